@@ -1,0 +1,1 @@
+"""The whole recipe, averaged over splits."""

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, labels, seeds, compiled kernels and parallel work."""

@@ -1,0 +1,60 @@
+"""The library's errors and warnings, and the wording that they share."""
+
+import sys
+import warnings
+from collections.abc import Collection
+from importlib import import_module
+from itertools import islice
+from types import FrameType, ModuleType
+from typing import Any
+
+_MOST_LISTED = 5
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and what to do."""
+
+
+class GraphFissionWarning(UserWarning):
+    """Something about the data or the settings deserves a look."""
+
+
+class ConvergenceWarning(GraphFissionWarning):
+    """A fit missed its tolerance. The message gives its duality gap."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is needed and not installed."""
+
+
+def warn(message: str, category: type[Warning] = GraphFissionWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("graphfission."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def list_some(items: Collection[Any]) -> str:
+    """Spell out the first few items and count the rest: ``'a', 'b', ... and 7 more``."""
+    shown = [repr(str(item)) if isinstance(item, str) else str(item) for item in islice(items, _MOST_LISTED)]
+    rest = len(items) - len(shown)
+    return ", ".join(shown) + (f" and {rest:,} more" if rest else "")
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """``1 node``, ``2,500 nodes``."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
+            f'run pip install ".[{extra}]" in your clone of graphfission.'
+        ) from error

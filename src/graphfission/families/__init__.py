@@ -1,0 +1,1 @@
+"""Noise laws, one to a file."""

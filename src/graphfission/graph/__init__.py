@@ -1,0 +1,1 @@
+"""The Graph, its builders and its difference operators."""

@@ -1,0 +1,1 @@
+"""One split: fission, and intervals that hold after selection."""

@@ -1,0 +1,1 @@
+"""Reading users' tables, graph files and points, and writing results."""

@@ -1,0 +1,1 @@
+"""Choosing a model: cross-validation by thinning, and its baselines."""

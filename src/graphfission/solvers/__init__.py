@@ -1,0 +1,1 @@
+"""Numerical solvers. Arrays in, arrays out: no pandas, no labels, no Graph."""

@@ -1,0 +1,1 @@
+"""Trend filtering, and the basis of a fit."""
