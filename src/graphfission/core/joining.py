@@ -1,0 +1,216 @@
+"""The one join of a table's ids to a graph's nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import InputError, counted, list_some, warn
+
+_WHOLE_NUMBER = r"^'?(-?)0*([0-9]+)(?:[.,]0+)?$"
+
+
+class Join(NamedTuple):
+    """Which row of a table belongs to which node."""
+
+    labels: pd.Index
+    """The graph's nodes in the table's spelling, then the islands that only the table names, sorted."""
+    rows: IntArray
+    """The table's row for each label; -1 where it has none."""
+
+
+def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
+    """Match a table's ids to a graph's nodes. The order of the table's rows has no effect.
+
+    Labels match when they are equal, or print the same (``7`` and ``"7"``). What is left then matches
+    if it differs only as a spreadsheet makes it differ (``01001``, ``1001``, ``1001.0``; letter case).
+
+    Parameters
+    ----------
+    nodes
+        The graph's labels, which are unique.
+    ids
+        One label for each row of the table.
+    by_order_hint
+        The sentence that ends an error where the two seem numbered differently: how to join by position.
+
+    Raises
+    ------
+    InputError
+        For blank, repeated or ambiguous ids, and where the two do not name the same nodes.
+    """
+    nodes, ids = _flat(nodes), _flat(ids)
+    if nodes.equals(ids):
+        return Join(ids, np.arange(len(ids)))
+    check_ids(ids)
+    if _are_integers(nodes) == _are_integers(ids) or object in (nodes.dtype, ids.dtype):
+        rows = ids.get_indexer(nodes)
+    else:
+        rows = np.full(len(nodes), -1)
+    _match_the_rest(nodes, ids, rows, loosely=False)
+    respelled = _match_the_rest(nodes, ids, rows, loosely=True)
+
+    without_row, islands = nodes[rows < 0], _unused(rows, len(ids))
+    if len(without_row):
+        _refuse_other_numbering(nodes, ids, without_row, ids[islands], by_order_hint)
+    if len(respelled):
+        first = respelled[0]
+        warn(
+            f"Matched {counted(len(respelled), 'id')} that the table and the graph spell differently, such as "
+            f"{str(ids[rows[first]])!r} and {str(nodes[first])!r}. The results use the table's spelling."
+        )
+    if len(without_row):
+        warn(
+            f"The table has no row for {counted(len(without_row), 'node')} of the graph, which will count as "
+            f"having no data: {list_some(without_row)}."
+        )
+    if len(islands):
+        islands = islands[_sorting_order(ids[islands])]
+        warn(
+            f"The graph does not have {counted(len(islands), 'id')} of the table. Each is kept as an island, "
+            f"a node without neighbours: {list_some(ids[islands])}."
+        )
+        rows = np.concatenate([rows, islands])
+    return Join(_labels(nodes, ids, rows), rows)
+
+
+def check_ids(ids: pd.Index) -> None:
+    """Refuse blank and repeated ids."""
+    blank = np.asarray(ids.isna())
+    if pd.api.types.is_string_dtype(ids.dtype):
+        blank = blank | ids.isin(["", " "])
+    if blank.any():
+        raise InputError(
+            f"The id is blank in {counted(int(blank.sum()), 'row')} of the data, counting from 1: "
+            f"{list_some(np.flatnonzero(blank) + 1)}. Give every row an id. (pandas reads the ids NA and null "
+            "as blank, unless it is given keep_default_na=False.)"
+        )
+    if not ids.is_unique:
+        repeated = ids[ids.duplicated()].unique()
+        rounded = isinstance(repeated[0], str) and "E+" in repeated[0]
+        advice = (
+            "A spreadsheet has rounded long ids: export them again, as text."
+            if rounded
+            else "Keep one row for each node: pick one period or group, or add the rows up."
+        )
+        raise InputError(f"Some ids are in more than one row: {list_some(repeated)}. {advice}")
+
+
+def _flat(labels: pd.Index) -> pd.Index:
+    if isinstance(labels, pd.CategoricalIndex):
+        return pd.Index(np.asarray(labels), name=labels.name, tupleize_cols=False)
+    return labels.to_flat_index()
+
+
+def _are_integers(labels: pd.Index) -> bool:
+    return labels.dtype.kind in "iu"
+
+
+def _unused(rows: IntArray, n_rows: int) -> IntArray:
+    unused = np.ones(n_rows, dtype=bool)
+    unused[rows[rows >= 0]] = False
+    return np.flatnonzero(unused)
+
+
+def _spelling(labels: pd.Index, *, loosely: bool) -> pd.Index:
+    text = (labels.map(str) if labels.dtype == object else labels).astype(str)
+    if _are_integers(labels):
+        return text
+    if labels.dtype.kind == "f":
+        return text.str.removesuffix(".0")
+    text = text.str.strip()
+    if not loosely:
+        return text
+    return text.str.normalize("NFC").str.casefold().str.replace(_WHOLE_NUMBER, r"\1\2", regex=True)
+
+
+def _match_the_rest(nodes: pd.Index, ids: pd.Index, rows: IntArray, *, loosely: bool) -> IntArray:
+    """Fill in ``rows`` where unmatched labels share a spelling, and return those nodes' positions."""
+    open_nodes, open_rows = np.flatnonzero(rows < 0), _unused(rows, len(ids))
+    if not len(open_nodes) or not len(open_rows):
+        return open_nodes[:0]
+    node_keys = _spelling(nodes[open_nodes], loosely=loosely)
+    row_keys = _spelling(ids[open_rows], loosely=loosely)
+    codes, keys = node_keys.append(row_keys).factorize()
+    node_codes, row_codes = codes[: len(open_nodes)], codes[len(open_nodes) :]
+    pairings = np.bincount(node_codes, minlength=len(keys)) * np.bincount(row_codes, minlength=len(keys))
+    if (pairings > 1).any():
+        raise InputError(
+            f"The graph's {list_some(nodes[open_nodes[pairings[node_codes] > 1]])} and the table's "
+            f"{list_some(ids[open_rows[pairings[row_codes] > 1]])} can be matched in more than one way. "
+            "Spell the ids alike in both."
+        )
+    row_of_key = np.full(len(keys), -1)
+    row_of_key[row_codes] = open_rows
+    rows[open_nodes] = row_of_key[node_codes]
+    return open_nodes[rows[open_nodes] >= 0]
+
+
+def _as_numbers(labels: pd.Index) -> np.ndarray | None:
+    text = labels if _are_integers(labels) else _spelling(labels, loosely=False)
+    try:
+        return np.asarray(text, dtype=float)
+    except ValueError:
+        return None
+
+
+def _is_numbering(numbers: np.ndarray | None) -> bool:
+    """Whether these are 0..n-1 or 1..n, in any order."""
+    if numbers is None or not len(numbers) or numbers.min() not in (0, 1):
+        return False
+    return np.array_equal(np.sort(numbers), numbers.min() + np.arange(len(numbers)))
+
+
+def _refuse_other_numbering(
+    nodes: pd.Index, ids: pd.Index, only_nodes: pd.Index, only_ids: pd.Index, hint: str
+) -> None:
+    """Row numbers overlap with other numbers by accident, and a join on them shifts every value."""
+    if len(only_nodes) == len(nodes):
+        raise InputError(
+            f"No id of the table is a node of the graph. The table has {list_some(ids) or 'no rows'}; the "
+            f"graph has {list_some(nodes)}. Use the same ids in both. {hint}"
+        )
+    if not len(only_ids):
+        return
+    node_numbers, id_numbers = _as_numbers(nodes), _as_numbers(ids)
+    if node_numbers is None or id_numbers is None:
+        return
+    shifted = {node_numbers.min(), id_numbers.min()} == {0, 1}
+    unlike = len(nodes) == len(ids) or min(len(only_ids), len(only_nodes)) > len(ids) / 10
+    if (shifted or unlike) and (_is_numbering(node_numbers) or _is_numbering(id_numbers)):
+        raise InputError(
+            f"The graph and the table seem to be numbered differently: the graph's nodes run from "
+            f"{node_numbers.min():.0f} to {node_numbers.max():.0f}, and the table's ids from "
+            f"{id_numbers.min():.0f} to {id_numbers.max():.0f}. Only the graph has {list_some(only_nodes)}; "
+            f"only the table has {list_some(only_ids)}. Use the same ids in both. {hint}"
+        )
+
+
+def _sorting_order(labels: pd.Index) -> IntArray:
+    """By value where all are numbers, so that text ids and integer ids sort alike."""
+    if _are_integers(labels):
+        return labels.argsort()
+    by_text = _spelling(labels, loosely=False).argsort()
+    numbers = _as_numbers(labels)
+    return by_text if numbers is None else by_text[np.argsort(numbers[by_text], kind="stable")]
+
+
+def _labels(nodes: pd.Index, ids: pd.Index, rows: IntArray) -> pd.Index:
+    absent = np.flatnonzero(rows < 0)
+    if not len(absent):
+        return ids[rows]
+    labels = ids.to_numpy(dtype=object)[rows]
+    labels[absent] = _in_the_type_of(ids, nodes[absent]).to_numpy(dtype=object)
+    return pd.Index(labels, name=ids.name, tupleize_cols=False).infer_objects()
+
+
+def _in_the_type_of(ids: pd.Index, labels: pd.Index) -> pd.Index:
+    """Keep the labels of one type where that loses nothing, so that they sort and look up alike."""
+    if ids.inferred_type == "string" and _are_integers(labels):
+        return labels.astype(str)
+    if _are_integers(ids) and labels.inferred_type == "string" and labels.str.fullmatch(r"[0-9]{1,18}").all():
+        numbers = labels.astype(np.int64)
+        if numbers.is_unique and not numbers.isin(ids).any():
+            return numbers
+    return labels
