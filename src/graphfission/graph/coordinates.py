@@ -1,0 +1,58 @@
+"""Where nodes are drawn."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError, list_some
+
+_XY_COLUMNS = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
+
+
+def xy_columns(columns: Any) -> list[Any] | None:
+    """The two columns whose names say that they are x and y, in that order."""
+    by_name = {str(column).strip().lower(): column for column in columns}
+    return next(([by_name[x], by_name[y]] for x, y in _XY_COLUMNS if x in by_name and y in by_name), None)
+
+
+def as_coordinates(values: Any, n_nodes: int | None = None) -> FloatArray:
+    """A new (n, 2) array of floats, with NaN in both columns where a place is unknown."""
+    try:
+        if isinstance(values, pd.DataFrame):
+            values = values[xy_columns(values.columns) or values.columns].to_numpy(float, na_value=np.nan)
+        xy = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Coordinates must be numbers, in two columns x and y: {error}.") from error
+    if xy.ndim != 2 or xy.shape[1] != 2 or n_nodes not in (None, len(xy)):
+        raise InputError(f"Coordinates must have shape ({n_nodes or 'n'}, 2), not {xy.shape}.")
+    xy[~np.isfinite(xy).all(axis=1)] = np.nan
+    return xy
+
+
+def align_coordinates(values: Any, nodes: pd.Index, *, order_given: bool) -> FloatArray:
+    """Coordinates in the order of ``nodes``: a DataFrame or dict by label, an array by position."""
+    if isinstance(values, Mapping):
+        values = pd.DataFrame(list(values.values()), index=pd.Index(list(values), tupleize_cols=False))
+    if not isinstance(values, pd.DataFrame):
+        if not order_given and nodes.dtype.kind in "iu" and not nodes.is_monotonic_increasing:
+            raise InputError(
+                f"The edges bring the nodes in the order {list_some(nodes)}, which is unlikely to be that of "
+                "the coordinates. Give the order of their rows with nodes=, such as nodes=range(n)."
+            )
+        return as_coordinates(values, len(nodes))
+    if not values.index.is_unique:
+        repeated = values.index[values.index.duplicated()].unique()
+        raise InputError(f"The coordinates repeat the labels {list_some(repeated)}. Keep one row for each.")
+    rows = values.index.get_indexer(nodes)
+    unlabelled = isinstance(values.index, pd.RangeIndex) and values.index.name is None
+    if (rows < 0).all() or (unlabelled and (rows < 0).any()):
+        raise InputError(
+            f"Coordinates are matched by label, and their index lacks {list_some(nodes[rows < 0])}. "
+            "Index them by node id, with set_index."
+        )
+    xy = as_coordinates(values)[rows]
+    xy[rows < 0] = np.nan
+    return xy

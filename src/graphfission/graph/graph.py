@@ -1,0 +1,253 @@
+"""The graph on which every method works."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import InputError, counted
+from graphfission.graph import grid, matrices, operators, pairs
+from graphfission.graph.blueprint import Blueprint, Merge, node_index
+from graphfission.graph.coordinates import as_coordinates
+from graphfission.graph.options import whole_number
+
+
+class Graph:
+    """An immutable undirected graph, with node labels and positive edge weights.
+
+    Build one with a ``from_*`` method, ``Graph.grid`` or ``read_graph``. Every builder drops self-loops
+    and edges of weight 0, and keeps one edge for a pair that is listed several times. Where those
+    listings differ in weight, ``merge`` must say how to combine them: "mean", "sum", "min" or "max".
+
+    Examples
+    --------
+    >>> Graph.from_edges([("a", "b"), ("b", "c"), ("c", "b")])
+    <Graph: 3 nodes, 2 edges, 1 component>
+    """
+
+    __slots__ = ("__weakref__", "_cache", "_plan")
+
+    def __init__(self, _plan: Blueprint, /) -> None:
+        if not isinstance(_plan, Blueprint):
+            raise TypeError("Build a Graph with Graph.from_edges, another from_* method, or read_graph.")
+        for array in (_plan.edges, _plan.weights, _plan.coordinates, _plan.geometry):
+            if array is not None:
+                array.flags.writeable = False
+        self._plan = _plan
+        self._cache: dict[str | int, Any] = {}
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Blueprint]]:
+        return type(self), (self._plan,)
+
+    @classmethod
+    def from_edges(
+        cls,
+        edges: Any,
+        *,
+        nodes: Iterable[Any] | None = None,
+        weights: Any = None,
+        coordinates: Any = None,
+        merge: Merge | None = None,
+    ) -> Self:
+        """Build a graph from pairs of node labels.
+
+        Parameters
+        ----------
+        edges : pairs, array of shape (m, 2), or DataFrame
+            A DataFrame has columns such as ``source`` and ``target``, or just two columns.
+        nodes : sequence, optional
+            All labels, islands included, in the order that arrays of values will follow. By default
+            they are in order of first appearance, even if they are numbers: pass ``range(n)`` for 0..n-1.
+        weights : array, column name or False, optional
+            One per listed edge; a larger weight ties its ends more strongly. By default a DataFrame's
+            column ``weight`` is used, and no other. False leaves it out.
+        coordinates : DataFrame or dict by label, or array of shape (n, 2), optional
+        merge : {"mean", "sum", "min", "max"}, optional
+        """
+        return cls(pairs.from_pairs(edges, nodes, weights, coordinates, merge))
+
+    @classmethod
+    def from_sparse(
+        cls,
+        adjacency: Any,
+        *,
+        nodes: Iterable[Any] | None = None,
+        weights: bool = True,
+        merge: Merge | None = None,
+    ) -> Self:
+        """Build a graph from a square matrix: sparse, dense, or a labelled DataFrame.
+
+        Its entries are the weights, unless ``weights`` is False. An asymmetric matrix gives the union
+        of both directions, with a warning.
+        """
+        return cls(matrices.from_matrix(adjacency, nodes, weights, merge))
+
+    @classmethod
+    def from_edge_index(
+        cls,
+        edge_index: Any,
+        n_nodes: int,
+        *,
+        nodes: Iterable[Any] | None = None,
+        weights: Any = None,
+        merge: Merge | None = None,
+    ) -> Self:
+        """Build a graph from node positions in an array or tensor of shape (2, m), as in PyTorch Geometric."""
+        return cls(matrices.from_edge_index(edge_index, n_nodes, nodes, weights, merge))
+
+    @classmethod
+    def grid(cls, rows: int, columns: int) -> Self:
+        """Build a grid whose node ``r * columns + c`` is drawn like a matrix entry, with row 0 on top."""
+        return cls(grid.grid(rows, columns))
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes."""
+        return len(self._plan.nodes)
+
+    @property
+    def n_edges(self) -> int:
+        """The number of undirected edges."""
+        return len(self._plan.edges)
+
+    @property
+    def nodes(self) -> pd.Index:
+        """The labels, in the order that arrays of values follow."""
+        return self._plan.nodes
+
+    @property
+    def edges(self) -> IntArray:
+        """The edges as sorted rows (i, j) of node positions, with i < j."""
+        return self._plan.edges
+
+    @property
+    def weights(self) -> FloatArray:
+        """Each edge's weight: 1 unless given."""
+        return self._plan.weights
+
+    @property
+    def coordinates(self) -> FloatArray | None:
+        """Each node's (x, y), NaN where unknown; or None."""
+        return self._plan.coordinates
+
+    @property
+    def geometry(self) -> NDArray[np.object_] | None:
+        """Each node's shapely geometry, None where unknown; or None."""
+        return self._plan.geometry
+
+    @property
+    def crs(self) -> str | None:
+        """The reference system of the coordinates and geometry, if known."""
+        return self._plan.crs
+
+    @property
+    def adjacency(self) -> sparse.csr_array:
+        """The symmetric matrix of weights."""
+        if "adjacency" not in self._cache:
+            upper = operators.upper_triangle(self.n_nodes, self.edges, self.weights)
+            self._cache["adjacency"] = operators.read_only(upper + upper.T)
+        return self._cache["adjacency"]
+
+    @property
+    def laplacian(self) -> sparse.csr_array:
+        """The weighted Laplacian L = DᵀWD."""
+        if "laplacian" not in self._cache:
+            degrees = sparse.diags_array(self.adjacency.sum(axis=1), format="csr")
+            self._cache["laplacian"] = operators.read_only(degrees - self.adjacency)
+        return self._cache["laplacian"]
+
+    @property
+    def components(self) -> IntArray:
+        """Each node's connected component, numbered from 0 in the order of their first nodes."""
+        if "components" not in self._cache:
+            labels = operators.label_components(self.n_nodes, self.edges)
+            labels.flags.writeable = False
+            self._cache["components"] = labels
+        return self._cache["components"]
+
+    @property
+    def n_components(self) -> int:
+        """The number of connected components, islands included."""
+        return int(self.components.max()) + 1
+
+    def difference(self, order: int) -> sparse.csr_array:
+        """The operator Δ that trend filtering of this order penalises.
+
+        It is D L^(k/2) at even order k, with a row per edge, and L^((k+1)/2) at odd order, with a row
+        per node. D is unweighted: (Dβ)_e = β_j − β_i. An operator past 2 GB is refused.
+        """
+        order = whole_number(order, "order", least=0)
+        if order == 1:
+            return self.laplacian
+        if order not in self._cache:
+            if order == 0:
+                matrix = operators.incidence(self.n_nodes, self.edges)
+            else:
+                hub = self.nodes[self._degrees().argmax()]
+                matrix = operators.raise_order(self.difference(order - 2), self.laplacian, order, hub)
+            self._cache[order] = operators.read_only(matrix)
+        return self._cache[order]
+
+    def summary(self) -> str:
+        """Describe the size, components, degrees and weights in a few lines."""
+        degrees = self._degrees()
+        lines = [self._size(), f"Neighbours per node: median {np.median(degrees):g}, most {degrees.max():,}"]
+        if self.n_components > 1:
+            lines.append(
+                f"Largest component: {counted(np.bincount(self.components).max(), 'node')}; "
+                f"{counted(np.count_nonzero(degrees == 0), 'island')}"
+            )
+        if self._is_weighted():
+            lines.append(f"Edge weights: {self.weights.min():.3g} to {self.weights.max():.3g}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"<Graph: {self._size()}>"
+
+    def _size(self) -> str:
+        edges = counted(self.n_edges, "weighted edge" if self._is_weighted() else "edge")
+        return f"{counted(self.n_nodes, 'node')}, {edges}, {counted(self.n_components, 'component')}"
+
+    def _is_weighted(self) -> bool:
+        return bool((self.weights != 1).any())
+
+    def _degrees(self) -> IntArray:
+        return np.bincount(self.edges.ravel(), minlength=self.n_nodes)
+
+    def _row_weights(self, order: int) -> FloatArray:
+        """What multiplies each row of ``difference(order)`` in the penalty."""
+        return np.ones(self.n_nodes) if order % 2 else self.weights
+
+    def _group(self, keep_edges: BoolArray) -> IntArray:
+        """Each node's component over the kept edges, numbered in the order of their first nodes."""
+        return operators.label_components(self.n_nodes, np.compress(keep_edges, self.edges, axis=0))
+
+    def _with_labels(self, labels: Iterable[Any]) -> Self:
+        """Rename the nodes with the first ``n_nodes`` labels, and add any further ones as islands."""
+        nodes = node_index(labels)
+        added = len(nodes) - self.n_nodes
+        if added < 0:
+            raise InputError(f"Got {counted(len(nodes), 'label')} for {counted(self.n_nodes, 'node')}.")
+        coordinates, geometry = self.coordinates, self.geometry
+        if coordinates is not None:
+            coordinates = np.vstack([coordinates, np.full((added, 2), np.nan)])
+        if geometry is not None:
+            geometry = np.concatenate([geometry, np.full(added, None)])
+        return type(self)(self._plan._replace(nodes=nodes, coordinates=coordinates, geometry=geometry))
+
+    def _with_drawing(self, coordinates: Any = None, geometry: Any = None, crs: str | None = None) -> Self:
+        """Replace what is given, by position, and keep the rest."""
+        plan = self._plan
+        if coordinates is not None:
+            plan = plan._replace(coordinates=as_coordinates(coordinates, self.n_nodes))
+        if geometry is not None:
+            if len(geometry) != self.n_nodes:
+                raise InputError(
+                    f"Got {counted(len(geometry), 'shape')} for {counted(self.n_nodes, 'node')}."
+                )
+            plan = plan._replace(geometry=np.array(geometry, dtype=object))
+        return type(self)(plan if crs is None else plan._replace(crs=crs))
