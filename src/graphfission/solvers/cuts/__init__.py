@@ -1,0 +1,1 @@
+"""The exact solver at order 0: the fused lasso on a graph, by minimum cuts."""

@@ -1,0 +1,118 @@
+"""Minimise ``½ Σ weights·(values − β)² + lam Σ edge_weights·|β_j − β_i|``, exactly."""
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.solvers.cuts import kernels
+from graphfission.solvers.cuts.missing import fill_missing, find_rim
+from graphfission.solvers.cuts.network import Fit, Network, Regions, Scratch
+
+# Past this ratio of lams, the last fit is no help.
+_WARM_RATIO = 8.0
+# Rounding could make a warm start cycle. After this many rounds it gives way to a cold one.
+_MOST_ROUNDS = 30
+# Levels never count as tied when they differ by more than this share of the data's range.
+_WIDEST_TIE = 1e-11
+
+
+class CutGraph:
+    """A graph laid out for minimum cuts. It never changes, so threads can share it.
+
+    Parameters
+    ----------
+    n_nodes : int
+    edges : array of shape (n_edges, 2)
+        Each edge once, as the positions of two different nodes.
+    edge_weights : array of shape (n_edges,)
+        Positive.
+    """
+
+    def __init__(self, n_nodes: int, edges: IntArray, edge_weights: FloatArray) -> None:
+        self.n_nodes, self.n_edges = n_nodes, len(edges)
+        tails = np.asarray(edges, np.uint32).ravel()  # Edge e has the arcs 2e and 2e + 1.
+        by_tail = np.argsort(tails, kind="stable")
+        place = np.empty(len(tails), np.uint32)
+        place[by_tail] = np.arange(len(tails), dtype=np.uint32)
+        first_arc = np.zeros(n_nodes + 1, np.uint32)
+        first_arc[1:] = np.cumsum(np.bincount(tails, minlength=n_nodes))
+        capacity = np.asarray(edge_weights, np.float64)[by_tail // 2]
+        self.network = Network(first_arc, tails[by_tail ^ 1], place[by_tail ^ 1], capacity)
+        self.backward_arc = place[1::2].copy()
+
+
+class FusedLassoPath:
+    """Fits of one data set at any lams, in any order, each started from the one before.
+
+    Parameters
+    ----------
+    graph : CutGraph
+    values : array of shape (n_nodes,)
+        Finite, also where there are no data.
+    weights : array of shape (n_nodes,)
+        Zero marks a node without data.
+    """
+
+    def __init__(self, graph: CutGraph, values: FloatArray, weights: FloatArray) -> None:
+        self._graph = graph
+        self._fit = Fit(
+            values=np.zeros(graph.n_nodes),
+            weights=np.array(weights, np.float64),
+            flow=np.zeros(2 * graph.n_edges),
+            region=np.empty(graph.n_nodes, np.int32),
+        )
+        self._rim = find_rim(graph.network, self._fit.weights)
+        self._lam = 0.0
+        self.reset_values(values)
+
+    def reset_values(self, values: FloatArray) -> None:
+        """Take new data with the same weights, and keep the warm start."""
+        self._fit.values[:] = values
+        observed = self._fit.values[self._fit.weights > 0]
+        self._widest_tie = 0.0
+        if len(observed):
+            largest = np.abs(observed).max()
+            self._widest_tie = float(_WIDEST_TIE * np.ptp(observed) + 2 * np.spacing(largest))
+
+    def solve(self, lam: float) -> FloatArray:
+        """The fit at a positive lam.
+
+        The nodes of a region hold identical values, and so do neighbouring regions that tie. A node
+        without data joins a neighbouring region, the lowest where several are optimal. A component
+        without data gets 0.
+        """
+        lam = float(lam)
+        graph, fit = self._graph, self._fit
+        regions, scratch = Regions.allocate(graph.n_nodes), Scratch.allocate(graph.n_nodes, graph.n_edges)
+        near_last = lam / _WARM_RATIO <= self._lam <= lam * _WARM_RATIO
+        if not (near_last and self._solve_warm(regions, scratch, lam)):
+            self._solve_cold(regions, scratch, lam)
+        self._lam = lam
+        fitted = regions.level[fit.region]
+        if len(self._rim):
+            fill_missing(graph.network, fit, self._rim, fitted)
+        return fitted
+
+    def dual(self) -> FloatArray:
+        """The last fit's dual solution, by edge.
+
+        With ``(Dβ)_e = β_j − β_i`` for the edge (i, j), it satisfies ``|dual| ≤ lam·edge_weights`` and
+        ``weights·(β − values) + Dᵀdual = 0``.
+        """
+        return self._lam * self._fit.flow[self._graph.backward_arc]
+
+    def _solve_cold(self, regions: Regions, scratch: Scratch, lam: float) -> None:
+        network, fit = self._graph.network, self._fit
+        fit.flow.fill(0.0)
+        fit.region.fill(-1)
+        kernels.divide(network, fit, regions, scratch, lam)
+        kernels.merge(network, fit, regions, scratch, self._widest_tie, False)
+
+    def _solve_warm(self, regions: Regions, scratch: Scratch, lam: float) -> bool:
+        network, fit = self._graph.network, self._fit
+        kernels.carry_over(network, fit, regions, lam, min(1.0, self._lam / lam))
+        kernels.merge(network, fit, regions, scratch, self._widest_tie, True)
+        for _ in range(_MOST_ROUNDS):
+            kernels.divide(network, fit, regions, scratch, lam)
+            if not kernels.merge(network, fit, regions, scratch, self._widest_tie, False):
+                return True
+        return False

@@ -1,0 +1,328 @@
+"""Minimum cuts, and the divide and conquer that turns them into a fused lasso fit.
+
+Set a region to the one level that balances it. A node above that level then supplies flow, a node
+below it demands some, and the minimum cut parts the nodes whose fit is higher from the others
+(Hochbaum 2001; Chambolle and Darbon 2009). A region that no cut parts is final, and the flow is the
+dual solution.
+
+Throughout, the flow is within capacity, and each edge between two regions is saturated.
+"""
+
+import numpy as np
+
+from graphfission.core.compiled import kernel
+from graphfission.solvers.cuts.network import Fit, Network, Regions, Scratch
+
+# No kernel allocates, and counting references to their many arrays would outweigh a small cut.
+_entry = kernel(_nrt=False)
+_inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+# Labels above every distance.
+_UNREACHED = 1 << 30
+_OUTSIDE = _UNREACHED + 1
+# The codes of a cut's two sides in Fit.region.
+_UPPER, _LOWER = -1, -2
+# A sum's rounding error, as a share of its absolute terms.
+_ROUNDING = 1e-14
+# Turning round has no proven bound on its phases, so it stops after this many.
+_TURNING_PHASES = 200
+_RELABELS_PER_NODE = 0.3
+
+
+@_inner
+def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int, sign: float) -> int:
+    """Label the undecided nodes by residual distance to a demand, and queue them nearest first."""
+    first_arc, head, _, capacity = network
+    flow, label, queue = fit.flow, scratch.label, scratch.queue
+    reached = 0
+    for node in scratch.undecided[:count]:
+        demands = sign * scratch.excess[node] < 0
+        label[node] = 0 if demands else _UNREACHED
+        queue[np.uint32(reached)] = node
+        reached += demands
+    visited = 0
+    while visited < reached < count:
+        node = queue[np.uint32(visited)]
+        visited += 1
+        distance = label[node] + 1
+        for arc in range(first_arc[node], first_arc[node + 1]):
+            other = head[arc]
+            old = label[other]
+            # Without a branch, which the processor could not predict.
+            found = (old == _UNREACHED) & (capacity[arc] + sign * flow[arc] > 0)
+            label[other] = distance if found else old
+            queue[np.uint32(reached)] = other
+            reached += found
+    return reached
+
+
+@_inner
+def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, sign: float) -> None:
+    """Move supplies toward demands, farthest first, until the labels are due to be recomputed.
+
+    First-in first-out push-relabel (Goldberg and Tarjan 1988), on a queue that starts as
+    `_label_distances` left it. A node is queued exactly while it has a supply and a label.
+    """
+    first_arc, head, reverse, capacity = network
+    flow, excess, label, queue = fit.flow, scratch.excess, scratch.label, scratch.queue
+    back = 0
+    for position in range(count):
+        node = queue[position]
+        queue[np.uint32(back)] = node
+        back += sign * excess[node] > 0
+    for position in range(back // 2):
+        queue[position], queue[back - 1 - position] = queue[back - 1 - position], queue[position]
+    front = 0
+    relabels_left = int(_RELABELS_PER_NODE * (count + back)) + 4
+    while front != back and relabels_left > 0:
+        node = queue[np.uint32(front)]
+        front = front + 1 if front < count else 0
+        supply = sign * excess[node]
+        height = label[node]
+        while True:
+            lowest = _UNREACHED
+            for arc in range(first_arc[node], first_arc[node + 1]):
+                other = head[arc]
+                room = capacity[arc] - sign * flow[arc]
+                other_height = label[other] if room > 0 else _UNREACHED
+                if other_height >= height:
+                    lowest = min(lowest, other_height)
+                    continue
+                amount = min(room, supply)
+                pushed = capacity[arc] if room <= supply else min(sign * flow[arc] + amount, capacity[arc])
+                flow[arc] = sign * pushed
+                flow[reverse[arc]] = -sign * pushed
+                held = sign * excess[other]
+                excess[other] = sign * (held + amount)
+                queue[np.uint32(back)] = other
+                back += (held <= 0) & (held + amount > 0)
+                back = back if back <= count else 0
+                supply -= amount
+                if supply == 0:
+                    break
+            if supply == 0:
+                break
+            relabels_left -= 1
+            if lowest >= count:
+                height = _UNREACHED
+                break
+            height = lowest + 1
+        label[node] = height
+        excess[node] = sign * supply
+
+
+@_inner
+def _cut(network: Network, fit: Fit, scratch: Scratch, start: int, stop: int) -> bool:
+    """Find a maximum flow in one region, mark each node's side, and say whether there are two.
+
+    Phases take turns to move supplies toward demands (sign 1) and demands toward supplies (sign −1).
+    That gathers both into ever fewer nodes, where one direction alone would fill small demands one at a
+    time. A node that reaches nothing in a phase never will: its side is decided, and it drops out.
+    """
+    label, undecided = scratch.label, scratch.undecided
+    count = stop - start
+    for position in range(count):
+        undecided[position] = scratch.members[start + position]
+    n_upper = phase = 0
+    sign = 1.0
+    while count > 0:
+        reached = _label_distances(network, fit, scratch, count, sign)
+        if reached < count:
+            n_upper += count - reached if sign > 0 else 0
+            kept = 0
+            for node in undecided[:count]:
+                if label[node] == _UNREACHED:
+                    label[node] = _OUTSIDE
+                    fit.region[node] = _UPPER if sign > 0 else _LOWER
+                else:
+                    undecided[kept] = node
+                    kept += 1
+            count = reached
+        _push_and_relabel(network, fit, scratch, count, sign)
+        phase += 1
+        if phase < _TURNING_PHASES or not _has_supply(scratch, count, sign):
+            sign = -sign
+    return 0 < n_upper < stop - start
+
+
+@_inner
+def _has_supply(scratch: Scratch, count: int, sign: float) -> bool:
+    for node in scratch.undecided[:count]:  # noqa: SIM110 (Numba compiles no generator expressions)
+        if sign * scratch.excess[node] > 0:
+            return True
+    return False
+
+
+@_inner
+def _balanced_level(total: float, weight: float, magnitude: float) -> float:
+    """Without data, any level suits a region that is in balance, and none suits one that is not."""
+    if weight > 0:
+        return total / weight
+    return 0.0 if abs(total) <= _ROUNDING * magnitude else total * np.inf
+
+
+@_inner
+def _gather(
+    network: Network, fit: Fit, regions: Regions, scratch: Scratch, lam: float, seed: int, start: int
+) -> int:
+    """Make a region of the connected nodes that share the seed's code, and set its level and excesses.
+
+    The nodes go into `members` from `start`, and their end is returned.
+    """
+    first_arc, head, _, _ = network
+    values, weights, flow, region = fit
+    members, excess = scratch.members, scratch.excess
+    code = region[seed]
+    region[seed] = members[start] = seed
+    visited, stop = start, start + 1
+    weight = total = magnitude = leaving = crossing = 0.0
+    while visited < stop:
+        node = members[np.uint32(visited)]
+        visited += 1
+        outflow = 0.0
+        for arc in range(first_arc[node], first_arc[node + 1]):
+            other = head[arc]
+            found = region[other] == code
+            owner = seed if found else region[other]
+            region[other] = owner
+            members[np.uint32(stop)] = other
+            stop += found
+            outflow += flow[arc]
+            border_flow = flow[arc] * (owner != seed)
+            leaving += border_flow
+            crossing += abs(border_flow)
+        excess[node] = -outflow
+        weight += weights[node]
+        total += weights[node] * values[node]
+        magnitude += weights[node] * abs(values[node])
+    total -= lam * leaving
+    magnitude += lam * crossing
+    level = _balanced_level(total, weight, magnitude)
+    if weight > 0:
+        # A second pass, centred on the first, keeps the digits of data that lie far from zero.
+        residual = 0.0
+        for node in members[start:stop]:
+            residual += weights[node] * (values[node] - level)
+        correction = (residual - lam * leaving) / weight
+        for node in members[start:stop]:
+            excess[node] += weights[node] * (values[node] - level - correction) / lam
+        level += correction
+    regions.level[seed], regions.weight[seed] = level, weight
+    regions.total[seed], regions.magnitude[seed] = total, magnitude
+    return stop
+
+
+@_entry
+def divide(network: Network, fit: Fit, regions: Regions, scratch: Scratch, lam: float) -> None:
+    """Fit exactly each connected set of nodes with one negative code, with the flow around it held."""
+    region, members = fit.region, scratch.members
+    slices, bounds = scratch.pending_slices, scratch.pending_bounds
+    for node in range(len(region)):
+        scratch.label[node] = _OUTSIDE
+        scratch.queue[node] = node
+    # The first pieces come from the whole graph, and later ones from the region just cut.
+    start, n_seeds, n_pending = np.int64(0), len(region), 0
+    floor, ceiling, parted_at = -np.inf, np.inf, np.nan
+    while True:
+        for seed in scratch.queue[:n_seeds]:
+            code = region[seed]
+            if code >= 0:
+                continue
+            low = parted_at if code == _UPPER and parted_at >= floor else floor
+            high = parted_at if code == _LOWER and parted_at <= ceiling else ceiling
+            stop = _gather(network, fit, regions, scratch, lam, np.int64(seed), start)
+            # Only rounding, or a lack of data, can put a level outside its bounds.
+            regions.level[seed] = min(max(regions.level[seed], low), high)
+            if stop - start > 1 and np.isfinite(regions.level[seed]):
+                slices[n_pending, 0], slices[n_pending, 1] = start, stop
+                bounds[n_pending, 0], bounds[n_pending, 1] = low, high
+                n_pending += 1
+                start = stop
+        if n_pending == 0:
+            return
+        n_pending -= 1
+        start, stop = np.int64(slices[n_pending, 0]), np.int64(slices[n_pending, 1])
+        floor, ceiling = bounds[n_pending, 0], bounds[n_pending, 1]
+        name = members[start]
+        parted_at = regions.level[name]
+        n_seeds = stop - start if _cut(network, fit, scratch, start, stop) else 0
+        for position in range(stop - start):
+            node = members[start + position]
+            scratch.queue[position] = node
+            if n_seeds == 0:
+                region[node] = name
+
+
+@_entry
+def carry_over(network: Network, fit: Fit, regions: Regions, lam: float, shrink: float) -> None:
+    """Keep the last fit's regions and borders, scale their inner flow, and find their levels at lam."""
+    first_arc, head, _, _ = network
+    values, weights, flow, region = fit
+    for node in range(len(region)):
+        name = region[node]
+        leaving = 0.0
+        for arc in range(first_arc[node], first_arc[node + 1]):
+            on_border = region[head[arc]] != name
+            leaving += flow[arc] * on_border
+            flow[arc] *= 1.0 if on_border else shrink
+        regions.weight[name] += weights[node]
+        regions.total[name] += weights[node] * values[node] - lam * leaving
+    for node in range(len(region)):
+        if region[node] == node:
+            regions.level[node] = _balanced_level(regions.total[node], regions.weight[node], 0.0)
+
+
+@_inner
+def _find(merged_into: np.ndarray, name: int) -> int:
+    while merged_into[name] != name:
+        merged_into[name] = merged_into[merged_into[name]]
+        name = merged_into[name]
+    return name
+
+
+@_entry
+def merge(
+    network: Network, fit: Fit, regions: Regions, scratch: Scratch, widest_tie: float, all_stale: bool
+) -> bool:
+    """Join neighbouring regions until all flow between regions runs strictly downhill.
+
+    Regions that tie, to within rounding, just share a level. Where the flow runs uphill, the union is
+    stale: its nodes get a negative code for `divide`. Returns whether any did. Freeing edges can only
+    raise the dual objective, and once none is left to free the fit is optimal.
+    """
+    first_arc, head, _, _ = network
+    level, weight, total, magnitude, merged_into, stale = regions
+    region, borders = fit.region, scratch.borders
+    n_borders = 0
+    for node in range(len(region)):
+        merged_into[node], stale[node] = node, all_stale
+        for arc in range(first_arc[node], first_arc[node + 1]):
+            borders[n_borders, 0], borders[n_borders, 1] = region[node], region[head[arc]]
+            n_borders += (region[head[arc]] != region[node]) & (fit.flow[arc] > 0)
+    merging = True
+    while merging:
+        merging = False
+        for border in range(n_borders):
+            upper, lower = _find(merged_into, borders[border, 0]), _find(merged_into, borders[border, 1])
+            drop = level[upper] - level[lower]
+            if upper == lower or drop > widest_tie:
+                continue
+            error = magnitude[upper] / weight[upper] + magnitude[lower] / weight[lower]
+            tie = _ROUNDING * error if _ROUNDING * error < widest_tie else widest_tie
+            if drop > tie:
+                continue
+            merging = True
+            kept, gone = (upper, lower) if weight[upper] >= weight[lower] else (lower, upper)
+            merged_into[gone] = kept
+            weight[kept] += weight[gone]
+            total[kept] += total[gone]
+            magnitude[kept] += magnitude[gone]
+            stale[kept] |= stale[gone] or not drop >= -tie
+            if stale[kept]:
+                level[kept] = _balanced_level(total[kept], weight[kept], magnitude[kept])
+    any_stale = False
+    for node in range(len(region)):
+        name = _find(merged_into, region[node])
+        region[node] = -1 - name if stale[name] else name
+        any_stale |= stale[name]
+    return any_stale
