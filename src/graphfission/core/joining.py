@@ -57,8 +57,8 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     if len(respelled):
         first = respelled[0]
         warn(
-            f"Matched {counted(len(respelled), 'id')} that the table and the graph spell differently, such as "
-            f"{str(ids[rows[first]])!r} and {str(nodes[first])!r}. The results use the table's spelling."
+            f"Matched {counted(len(respelled), 'id')} that the table and the graph spell differently, such "
+            f"as {str(ids[rows[first]])!r} and {str(nodes[first])!r}. The results use the table's spelling."
         )
     if len(without_row):
         warn(
@@ -83,8 +83,8 @@ def check_ids(ids: pd.Index) -> None:
     if blank.any():
         raise InputError(
             f"The id is blank in {counted(int(blank.sum()), 'row')} of the data, counting from 1: "
-            f"{list_some(np.flatnonzero(blank) + 1)}. Give every row an id. (pandas reads the ids NA and null "
-            "as blank, unless it is given keep_default_na=False.)"
+            f"{list_some(np.flatnonzero(blank) + 1)}. Give every row an id. (pandas reads the ids NA and "
+            "null as blank, unless it is given keep_default_na=False.)"
         )
     if not ids.is_unique:
         repeated = ids[ids.duplicated()].unique()

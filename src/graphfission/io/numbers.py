@@ -1,0 +1,136 @@
+"""Numbers as people and spreadsheets write them, read a column at a time."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import BoolArray, FloatArray
+
+_MISSING = re.compile(
+    r"|[.\-–—?:]|\.\.+|--+|#?n[/.]?a\.?|<na>|-?nan|null|\(null\)|none|\\n|n\.?d\.?|no data|missing|unknown"
+    r"|not (?:available|applicable)|#nv|#n/[db]"
+)
+_SUPPRESSED = re.compile(
+    r"(?:[<>]=?|[≤≥]|less than|fewer than|under) ?[0-9.,]+|[0-9]+(?: ?[-–] ?| to )[0-9]+|[*†‡^~]+"
+    r"|[\[(]?[cdsx][\])]?|supp\.?|suppressed|withheld|redacted|censored|confidential|masked|unreliable"
+)
+_TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_UNIT = r"[%$€£¥₹]"
+
+
+def _number_pattern(decimal: str, thousands: str) -> str:
+    # A first group never starts with 0. Groups of two are the Indian lakh and crore.
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{2,3}})*[{thousands} '’][0-9]{{3}}"
+    return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?"
+
+
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+class Parsed(NamedTuple):
+    """A column's numbers, NaN wherever there is none, and which cells gave trouble."""
+
+    values: FloatArray
+    suppressed: BoolArray
+    unreadable: BoolArray
+    ambiguous: BoolArray
+    """Cells such as 1,234 whose value depends on a decimal mark that nothing settles."""
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the cells that can be read in one way only, if they agree."""
+    marks = set()
+    for cell in cells:
+        fitting = [mark for mark, pattern in _PATTERNS.items() if re.fullmatch(pattern, cell)]
+        if len(fitting) == 1:
+            marks.add(fitting[0])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_numbers(cells: pd.Series, *, decimal: str | None, delimiter: str, whole: bool) -> Parsed:
+    """Read a column of trimmed text.
+
+    Parameters
+    ----------
+    decimal
+        The decimal mark elsewhere in the file. It decides only where the column itself does not.
+    delimiter
+        What separates the file's cells, which says something about where it was written.
+    whole
+        Whether these are counts, so that 1,234 beside 567 has a thousands separator.
+    """
+    codes, distinct = cells.factorize()
+    text = pd.Series(distinct, dtype=object)
+    values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, copy=True)
+    suppressed, unreadable, ambiguous = np.zeros((3, len(text)), dtype=bool)
+    settled = decimal == "." or shows_decimal_point(values)
+    odd = np.isnan(values)
+    if not settled or not text[odd].str.casefold().str.fullmatch(_MISSING).all():
+        text = _tidy(text)
+        suppressed = _matches(text, _SUPPRESSED.pattern)
+        written = ~suppressed & ~_matches(text, _MISSING.pattern) & ~np.isinf(values)
+        values[written], unreadable[written], ambiguous[written] = _read(
+            text[written], decimal, delimiter, whole
+        )
+    return Parsed(values[codes], suppressed[codes], unreadable[codes], ambiguous[codes])
+
+
+def shows_decimal_point(values: FloatArray) -> bool:
+    """Whether some number could not have been written with a point between its thousands."""
+    size = np.abs(values[np.isfinite(values)])
+    return bool(((size > 0) & (size < 1)).any() or ((size >= 1000) & (size % 1 > 0)).any())
+
+
+def _matches(text: pd.Series, pattern: str) -> BoolArray:
+    return text.str.fullmatch(pattern).to_numpy(dtype=bool)
+
+
+def _tidy(text: pd.Series) -> pd.Series:
+    # Compatibility normalisation gives plain spaces and digits. It would also turn 12¹, a footnote, into 121.
+    text = text.str.replace(r"[²³¹⁰-₉①-⓿]", "^", regex=True).str.normalize("NFKC").str.casefold()
+    text = text.str.replace(r"^[−–](?=[0-9.,])", "-", regex=True).str.replace(
+        r"^'(?=-?[0-9])", "", regex=True
+    )
+    if text.isin([*_TRUTH, ""]).all():
+        return text.replace(_TRUTH)
+    # A unit is dropped only if every number has the same one: 12% beside 0.12 is not for us to settle.
+    numeric = text[text.str.contains("[0-9]") & (text != "0")]
+    units = numeric.str.extract(f"({_UNIT})", expand=False)
+    if units.notna().all() and units.nunique() == 1:
+        text = text.str.replace(rf"^(-?){_UNIT} ?| ?{_UNIT}$", r"\1", regex=True)
+    return text
+
+
+def _read(
+    text: pd.Series, decimal: str | None, delimiter: str, whole: bool
+) -> tuple[FloatArray, BoolArray, BoolArray]:
+    fits = {mark: _matches(text, pattern) for mark, pattern in _PATTERNS.items()}
+    two_ways = fits["."] & fits[","] & text.str.contains("[.,]").to_numpy(dtype=bool)
+    points, commas = fits["."].sum(), fits[","].sum()
+    mark: str | None
+    if points != commas or not two_ways.any():
+        mark = "." if points >= commas else ","
+    else:
+        mark = decimal or _likely_mark(text[fits["."]], delimiter, whole)
+    ambiguous = two_ways & (mark is None)
+    mark = mark or "."
+    plain = text.str.replace(f"[{_OTHER_MARK[mark]} '’]", "", regex=True).str.replace(",", ".")
+    values = pd.to_numeric(plain.where(fits[mark] & ~ambiguous), errors="coerce").to_numpy(dtype=float)
+    return values, np.isnan(values) & ~ambiguous, ambiguous
+
+
+def _likely_mark(text: pd.Series, delimiter: str, whole: bool) -> str | None:
+    """The decimal mark of a column in which every mark has exactly three digits after it."""
+    with_comma, with_point = text.str.contains(",").any(), text.str.contains(r"\.").any()
+    if with_comma and with_point:
+        return None
+    beside_bare_numbers = not text.str.contains("[.,]").all()
+    if with_point and (delimiter == "," or not (delimiter == ";" or beside_bare_numbers)):
+        return "."
+    if whole and (beside_bare_numbers or delimiter == ",") and not _matches(text, "[0-9]{4,}").any():
+        return "." if with_comma else ","
+    return None

@@ -1,0 +1,162 @@
+"""Results written whole or not at all, and never over an input."""
+
+import json
+import math
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.errors import InputError, import_extra, list_some
+from graphfission.io.formulas import guard_formulas
+
+SUMMARY = "summary.json"
+SUMMARY_FORMAT = 1
+"""Raised when a key of summary.json changes its meaning or goes away."""
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write the columns, without the index, as UTF-8 in which no cell is a formula."""
+    frame = frame.set_axis(guard_formulas(pd.Series(frame.columns.map(str), dtype=object)), axis=1)
+    for position, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind not in "iufb":
+            text = column.astype(object).where(column.notna(), "").astype(str)
+            frame.isetitem(position, guard_formulas(text))
+    # Every float is written in full, and a count as 12, not 12.0.
+    frame = frame.apply(_integers_if_whole) if len(frame) else frame
+    frame.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _integers_if_whole(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "f":
+        return column
+    known = column.dropna().to_numpy()
+    return column.astype("Int64") if (abs(known) < 2**53).all() and not (known % 1).any() else column
+
+
+def write_shapes(frame: pd.DataFrame, geometry: np.ndarray, crs: str | None, path: Path) -> None:
+    """Write one feature for each row, as GeoJSON or GeoPackage by the path's suffix."""
+    geopandas = import_extra("geopandas", "geo", f"Writing {path.name}")
+    errors = import_extra("pyogrio.errors", "geo", f"Writing {path.name}")
+    shapes = geopandas.GeoDataFrame(frame.reset_index(drop=True), geometry=list(geometry), crs=crs)
+    if path.suffix == ".geojson" and crs is not None:
+        shapes = shapes.to_crs("EPSG:4326")  # RFC 7946 allows no other.
+    try:
+        shapes.to_file(path)
+    except (errors.DataSourceError, errors.DataLayerError) as error:
+        raise OSError(str(error)) from error
+
+
+def write_summary(folder: Path, content: dict[str, Any]) -> None:
+    """Write summary.json, with the format's version and the names of the files already in the folder."""
+    files = sorted([*(path.name for path in folder.iterdir()), SUMMARY])
+    document = _plain({"format_version": SUMMARY_FORMAT, **content, "files": files})
+    (folder / SUMMARY).write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's types, which have no NaN or infinity."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value).encode(errors="replace").decode()
+
+
+def check_destination(folder: Path, names: Collection[str], inputs: Collection[Path]) -> None:
+    """Refuse at once a folder that cannot take these files, or where one of them is an input."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write into {folder}: {nearest} is not a folder. Choose another --out.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write into {folder}: permission denied. Choose another --out.")
+    if clashes := [str(folder / name) for name in names if _is_input(folder / name, inputs)]:
+        raise InputError(f"The results would overwrite the input {list_some(clashes)}. Choose another --out.")
+    if folders := [str(folder / name) for name in names if (folder / name).is_dir()]:
+        raise InputError(f"A result cannot replace the folder {list_some(folders)}. Choose another --out.")
+
+
+def _is_input(path: Path, inputs: Collection[Path]) -> bool:
+    return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
+
+
+def earlier_results(folder: Path) -> list[str]:
+    """The files that an earlier run says it wrote into this folder, and that are still there."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        if "format_version" in summary:
+            return [
+                path.name for path in folder.iterdir() if path.is_file() and path.name in summary["files"]
+            ]
+    return []
+
+
+@contextmanager
+def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
+    """Give an empty folder to write into, and move what it holds into ``folder`` if all goes well.
+
+    If a new summary.json is among the files, the other files that the old one lists are removed.
+    """
+    created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".graphfission-", dir=folder))
+        try:
+            (scratch / "new").mkdir()
+            yield scratch / "new"
+            names = [path.name for path in (scratch / "new").iterdir()]
+            check_destination(folder, names, inputs)
+            stale = earlier_results(folder) if SUMMARY in names else []
+            with _ignoring_ctrl_c():
+                _swap(
+                    scratch, folder, names, [name for name in stale if not _is_input(folder / name, inputs)]
+                )
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except BaseException as error:
+        with suppress(OSError):
+            for path in created:
+                path.rmdir()
+        if isinstance(error, OSError):
+            raise InputError(
+                f"Cannot write into {folder}: {error.strerror or error}. Nothing in it has changed. Make "
+                "room, close any program that has the results open, or choose another --out."
+            ) from error
+        raise
+
+
+def _swap(scratch: Path, folder: Path, names: list[str], stale: list[str]) -> None:
+    """Move the old files aside and the new ones in. If one move fails, undo them all."""
+    moves = [(folder / name, scratch / name) for name in {*names, *stale} if os.path.lexists(folder / name)]
+    moves += [(scratch / "new" / name, folder / name) for name in names]
+    for done, (source, target) in enumerate(moves):
+        try:
+            source.replace(target)
+        except OSError:
+            for original, moved in reversed(moves[:done]):
+                moved.replace(original)
+            raise
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
