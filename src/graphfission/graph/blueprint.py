@@ -16,7 +16,8 @@ Merge = Literal["mean", "sum", "min", "max"]
 _SAME_WEIGHT = 1e-6  # Relative. The two directions of a float32 kernel differ by less.
 _ROW_SUM_ROUNDING = 5e-3  # Files hold row-standardised weights to as few as three digits.
 _PLAIN_GRAPH = (
-    "For a plain graph leave the weights out: weights=False in Python, --weight none on the command line."
+    "For a plain graph leave the weights out, with weights=False (weight=False in read_graph, "
+    "--weight none on the command line)."
 )
 
 
@@ -169,8 +170,9 @@ def _merge_weights(
                 "The weights are row-standardised (each node's add up to 1, as after libpysal's 'r' "
                 f"transform), so the two ends of an edge disagree on its weight. {_PLAIN_GRAPH}"
             )
+        named = _name_edges(nodes, *np.divmod(keys[clash], len(nodes)))
         raise InputError(
-            f"Edges are listed with different weights: {_name_edges(nodes, *np.divmod(keys[clash], len(nodes)))}. "
+            f"Edges are listed with different weights: {named}. "
             f"Say how to combine them with merge (--merge on the command line): {list_some(get_args(Merge))}."
         )
     return keys, least if merge == "min" else most
@@ -183,10 +185,10 @@ def _note_one_way(source: IntArray, target: IntArray, n_nodes: int, n_edges: int
     one_way = 2 * n_edges - len(_distinct(source * n_nodes + target))
     if one_way:
         warn(
-            f"The neighbours are not symmetric: {one_way:,} of {counted(n_edges, 'edge')} are listed from one "
-            "end only. The graph is the union of both directions."
+            f"The neighbours are not symmetric: {one_way:,} of {counted(n_edges, 'edge')} are listed from "
+            "one end only. The graph is the union of both directions."
         )
 
 
 def _name_edges(nodes: pd.Index, source: IntArray, target: IntArray) -> str:
-    return list_some(pd.MultiIndex.from_arrays([nodes[source], nodes[target]]))
+    return list_some(pd.Series(nodes[source].map(str)) + " to " + pd.Series(nodes[target].map(str)))

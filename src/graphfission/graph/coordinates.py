@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError, import_extra, list_some
 
 _XY_COLUMNS = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
 
@@ -56,3 +56,24 @@ def align_coordinates(values: Any, nodes: pd.Index, *, order_given: bool) -> Flo
     xy = as_coordinates(values)[rows]
     xy[rows < 0] = np.nan
     return xy
+
+
+def geo_series(shapes: Any) -> Any:
+    """The shapes of a GeoDataFrame, GeoSeries or sequence of shapely objects; None for other input."""
+    if hasattr(shapes, "geom_type"):
+        return getattr(shapes, "geometry", None)
+    is_sequence = isinstance(shapes, list | tuple | np.ndarray | pd.Series) and len(shapes) > 0
+    if is_sequence and hasattr(next(iter(shapes)), "geom_type"):
+        return import_extra("geopandas", "geo", "A graph of shapes").GeoSeries(shapes)
+    return None
+
+
+def crs_text(series: Any) -> str | None:
+    """A GeoSeries' reference system, as an authority's code where it has one."""
+    return None if series.crs is None else series.crs.to_string()
+
+
+def point_coordinates(points: np.ndarray) -> FloatArray:
+    """The (x, y) of shapely points, with NaN for those that are missing or empty."""
+    corners = import_extra("shapely", "geo", "A graph of shapes").bounds(points)
+    return as_coordinates(corners[:, :2])

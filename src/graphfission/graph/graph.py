@@ -1,7 +1,7 @@
 """The graph on which every method works."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,19 @@ from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted
-from graphfission.graph import grid, matrices, operators, pairs
+from graphfission.graph import (
+    grid,
+    matrices,
+    networkx_graphs,
+    operators,
+    pairs,
+    points,
+    polygons,
+    spatial_weights,
+)
 from graphfission.graph.blueprint import Blueprint, Merge, node_index
 from graphfission.graph.coordinates import as_coordinates
+from graphfission.graph.line_graph import line_graph
 from graphfission.graph.options import whole_number
 
 
@@ -96,8 +106,74 @@ class Graph:
         weights: Any = None,
         merge: Merge | None = None,
     ) -> Self:
-        """Build a graph from node positions in an array or tensor of shape (2, m), as in PyTorch Geometric."""
+        """Build a graph from a (2, m) array or tensor of node positions, as in PyTorch Geometric."""
         return cls(matrices.from_edge_index(edge_index, n_nodes, nodes, weights, merge))
+
+    @classmethod
+    def from_networkx(cls, g: Any, *, weights: str | bool | None = None, merge: Merge | None = None) -> Self:
+        """Build a graph from any networkx graph, such as a street network from OSMnx.
+
+        Directions are dropped. The edge attribute ``weight`` is used where there is one; ``weights``
+        names another, or is False for none. Node attributes ``x`` and ``y``, or ``pos``, give coordinates.
+        """
+        return cls(networkx_graphs.from_networkx(g, weights, merge))
+
+    @classmethod
+    def from_libpysal(cls, w: Any, *, weights: bool = True, merge: Merge | None = None) -> Self:
+        """Build a graph from a libpysal ``W`` or ``Graph``. Row-standardised ones need ``weights=False``."""
+        return cls(spatial_weights.from_libpysal(w, weights, merge))
+
+    @classmethod
+    def from_polygons(
+        cls,
+        frame: Any,
+        *,
+        rule: Literal["queen", "rook"] = "queen",
+        tolerance: float = 0.0,
+        nodes: Iterable[Any] | None = None,
+    ) -> Self:
+        """Join the polygons that touch or overlap. Invalid ones are repaired, with a warning.
+
+        Parameters
+        ----------
+        frame : GeoDataFrame, GeoSeries or list of shapely polygons
+        rule : {"queen", "rook"}
+            Whether a shared point is enough, or a stretch of border is needed.
+        tolerance : float
+            Gaps up to this width count as touching. It is in the units of the coordinates.
+        nodes : sequence, optional
+            The labels. By default the frame's index.
+        """
+        return cls(polygons.from_polygons(frame, rule, tolerance, nodes))
+
+    @classmethod
+    def from_points(
+        cls,
+        xy: Any,
+        *,
+        k: int | None = None,
+        radius: float | None = None,
+        lonlat: bool | None = None,
+        nodes: Iterable[Any] | None = None,
+    ) -> Self:
+        """Join points that lie near each other: by default, along their Delaunay triangulation.
+
+        Points at the same place are joined, and share that place's neighbours.
+
+        Parameters
+        ----------
+        xy : array of shape (n, 2), DataFrame, or GeoDataFrame of points
+        k : int, optional
+            Join each point to its k nearest; with ``radius``, only to those of them within it.
+        radius : float, optional
+            Join the points at most this far apart: in metres for longitudes and latitudes.
+        lonlat : bool, optional
+            Whether these are degrees, so that distances run over the globe. By default true for a
+            geographic CRS and for columns named like ``lon`` and ``lat``.
+        nodes : sequence, optional
+            The labels. By default the frame's index.
+        """
+        return cls(points.from_points(xy, k, radius, lonlat, nodes))
 
     @classmethod
     def grid(cls, rows: int, columns: int) -> Self:
@@ -191,6 +267,27 @@ class Graph:
                 matrix = operators.raise_order(self.difference(order - 2), self.laplacian, order, hub)
             self._cache[order] = operators.read_only(matrix)
         return self._cache[order]
+
+    def line_graph(self, *, segments: Any = None) -> Self:
+        """The graph for values on edges: each edge becomes a node, joined to those it shares an end with.
+
+        The new nodes follow ``edges``, and are labelled by the pair of their ends. If the values are in a
+        table with a row per segment, pass it as ``segments`` (in any form that ``from_edges`` takes): each
+        row then becomes a node, labelled by the table's index, and parallel segments stay apart.
+        """
+        return type(self)(line_graph(self._plan, segments))
+
+    def to_networkx(self) -> Any:
+        """A ``networkx.Graph``, with the edge attribute ``weight`` and node attributes ``x`` and ``y``."""
+        return networkx_graphs.to_networkx(self._plan)
+
+    def to_libpysal(self) -> Any:
+        """A ``libpysal.graph.Graph``. Its ``to_W`` gives the older kind."""
+        return spatial_weights.to_libpysal(self._plan)
+
+    def to_edge_index(self) -> IntArray:
+        """Node positions of shape (2, 2m): ``edges``, then the same edges reversed."""
+        return np.ascontiguousarray(np.vstack([self.edges, self.edges[:, ::-1]]).T)
 
     def summary(self) -> str:
         """Describe the size, components, degrees and weights in a few lines."""

@@ -28,7 +28,7 @@ def from_matrix(adjacency: Any, nodes: Iterable[Any] | None, weighted: bool, mer
         )
     labels = node_index(nodes, matrix.shape[0])
     entries = sparse.coo_array(sparse.csr_array(matrix))  # SciPy defines repeated entries as their sum.
-    weights = entries.data if weighted else np.where(entries.data > 0, 1, entries.data)
+    weights = entries.data if weighted else entries.data != 0
     return link(labels, entries.row, entries.col, weights, merge=merge, both_directions=True)
 
 

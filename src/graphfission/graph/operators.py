@@ -40,8 +40,8 @@ def raise_order(
     needed = _BYTES_PER_ENTRY * np.minimum(pattern @ row_lengths, lower.shape[1]).sum()
     if needed > MAX_OPERATOR_BYTES:
         raise InputError(
-            f"The difference operator of order {order} would need up to {needed / 1e9:,.1f} GB on this graph, "
-            f"and the limit is {MAX_OPERATOR_BYTES / 1e9:g} GB. The best-connected node, {hub}, has "
+            f"The difference operator of order {order} would need up to {needed / 1e9:,.1f} GB, and the "
+            f"limit is {MAX_OPERATOR_BYTES / 1e9:g} GB. The best-connected node, {hub}, has "
             f"{row_lengths.max() - 1:,} neighbours. Use a lower order, or leave out the largest hubs."
         )
     return lower @ laplacian

@@ -27,6 +27,15 @@ def from_pairs(
     edges: Any, nodes: Iterable[Any] | None, weights: Any, coordinates: Any, merge: str | None
 ) -> Blueprint:
     """See ``Graph.from_edges``."""
+    labels, ends, weights = locate_pairs(edges, nodes, weights)
+    plan = link(labels, ends[:, 0], ends[:, 1], None if weights is False else weights, merge=merge)
+    if coordinates is None:
+        return plan
+    return plan._replace(coordinates=align_coordinates(coordinates, labels, order_given=nodes is not None))
+
+
+def locate_pairs(edges: Any, nodes: Iterable[Any] | None, weights: Any) -> tuple[pd.Index, IntArray, Any]:
+    """The node labels, each listed pair as two positions among them, and the weights that go with it."""
     if isinstance(edges, pd.DataFrame):
         ends, weights = _split_frame(edges, weights)
     elif isinstance(weights, str):
@@ -34,13 +43,12 @@ def from_pairs(
     else:
         ends = _as_pairs(edges)
     labels, positions = _locate(ends.ravel(), nodes)
-    plan = link(labels, positions[0::2], positions[1::2], None if weights is False else weights, merge=merge)
-    if coordinates is None:
-        return plan
-    return plan._replace(coordinates=align_coordinates(coordinates, labels, order_given=nodes is not None))
+    return labels, positions.reshape(-1, 2), weights
 
 
 def _split_frame(frame: pd.DataFrame, weights: Any) -> tuple[np.ndarray, Any]:
+    if frame.index.nlevels > 1 and tuple(frame.index.names[:2]) in END_COLUMNS:  # As in OSMnx and libpysal.
+        frame = pd.DataFrame(frame).reset_index(allow_duplicates=True)
     by_name = {str(column).strip().lower(): column for column in frame.columns}
     weight_column = weights if isinstance(weights, str) else by_name.get("weight")
     if isinstance(weights, str) and weights not in frame.columns:
