@@ -9,13 +9,13 @@ import pandas as pd
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, import_extra, list_some
 
-_XY_COLUMNS = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
+XY_COLUMNS = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
 
 
 def xy_columns(columns: Any) -> list[Any] | None:
     """The two columns whose names say that they are x and y, in that order."""
     by_name = {str(column).strip().lower(): column for column in columns}
-    return next(([by_name[x], by_name[y]] for x, y in _XY_COLUMNS if x in by_name and y in by_name), None)
+    return next(([by_name[x], by_name[y]] for x, y in XY_COLUMNS if x in by_name and y in by_name), None)
 
 
 def as_coordinates(values: Any, n_nodes: int | None = None) -> FloatArray:

@@ -1,0 +1,70 @@
+"""Which format a graph file is in."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Literal
+
+from graphfission.core.errors import InputError
+from graphfission.io.graphs.fields import is_count, split_header
+from graphfission.io.graphs.polygons import is_polygon_file
+from graphfission.io.text import read_blocks
+
+Format = Literal["edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons"]
+
+_BY_SUFFIX: dict[str, Format] = {
+    ".gal": "gal",
+    ".gwt": "gwt",
+    ".kwt": "gwt",
+    ".graph": "inla",
+    ".graphml": "graphml",
+    ".mtx": "mtx",
+}
+_BY_CONTENT: dict[Format, re.Pattern[str]] = {
+    "mtx": re.compile(r"\A\s*%%MatrixMarket", re.IGNORECASE),
+    "graphml": re.compile(r"\A\s*<.*<?graphml\b", re.DOTALL),
+    "winbugs": re.compile(r"\blist\s*\(\s*\S+\s*=|\b(?:adj|num)[\"`]?\s*(?:=|<-)\s*c\s*\("),
+    "census": re.compile(
+        r'\A\s*County Name\|County GEOID\||\t"?\d{4,5}"?\n\t\t[^\t\n]+, [A-Z]{2}"?\t"?\d{4,5}'
+    ),
+}
+_START_BYTES = 2**16
+
+
+def detect_format(path: Path) -> Format:
+    """By the name where that is telling, else by the first lines. Anything else is an edge list."""
+    name = re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name.lower())
+    if Path(name).suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[Path(name).suffix]
+    if is_polygon_file(path):
+        return "polygons"
+    start = _start(path)
+    for found, pattern in _BY_CONTENT.items():
+        if pattern.search(start):
+            return found
+    return _by_layout(start)
+
+
+def _start(path: Path) -> str:
+    if not path.is_file():  # A pipe can be read only once.
+        return ""
+    blocks: Any = read_blocks(path, _START_BYTES)
+    try:
+        with closing(blocks):
+            return next(blocks, b"")[:_START_BYTES].decode(errors="ignore")
+    except InputError:  # Not text: the table reader knows workbooks and Parquet, and explains the rest.
+        return ""
+
+
+def _by_layout(start: str) -> Format:
+    """GAL, GWT and INLA files start with the number of nodes, alone or in GeoDa's four fields."""
+    header, body = split_header(start)
+    rows = [words for line in body.split("\n", 50)[:50] if (words := line.split())]
+    lone_count = len(header) == 1 and is_count(header[0])
+    geoda = len(header) >= 4 and header[0] in "01" and is_count(header[1]) and header[2][0].isalpha()
+    if not rows or not (lone_count or (geoda and len(rows[0]) < len(header))) or len(rows[0]) < 2:
+        return "edges"
+    if all(len(row) == 3 for row in rows):
+        return "gwt"
+    whole_lists = all(len(row) > 1 and row[1] == str(len(row) - 2) for row in rows)
+    return "inla" if lone_count and whole_lists else "gal"

@@ -1,0 +1,133 @@
+"""Files of polygons: GeoJSON, shapefile (also zipped), GeoPackage, FlatGeobuf and GeoParquet."""
+
+import codecs
+import gzip
+import io
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from graphfission.core.errors import InputError, import_extra, list_some, warn
+from graphfission.graph.graph import Graph
+from graphfission.graph.limits import check_size
+from graphfission.io.table import Table
+from graphfission.io.text import MAX_TABLE_BYTES, PathLike, check_bytes, reading
+
+_SUFFIXES = {".shp", ".gpkg", ".geojson", ".fgb", ".geoparquet"}
+_SIGNATURES = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "geopackage", b"fgb\x03": "flatgeobuf"}
+_GZIP = b"\x1f\x8b"
+_PARQUET_FOOTER_BYTES = 2**20
+
+
+def is_polygon_file(path: PathLike) -> bool:
+    """Whether the name or the first bytes say that this is a file of shapes. It needs no extra."""
+    path = Path(path)
+    return path.suffix.lower() in _SUFFIXES or (path.is_file() and _kind(path) is not None)
+
+
+def read_polygons(path: PathLike) -> Any:
+    """The file as a GeoDataFrame, with its rows numbered from 0."""
+    path = Path(path)
+    kind = _kind(path)
+    if kind is None:
+        raise InputError(f"{path.name} is not a GeoJSON file, a shapefile or a GeoPackage. Export it again.")
+    geopandas = import_extra("geopandas", "geo", f"Reading {path.name}")
+    pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
+    if kind == "parquet":
+        import_extra("pyarrow", "tables", f"Reading {path.name}")
+    if kind == "shapefile":
+        _check_companions(path)
+    source = _source(path, kind)
+    try:
+        frame = (
+            geopandas.read_parquet(path) if kind == "parquet" else _read_layer(pyogrio, source, path, kind)
+        )
+    except InputError:
+        raise
+    except Exception as error:  # GDAL, GEOS, PROJ and Arrow share no base class.
+        raise InputError(f"Cannot read {path.name}: {error} Check the file, or export it again.") from error
+    if not isinstance(frame, geopandas.GeoDataFrame) or frame.empty:
+        raise InputError(f"{path.name} holds no shapes. Export it again with its geometry.")
+    return frame.reset_index(drop=frame.index.name is None or frame.index.name in frame.columns)
+
+
+def read_polygon_graph(path: Path, id: str | None, rule: Literal["queen", "rook"], tolerance: float) -> Graph:
+    """The graph of the file's polygons, labelled by the column ``id``, else by row number from 0."""
+    frame = read_polygons(path)
+    table = Table(frame.drop(columns=frame.geometry.name), path.name)
+    column = table.find("id") if id is None else id
+    nodes = None if column is None else table.ids(column).rename(None)
+    return Graph.from_polygons(frame, rule=rule, tolerance=tolerance, nodes=nodes)
+
+
+def _kind(path: Path) -> str | None:
+    """By content only: GDAL opens far more than these, including files that only point somewhere else."""
+    with reading(path), path.open("rb") as file:
+        start = file.read(4096)
+        if start.startswith(b"PAR1"):
+            file.seek(max(0, path.stat().st_size - _PARQUET_FOOTER_BYTES))
+            return "parquet" if b'"primary_column"' in file.read() else None
+        if start.startswith(b"PK\x03\x04"):
+            return "zip" if _zipped_shapefiles(path) else None
+        if start.startswith(_GZIP):
+            file.seek(0)
+            start = gzip.GzipFile(fileobj=file).read(4096)
+    for signature, kind in _SIGNATURES.items():
+        if start.startswith(signature):
+            return kind
+    return "geojson" if start.lstrip(codecs.BOM_UTF8 + b" \t\r\n").startswith(b"{") else None
+
+
+def _zipped_shapefiles(path: Path) -> list[str]:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return [
+            name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name
+        ]
+    return []
+
+
+def _check_companions(path: Path) -> None:
+    for suffix in (".shx", ".dbf"):
+        if not any(path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper())):
+            raise InputError(
+                f"{path.with_suffix(suffix).name} is missing. A shapefile is several files: keep its .shp, "
+                ".shx, .dbf and .prj in one folder."
+            )
+
+
+def _source(path: Path, kind: str) -> str | bytes:
+    """What GDAL should open."""
+    with reading(path), path.open("rb") as file:
+        check_bytes(path, path.stat().st_size)
+        if file.peek(2).startswith(_GZIP):
+            unpacked = io.BytesIO()
+            stream = gzip.GzipFile(fileobj=file)
+            while unpacked.tell() <= MAX_TABLE_BYTES and (block := stream.read(2**24)):
+                unpacked.write(block)
+            check_bytes(path, unpacked.tell())
+            return unpacked.getvalue()
+    if kind != "zip":
+        return str(path.absolute())
+    members = _zipped_shapefiles(path)
+    if len(members) > 1:
+        raise InputError(f"{path.name} holds the shapefiles {list_some(members)}. Unzip it, and name one.")
+    return f"/vsizip/{path.absolute()}/{members[0]}"
+
+
+def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any:
+    layer = None
+    if kind == "geopackage":
+        layers = [(name, shape) for name, shape in pyogrio.list_layers(source) if shape]
+        layers = [entry for entry in layers if "Polygon" in entry[1]] or layers
+        layer = layers[0][0] if layers else None
+        if len(layers) > 1:
+            warn(f"{path.name} has the layers {list_some([name for name, _ in layers])}. Read {layer!r}.")
+    if kind != "geojson":  # Counting a GeoJSON file's features would parse it twice.
+        check_size(pyogrio.read_info(source, layer=layer)["features"])
+    frame = pyogrio.read_dataframe(source, layer=layer, fid_as_index=kind == "geojson", on_invalid="ignore")
+    # GDAL turns the numeric ids of GeoJSON features into its own row ids.
+    has_own_ids = not np.array_equal(frame.index, np.arange(len(frame)))
+    return frame.rename_axis("id" if has_own_ids else None)

@@ -1,0 +1,81 @@
+"""One function for every kind of graph file."""
+
+from pathlib import Path
+from typing import Literal, get_args
+
+from graphfission.core.errors import InputError
+from graphfission.graph.blueprint import Blueprint, Merge
+from graphfission.graph.graph import Graph
+from graphfission.io.edge_list import read_edge_list
+from graphfission.io.graphs.census import parse_census
+from graphfission.io.graphs.detect import Format, detect_format
+from graphfission.io.graphs.fields import Weight
+from graphfission.io.graphs.graphml import parse_graphml
+from graphfission.io.graphs.gwt import parse_gwt
+from graphfission.io.graphs.matrix_market import parse_matrix_market
+from graphfission.io.graphs.neighbour_lists import parse_gal, parse_inla
+from graphfission.io.graphs.polygons import read_polygon_graph
+from graphfission.io.graphs.winbugs import parse_winbugs
+from graphfission.io.text import PathLike, read_text
+
+_WITHOUT_WEIGHTS = {"gal": parse_gal, "inla": parse_inla, "census": parse_census}
+_WITH_WEIGHTS = {"gwt": parse_gwt, "winbugs": parse_winbugs, "mtx": parse_matrix_market}
+
+
+def read_graph(
+    path: PathLike,
+    *,
+    id: str | None = None,
+    weight: Weight = None,
+    merge: Merge | None = None,
+    rule: Literal["queen", "rook"] = "queen",
+    tolerance: float = 0.0,
+    format: Format | None = None,
+) -> Graph:
+    """Read a graph from an edge list, a neighbour file, GraphML, Matrix Market or a file of polygons.
+
+    Ids keep their spelling: they are integers if that loses nothing, and text otherwise (``01001``).
+
+    Parameters
+    ----------
+    path : str or Path
+        Text formats may be compressed.
+    id : str, optional
+        The column of polygons, or the attribute of GraphML nodes, that holds the labels. By default it is
+        ``id``; polygons without one are numbered from 0. Other formats have one kind of id only.
+    weight : str or False, optional
+        The column or attribute that holds the edge weights, or False for none. By default one named
+        ``weight`` is used, as are a matrix's entries. The numbers in GWT and WinBUGS files are used only
+        with ``weight="weight"``.
+    merge : {"mean", "sum", "min", "max"}, optional
+        How to combine the weights of an edge that is listed several times.
+    rule, tolerance
+        For polygons, as in ``Graph.from_polygons``.
+    format : {"edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons"}, optional
+        By default it is found from the name, and then from the content.
+    """
+    path = Path(path)
+    if format is not None and format not in get_args(Format):
+        raise InputError(f"format must be one of {', '.join(get_args(Format))}, not {format!r}.")
+    if not (weight is None or weight is False or isinstance(weight, str)):
+        raise InputError(f"weight must be a column's name, such as 'weight', or False, not {weight!r}.")
+    format = format or detect_format(path)
+    if format == "edges":
+        return read_edge_list(path, weight=weight, merge=merge)
+    if weight and (format == "polygons" or format in _WITHOUT_WEIGHTS):
+        raise InputError(f"{path.name} has no edge weights. Leave out the weight option.")
+    if format == "polygons":
+        return read_polygon_graph(path, id, rule, tolerance)
+    text = read_text(path).decode()
+    try:
+        return Graph(_parse(text, format, id, weight, merge))
+    except InputError as error:
+        raise InputError(f"Cannot read {path.name} in the format {format!r}. {error}") from error
+
+
+def _parse(text: str, format: Format, id: str | None, weight: Weight, merge: Merge | None) -> Blueprint:
+    if format == "graphml":
+        return parse_graphml(text, id, weight, merge)
+    if format in _WITH_WEIGHTS:
+        return _WITH_WEIGHTS[format](text, weight, merge)
+    return _WITHOUT_WEIGHTS[format](text)
