@@ -157,6 +157,14 @@ class Table:
             warn(f"{counted(parsed.suppressed.sum(), 'suppressed value')} of {name!r} left out. {bias}")
         return pd.Series(parsed.values, index=text.index, name=name)
 
+    def last_row(self) -> dict[str, str]:
+        """The last row's cells by column, roughly as written."""
+        cells = self._frame.iloc[-1:].astype(object).iloc[0]
+        return {
+            name: "" if pd.isna(cell) else str(cell).strip()
+            for name, cell in zip(self.columns, cells, strict=True)
+        }
+
     def drop_last_row(self) -> None:
         """Leave out a row that is not data, such as a total."""
         self._frame = self._frame.iloc[:-1]

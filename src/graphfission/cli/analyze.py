@@ -1,0 +1,142 @@
+"""``graphfission analyze``: the areas that differ, with intervals."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from graphfission.cli import options
+from graphfission.cli.terminal import compute, notes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from graphfission.cli.results import Destination
+    from graphfission.cli.study import Study
+
+_BRACKETS = ("trimmed", "paper", "worst-case", "naive")
+_SHARE = options.Finite(0, 1, min_open=True, max_open=True)
+_MOST_IDS_IN_A_CELL = 1000
+
+
+@click.command(short_help="Find the areas that differ, with intervals.")
+@options.data_options()
+@options.out_option
+@options.order_option
+@click.option("--level", type=_SHARE, metavar="P", default=0.95, show_default=True, help="Confidence level.")
+@click.option(
+    "--reference", type=options.Finite(), metavar="X", help="Compare with X.  [default: all pooled]"
+)
+@click.option(
+    "--splits",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=20,
+    show_default=True,
+    help="Splits to average. One split also tests its regions.",
+)
+@click.option(
+    "--fraction",
+    type=_SHARE,
+    metavar="F",
+    default=0.5,
+    show_default=True,
+    help="The share of the information that chooses the regions.",
+)
+@click.option(
+    "--noise",
+    metavar="NAME|LOW,HIGH",
+    help=f"Gaussian without --sd: how to bound the sd ({', '.join(_BRACKETS)}).  [default: trimmed]",
+)
+@options.seed_option
+@options.parallel_options
+@options.drawing_options
+@options.reading_options
+def analyze(
+    out: Path, geo: str | None, splits: int, seed: int, jobs: int | None, noise: str | None, **settings: Any
+) -> None:
+    """Find the areas whose values differ, with intervals that allow for the search.
+
+    Prints a summary, and writes nodes.csv, areas.csv, summary.json and report.html. GRAPH may be left out
+    where NODES holds polygons.
+
+    \b
+    Examples:
+      graphfission analyze nodes.csv edges.csv --value cases \\
+          --family poisson --exposure expected --out results
+      graphfission analyze counties.shp --id FIPS --value income --sd income_se --out results
+    """
+    from graphfission.cli.results import Destination
+    from graphfission.cli.study import load_study
+
+    inputs = options.Inputs.take_from(settings)
+    if noise is not None:
+        settings["noise"] = _bracket(noise, inputs)
+    destination = Destination.of_command(out, inputs, geo)
+    run_analysis(load_study(inputs), destination, n_splits=splits, rng=seed, n_jobs=jobs or -1, **settings)
+
+
+def _bracket(noise: str, inputs: options.Inputs) -> str | tuple[float, ...]:
+    if inputs.sd is not None or inputs.family not in (None, "gaussian"):
+        raise click.UsageError("--noise is for the gaussian family with an unknown sd. Leave it out.")
+    if noise in _BRACKETS:
+        return noise
+    if noise.count(",") != 1:
+        raise click.BadParameter(f"give one of {', '.join(_BRACKETS)}, or LOW,HIGH.", param_hint="--noise")
+    return tuple(options.numbers_in(noise, "--noise"))
+
+
+def run_analysis(
+    study: "Study", destination: "Destination", *, scheduler: str | None = None, **settings: Any
+) -> Any:
+    """Run ``graphfission.analyze`` with these settings, write its files and print its summary."""
+    import graphfission as gf
+    from graphfission.cli.cluster import on_cluster
+    from graphfission.cli.results import with_index
+    from graphfission.io.output import write_csv
+
+    def work() -> Any:
+        with on_cluster(scheduler):
+            return gf.analyze(study.graph, study.y, study.family, covariates=study.covariates, **settings)
+
+    destination.check(study, ["nodes.csv", "areas.csv", "regions.csv", "coefficients.csv", "report.html"])
+    reading_notes = list(notes().messages)
+    result = compute(work)
+    text = result.summary(names=study.names)
+    summary = {
+        "seed": result.seed,
+        "settings": result.settings,
+        "reference": result.reference,
+        "summary": text,
+    }
+    with destination.writing(study, summary) as folder:
+        nodes = result.nodes
+        write_csv(_with_members(with_index(result.areas, "area"), study), folder / "areas.csv")
+        if len(result.splits) == 1 and settings.get("order", 0) == 0:
+            nodes = nodes.assign(region=result.splits[0].nodes["region"])
+            write_csv(with_index(result.splits[0].regions, "region"), folder / "regions.csv")
+        if study.covariates is not None:
+            write_csv(with_index(result.coefficients, "covariate"), folder / "coefficients.csv")
+        destination.write_nodes(study, nodes, folder)
+        result.to_html(
+            folder / "report.html", names=study.names, command=destination.command, notes=reading_notes
+        )
+    click.echo(text)
+    return result
+
+
+def _with_members(areas: "pd.DataFrame", study: "Study") -> "pd.DataFrame":
+    """Spell out each area's list of nodes, by id and by name."""
+    spelled = areas.assign(nodes=[_one_cell(labels) for labels in areas["nodes"]])
+    if study.names is not None:
+        spelled["names"] = [_one_cell([n for n in study.names.loc[labels] if n]) for labels in areas["nodes"]]
+    return spelled
+
+
+def _one_cell(labels: list[Any]) -> str:
+    # A spreadsheet's cell holds 32,767 characters. The column `area` of nodes.csv is always complete.
+    shown = [str(label) for label in labels[:_MOST_IDS_IN_A_CELL]]
+    while sum(map(len, shown)) > 30_000:
+        del shown[len(shown) // 2 :]
+    rest = len(labels) - len(shown)
+    return "; ".join(shown) + (f"; and {rest:,} more" if rest else "")

@@ -1,0 +1,42 @@
+"""``graphfission check``: what was read, what looks wrong and which family fits."""
+
+from typing import Any
+
+import click
+
+from graphfission.cli import options
+from graphfission.cli.terminal import compute, notes
+
+
+@click.command(short_help="Say what was read, and what looks wrong.")
+@options.data_options(value_required=False)
+@options.reading_options
+def check(**given: Any) -> None:
+    """Say what was read, what looks wrong, and which family fits. Writes nothing.
+
+    Without --value, it lists the columns. Without --family, it tries the one that the values and the other
+    flags suggest.
+
+    \b
+    Example:
+      graphfission check nodes.csv edges.csv --value cases --exposure expected
+    """
+    from graphfission.cli import diagnosis
+    from graphfission.cli.sources import read_sources
+
+    inputs = options.Inputs.take_from(given)
+    diagnosis.check_value_is_named(inputs)
+    sources = read_sources(inputs)
+    sections = {"Table": diagnosis.describe_table(sources), "Graph": sources.graph.summary().splitlines()}
+    findings: list[str] = []
+    if inputs.value is None:
+        sections["Columns"] = diagnosis.describe_columns(sources.table)
+        advice = ["Name a column with --value to find out."]
+    else:
+        sections["Values"], findings, advice = compute(lambda: diagnosis.examine_values(sources, inputs))
+    gathered = notes()
+    sections["What looks wrong"] = [f"- {text}" for text in dict.fromkeys(gathered.messages + findings)]
+    sections["Which family fits"] = advice
+    gathered.shown = len(gathered.messages)  # Here they are the output.
+    for title, lines in sections.items():
+        click.echo("\n  ".join([title, *(lines or ["Nothing."])]))

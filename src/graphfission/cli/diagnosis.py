@@ -1,0 +1,117 @@
+"""The findings of ``graphfission check``, in words."""
+
+import math
+import shlex
+from dataclasses import replace
+
+import pandas as pd
+
+import graphfission as gf
+from graphfission.cli.options import FAMILY_FLAGS, Inputs
+from graphfission.cli.sources import Sources
+from graphfission.cli.study import NOISE_FLAGS, Study, check_flags, read_values, study_from
+from graphfission.core.errors import InputError, counted
+from graphfission.io.table import Table
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
+_MOST_COLUMNS = 40
+
+
+def check_value_is_named(inputs: Inputs) -> None:
+    """Refuse flags that describe a column of values, where none is named."""
+    given = [flag for flag in ("family", *NOISE_FLAGS, "covariate") if getattr(inputs, flag)]
+    if given and inputs.value is None:
+        raise InputError(f"--{given[0]} needs --value: the column to check.")
+
+
+def describe_table(sources: Sources) -> list[str]:
+    """The table's size and layout, and how much of the graph it covers."""
+    table = sources.table
+    lines = [f"{table.name}: {counted(len(table), 'row')}, {counted(len(table.columns), 'column')}"]
+    if table.layout is not None:
+        mark = {".": "; decimal points", ",": "; decimal commas", None: ""}[table.layout.decimal]
+        lines.append(
+            f"Header in row {table.layout.lines_before_data}; split by "
+            f"{_DELIMITERS[table.layout.delimiter]}{mark}"
+        )
+    lines.append(f"Nodes with a row: {(sources.rows >= 0).sum():,} of {len(sources.rows):,}")
+    return lines
+
+
+def describe_columns(table: Table) -> list[str]:
+    """One line for each column."""
+    lines = []
+    for name in list(dict.fromkeys(table.columns))[:_MOST_COLUMNS]:
+        try:
+            lines.append(_describe(table.numbers(name)))
+        except InputError:
+            lines.append(f"{name}: text, or not all numbers")
+    rest = len(set(table.columns)) - len(lines)
+    return lines + ([f"and {rest:,} more"] if rest else [])
+
+
+def _are_counts(values: pd.Series) -> bool:
+    known = values.dropna()
+    return bool(((known >= 0) & (known % 1 == 0)).all())
+
+
+def _describe(values: pd.Series) -> str:
+    if not values.count():
+        return f"{values.name}: empty"
+    kind = "whole numbers" if _are_counts(values) else "numbers"
+    missing = values.isna().sum()
+    return (
+        f"{values.name}: {kind} from {values.min():,.10g} to {values.max():,.10g}, median "
+        f"{values.median():,.10g}; {missing or 'none':} missing"
+    )
+
+
+def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[str], list[str]]:
+    """What the values are, what the library's checks find, and which family to use."""
+    flagged = [
+        name
+        for flag in ("sd", "trials", "size", "shape", "exposure")
+        for name, flags in FAMILY_FLAGS.items()
+        if flag in flags and getattr(inputs, flag) is not None
+    ]
+    family = inputs.family or next(iter(flagged), None)
+    if family is None:
+        family = "poisson" if _are_counts(read_values(sources, inputs, whole=True)) else "gaussian"
+    check_flags(replace(inputs, family=family), family)
+    study = study_from(sources, inputs, family)
+    findings = gf.check_data(study.graph, study.y, study.family, covariates=study.covariates)
+
+    columns = [study.y, *(getattr(study.family, flag, None) for flag in NOISE_FLAGS)]
+    if study.covariates is not None:
+        columns += [column for _, column in study.covariates.items()]
+    described = [_describe(column) for column in columns if isinstance(column, pd.Series)]
+    return described, findings, _advise(study, inputs, family, troubled=bool(findings))
+
+
+def _flags(family: str, inputs: Inputs) -> str:
+    words = ["--family", family]
+    for flag in FAMILY_FLAGS[family]:
+        if getattr(inputs, flag) is not None:
+            words += [f"--{flag}", getattr(inputs, flag)]
+    return shlex.join(words)
+
+
+def _advise(study: Study, inputs: Inputs, family: str, *, troubled: bool) -> list[str]:
+    flags = _flags(family, inputs)
+    lines = [f"{flags} is in doubt: see above." if troubled else f"{flags}: no check speaks against it."]
+    if family == "poisson" and troubled:
+        size = gf.estimate_size(
+            study.graph, study.y, exposure=study.family.exposure, covariates=study.covariates
+        )
+        if math.isfinite(size):
+            better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
+            lines = [f"{better}, which allows for more variation than Poisson counts have."]
+    if family == "poisson" and inputs.exposure is None:
+        lines.append("Where nodes differ in population, name it with --exposure, to compare rates.")
+        lines.append("Counts out of a total are binomial (--trials), and rounded measurements are gaussian.")
+    if family == "gaussian" and _are_counts(study.y):
+        lines.append("The values are whole numbers. If they are counts, try --family poisson.")
+    elif family == "gaussian" and inputs.sd is None:
+        lines.append("This takes one sd for all nodes. Give standard errors with --sd, if you have them.")
+        lines.append("If the values are rates, their counts are better: --family poisson with --exposure.")
+    return lines

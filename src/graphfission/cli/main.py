@@ -1,0 +1,59 @@
+"""The ``graphfission`` command. A command imports NumPy and the library only when it runs."""
+
+from typing import Any
+
+import click
+
+from graphfission import __version__
+from graphfission.cli.analyze import analyze
+from graphfission.cli.check import check
+from graphfission.cli.smooth import smooth
+from graphfission.cli.split import split
+from graphfission.cli.terminal import INTERRUPTED, gathering_warnings
+from graphfission.core.errors import InputError
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Gives every command the same treatment of warnings, bad input and Ctrl-C."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with gathering_warnings():
+                return super().invoke(ctx)
+        except InputError as error:
+            raise _Refusal(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException("Out of memory. Try --jobs 1, or a part of the graph.") from error
+        except KeyboardInterrupt:
+            click.echo("\nStopped.", err=True)
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="graphfission")
+def main() -> None:
+    """Find where the values on a graph really differ, with intervals that allow for the search.
+
+    NODES is a table with one row for each node: CSV, xlsx, Parquet or a polygon file. GRAPH says which
+    nodes are neighbours: an edge list, a neighbour file or polygons.
+
+    \b
+    Examples:
+      graphfission demo
+      graphfission check nodes.csv edges.csv --value cases --exposure expected
+      graphfission analyze nodes.csv edges.csv --value cases \\
+          --family poisson --exposure expected --out results
+      graphfission smooth sensors.csv edges.csv --value speed --out smoothed
+      graphfission split nodes.csv edges.csv --value cases --family poisson --out parts
+      graphfission snap trips.csv junctions.csv --out counts.csv
+    """
+
+
+for _command in (analyze, check, smooth, split):
+    main.add_command(_command)

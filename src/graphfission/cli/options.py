@@ -1,0 +1,193 @@
+"""The arguments and options that several commands share."""
+
+import math
+import secrets
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+FAMILY_FLAGS = {
+    "gaussian": ("sd",),
+    "poisson": ("exposure",),
+    "binomial": ("trials",),
+    "negative-binomial": ("size", "exposure"),
+    "gamma": ("shape",),
+}
+"""Each family's flags, which are named as its arguments in Python."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Where the data are and how to read them: the values of ``input_options``."""
+
+    nodes: Path
+    graph: Path | None = None
+    value: str | None = None
+    id: str | None = None
+    family: str | None = None
+    sd: str | None = None
+    exposure: str | None = None
+    trials: str | None = None
+    size: str | None = None
+    shape: str | None = None
+    covariate: tuple[str, ...] = ()
+    name: str | None = None
+    x: str | None = None
+    y: str | None = None
+    suppressed_as_missing: bool = False
+    zero_exposure_as_missing: bool = False
+    sheet: str | None = None
+    decimal: str | None = None
+    by_order: bool = False
+    graph_id: str | None = None
+    graph_format: str | None = None
+    weight: str | None = None
+    merge: str | None = None
+    rule: str | None = None
+    tolerance: float | None = None
+
+    @classmethod
+    def take_from(cls, options: dict[str, Any]) -> "Inputs":
+        """Remove these values from a command's options."""
+        return cls(**{field.name: options.pop(field.name) for field in fields(cls) if field.name in options})
+
+
+class Finite(click.FloatRange):
+    """A number in a range, which may be written with a decimal comma. NaN and infinity are refused."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str) and value.startswith("0,"):
+            value = value.replace(",", ".")
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+def numbers_in(text: str, flag: str) -> list[float]:
+    """Read a flag's value such as ``0.6,0.4``."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not numbers with commas between.", param_hint=flag) from None
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _column(flag: str, help: str, **more: Any) -> Decorator:
+    return click.option(flag, metavar="COL", help=help, **more)
+
+
+def _per_node(flag: str, help: str) -> Decorator:
+    return click.option(flag, metavar="NUMBER|COL", help=help)
+
+
+def _choice(flag: str, choices: Any, help: str) -> Decorator:
+    return click.option(flag, type=click.Choice(list(choices), case_sensitive=False), help=help)
+
+
+def data_options(*, value_required: bool = True) -> Decorator:
+    """The files, the columns and the noise model."""
+    return _together(
+        click.argument("nodes", type=click.Path(path_type=Path)),
+        click.argument("graph", type=click.Path(path_type=Path), required=False),
+        _column("--value", "The values: counts or measurements.", required=value_required),
+        _column("--id", "The node ids.  [default: id]"),
+        _choice("--family", FAMILY_FLAGS, "The law of the noise.  [default: gaussian]"),
+        _per_node("--sd", "Gaussian: the standard error. Estimated from the graph if left out."),
+        _per_node("--exposure", "Poisson, negative binomial: the population or the expected count."),
+        _per_node("--trials", "Binomial: what the value is a count out of."),
+        _per_node("--size", "Negative binomial: r in the variance mean + mean^2/r, or 'estimate'."),
+        _per_node("--shape", "Gamma: the shape."),
+        _column("--covariate", "Adjust for this column. May be repeated.", multiple=True),
+    )
+
+
+reading_options = _together(
+    click.option("--suppressed-as-missing", is_flag=True, help="Treat values such as <5 or * as no data."),
+    click.option("--zero-exposure-as-missing", is_flag=True, help="Treat counts at exposure 0 as no data."),
+    click.option("--sheet", metavar="NAME", help="The sheet, where NODES is a workbook."),
+    _choice("--decimal", ("point", "comma"), "The decimal mark, where NODES does not show it."),
+    click.option("--by-order", is_flag=True, help="Match row k of NODES to node number k, and not by id."),
+    _column("--graph-id", "The ids in GRAPH, where it is polygons or GraphML."),
+    click.option(
+        "--graph-format", metavar="NAME", help="Such as edges, gal or inla, where the file does not show it."
+    ),
+    click.option("--weight", metavar="COL|none", help="The edge weights.  [default: a column named weight]"),
+    _choice("--merge", ("mean", "sum", "min", "max"), "Combine the weights of an edge listed twice."),
+    _choice("--rule", ("queen", "rook"), "Polygons are neighbours by a point, or a side.  [default: queen]"),
+    click.option("--tolerance", type=Finite(min=0), help="Join polygons across gaps of this width."),
+)
+
+drawing_options = _together(
+    _column("--name", "The nodes' names.  [default: name or streets]"),
+    _column("--x", "Where to draw the nodes.  [default: x, lon or map_x]"),
+    _column("--y", "With --x.  [default: y, lat or map_y]"),
+    click.option(
+        "--geo",
+        type=click.Choice(["geojson", "gpkg", "none"], case_sensitive=False),
+        help="Write the results with their polygons.  [default: geojson, where there are polygons]",
+    ),
+)
+
+out_option = click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", required=True, help="The folder to write into."
+)
+
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="N",
+    default=lambda: secrets.randbelow(10**6),
+    help="Makes the run repeatable.  [default: random, and reported]",
+)
+
+order_option = click.option(
+    "--order",
+    type=click.IntRange(min=0),
+    metavar="K",
+    default=0,
+    show_default=True,
+    help="The trend is piecewise constant (0), linear (1) or quadratic (2).",
+)
+
+parallel_options = _together(
+    click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster with this scheduler."),
+)
+
+
+def command_line() -> str:
+    """The shell line that repeats the running command's result, with the seed that was drawn."""
+    context = click.get_current_context()
+    words = ["graphfission", str(context.command.name)]
+    for parameter in context.command.params:
+        value = context.params.get(parameter.name or "")
+        if value is None or value is False or parameter.name in ("jobs", "scheduler"):
+            continue
+        if isinstance(parameter, click.Argument):
+            words.append(str(value))
+        elif value is True:
+            words.append(parameter.opts[0])
+        elif value != parameter.default:
+            for item in value if isinstance(value, tuple) else [value]:
+                words += [parameter.opts[0], str(item)]
+    return shlex.join(words)

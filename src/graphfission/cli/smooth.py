@@ -1,0 +1,104 @@
+"""``graphfission smooth``: one cross-validated fit to all the data."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from graphfission.cli import options
+from graphfission.cli.terminal import compute, notes
+
+
+@click.command(short_help="Smooth the values, tuned by cross-validation.")
+@options.data_options()
+@options.out_option
+@click.option(
+    "--order",
+    metavar="K[,K...]",
+    default="0",
+    show_default=True,
+    help="Piecewise constant (0), linear (1) or quadratic (2). Of several, the best is chosen.",
+)
+@click.option(
+    "--l1-ratio",
+    metavar="R[,R...]",
+    default="1",
+    show_default=True,
+    help="1 allows jumps, and 0 smooths evenly. Of several, the best is chosen.",
+)
+@click.option("--lam", metavar="L[,L...]", help="The penalties to try.  [default: a search]")
+@click.option(
+    "--folds", type=click.IntRange(min=2), metavar="N", default=10, show_default=True, help="Folds."
+)
+@click.option(
+    "--cv-rule",
+    type=click.Choice(["min", "1se", "1se-paired"]),
+    default="min",
+    show_default=True,
+    help="Take the best penalty, or the largest that is nearly as good.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["thinning", "sure", "holdout"]),
+    default="thinning",
+    show_default=True,
+    help="How the error is estimated.",
+)
+@options.seed_option
+@options.parallel_options
+@options.drawing_options
+@options.reading_options
+def smooth(out: Path, geo: str | None, scheduler: str | None, **given: Any) -> None:
+    """Fit one trend to all the data, with its smoothness chosen by cross-validation.
+
+    Writes nodes.csv, cv.csv, summary.json and report.html. For intervals, use analyze.
+
+    \b
+    Example:
+      graphfission smooth sensors.csv edges.csv --value speed --order 0,1 --out smoothed
+    """
+    import pandas as pd
+
+    import graphfission as gf
+    from graphfission.cli.cluster import on_cluster
+    from graphfission.cli.results import Destination, with_index
+    from graphfission.cli.study import load_study
+    from graphfission.io.output import write_csv
+
+    inputs = options.Inputs.take_from(given)
+    orders = options.numbers_in(given["order"], "--order")
+    settings = {
+        "order": [int(order) if order.is_integer() else order for order in orders],
+        "l1_ratio": options.numbers_in(given["l1_ratio"], "--l1-ratio"),
+        "lams": None if given["lam"] is None else options.numbers_in(given["lam"], "--lam"),
+        "n_folds": given["folds"],
+        "rule": given["cv_rule"],
+        "method": given["method"],
+    }
+    study = load_study(inputs)
+    destination = Destination.of_command(out, inputs, geo)
+    destination.check(study, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
+    reading_notes = list(notes().messages)
+
+    def work() -> Any:
+        model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
+        with on_cluster(scheduler):
+            return model.fit(study.graph, study.y, study.family, covariates=study.covariates)
+
+    fit = compute(work)
+    text = fit.summary()
+    chosen = {name: getattr(fit, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
+    settings["family"] = type(study.family).__name__
+    summary = {"seed": given["seed"], "settings": settings, "fit": chosen, "summary": text}
+    with destination.writing(study, summary) as folder:
+        destination.write_nodes(
+            study, pd.DataFrame({"observed": fit.observed_, "fitted": fit.fitted_}), folder
+        )
+        write_csv(fit.cv_results_, folder / "cv.csv")
+        if study.covariates is not None:
+            estimates = pd.Series(fit.coef_, index=study.covariates.columns, name="estimate")
+            write_csv(with_index(estimates, "covariate"), folder / "coefficients.csv")
+        fit.to_html(
+            folder / "report.html", names=study.names, command=destination.command, notes=reading_notes
+        )
+    click.echo(text)

@@ -1,0 +1,167 @@
+"""A node table and a graph, read from their files and joined."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from graphfission.cli.options import Inputs
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.joining import Join, check_ids, join
+from graphfission.graph.blueprint import Merge
+from graphfission.graph.graph import Graph
+from graphfission.io.graphs.detect import detect_format
+from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
+from graphfission.io.graphs.read import read_graph
+from graphfission.io.table import Table, read_table
+
+_BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with --by-order."
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A graph whose nodes carry the table's ids, and the table's row for each node (-1 for none)."""
+
+    graph: Graph
+    table: Table
+    rows: IntArray
+
+    def by_node(self, column: pd.Series, absent: Any = np.nan) -> pd.Series:
+        """A column of the table in the order of the graph's nodes."""
+        values = np.append(column.to_numpy(), [absent])[self.rows]
+        return pd.Series(values, index=self.graph.nodes, name=column.name)
+
+
+def read_sources(inputs: Inputs) -> Sources:
+    """Read NODES and GRAPH, and match rows to nodes."""
+    shapes = read_polygons(inputs.nodes) if is_polygon_file(inputs.nodes) else None
+    table = _read_node_table(inputs, shapes)
+    if inputs.graph is None:
+        if shapes is None:
+            raise InputError(
+                f"{table.name} does not say which nodes are neighbours. After it, name a graph: an edge "
+                "list, a neighbour file or polygons."
+            )
+        return _from_polygons_alone(inputs, shapes, table)
+
+    graph = _read_graph(inputs.graph, inputs)
+    _drop_total(table, inputs, graph)
+    if inputs.by_order:
+        labels, rows = _join_by_order(graph, table, inputs)
+    else:
+        labels, rows = join(graph.nodes, table.ids(_id_column(table, inputs)), by_order_hint=_BY_ORDER_HINT)
+    graph = graph._with_labels(labels)
+    if shapes is not None and graph.geometry is None:
+        geometry = np.append(np.asarray(shapes.geometry, dtype=object), [None])[rows]
+        graph = graph._with_drawing(geometry=geometry, crs=shapes.crs.to_string() if shapes.crs else None)
+    return Sources(graph, table, rows)
+
+
+def _read_node_table(inputs: Inputs, shapes: Any) -> Table:
+    decimal = {"point": ".", "comma": ",", None: None}[inputs.decimal]
+    if shapes is not None:
+        _refuse_flags(inputs, ["sheet"], "is for workbooks")
+        table = Table(shapes.drop(columns=shapes.geometry.name), inputs.nodes.name, decimal=decimal)
+    else:
+        named = (inputs.id or "id", inputs.value, inputs.exposure, inputs.trials, *inputs.covariate)
+        wanted = [column for column in named if column]
+        table = read_table(inputs.nodes, wanted=wanted, sheet=inputs.sheet, decimal=decimal)
+    if not len(table):
+        raise InputError(f"{table.name} has a header and no rows. It needs one row for each node.")
+    return table
+
+
+def _refuse_flags(inputs: Inputs, names: list[str], reason: str) -> None:
+    for name in names:
+        if getattr(inputs, name):
+            raise InputError(f"--{name.replace('_', '-')} {reason}. Leave it out.")
+
+
+def _read_graph(path: Path, inputs: Inputs) -> Graph:
+    kind: Any = inputs.graph_format or detect_format(path)
+    if kind == "polygons":
+        shapes = read_polygons(path)
+        advice = "Name the polygons' ids with --graph-id, or match them to the rows with --by-order."
+        if inputs.by_order:
+            return _polygon_graph(shapes, None, inputs)
+        attributes = Table(shapes, path.name)
+        column = attributes.require(inputs.graph_id or inputs.id or "id", advice)
+        return _polygon_graph(shapes, attributes.ids(column), inputs)
+    _refuse_flags(inputs, ["rule", "tolerance"], "is for a graph made from polygons")
+    if kind != "graphml":
+        _refuse_flags(inputs, ["graph_id"], "is for polygons and GraphML")
+    weight: Any = False if (inputs.weight or "").lower() == "none" else inputs.weight
+    return read_graph(path, id=inputs.graph_id, weight=weight, merge=cast(Merge, inputs.merge), format=kind)
+
+
+def _polygon_graph(shapes: Any, ids: pd.Index | None, inputs: Inputs) -> Graph:
+    _refuse_flags(inputs, ["weight", "merge"], "is for a graph with edge weights, and polygons have none")
+    rule: Any = inputs.rule or "queen"
+    return Graph.from_polygons(shapes, nodes=ids, rule=rule, tolerance=inputs.tolerance or 0.0)
+
+
+def _from_polygons_alone(inputs: Inputs, shapes: Any, table: Table) -> Sources:
+    _refuse_flags(inputs, ["by_order", "graph_id", "graph_format"], "is for a GRAPH file, and there is none")
+    if inputs.id or table.find("id"):
+        ids = table.ids(_id_column(table, inputs))
+        check_ids(ids)
+    else:
+        ids = pd.RangeIndex(1, len(table) + 1)
+        warn(f"{table.name} has no column 'id', so its polygons are numbered from 1. {_id_advice(table)}")
+    return Sources(_polygon_graph(shapes, ids, inputs), table, np.arange(len(table)))
+
+
+def _id_column(table: Table, inputs: Inputs) -> str:
+    return table.find(inputs.id or "id") or table.require(inputs.id or "id", _id_advice(table))
+
+
+def _id_advice(table: Table) -> str:
+    distinct = [column for column in table.columns[:50] if table.columns.count(column) == 1]
+    texts = (table.text(column) for column in distinct)
+    fitting = [text.name for text in texts if text.is_unique and not text.str.contains(r"\.[0-9]").any()]
+    return "Name the column of ids with --id" + (
+        f"; these could serve: {list_some(fitting)}." if fitting else "."
+    )
+
+
+def _drop_total(table: Table, inputs: Inputs, graph: Graph) -> None:
+    """A last row of totals would be an island that doubles the pooled data."""
+    id_column = table.find(inputs.id or "id")
+    last = table.last_row()
+    label = next((cell for cell in last.values() if _TOTAL.fullmatch(cell)), None)
+    has_no_other_id = id_column is None or last[id_column] in ("", label)
+    if len(table) > 1 and label and has_no_other_id and label not in graph.nodes:
+        warn(f"{table.name}: skipped the last row, {label!r}, which is not a node.")
+        table.drop_last_row()
+
+
+def _join_by_order(graph: Graph, table: Table, inputs: Inputs) -> Join:
+    """Node number k is row k. An edge list brings its nodes in another order, and leaves islands out."""
+    n_rows = len(table)
+    numbers = pd.to_numeric(pd.Series(graph.nodes), errors="coerce").to_numpy(dtype=float)
+    first = 0 if numbers.min() == 0 else 1
+    numbered = (numbers % 1 == 0).all() and numbers.min() >= 0
+    if graph.geometry is not None and graph.n_nodes == n_rows:
+        rows = np.arange(n_rows)
+    elif (
+        numbered
+        and graph.geometry is None
+        and numbers.max() - first < n_rows
+        and (first == 0 or numbers.max() == n_rows)
+    ):
+        rows = numbers.astype(np.int64) - first
+    else:
+        raise InputError(
+            f"--by-order needs a graph numbered from 0 to {n_rows - 1} or from 1 to {n_rows}, or one polygon "
+            f"for each row: {table.name} has {counted(n_rows, 'row')}. The graph has "
+            f"{counted(graph.n_nodes, 'node')}: {list_some(graph.nodes)}. Use the same ids in both instead."
+        )
+    has_ids = inputs.id or table.find("id")
+    ids = table.ids(inputs.id or "id") if has_ids else pd.RangeIndex(first, first + n_rows)
+    check_ids(ids)
+    return join(ids[rows], ids, by_order_hint="")

@@ -1,0 +1,108 @@
+"""``graphfission split``: independent parts of the data, as files for other tools."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from graphfission.cli import options
+from graphfission.cli.terminal import compute
+from graphfission.core.errors import warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from graphfission.cli.study import Study
+
+_MOST_PARTS = 1000
+
+
+@click.command(short_help="Thin the values into independent parts, as files.")
+@options.data_options()
+@options.out_option
+@click.option("--parts", metavar="N|F,F...", help="How many equal parts, or their shares.  [default: 2]")
+@click.option(
+    "--folds",
+    type=click.IntRange(2, _MOST_PARTS),
+    metavar="N",
+    help="Write N pairs of training and test data instead.",
+)
+@options.order_option
+@options.seed_option
+@options.reading_options
+def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int, **given: Any) -> None:
+    """Thin the values into independent parts, each of which has every node.
+
+    Writes part_1.csv, part_2.csv and so on, and summary.json. Each part has its own sd, exposure, trials,
+    size or shape beside its values. With those it estimates the same mean or rate as the whole.
+
+    \b
+    Example:
+      graphfission split nodes.csv edges.csv --value cases \\
+          --family poisson --exposure expected --parts 0.7,0.3 --out parts
+    """
+    import graphfission as gf
+    from graphfission.cli.results import Destination
+    from graphfission.cli.study import load_study
+    from graphfission.io.output import write_csv
+
+    inputs = options.Inputs.take_from(given)
+    if parts and folds:
+        raise click.UsageError("Give --parts or --folds, not both.")
+    sd_is_unknown = inputs.family in (None, "gaussian") and inputs.sd is None
+    if order and not sd_is_unknown:
+        raise click.UsageError("Here --order serves only to estimate an unknown Gaussian sd. Leave it out.")
+    shares = [1 / folds] * folds if folds else _shares(parts or "2")
+    kinds = ("train", "test") if folds else ("part",)
+    names = [f"{kind}_{number + 1}.csv" for number in range(len(shares)) for kind in kinds]
+
+    study = load_study(inputs)
+    destination = Destination.of_command(out, inputs, "none")
+    destination.check(study, names)
+    family = study.family
+    if sd_is_unknown:
+        sd = compute(
+            lambda: gf.estimate_noise(study.graph, study.y, order=order, covariates=study.covariates)
+        )
+        family = gf.Gaussian(sd)
+        warn(f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right.")
+
+    def thinned() -> Iterator[Any]:
+        if folds:
+            for pair in gf.folds(study.y, family, n_folds=folds, rng=seed):
+                yield from pair
+        else:
+            yield from gf.thin(study.y, family, shares, rng=seed)
+
+    settings = {"family": type(family).__name__, "fractions": shares, "n_folds": folds}
+    with destination.writing(study, {"seed": seed, "settings": settings}) as folder:
+        for name, part in zip(names, thinned(), strict=True):
+            frame = _as_table(study, part)
+            write_csv(frame, folder / name)
+    click.echo(f"{len(names)} files with the columns {', '.join(frame.columns)}. Seed {seed}.")
+
+
+def _shares(parts: str) -> list[float]:
+    shares = options.numbers_in(parts, "--parts")
+    if len(shares) > 1:
+        return shares
+    if not (shares[0].is_integer() and 2 <= shares[0] <= _MOST_PARTS):
+        advice = f"give a whole number from 2 to {_MOST_PARTS}, or shares such as 0.7,0.3."
+        raise click.BadParameter(advice, param_hint="--parts")
+    return [1 / shares[0]] * int(shares[0])
+
+
+def _as_table(study: "Study", part: Any) -> "pd.DataFrame":
+    """A part's values, then its family's arguments under their own names, then the covariates."""
+    import pandas as pd
+
+    from graphfission.cli.results import with_ids
+    from graphfission.cli.study import NOISE_FLAGS
+
+    noise = {flag: value for flag in NOISE_FLAGS if (value := getattr(part.family, flag, None)) is not None}
+    name = "value" if str(study.y.name).casefold() in ("id", *noise) else study.y.name
+    frame = pd.DataFrame({name: part.y, **noise})
+    if study.covariates is not None:
+        frame = frame.join(study.covariates, rsuffix="_covariate")
+    return with_ids(study, frame)

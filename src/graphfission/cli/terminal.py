@@ -1,0 +1,140 @@
+"""What the user sees on standard error while a command runs: warnings, progress and Ctrl-C."""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import click
+
+from graphfission.core.errors import GraphFissionWarning
+
+INTERRUPTED = 130
+"""The shell's exit status for Ctrl-C."""
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Notes:
+    """The warnings of one run, each once, in order."""
+
+    messages: list[str] = field(default_factory=list)
+    shown: int = 0
+
+    def show(self) -> None:
+        """Print those not yet printed."""
+        start, self.shown = self.shown, len(self.messages)
+        for message in self.messages[start : self.shown]:
+            click.echo(f"Warning: {message}", file=sys.stderr)
+
+
+def notes() -> Notes:
+    """The running command's warnings."""
+    return click.get_current_context().meta.setdefault(__name__, Notes())
+
+
+@contextmanager
+def gathering_warnings() -> Iterator[None]:
+    """Hold the library's warnings back until the input has been accepted, so that a refusal stands alone."""
+    gathered = notes()
+    with warnings.catch_warnings():
+        show_others = warnings.showwarning
+
+        def gather(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
+            if not issubclass(category, GraphFissionWarning):
+                show_others(message, category, *where, **named)
+            elif str(message) not in gathered.messages:
+                gathered.messages.append(str(message))
+
+        warnings.simplefilter("always", GraphFissionWarning)
+        warnings.showwarning = gather
+        yield
+    gathered.show()
+
+
+def compute(work: Callable[[], Result]) -> Result:
+    """Do long work that writes no files, with a progress bar, so that Ctrl-C ends it at once.
+
+    Python handles a signal only in its main thread, and not while that is inside a compiled kernel. So
+    another thread does the work.
+    """
+    from numba.core import event
+
+    from graphfission.core.parallel import reporting_progress
+
+    outcome: Future[Result] = Future()
+
+    def run(report: Callable[[str, int, int], None]) -> None:
+        try:
+            with reporting_progress(report):
+                outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        with _progress_bar(notes()) as report, event.install_listener("numba:compile", _compile_notice()):
+            worker = threading.Thread(target=run, args=(report,), daemon=True)
+            worker.start()
+            while worker.is_alive():
+                worker.join(0.1)  # On Windows, a wait without a timeout cannot be interrupted.
+    except KeyboardInterrupt:
+        click.echo("\nStopped. Nothing was written.", err=True)
+        os._exit(INTERRUPTED)  # An orderly exit would wait for the kernels.
+    return outcome.result()
+
+
+def _compile_notice() -> Any:
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, started: event.Event) -> None:
+            # Numba raises this event only when its cache on disk has no match.
+            if not self.given and started.data["dispatcher"].py_func.__module__.startswith("graphfission."):
+                self.given = True
+                click.echo("Compiling for this computer. Later runs skip this step.", file=sys.stderr)
+
+        def on_end(self, ended: event.Event) -> None:
+            """Nothing is left to say."""
+
+    return Notice()
+
+
+@contextmanager
+def _progress_bar(gathered: Notes) -> Iterator[Callable[[str, int, int], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    bar = Progress(
+        "{task.description}",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(compact=True),
+        "left",
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=3600,  # One split of a large graph can outlast rich's 30 seconds.
+    )
+    task = bar.add_task("", visible=False)
+    lock = threading.Lock()
+
+    def report(label: str, done: int, total: int) -> None:
+        with lock:
+            gathered.show()
+            if label != bar.tasks[0].description or done < bar.tasks[0].completed:
+                bar.reset(task, description=label, visible=True)
+            bar.update(task, completed=done, total=total)
+
+    if not sys.stderr.isatty():
+        yield report
+        return
+    with bar:
+        yield report
