@@ -1,0 +1,171 @@
+"""Arithmetic on one problem or on eight at once, from the same kernel source.
+
+An array of shape ``(k,)`` holds one problem, and `load` gives a plain number. An array of shape
+``(k, LANES)`` holds one problem per column, and `load` gives a whole row as one LLVM vector, on which
+``+ - * /`` and the functions here act lane by lane. Numba does not vectorise short rows by itself.
+Indices are neither checked nor wrapped.
+
+Numba's cache does not see changes to this file: delete the ``__pycache__`` folders after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from graphfission.core.arrays import FloatArray
+
+LANES = 8
+_ROW_BYTES = 8 * LANES
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def zeros(length: int, lanes: int) -> FloatArray:
+    """An array for 1 or `LANES` problems, in which no row straddles two cache lines."""
+    if lanes == 1:
+        return np.zeros(length)
+    padded = np.zeros((length + 1) * LANES)
+    skip = -padded.ctypes.data % _ROW_BYTES // 8
+    return padded[skip : skip + length * LANES].reshape(length, LANES)
+
+
+def lane_of(array: FloatArray, lane: int) -> FloatArray:
+    """A view of one problem's values."""
+    return array if array.ndim == 1 else array[:, lane]
+
+
+class _Pack(types.Type):
+    def __init__(self) -> None:
+        super().__init__("graphfission.Pack")
+
+
+_PACK = _Pack()
+
+
+@register_model(_Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _element_type(array: Any) -> Any:
+    return array.dtype if array.ndim == 1 else _PACK
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, index = signature.args[:2]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    if array.ndim == 2:
+        data = builder.bitcast(data, _VECTOR.as_pointer())
+    return builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)], inbounds=True)
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Cast a value, repeating a number in every lane if need be."""
+    if source == target or target != _PACK:
+        return context.cast(builder, value, source, target)
+    number = context.cast(builder, value, source, types.float64)
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code that brings all arguments to the type of the result, then calls ``emit``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_convert(context, builder, *pair, signature.return_type) for pair in pairs))
+
+    return generate
+
+
+def _signature(*arguments: Any) -> Any:
+    return (_PACK if _PACK in arguments else types.float64)(*arguments)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` of a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_element_type(array)(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """``array[index] = value`` of a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        converted = _convert(context, builder, arguments[2], value, _element_type(array))
+        builder.store(converted, _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def zero_like(_: Any, array: Any) -> Any:
+    """Zero, in as many lanes as ``array`` has."""
+    zero = ir.DoubleType()(0.0) if array.ndim == 1 else _VECTOR(None)
+    return _element_type(array)(array), lambda *_: zero
+
+
+def _choose(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+
+
+@intrinsic
+def if_greater(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """``then if left > right else otherwise``."""
+    return _signature(left, right, then, otherwise), _lanewise(_choose)
+
+
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """The maximum, or ``right`` if either is NaN."""
+    return _signature(left, right), _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b))
+
+
+@intrinsic
+def smaller(_: Any, left: Any, right: Any) -> Any:
+    """The minimum, or ``right`` if either is NaN."""
+    return _signature(left, right), _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b))
+
+
+def _call_llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        suffix = f"v{LANES}f64" if value.type == _VECTOR else "f64"
+        kind = ir.FunctionType(value.type, [value.type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"{name}.{suffix}"), [value])
+
+    return _lanewise(emit)
+
+
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """The square root."""
+    return _signature(value), _call_llvm("llvm.sqrt")
+
+
+@intrinsic
+def magnitude(_: Any, value: Any) -> Any:
+    """The absolute value."""
+    return _signature(value), _call_llvm("llvm.fabs")
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    type_callable(function)(lambda _: lambda left, right: _PACK if _PACK in (left, right) else None)
+    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for operands in ((_Pack, _Pack), (_Pack, types.Number), (types.Number, _Pack)):
+        lower_builtin(function, *operands)(generate)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, "i" + _name), _instruction)

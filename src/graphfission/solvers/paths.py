@@ -1,0 +1,137 @@
+"""Fits for many losses and lams, to the accuracy that cross-validation needs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray
+from graphfission.solvers.active_set import Ridge
+from graphfission.solvers.barrier import Barrier
+from graphfission.solvers.cholesky.lanes import LANES, lane_of
+from graphfission.solvers.loss import Loss, SquareLoss
+from graphfission.solvers.newton import Newton
+from graphfission.solvers.problem import Problem
+from graphfission.solvers.system import TrendSystem
+
+Fit = tuple[int, int, FloatArray, bool]
+
+_GAP = 1e-4
+_RIDGE_GAP = 1e-7
+_MOST_ITERATIONS = 80
+_LANE_BYTES = 200e6  # Beyond this, eight factors at once are no faster than BLAS on each in turn.
+_WARM_START_BYTES = 64e6
+_MOST_WARM_STARTS = 6
+
+
+@dataclass
+class _Run:
+    """The lams that one lane has yet to fit for one loss, rising. It is working on the first."""
+
+    loss: int
+    lams: list[int]
+    iterations: int = 0
+    warm: bool = False
+
+
+class FoldPaths:
+    """Fits each of several losses at any lams, to a relative gap of 1e-4.
+
+    A fit starts from its loss's fit at the nearest smaller lam, of which a few are kept between calls.
+    On all but large graphs eight fits run at once, one in each vector lane.
+    """
+
+    def __init__(
+        self,
+        system: TrendSystem,
+        losses: Sequence[Loss],
+        *,
+        l1_ratio: float = 1.0,
+        covariates: FloatArray | None = None,
+    ) -> None:
+        self._losses = list(losses)
+        self._problem = problem = Problem(system, l1_ratio, covariates)
+        lanes = LANES if LANES * problem.analysis.factor_bytes <= _LANE_BYTES else 1
+        self._newton = Newton(problem, lanes, square=all(isinstance(loss, SquareLoss) for loss in losses))
+        self._method = Barrier(self._newton) if l1_ratio > 0 else Ridge(self._newton)
+        self._target = _GAP if l1_ratio > 0 else _RIDGE_GAP
+        self._warm_starts: list[dict[float, Any]] = [{} for _ in losses]
+        bytes_each = 8 * (problem.n_nodes + 3 * problem.n_rows) * max(len(losses), 1)
+        self._kept = int(np.clip(_WARM_START_BYTES // bytes_each, 1, _MOST_WARM_STARTS))
+
+    def solve(self, lams: Sequence[float]) -> Iterator[Fit]:
+        """Yield ``(loss index, lam index, eta, converged)`` for each loss and lam, in no set order."""
+        rising = sorted(range(len(lams)), key=lams.__getitem__)
+        waiting = [_Run(loss, list(rising)) for loss in range(len(self._losses)) if rising]
+        runs: list[_Run | None] = [None] * self._newton.lanes
+        while True:
+            for lane in range(len(runs)):
+                while runs[lane] is None and (run := _next_run(waiting, runs)):
+                    loss = self._losses[run.loss]
+                    if self._newton.set_loss(lane, loss):
+                        runs[lane] = run
+                        self._start(lane, run, lams[run.lams[0]])
+                    else:
+                        yield from ((run.loss, lam, loss.start().copy(), True) for lam in run.lams)
+            if not any(runs):
+                return
+            self._newton.measure()
+            for lane, converged in self._iterate_until_one_ends(runs):
+                run = runs[lane]
+                assert run is not None
+                if run.warm and not converged:
+                    self._start(lane, run, lams[run.lams[0]], warm=False)
+                    continue
+                lam = run.lams.pop(0)
+                if converged:
+                    self._remember(lane, run.loss, lams[lam])
+                yield run.loss, lam, self._eta(lane, run.loss), converged
+                if run.lams:
+                    self._start(lane, run, lams[run.lams[0]])
+                else:
+                    runs[lane] = None
+                    self._newton.release(lane)
+
+    def _iterate_until_one_ends(self, runs: list[_Run | None]) -> list[tuple[int, bool]]:
+        ended: list[tuple[int, bool]] = []
+        while not ended:
+            with np.errstate(all="ignore"):  # Idle lanes compute on whatever they hold.
+                self._method.iterate()
+            for lane, (run, gap) in enumerate(zip(runs, self._newton.measure().tolist(), strict=True)):
+                if run is not None:
+                    run.iterations += 1
+                    if not gap > self._target or run.iterations >= _MOST_ITERATIONS:
+                        ended.append((lane, gap <= self._target))
+        return ended
+
+    def _start(self, lane: int, run: _Run, lam: float, *, warm: bool = True) -> None:
+        known = self._warm_starts[run.loss]
+        nearest = max((other for other in known if other <= lam), default=None) if warm else None
+        run.iterations, run.warm = 0, nearest is not None
+        self._method.start(lane, lam, None if nearest is None else known[nearest])
+
+    def _remember(self, lane: int, loss: int, lam: float) -> None:
+        known = self._warm_starts[loss]
+        known.pop(lam, None)
+        known[lam] = self._method.save(lane, lam)
+        if len(known) > self._kept:
+            del known[next(iter(known))]
+
+    def _eta(self, lane: int, index: int) -> FloatArray:
+        loss = self._losses[index]
+        departure, coef = self._problem.unpack(lane_of(self._newton.variables, lane), loss)
+        eta = self._problem.eta(loss.start() + departure, coef)
+        return eta if np.isfinite(eta).all() else loss.start().copy()
+
+
+def _next_run(waiting: list[_Run], runs: list[_Run | None]) -> _Run | None:
+    """Work for an idle lane: a loss not yet begun, or else the later half of the longest run."""
+    if waiting:
+        return waiting.pop(0)
+    longest = max(filter(None, runs), key=lambda run: len(run.lams), default=None)
+    if longest is None or len(longest.lams) < 2:
+        return None
+    kept = (len(longest.lams) + 1) // 2
+    taken, longest.lams = longest.lams[kept:], longest.lams[:kept]
+    return _Run(longest.loss, taken)

@@ -1,0 +1,120 @@
+"""The solvers' entry points: a certified fit, the paths of cross-validation, and degrees of freedom."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.solvers.active_set import Ridge, polish
+from graphfission.solvers.barrier import Barrier
+from graphfission.solvers.certificate import relative_gap
+from graphfission.solvers.loss import Loss, SquareLoss
+from graphfission.solvers.newton import Newton
+from graphfission.solvers.paths import FoldPaths
+from graphfission.solvers.problem import Problem
+from graphfission.solvers.smoother import smoother_trace
+from graphfission.solvers.system import TrendSystem
+
+__all__ = ["TOLERANCE", "FoldPaths", "Solution", "smoother_trace", "solve"]
+
+TOLERANCE = 1e-7
+"""The relative gap within which a fit counts as converged."""
+
+_POLISH_AT = (1e-9, 1e-12, 1e-15)
+_RIDGE_GAP = 1e-14
+_MOST_ITERATIONS = 200
+_PATIENCE = 10
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fit: β, γ, the rows of Δ where ``Δβ ≠ 0``, and the duality gap relative to the objective."""
+
+    trend: FloatArray
+    coef: FloatArray
+    active: BoolArray
+    gap: float
+    converged: bool
+
+
+def solve(
+    system: TrendSystem,
+    loss: Loss,
+    lam: float,
+    *,
+    l1_ratio: float = 1.0,
+    covariates: FloatArray | None = None,
+) -> Solution:
+    """Minimise ``loss(β + Xγ) + lam · (l1_ratio ‖Δβ‖₁ + (1 − l1_ratio) ‖Δβ‖₂² / 2)``, for ``lam > 0``.
+
+    With pure L2, every row that is not empty counts as active.
+    """
+    problem = Problem(system, l1_ratio, covariates)
+    newton = Newton(problem, square=isinstance(loss, SquareLoss))
+    all_rows = np.full(problem.n_rows, l1_ratio == 0)
+    if not newton.set_loss(0, loss):
+        coef = problem.unpack(newton.variables, loss)[1]
+        return Solution(loss.start().copy(), coef, _on_every_row(system, all_rows), 0.0, True)
+    if l1_ratio == 0:
+        ridge = Ridge(newton)
+        ridge.start(0, lam)
+        _descend(ridge, _RIDGE_GAP)
+        return _certify(newton, loss, lam, all_rows)
+
+    barrier = Barrier(newton)
+    barrier.start(0, lam)
+    candidates = []
+    for gap in _POLISH_AT:
+        reached = _descend(barrier, gap)
+        guess, iterate = barrier.signs(), barrier.save(0, lam)
+        signs, optimal = polish(newton, guess)
+        candidates.append(_certify(newton, loss, lam, signs != 0))
+        if optimal and candidates[-1].converged:
+            return candidates[-1]
+        newton.place(0, lam, iterate.variables, iterate.dual)
+        candidates.append(_certify(newton, loss, lam, guess != 0))
+        if not reached:
+            break
+    return min(candidates, key=lambda candidate: candidate.gap)
+
+
+def _descend(method: Barrier | Ridge, target: float) -> bool:
+    """Iterate until the gap reaches the target, which returns True, or has stopped falling."""
+    newton = method.newton
+    best, stalled = np.inf, 0
+    newton.measure()
+    for _ in range(_MOST_ITERATIONS):
+        method.iterate()
+        gap = newton.measure()[0]
+        if gap <= target:
+            return True
+        stalled = 0 if gap < 0.9 * best or gap > 1e-3 else stalled + 1
+        best = min(best, gap)
+        if stalled >= (_PATIENCE if best > TOLERANCE / 100 else 2) or not np.isfinite(gap):
+            break
+    return False
+
+
+def _certify(newton: Newton, loss: Loss, lam: float, active: BoolArray) -> Solution:
+    problem, system = newton.problem, newton.problem.system
+    departure, coef = problem.unpack(newton.variables, loss)
+    trend = loss.start() + departure
+    with np.errstate(all="ignore"):
+        gap = relative_gap(
+            loss,
+            system.penalised,
+            problem.row_weights,
+            lam,
+            problem.l1_ratio,
+            departure,
+            problem.eta(trend, coef),
+            newton.dual,
+            problem.covariates,
+        )
+    return Solution(trend, coef, _on_every_row(system, active), gap, gap <= TOLERANCE)
+
+
+def _on_every_row(system: TrendSystem, active: BoolArray) -> BoolArray:
+    widened = np.zeros(system.difference.shape[0], bool)
+    widened[system.penalised_rows] = active
+    return widened

@@ -1,0 +1,104 @@
+"""All that the solvers know about a graph at one order."""
+
+from functools import cached_property
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.groups import Groups
+from graphfission.solvers.laplacian import LaplacianSolver
+
+
+class TrendSystem:
+    """A difference operator Δ, with the analysis that every fit on it shares.
+
+    Immutable, picklable and safe to share between threads. The analysis is made on first use, and
+    raises `InputError` if the factor would not fit in memory.
+
+    Parameters
+    ----------
+    difference
+        ``D L^(order/2)`` at even order, with a row per edge; ``L^((order+1)/2)`` at odd order.
+    row_weights
+        What multiplies each row's term of the penalty.
+    components
+        The connected component of each node, from 0.
+    edges, edge_weights
+        The pairs of nodes in the order of D's rows, and their weights in ``laplacian``.
+
+    Attributes
+    ----------
+    penalised_rows
+        The rows of Δ that are not empty. The solvers work with these alone.
+    """
+
+    def __init__(
+        self,
+        difference: sparse.csr_array,
+        row_weights: FloatArray,
+        components: IntArray,
+        *,
+        order: int,
+        laplacian: sparse.csr_array,
+        edges: IntArray,
+        edge_weights: FloatArray,
+    ) -> None:
+        self.difference = sparse.csr_array(difference, dtype=float)
+        if not (self.difference.has_canonical_format and self.difference.data.all()):
+            self.difference = self.difference.copy()
+            self.difference.sum_duplicates()
+            self.difference.eliminate_zeros()
+        self.row_weights = np.asarray(row_weights, dtype=float)
+        self.components = components
+        self.order = order
+        self.laplacian = laplacian
+        self.edges = edges
+        self.edge_weights = edge_weights
+        self.n_nodes = len(components)
+        self.component_groups = Groups(components)
+        self.laplacian_solver = LaplacianSolver(laplacian, components)
+        self.penalised_rows = np.flatnonzero(np.diff(self.difference.indptr))
+        self._analysis: Analysis | None = None
+        self._lock = Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=Lock())
+
+    @cached_property
+    def penalised(self) -> sparse.csr_array:
+        """Δ without its empty rows."""
+        if len(self.penalised_rows) == self.difference.shape[0]:
+            return self.difference
+        return self.difference[self.penalised_rows]
+
+    @cached_property
+    def row_norms(self) -> FloatArray:
+        """The 1-norm of each penalised row."""
+        return abs(self.penalised) @ np.ones(self.n_nodes)
+
+    @cached_property
+    def row_stiffness(self) -> FloatArray:
+        """A scale s for each penalised row, such that ``Δᵀ diag(1/s) Δ`` has norm at most 1."""
+        unsigned = abs(self.penalised)
+        return unsigned @ (unsigned.T @ np.ones(unsigned.shape[0]))
+
+    def analysis(self, covariates: FloatArray | None = None) -> Analysis:
+        """The analysis of ``A = [[I, X], [Δ, 0]]``, which takes (β, γ) to (eta, Δβ)."""
+        identity = sparse.eye_array(self.n_nodes, format="csr")
+        with self._lock:
+            if self._analysis is None:
+                self._analysis = Analysis(sparse.vstack([identity, self.penalised], format="csr"))
+        if covariates is None or not covariates.size:
+            return self._analysis
+        operator = sparse.block_array(
+            [[identity, sparse.csr_array(covariates)], [self.penalised, None]], format="csr"
+        )
+        dense_last = np.arange(self.n_nodes, operator.shape[1])
+        return Analysis(operator, np.concatenate([np.argsort(self._analysis.position), dense_last]))

@@ -1,0 +1,60 @@
+"""The span of a fit's basis at order 1 and up."""
+
+from functools import cached_property
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.solvers.identification import identified
+from graphfission.solvers.null_space import NullSpace
+from graphfission.solvers.projection import NullSpaceProjector
+from graphfission.solvers.system import TrendSystem
+from graphfission.trend.span import Projector
+
+
+class TrendSpan:
+    """The trends that bend only where a fit does: Algorithm 1 of Leiner and Ramdas, held implicitly.
+
+    At odd order it has one column more than `df` on each component with some, but not all, nodes active.
+
+    Parameters
+    ----------
+    active
+        For each row of Δ, whether the fit's ``Δβ`` is not zero there.
+    """
+
+    def __init__(self, system: TrendSystem, active: BoolArray) -> None:
+        self._system = system
+        self._active = active
+
+    @cached_property
+    def _space(self) -> NullSpace:
+        return NullSpace(self._system, self._active, loaded=True)
+
+    @property
+    def df(self) -> int:
+        """The nullity of Δ without its active rows."""
+        return self._space.dimension - int(np.count_nonzero(self._space.loaded))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the basis."""
+        return self._system.n_nodes, self._space.dimension
+
+    def toarray(self) -> FloatArray:
+        """The basis: the indicator of each component, then the bends."""
+        bends = self._space.bends()
+        return np.hstack([self._system.component_groups.indicators.T.toarray(), bends])
+
+    def identified(self, observed: BoolArray) -> "TrendSpan":
+        """A subspace that takes the same values on the observed nodes, and is settled by them."""
+        space = identified(self._space, observed)
+        if space is self._space:
+            return self
+        span = TrendSpan(self._system, space.active)
+        span._space = space
+        return span
+
+    def projector(self, weights: FloatArray) -> Projector:
+        """The projector for non-negative weights whose positive ones settle this span."""
+        return NullSpaceProjector(self._space, weights)
