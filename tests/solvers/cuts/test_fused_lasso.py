@@ -149,7 +149,7 @@ def test_a_huge_lam_gives_the_weighted_mean():
     np.testing.assert_allclose(fitted, np.average(values, weights=weights), rtol=1e-13)
 
 
-@pytest.mark.parametrize("shape", [nx.path_graph(30_000), nx.grid_2d_graph(120, 120)], ids=["chain", "grid"])
+@pytest.mark.parametrize("shape", [nx.path_graph(30_000), nx.grid_2d_graph(150, 150)], ids=["chain", "grid"])
 def test_large_graphs_are_certified(shape):
     problem = Problem(shape)
     values = np.random.default_rng(4).normal(size=problem.n) + np.sin(np.arange(problem.n) / 2000)
@@ -158,6 +158,19 @@ def test_large_graphs_are_certified(shape):
     for lam in [2, 1, 4, 300]:
         fitted = path.solve(lam)
         problem.assert_certified(values, weights, lam, fitted, path.dual())
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_reordering_the_nodes_inside_changes_nothing(monkeypatch, shape):
+    plain = Problem(SHAPES[shape], lambda m: np.linspace(0.5, 2, m))
+    monkeypatch.setattr(fused_lasso, "_REORDERED_ABOVE", 0)
+    reordered = Problem(SHAPES[shape], lambda m: np.linspace(0.5, 2, m))
+    rng = np.random.default_rng(7)
+    values, weights = rng.normal(size=plain.n), rng.integers(0, 4, plain.n)
+    path = FusedLassoPath(reordered.graph, values, weights)
+    fitted = path.solve(0.3)
+    plain.assert_certified(values, weights, 0.3, fitted, path.dual())
+    np.testing.assert_allclose(fitted, FusedLassoPath(plain.graph, values, weights).solve(0.3), atol=1e-13)
 
 
 @pytest.mark.parametrize("most_rounds", [1, fused_lasso._MOST_ROUNDS])

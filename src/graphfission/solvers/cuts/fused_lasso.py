@@ -6,9 +6,12 @@ from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.solvers.cuts import kernels
 from graphfission.solvers.cuts.missing import fill_missing, find_rim
 from graphfission.solvers.cuts.network import Fit, Network, Regions, Scratch
+from graphfission.solvers.cuts.ordering import order_by_patches
 
-# Past this ratio of lams, the last fit is no help.
-_WARM_RATIO = 8.0
+# A smaller graph fits in the cache in any order.
+_REORDERED_ABOVE = 20_000
+# When lam grows by more than this factor, a cold start is faster. When it falls, a warm one always is.
+_STEEPEST_RISE = 4.5
 # Rounding could make a warm start cycle. After this many rounds it gives way to a cold one.
 _MOST_ROUNDS = 30
 # Levels never count as tied when they differ by more than this share of the data's range.
@@ -29,15 +32,15 @@ class CutGraph:
 
     def __init__(self, n_nodes: int, edges: IntArray, edge_weights: FloatArray) -> None:
         self.n_nodes, self.n_edges = n_nodes, len(edges)
-        tails = np.asarray(edges, np.uint32).ravel()  # Edge e has the arcs 2e and 2e + 1.
-        by_tail = np.argsort(tails, kind="stable")
-        place = np.empty(len(tails), np.uint32)
-        place[by_tail] = np.arange(len(tails), dtype=np.uint32)
-        first_arc = np.zeros(n_nodes + 1, np.uint32)
-        first_arc[1:] = np.cumsum(np.bincount(tails, minlength=n_nodes))
-        capacity = np.asarray(edge_weights, np.float64)[by_tail // 2]
-        self.network = Network(first_arc, tails[by_tail ^ 1], place[by_tail ^ 1], capacity)
-        self.backward_arc = place[1::2].copy()
+        self.network, self.backward_arc = Network.from_edges(n_nodes, edges, edge_weights)
+        # `order` picks the network's nodes from the caller's, and `place` the other way round.
+        self.order: IntArray | slice = slice(None)
+        self.place: IntArray | slice = slice(None)
+        if n_nodes > _REORDERED_ABOVE:
+            self.order = order_by_patches(self.network)
+            self.place = np.empty(n_nodes, np.uint32)
+            self.place[self.order] = np.arange(n_nodes, dtype=np.uint32)
+            self.network, self.backward_arc = Network.from_edges(n_nodes, self.place[edges], edge_weights)
 
 
 class FusedLassoPath:
@@ -56,7 +59,7 @@ class FusedLassoPath:
         self._graph = graph
         self._fit = Fit(
             values=np.zeros(graph.n_nodes),
-            weights=np.array(weights, np.float64),
+            weights=np.array(weights, np.float64)[graph.order],
             flow=np.zeros(2 * graph.n_edges),
             region=np.empty(graph.n_nodes, np.int32),
         )
@@ -66,7 +69,7 @@ class FusedLassoPath:
 
     def reset_values(self, values: FloatArray) -> None:
         """Take new data with the same weights, and keep the warm start."""
-        self._fit.values[:] = values
+        self._fit.values[:] = values[self._graph.order]
         observed = self._fit.values[self._fit.weights > 0]
         self._widest_tie = 0.0
         if len(observed):
@@ -83,14 +86,13 @@ class FusedLassoPath:
         lam = float(lam)
         graph, fit = self._graph, self._fit
         regions, scratch = Regions.allocate(graph.n_nodes), Scratch.allocate(graph.n_nodes, graph.n_edges)
-        near_last = lam / _WARM_RATIO <= self._lam <= lam * _WARM_RATIO
-        if not (near_last and self._solve_warm(regions, scratch, lam)):
+        if not (lam <= _STEEPEST_RISE * self._lam and self._solve_warm(regions, scratch, lam)):
             self._solve_cold(regions, scratch, lam)
         self._lam = lam
         fitted = regions.level[fit.region]
         if len(self._rim):
             fill_missing(graph.network, fit, self._rim, fitted)
-        return fitted
+        return fitted[graph.place]
 
     def dual(self) -> FloatArray:
         """The last fit's dual solution, by edge.

@@ -8,14 +8,20 @@ dual solution.
 Throughout, the flow is within capacity, and each edge between two regions is saturated.
 """
 
+from typing import Any
+
 import numpy as np
 
+from graphfission.core.arrays import IntArray
 from graphfission.core.compiled import kernel
 from graphfission.solvers.cuts.network import Fit, Network, Regions, Scratch
+from graphfission.solvers.cuts.prefetch import prefetch
 
 # No kernel allocates, and counting references to their many arrays would outweigh a small cut.
 _entry = kernel(_nrt=False)
-_inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_inner = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# One type for positions, so that each kernel is compiled once.
+_signed: Any = np.int64
 
 # Labels above every distance.
 _UNREACHED = 1 << 30
@@ -27,6 +33,22 @@ _ROUNDING = 1e-14
 # Turning round has no proven bound on its phases, so it stops after this many.
 _TURNING_PHASES = 200
 _RELABELS_PER_NODE = 0.3
+# How many places ahead in a queue a node's arcs are fetched, in regions too large for the cache.
+_LOOKAHEAD = 8
+_CACHED_NODES = 4000
+
+
+@_inner
+def _look_ahead(network: Network, fit: Fit, scratch: Scratch, position: int) -> int:
+    """Fetch the arcs of a node soon due, and what locates those of a later one. Return the first arc."""
+    later = scratch.queue[np.uint32(position + 2 * _LOOKAHEAD)]
+    prefetch(network.first_arc, later)
+    prefetch(scratch.label, later)
+    arc = network.first_arc[scratch.queue[np.uint32(position + _LOOKAHEAD)]]
+    prefetch(network.head, arc)
+    prefetch(network.capacity, arc)
+    prefetch(fit.flow, arc)
+    return arc
 
 
 @_inner
@@ -42,6 +64,8 @@ def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int, s
         reached += demands
     visited = 0
     while visited < reached < count:
+        if count > _CACHED_NODES and visited + 2 * _LOOKAHEAD < reached:
+            _look_ahead(network, fit, scratch, visited)
         node = queue[np.uint32(visited)]
         visited += 1
         distance = label[node] + 1
@@ -57,11 +81,12 @@ def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int, s
 
 
 @_inner
-def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, sign: float) -> None:
+def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, sign: float) -> bool:
     """Move supplies toward demands, farthest first, until the labels are due to be recomputed.
 
     First-in first-out push-relabel (Goldberg and Tarjan 1988), on a queue that starts as
-    `_label_distances` left it. A node is queued exactly while it has a supply and a label.
+    `_label_distances` left it. A node is queued exactly while it has a supply and a label. Returns
+    whether there was any supply.
     """
     first_arc, head, reverse, capacity = network
     flow, excess, label, queue = fit.flow, scratch.excess, scratch.label, scratch.queue
@@ -70,11 +95,16 @@ def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, 
         node = queue[position]
         queue[np.uint32(back)] = node
         back += sign * excess[node] > 0
+    if back == 0:
+        return False
     for position in range(back // 2):
         queue[position], queue[back - 1 - position] = queue[back - 1 - position], queue[position]
     front = 0
     relabels_left = int(_RELABELS_PER_NODE * (count + back)) + 4
     while front != back and relabels_left > 0:
+        if count > _CACHED_NODES and front + 2 * _LOOKAHEAD < (back if front < back else count):
+            prefetch(reverse, _look_ahead(network, fit, scratch, front))
+            prefetch(excess, queue[np.uint32(front + _LOOKAHEAD)])
         node = queue[np.uint32(front)]
         front = front + 1 if front < count else 0
         supply = sign * excess[node]
@@ -109,6 +139,7 @@ def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, 
             height = lowest + 1
         label[node] = height
         excess[node] = sign * supply
+    return True
 
 
 @_inner
@@ -121,6 +152,12 @@ def _cut(network: Network, fit: Fit, scratch: Scratch, start: int, stop: int) ->
     """
     label, undecided = scratch.label, scratch.undecided
     count = stop - start
+    if count > max(_CACHED_NODES, len(label) // 64):
+        # In the order of memory, a large region is faster to walk.
+        name, found = fit.region[scratch.members[start]], start
+        for node in range(len(label)):
+            scratch.members[np.uint32(found)] = node
+            found += fit.region[node] == name
     for position in range(count):
         undecided[position] = scratch.members[start + position]
     n_upper = phase = 0
@@ -138,19 +175,11 @@ def _cut(network: Network, fit: Fit, scratch: Scratch, start: int, stop: int) ->
                     undecided[kept] = node
                     kept += 1
             count = reached
-        _push_and_relabel(network, fit, scratch, count, sign)
+        moved = _push_and_relabel(network, fit, scratch, count, sign)
         phase += 1
-        if phase < _TURNING_PHASES or not _has_supply(scratch, count, sign):
+        if phase < _TURNING_PHASES or not moved:
             sign = -sign
     return 0 < n_upper < stop - start
-
-
-@_inner
-def _has_supply(scratch: Scratch, count: int, sign: float) -> bool:
-    for node in scratch.undecided[:count]:  # noqa: SIM110 (Numba compiles no generator expressions)
-        if sign * scratch.excess[node] > 0:
-            return True
-    return False
 
 
 @_inner
@@ -221,7 +250,7 @@ def divide(network: Network, fit: Fit, regions: Regions, scratch: Scratch, lam: 
         scratch.label[node] = _OUTSIDE
         scratch.queue[node] = node
     # The first pieces come from the whole graph, and later ones from the region just cut.
-    start, n_seeds, n_pending = np.int64(0), len(region), 0
+    start, n_seeds, n_pending = _signed(0), len(region), 0
     floor, ceiling, parted_at = -np.inf, np.inf, np.nan
     while True:
         for seed in scratch.queue[:n_seeds]:
@@ -230,7 +259,7 @@ def divide(network: Network, fit: Fit, regions: Regions, scratch: Scratch, lam: 
                 continue
             low = parted_at if code == _UPPER and parted_at >= floor else floor
             high = parted_at if code == _LOWER and parted_at <= ceiling else ceiling
-            stop = _gather(network, fit, regions, scratch, lam, np.int64(seed), start)
+            stop = _gather(network, fit, regions, scratch, lam, _signed(seed), start)
             # Only rounding, or a lack of data, can put a level outside its bounds.
             regions.level[seed] = min(max(regions.level[seed], low), high)
             if stop - start > 1 and np.isfinite(regions.level[seed]):
@@ -241,9 +270,9 @@ def divide(network: Network, fit: Fit, regions: Regions, scratch: Scratch, lam: 
         if n_pending == 0:
             return
         n_pending -= 1
-        start, stop = np.int64(slices[n_pending, 0]), np.int64(slices[n_pending, 1])
+        start, stop = _signed(slices[n_pending, 0]), _signed(slices[n_pending, 1])
         floor, ceiling = bounds[n_pending, 0], bounds[n_pending, 1]
-        name = members[start]
+        name = region[members[start]]
         parted_at = regions.level[name]
         n_seeds = stop - start if _cut(network, fit, scratch, start, stop) else 0
         for position in range(stop - start):
@@ -273,7 +302,7 @@ def carry_over(network: Network, fit: Fit, regions: Regions, lam: float, shrink:
 
 
 @_inner
-def _find(merged_into: np.ndarray, name: int) -> int:
+def _find(merged_into: IntArray, name: int) -> int:
     while merged_into[name] != name:
         merged_into[name] = merged_into[merged_into[name]]
         name = merged_into[name]

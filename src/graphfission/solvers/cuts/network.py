@@ -6,6 +6,7 @@ Indices are unsigned wherever they can be, which spares Numba its check for nega
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 
@@ -17,6 +18,21 @@ class Network(NamedTuple):
     head: IntArray
     reverse: IntArray
     capacity: FloatArray
+
+    @classmethod
+    def from_edges(
+        cls, n_nodes: int, edges: IntArray, edge_weights: FloatArray
+    ) -> tuple["Network", IntArray]:
+        """The network, and for each edge (i, j) its arc from j to i."""
+        tails = np.asarray(edges, np.uint32).ravel()  # Unsorted, edge e has the arcs 2e and 2e + 1.
+        arcs = np.arange(len(tails), dtype=np.uint32)
+        # Compressing the rows of a node-by-arc matrix is a counting sort.
+        owned = csr_array((np.ones(len(arcs), np.int8), (tails, arcs)), shape=(n_nodes, len(arcs)))
+        first_arc, by_tail = owned.indptr.astype(np.uint32), owned.indices
+        place = np.empty_like(arcs)
+        place[by_tail] = arcs
+        capacity = np.asarray(edge_weights, np.float64)[by_tail // 2]
+        return cls(first_arc, tails[by_tail ^ 1], place[by_tail ^ 1], capacity), place[1::2].copy()
 
 
 class Fit(NamedTuple):
