@@ -1,0 +1,77 @@
+"""``graphfission demo``: the main job on a simulated city, beside the known truth."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SEED = 1
+_INPUT_FLAGS = {"value": "simulated_trips", "family": "poisson", "exposure": "usual_trips"}
+
+
+@click.command(short_help="Try it on a simulated city.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    default="demo-results",
+    show_default=True,
+    help="The folder to write into.",
+)
+def demo(out: Path) -> None:
+    """Simulate a day of taxi trips in a made-up city, analyse it, and compare with the known truth.
+
+    A parade closes some streets, and a match draws a crowd. The input files go into DIR/input, and through
+    the same code as in `analyze`.
+
+    \b
+    Example:
+      graphfission demo --out demo-results
+    """
+    from graphfission.cli.analyze import run_analysis
+    from graphfission.cli.demo_city import simulate_city
+    from graphfission.cli.options import Inputs
+    from graphfission.cli.results import Destination
+    from graphfission.cli.study import load_study
+    from graphfission.io import output
+
+    city = simulate_city(_SEED)
+    files = [out / "input" / "junctions.csv", out / "input" / "streets.csv"]
+    with output.staged(out / "input", []) as folder:
+        for table, file in zip((city.junctions, city.streets), files, strict=True):
+            output.write_csv(table, folder / file.name)
+    flags = {**_INPUT_FLAGS, "reference": 1, "seed": _SEED, "out": out}
+    words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
+    command = shlex.join(["graphfission", "analyze", *map(str, files), *words])
+    click.echo(
+        f"Simulated data: a day of taxi trips at {len(city.junctions):,} junctions of a made-up city.\n"
+        f"A parade closes some streets and a match draws a crowd. Can we find where?\n\n$ {command}\n"
+    )
+    study = load_study(Inputs.take_from({"nodes": files[0], "graph": files[1], **_INPUT_FLAGS}))
+    result = run_analysis(study, Destination(out, files, command), reference=1.0, rng=_SEED, n_jobs=-1)
+    click.echo("\n" + "\n".join(_against_truth(result.nodes, city.truth)))
+    click.echo(f"\nOpen {out / 'report.html'} to see the map.")
+
+
+def _against_truth(nodes: "pd.DataFrame", truth: "pd.Series") -> list[str]:
+    nodes = nodes.loc[truth.index]
+    verdict = nodes["area_verdict"]
+    lines = ["Against the truth, which the analysis did not see:"]
+    for name, inside, right in (("Closure", truth < 1, "below"), ("Hot spot", truth > 1, "above")):
+        estimate = nodes["estimate"][inside].median()
+        lines.append(
+            f"  {name}: {(verdict[inside] == right).sum()} of its {inside.sum()} junctions marked {right}; "
+            f"true ratio {truth[inside].mean():.2f}, median estimate {estimate:.2f}."
+        )
+    unchanged = verdict[truth == 1]
+    covered = truth.between(nodes["lower"], nodes["upper"])
+    return [
+        *lines,
+        f"  Elsewhere: {(unchanged != 'unclear').sum():,} of {len(unchanged):,} junctions marked wrongly.",
+        f"  The 95% intervals hold the true ratio at {covered.sum():,} of {len(covered):,} junctions, and at "
+        f"{covered[truth != 1].sum()} of the {(truth != 1).sum()} that changed.",
+    ]

@@ -1,0 +1,73 @@
+"""``graphfission snap``: raw points to counts per nearest node."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from graphfission.cli.options import Finite
+
+_WEEKS = click.IntRange(0, 520)
+_NEED_A_WINDOW = ("time", "weeks_before", "weeks_after", "baseline", "time_format", "timezone")
+
+
+@click.command(short_help="Count raw points at their nearest nodes.")
+@click.argument("points", type=click.Path(path_type=Path), nargs=-1, required=True)
+@click.argument("nodes", type=click.Path(path_type=Path))
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="FILE", required=True, help="The CSV to write."
+)
+@click.option("--x", metavar="COL", help="The points' longitude or easting.  [default: x or lon]")
+@click.option("--y", metavar="COL", help="The points' latitude or northing.  [default: y or lat]")
+@click.option(
+    "--max-distance",
+    type=Finite(min=0),
+    metavar="METRES",
+    default=100,
+    show_default=True,
+    help="Leave out points further than this from every node.",
+)
+@click.option("--time", metavar="COL", help="The points' times.")
+@click.option("--start", metavar="TIME", help="Count from this local time, such as '2016-03-28 12:00'.")
+@click.option("--end", metavar="TIME", help="Count up to this time, which is left out.")
+@click.option("--weeks-before", type=_WEEKS, metavar="N", default=0, help="Baseline: the N weeks before.")
+@click.option("--weeks-after", type=_WEEKS, metavar="N", default=0, help="Baseline: the N weeks after.")
+@click.option("--baseline", metavar="TIME", multiple=True, help="Start of another baseline. May be repeated.")
+@click.option("--time-format", metavar="CODES", help="For unclear times, such as '%d/%m/%Y %H:%M'.")
+@click.option("--timezone", metavar="ZONE", help="The local zone, where the points' times are in UTC.")
+@click.option("--id", metavar="COL", help="The node ids.  [default: id]")
+@click.option("--node-x", metavar="COL", help="As --x, for NODES.")
+@click.option("--node-y", metavar="COL", help="As --y, for NODES.")
+@click.option("--crs", metavar="CODE", help="The points' reference system, such as EPSG:4326.")
+@click.option("--node-crs", metavar="CODE", help="The nodes' reference system.")
+@click.option("--planar", is_flag=True, help="No coordinate is in degrees; the distance is in their units.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, if unclear.")
+def snap(**given: Any) -> None:
+    """Count raw points, such as trips or crashes, at their nearest nodes.
+
+    POINTS is one or more tables of any length. NODES is a table with coordinates, a layer of points or a
+    GraphML file. The result is NODES with a column `count`; with baseline windows, with the columns `event`,
+    `baseline` (summed over its windows) and `total`.
+
+    \b
+    Examples:
+      graphfission snap crashes.csv junctions.csv --out counts.csv
+      graphfission snap march.csv april.csv junctions.csv --out counts.csv \\
+          --x dropoff_longitude --y dropoff_latitude --time dropoff_datetime \\
+          --start "2016-03-28 12:00" --end "2016-03-28 14:00" --weeks-before 1 --weeks-after 2
+    """
+    from graphfission.cli.snap_run import Request, run_snap
+
+    for first, second in (("x", "y"), ("node_x", "node_y"), ("start", "end")):
+        if (given[first] is None) != (given[second] is None):
+            raise click.UsageError(f"{_flag(first)} and {_flag(second)} go together. Give both, or neither.")
+    for name in _NEED_A_WINDOW:
+        if given[name] and given["start"] is None:
+            raise click.UsageError(f"{_flag(name)} needs the window: give --start and --end.")
+    if given["planar"] and (given["crs"] or given["node_crs"]):
+        raise click.UsageError("--planar is for coordinates without a reference system. Leave it out.")
+    run_snap(Request(**given))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

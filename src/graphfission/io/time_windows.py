@@ -1,0 +1,143 @@
+"""Times in a table, and the windows that they fall in. All times are those of the local clock."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import InputError, list_some
+
+OUTSIDE = -1
+
+_WEEK = pd.Timedelta(weeks=1)
+_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
+_UNIX_UNITS = {"unix seconds": r"\d{9,10}(?:\.\d+)?", "unix milliseconds": r"\d{12,13}"}
+_DATE_FORMATS = [f"{a}{mark}{b}{mark}%Y" for a, b in (("%m", "%d"), ("%d", "%m")) for mark in "/.-"]
+_CLOCK_FORMATS = (" %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p", "")
+_SAMPLE = 500
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Equally long stretches of time that hold their start and not their end. The first is the event's."""
+
+    starts: tuple[pd.Timestamp, ...]
+    length: pd.Timedelta
+
+    @classmethod
+    def around(
+        cls, start: str, end: str, *, weeks_before: int = 0, weeks_after: int = 0, others: Sequence[str] = ()
+    ) -> "Windows":
+        """The event's window, then the same in nearby weeks and at any other starts."""
+        first = _moment(start)
+        length = _moment(end) - first
+        if length <= pd.Timedelta(0):
+            raise InputError(f"The window must end after it starts, but it runs from {start} to {end}.")
+        weekly = [first + week * _WEEK for week in range(-weeks_before, weeks_after + 1) if week]
+        starts = (first, *sorted([*weekly, *map(_moment, others)]))
+        if (pd.DatetimeIndex(sorted(starts)).diff()[1:] < length).any():
+            raise InputError(
+                f"Windows that last {length} and start at {list_some(sorted(starts))} overlap, so points "
+                "would count twice. Shorten the window, or choose baselines further apart with --baseline."
+            )
+        return cls(starts, length)
+
+    def locate(self, times: pd.Series) -> IntArray:
+        """Each time's window, or OUTSIDE."""
+        found = np.full(len(times), OUTSIDE)
+        for number, start in enumerate(self.starts):
+            found[times.between(start, start + self.length, inclusive="left").to_numpy()] = number
+        return found
+
+    def describe(self, number: int) -> str:
+        """``Mon 2016-03-28 12:00 to 14:00``."""
+        start = self.starts[number]
+        end = start + self.length
+        day = "" if end.date() == start.date() else f"{end:%Y-%m-%d} "
+        return f"{start:%a %Y-%m-%d %H:%M} to {day}{end:%H:%M}"
+
+
+def _moment(text: str) -> pd.Timestamp:
+    moment = pd.to_datetime(text.strip(), format="ISO8601", errors="coerce")
+    if pd.isna(moment) or moment.tzinfo is not None or not text.strip()[:4].isdigit():
+        raise InputError(
+            f"Cannot read the time {text!r}. Write it like '2016-03-28 12:00', by the local clock and "
+            "without an offset."
+        )
+    return moment
+
+
+class Clock:
+    """Reads one file's column of times, in the format that its first times show.
+
+    Parameters
+    ----------
+    format
+        ``strptime`` codes, where the times do not settle them.
+    timezone
+        The local zone, for times that are in UTC or carry an offset.
+    """
+
+    def __init__(self, format: str | None = None, timezone: str | None = None) -> None:
+        self._format = format
+        try:
+            self._zone = None if timezone is None else ZoneInfo(timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(f"There is no time zone {timezone!r}. Name one like America/New_York.") from None
+
+    def read(self, text: pd.Series) -> pd.Series:
+        """Local times, NaT where a cell is not a time."""
+        filled = text[text != ""]
+        if filled.empty:
+            return pd.Series(pd.NaT, index=text.index)
+        sample = filled.iloc[:: max(1, len(filled) // _SAMPLE)].astype(object)
+        self._format = self._format or _find_format(sample, filled)
+        absolute = self._format in _UNIX_UNITS or sample.str.contains(_OFFSET).any() or "%z" in self._format
+        if absolute and self._zone is None:
+            raise InputError(
+                f"Times such as {sample.iloc[0]!r} are not by the local clock, as the windows are. Name the "
+                "local zone, as in --timezone America/New_York, or --timezone UTC."
+            )
+        if self._format in _UNIX_UNITS:
+            numbers = pd.to_numeric(text.where(text.str.fullmatch(_UNIX_UNITS[self._format])))
+            times = pd.to_datetime(numbers, unit="s" if self._format == "unix seconds" else "ms", utc=True)
+        else:
+            times = _parse(text.str.removesuffix(" UTC") if absolute else text, self._format, utc=absolute)
+        return times.dt.tz_convert(self._zone).dt.tz_localize(None) if absolute else times
+
+
+def _parse(text: pd.Series, format: str, *, utc: bool = True) -> pd.Series:
+    try:
+        times = pd.to_datetime(text, format=format, errors="coerce", utc=utc)
+    except (ValueError, re.error) as error:
+        raise InputError(f"Cannot read the times of {text.name!r} as {format!r}: {error}") from error
+    if times.dtype.kind != "M":
+        raise InputError(f"Only some times of {text.name!r} carry an offset. Write them all alike.")
+    return times
+
+
+def _find_format(sample: pd.Series, column: pd.Series) -> str:
+    for name, pattern in _UNIX_UNITS.items():
+        if sample.str.fullmatch(pattern).mean() > 0.5:
+            return name
+    if sample.str.match(r"\d{4}[-/]\d\d?[-/]\d|\d{8}(?:T|$)").mean() > 0.5:
+        return "ISO8601"
+    formats = [date + clock for date in _DATE_FORMATS for clock in _CLOCK_FORMATS]
+    fitting = [format for format in formats if _parse(sample, format).notna().any()]
+    shares = {format: _parse(column, format).notna().mean() for format in fitting}
+    best = [format for format, share in shares.items() if share == max(shares.values()) and share > 0.5]
+    if len(best) == 1:
+        return best[0]
+    if best:
+        raise InputError(
+            f"Cannot tell whether the day or the month comes first in {sample.iloc[0]!r}. "
+            f"Say which with --time-format {best[0]!r} or --time-format {best[1]!r}."
+        )
+    raise InputError(
+        f"Cannot read {list_some(sample.iloc[:3])} in the column {column.name!r} as times. Choose another "
+        "column with --time, or give the format, as in --time-format '%d %b %Y %H:%M'."
+    )
