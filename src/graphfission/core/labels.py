@@ -1,0 +1,106 @@
+"""From what users pass to arrays in node order, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import InputError, counted, list_some
+
+
+def is_labelled(values: Any) -> bool:
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
+def as_floats(values: Any, name: str) -> FloatArray:
+    """A fresh float64 array, with NaN for whatever is masked or missing."""
+    try:
+        if is_labelled(values) or isinstance(values, pd.api.extensions.ExtensionArray):
+            dtypes = values.dtypes if isinstance(values, pd.DataFrame) else [values.dtype]
+            _refuse_kinds(dtypes)
+            return np.array(values.to_numpy(dtype=float, na_value=np.nan), order="C")
+        if hasattr(values, "detach"):  # A PyTorch tensor.
+            values = values.detach().cpu().numpy()
+        array = np.asarray(values)
+        _refuse_kinds([array.dtype])
+        if array.dtype == object:
+            array = np.where(pd.isna(array), np.nan, array)
+        floats = np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}.") from error
+    if np.ma.isMaskedArray(values):
+        floats[np.ma.getmaskarray(values)] = np.nan
+    return floats
+
+
+def _refuse_kinds(dtypes: Any) -> None:
+    """NumPy would turn these into floats without a word."""
+    for dtype in dtypes:
+        if dtype.kind in "cmM":
+            raise TypeError(f"it has type {dtype}")
+
+
+def take_rows(values: FloatArray, rows: IntArray) -> FloatArray:
+    """The given rows, with NaN for row -1."""
+    taken = values[rows] if len(values) else np.empty((len(rows), *values.shape[1:]))
+    taken[rows < 0] = np.nan
+    return taken
+
+
+def rows_for(index: pd.Index, labels: pd.Index, name: str) -> IntArray:
+    """The row of each label in a pandas object's index, or -1."""
+    if index.equals(labels):
+        return np.arange(len(labels))
+    if index.has_duplicates:
+        raise InputError(f"{name} has repeated labels: {list_some(index[index.duplicated()].unique())}.")
+    rows = index.get_indexer(labels)
+    if len(rows) and (rows < 0).all():
+        raise InputError(
+            f"The labels of {name} ({list_some(index)}) match none of the nodes ({list_some(labels)}). "
+            "Index it by node, or pass an array to go by position."
+        )
+    return rows
+
+
+def align(values: Any, labels: pd.Index, name: str) -> FloatArray:
+    """One row for each label: by label from pandas, by position from anything else."""
+    floats = as_floats(values, name)
+    if is_labelled(values):
+        floats = take_rows(floats, rows_for(values.index, labels, name))
+    elif floats.ndim not in (1, 2) or len(floats) != len(labels):
+        raise InputError(
+            f"{name} has shape {floats.shape}, but needs one row for each of {counted(len(labels), 'node')}."
+        )
+    return floats[:, 0] if floats.ndim == 2 and floats.shape[1] == 1 else floats
+
+
+def refuse_nodes(wrong: BoolArray, labels: pd.Index, problem: str, advice: str = "") -> None:
+    """Raise an error that names the wrong nodes, if there are any."""
+    if wrong.any():
+        named = labels[wrong.any(axis=1) if wrong.ndim == 2 else wrong]
+        raise InputError(f"{problem} at {counted(len(named), 'node')}: {list_some(named)}. {advice}".strip())
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """How the user's ``y`` was labelled, so that what goes back to them matches it."""
+
+    nodes: pd.Index
+    is_pandas: bool = False
+    name: Any = None
+    columns: pd.Index | None = None
+
+    @classmethod
+    def of(cls, y: Any, nodes: pd.Index) -> "Labelling":
+        if isinstance(y, pd.DataFrame):
+            return cls(nodes, True, y.columns[0] if y.shape[1] == 1 else None, y.columns)
+        return cls(nodes, True, y.name) if isinstance(y, pd.Series) else cls(nodes)
+
+    def restore(self, values: FloatArray) -> Any:
+        if not self.is_pandas:
+            return values
+        if values.ndim == 2:
+            return pd.DataFrame(values, index=self.nodes, columns=self.columns)
+        return pd.Series(values, index=self.nodes, name=self.name)

@@ -1,0 +1,132 @@
+"""Independent tasks on threads or on a cluster, with progress, and one BLAS thread each."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+from graphfission.core.errors import InputError
+
+Item = TypeVar("Item")
+Shared = TypeVar("Shared")
+Result = TypeVar("Result")
+ProgressListener = Callable[[str, int, int], None]
+
+_listeners: list[ProgressListener] = []
+
+
+@contextmanager
+def reporting_progress(listener: ProgressListener) -> Iterator[None]:
+    """Call ``listener(label, done, total)`` as long work advances."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def report_progress(label: str, done: int, total: int) -> None:
+    for listener in tuple(_listeners):
+        listener(label, done, total)
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any caller is inside.
+
+    Threads of ours would oversubscribe the cores otherwise, and BLAS rounds differently with the
+    number of its threads, which would make results depend on ``n_jobs``.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limits: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._callers == 0:
+                self._limits = _blas_controller().limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if self._callers == 0:
+                self._limits.restore_original_limits()
+
+
+@cache
+def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be found.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def _check_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of threads, or -1 for all cores, not {n_jobs!r}.")
+
+
+def thread_map(function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None) -> list[Result]:
+    """Map on threads of this process, for short tasks that keep state between calls."""
+    import joblib
+
+    _check_jobs(n_jobs)
+    n_threads = 1 if n_jobs is None else n_jobs if n_jobs > 0 else joblib.cpu_count() + 1 + n_jobs
+    if min(n_threads, len(items)) <= 1:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def parallel_map(
+    function: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Sequence[Item],
+    *,
+    n_jobs: int | None,
+    label: str,
+) -> list[Result]:
+    """``function(shared, item)`` for each item, in order: on threads, or on joblib's active back end."""
+    import joblib
+
+    _check_jobs(n_jobs)
+    pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+    on_cluster = client is not None and joblib.effective_n_jobs(n_jobs) > 1
+    handle = _place_on_cluster(client, shared) if on_cluster else shared
+    results = []
+    report_progress(label, 0, len(items))
+    with one_blas_thread:
+        for result in pool(joblib.delayed(_run_task)(function, handle, item) for item in items):
+            results.append(result)
+            report_progress(label, len(results), len(items))
+    return results
+
+
+def _run_task(function: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
+    with one_blas_thread:
+        return function(shared, item)
+
+
+def _place_on_cluster(client: Any, shared: Any) -> Any:
+    """A Dask future of ``shared``, which each worker fetches once.
+
+    It is a task's result, not scattered data, so the scheduler can make it again if its worker dies.
+    """
+    import cloudpickle
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(cloudpickle.loads, cloudpickle.dumps(shared), pure=False)

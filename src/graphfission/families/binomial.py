@@ -1,0 +1,146 @@
+"""Successes out of trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.labels import refuse_nodes
+from graphfission.families.arguments import check_positive
+from graphfission.families.counts import (
+    LEAST_FITTED_COUNT,
+    CountFamily,
+    as_integers,
+    check_counts,
+    with_gaps_of,
+)
+
+_MOST_TRIALS = 10**9 - 1  # The limit of NumPy's hypergeometric sampler.
+
+
+class Binomial(CountFamily):
+    """Successes out of a known number of trials. A fit is the probability of success.
+
+    Parameters
+    ----------
+    trials : whole number or one for each node
+        A node with 0 trials has no data.
+
+    Examples
+    --------
+    >>> round(gf.Binomial(10).deviance([5, 8], [0.5, 0.5]), 3)
+    3.855
+    """
+
+    per_node = ("trials",)
+    _law = "binomial"
+    _ratio_name = "odds ratio"
+    _overdispersion_remedy = (
+        "Where successes are rare, use the negative binomial family with the trials as exposure; "
+        "otherwise use the Gaussian family, with an sd for each node."
+    )
+
+    def __init__(self, trials: Any) -> None:
+        self.trials = trials
+
+    def link(self, fitted: FloatArray) -> FloatArray:
+        return special.logit(fitted)
+
+    def inverse_link(self, eta: FloatArray) -> FloatArray:
+        return special.expit(eta)
+
+    def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        successes, failures = self.trials * special.expit(eta), self.trials * special.expit(-eta)
+        return special.kl_div(y, successes) + special.kl_div(self.trials - y, failures)
+
+    def gradient(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return self.trials * special.expit(eta) - y
+
+    def curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        odds = np.exp(-np.abs(eta))
+        return self.trials * odds / (1 + odds) ** 2
+
+    def check(self, y: FloatArray, nodes: pd.Index) -> None:
+        check_counts(y, nodes, "Give the number of successes, not their share, or use the Gaussian family.")
+        check_positive("trials", self.trials, ~np.isnan(y), nodes, or_zero=True)
+        trials = np.where(np.isnan(y), 0, self.trials)
+        check_counts(trials, nodes, "For an exposure, use the Poisson family.", "The number of trials")
+        refuse_nodes(y > trials, nodes, "There are more successes than trials", "Are the two swapped?")
+        refuse_nodes(
+            trials > _MOST_TRIALS,
+            nodes,
+            f"The number of trials is above the limit of {_MOST_TRIALS:,}",
+            "Use the Poisson family with the trials as exposure, or the Gaussian family.",
+        )
+
+    def split(
+        self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
+    ) -> list[tuple[FloatArray, Self]]:
+        # One random offset rounds all of a node's shares, so they add up and each is right on average.
+        trials = np.broadcast_to(self.trials, y.shape)
+        usable = np.isfinite(trials) & (trials >= 0) & (trials <= _MOST_TRIALS)
+        whole = as_integers(np.where(usable, trials, 0))
+        offset = rng.random(y.shape)
+        successes, trials_left = as_integers(y), whole
+        parts = []
+        for after in np.append(np.cumsum(fractions[::-1])[-2::-1], 0.0):
+            dealt = trials_left - np.minimum(as_integers(whole * after + offset), trials_left)
+            counts = rng.hypergeometric(successes, trials_left - successes, dealt)
+            successes, trials_left = successes - counts, trials_left - dealt
+            parts.append((with_gaps_of(y, counts), self._replace(trials=with_gaps_of(trials, dealt))))
+        return parts
+
+    @classmethod
+    def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
+        trials = sum(family.trials for _, family in parts)
+        return np.sum([y for y, _ in parts], axis=0), parts[0][1]._replace(trials=trials)
+
+    @property
+    def _quantity(self) -> str:
+        return "probability"
+
+    @property
+    def _denominator(self) -> FloatArray | float:
+        return self.trials
+
+    def _interior(self, fitted: FloatArray) -> FloatArray:
+        margin = LEAST_FITTED_COUNT / self.trials
+        return np.clip(fitted, margin, 1 - np.maximum(margin, np.finfo(float).eps))
+
+    def _variance(self, fitted: FloatArray) -> FloatArray:
+        return self.trials * fitted * (1 - fitted)
+
+    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return rng.binomial(np.asarray(self.trials, dtype=np.int64), fitted).astype(float)
+
+    def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self._raw_estimate(y), self._sizes(y)
+
+    def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
+        successes, trials = self._totals(y, groups, n_groups)
+        with np.errstate(invalid="ignore"):
+            return successes / trials
+
+    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_ClopperPearson":
+        successes, trials = self._totals(y, groups, n_groups)
+        return _ClopperPearson(successes, trials - successes)
+
+
+@dataclass(frozen=True)
+class _ClopperPearson:
+    successes: FloatArray
+    failures: FloatArray
+
+    def limits(self, tail: float) -> tuple[FloatArray, FloatArray]:
+        lower = special.betaincinv(self.successes, self.failures + 1, tail)
+        upper = special.betainccinv(self.successes + 1, self.failures, tail)
+        return np.where(self.successes > 0, lower, 0.0), np.where(self.failures > 0, upper, 1.0)
+
+    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+        low = special.betaincc(self.successes + 1, self.failures, value)
+        high = special.betainc(self.successes, self.failures + 1, value)
+        return np.where(self.failures > 0, low, 1.0), np.where(self.successes > 0, high, 1.0)

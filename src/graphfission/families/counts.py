@@ -1,0 +1,103 @@
+"""What the laws of counts share."""
+
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.labels import refuse_nodes
+from graphfission.families.arguments import check_positive
+from graphfission.families.base import Family
+
+# A fitted count is held this far from zero, so that a held-out event costs a finite deviance.
+LEAST_FITTED_COUNT = 1e-10
+_LARGEST_COUNT = 2.0**53  # Floats skip whole numbers above this.
+
+
+class CountFamily(Family):
+    """Whole numbers, each out of an exposure or a number of trials."""
+
+    # The advice where the counts vary more than the law allows. `size` is a negative binomial's.
+    _overdispersion_remedy: ClassVar[str]
+
+    @property
+    def _denominator(self) -> FloatArray | float:
+        raise NotImplementedError
+
+    def _variance(self, fitted: FloatArray) -> FloatArray:
+        """The variance of each count."""
+        raise NotImplementedError
+
+    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        raise NotImplementedError
+
+    def _has_data(self, y: FloatArray) -> BoolArray:
+        return ~np.isnan(y) & (self._denominator > 0)
+
+    def _sizes(self, y: FloatArray) -> FloatArray:
+        return np.where(self._has_data(y), self._denominator, 0.0)
+
+    def _raw_estimate(self, y: FloatArray) -> FloatArray:
+        return np.divide(y, self._denominator, out=np.full(y.shape, np.nan), where=self._has_data(y))
+
+    def _least_loss(self, y: FloatArray) -> float:
+        return 0.0
+
+    def _totals(self, y: FloatArray, groups: IntArray, n_groups: int) -> tuple[FloatArray, FloatArray]:
+        """Each group's count, and what it is out of."""
+        return np.bincount(groups, np.nan_to_num(y), n_groups), np.bincount(groups, self._sizes(y), n_groups)
+
+
+class RateFamily(CountFamily):
+    """Counts whose mean is a rate times an exposure."""
+
+    _ratio_name = "rate ratio"
+    exposure: FloatArray | float | None
+
+    def link(self, fitted: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log(fitted)
+
+    def inverse_link(self, eta: FloatArray) -> FloatArray:
+        return np.exp(eta)
+
+    def check(self, y: FloatArray, nodes: pd.Index) -> None:
+        check_counts(y, nodes, "Give the raw counts with an exposure, or use the Gaussian family.")
+        check_positive("exposure", self._denominator, ~np.isnan(y), nodes, or_zero=True)
+        refuse_nodes(
+            (y > 0) & (self._denominator == 0),
+            nodes,
+            "The count is positive but the exposure is 0",
+            "Correct the exposure, or treat those nodes as missing.",
+        )
+
+    @property
+    def _quantity(self) -> str:
+        return "mean count" if self.exposure is None else "rate"
+
+    @property
+    def _denominator(self) -> FloatArray | float:
+        return 1.0 if self.exposure is None else self.exposure
+
+    def _interior(self, fitted: FloatArray) -> FloatArray:
+        return np.maximum(fitted, LEAST_FITTED_COUNT / self._denominator)
+
+
+def check_counts(counts: FloatArray, nodes: pd.Index, advice: str, name: str = "The count") -> None:
+    refuse_nodes(counts < 0, nodes, f"{name} is negative", advice)
+    refuse_nodes(np.abs(counts - np.round(counts)) > 0, nodes, f"{name} is not a whole number", advice)
+    refuse_nodes(counts > _LARGEST_COUNT, nodes, f"{name} is above the limit of 2^53", advice)
+
+
+def as_integers(counts: FloatArray) -> IntArray:
+    return np.nan_to_num(counts).astype(np.int64)
+
+
+def with_gaps_of(y: FloatArray, counts: IntArray) -> FloatArray:
+    return np.where(np.isnan(y), np.nan, counts)
+
+
+def shares_of_rest(fractions: FloatArray) -> FloatArray:
+    """Each fraction as a share of itself and those after it, for dealing one part at a time."""
+    return np.minimum(fractions / np.cumsum(fractions[::-1])[::-1], 1.0)

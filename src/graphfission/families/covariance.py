@@ -1,0 +1,101 @@
+"""A known covariance matrix of Gaussian noise, dense or sparse."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError, counted
+from graphfission.core.labels import as_floats, refuse_nodes, rows_for
+
+_NOT_DEFINITE = "cov is not positive definite, so it is the covariance of no noise that can be thinned."
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """``scale × base``, in the order of ``nodes``. The parts of one y share the base and its root."""
+
+    base: Any
+    root: Any
+    nodes: pd.Index
+    scale: float = 1.0
+
+    @classmethod
+    def read(cls, cov: Any, nodes: pd.Index) -> "Covariance":
+        matrix = _in_node_order(cov, nodes)
+        _check_shape(matrix, nodes)
+        if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
+            raise InputError("cov holds missing or infinite entries.")
+        refuse_nodes(matrix.diagonal() <= 0, nodes, "The variance in cov is 0 or less")
+        if abs(matrix - matrix.T).max() > 1e-6 * matrix.diagonal().max():
+            raise InputError("cov is not symmetric. Give the whole matrix, not one triangle.")
+        return cls(matrix, _sparse_root(matrix) if sparse.issparse(matrix) else _dense_root(matrix), nodes)
+
+    def reordered(self, nodes: pd.Index) -> "Covariance":
+        """The same noise, matched to ``nodes`` by label."""
+        if nodes.equals(self.nodes):
+            return self
+        rows = rows_for(self.nodes, nodes, "cov")
+        refuse_nodes(rows < 0, nodes, "cov has no row")
+        return Covariance.read(self.base[rows][:, rows], nodes).times(self.scale)
+
+    def renamed(self, nodes: pd.Index) -> "Covariance":
+        """The same noise, matched to ``nodes`` by position."""
+        _check_shape(self.base, nodes)
+        return replace(self, nodes=nodes)
+
+    def times(self, factor: float) -> "Covariance":
+        return replace(self, scale=self.scale * factor)
+
+    def matrix(self) -> Any:
+        return self.base * self.scale
+
+    def variances(self) -> FloatArray:
+        return self.base.diagonal() * self.scale
+
+    def correlate(self, standard_noise: FloatArray) -> FloatArray:
+        return (self.root @ standard_noise) * np.sqrt(self.scale)
+
+
+def _check_shape(matrix: Any, nodes: pd.Index) -> None:
+    if matrix.shape != (len(nodes), len(nodes)):
+        raise InputError(f"cov has shape {matrix.shape}, but there are {counted(len(nodes), 'node')}.")
+
+
+def _in_node_order(cov: Any, nodes: pd.Index) -> Any:
+    if sparse.issparse(cov):
+        return sparse.csr_array(cov, dtype=float)
+    matrix = as_floats(cov, "cov")
+    if isinstance(cov, pd.DataFrame):
+        rows, columns = rows_for(cov.index, nodes, "cov"), rows_for(cov.columns, nodes, "cov's columns")
+        refuse_nodes((rows < 0) | (columns < 0), nodes, "cov has no row or column")
+        return matrix[np.ix_(rows, columns)]
+    return matrix
+
+
+def _dense_root(matrix: FloatArray) -> FloatArray:
+    try:
+        return linalg.cholesky(matrix, lower=True)
+    except linalg.LinAlgError as error:
+        raise InputError(_NOT_DEFINITE) from error
+
+
+def _sparse_root(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Without pivoting, the LU factors of a symmetric matrix are L and DLᵀ."""
+    try:
+        factors = splu(
+            sparse.csc_matrix(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise InputError(_NOT_DEFINITE) from error
+    pivots = factors.U.diagonal()
+    if (pivots <= 0).any() or not np.array_equal(factors.perm_r, factors.perm_c):
+        raise InputError(_NOT_DEFINITE)
+    return sparse.csr_array(factors.L @ sparse.diags_array(np.sqrt(pivots)))[factors.perm_r]

@@ -1,0 +1,105 @@
+"""Covariates: aligned, checked for rank, and standardised."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.labels import align, refuse_nodes
+from graphfission.graph.graph import Graph
+
+MOST_COVARIATES = 1_000
+_COLLINEAR = 1e-7
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Columns with mean 0 and sd 1 over the nodes with data. Divide a coefficient by its scale."""
+
+    standardised: FloatArray
+    means: FloatArray
+    scales: FloatArray
+    names: pd.Index
+    is_pandas: bool
+
+    def as_given(self, graph: Graph) -> Any:
+        """In the user's units and form."""
+        values = self.standardised * self.scales + self.means
+        return pd.DataFrame(values, index=graph.nodes, columns=self.names) if self.is_pandas else values
+
+
+def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covariates | None:
+    if isinstance(covariates, pd.Series):
+        covariates = covariates.to_frame("x0" if covariates.name is None else covariates.name)
+    if isinstance(covariates, pd.DataFrame):
+        _refuse_text(covariates)
+    values = align(covariates, graph.nodes, "covariates").reshape(graph.n_nodes, -1)
+    has_data = has_data.reshape(graph.n_nodes, -1).any(axis=1)
+    if values.shape[1] == 0:
+        return None
+    if values.shape[1] > MOST_COVARIATES:
+        raise InputError(f"There are {values.shape[1]:,} covariates, and the limit is {MOST_COVARIATES:,}.")
+    is_frame = isinstance(covariates, pd.DataFrame)
+    names = pd.Index(covariates.columns if is_frame else [f"x{i}" for i in range(values.shape[1])])
+
+    unknown = ~np.isfinite(values)
+    for column, name in enumerate(names):
+        refuse_nodes(
+            unknown[:, column] & has_data,
+            graph.nodes,
+            f"The covariate {name!r} is missing or infinite",
+            "Give it, or leave those nodes' values empty.",
+        )
+    means, scales = values[has_data].mean(axis=0), values[has_data].std(axis=0)
+    constant = scales <= 1e-13 * np.abs(means)
+    if constant.any():
+        raise InputError(
+            f"A covariate is constant: {list_some(names[constant])}. Leave it out: the trend has a constant."
+        )
+    if unknown.any():
+        warn(
+            f"A covariate is missing at {counted(int(unknown.any(axis=1).sum()), 'node')} without data. "
+            "The fit there uses the covariate's mean."
+        )
+    standardised = np.where(unknown, 0.0, (values - means) / scales)
+    _refuse_collinear(centre_within(standardised, graph.components, has_data.astype(float))[has_data], names)
+    return Covariates(standardised, means, scales, names.rename("covariate"), is_frame)
+
+
+def centre_within(columns: FloatArray, groups: IntArray, weights: FloatArray) -> FloatArray:
+    """The columns less their weighted mean in each group."""
+    membership = sparse.csr_array((weights, (groups, np.arange(len(groups)))))
+    totals = membership.sum(axis=1)
+    return columns - ((membership @ columns) / np.where(totals > 0, totals, 1.0)[:, None])[groups]
+
+
+def _refuse_text(covariates: pd.DataFrame) -> None:
+    categorical = [
+        name for name, dtype in covariates.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)
+    ]
+    text = [
+        name
+        for name, column in covariates.items()
+        if pd.api.types.infer_dtype(column, skipna=True) in ("string", "mixed")
+    ]
+    if categorical or text:
+        raise InputError(
+            f"A covariate is not numeric: {list_some(categorical + text)}. "
+            "Turn categories into 0/1 columns, as pandas.get_dummies(..., drop_first=True) does."
+        )
+
+
+def _refuse_collinear(centred: FloatArray, names: pd.Index) -> None:
+    triangle = np.linalg.qr(centred / np.sqrt(len(centred)), mode="r")
+    _, singular_values, directions = np.linalg.svd(triangle)
+    null_space = directions[int((singular_values > _COLLINEAR).sum()) :]
+    involved = (np.abs(null_space) > 1e-4).any(axis=0)
+    if involved.any():
+        raise InputError(
+            f"These covariates are collinear, or constant within each component of the graph: "
+            f"{list_some(names[involved])}. Their effects cannot be told apart, so leave one out."
+        )

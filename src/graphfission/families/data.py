@@ -1,0 +1,88 @@
+"""The user's graph, values, family and covariates, checked once and put in one order."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import InputError, warn
+from graphfission.core.joining import join
+from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
+from graphfission.families.base import Family, check_family, check_values
+from graphfission.families.covariates import Covariates, read_covariates
+from graphfission.families.gaussian import Gaussian
+from graphfission.graph.graph import Graph
+
+_BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
+
+
+@dataclass(frozen=True)
+class NodeData:
+    """Arrays in the order of ``graph.nodes``."""
+
+    graph: Graph
+    y: FloatArray
+    family: Family
+    labelling: Labelling
+    covariates: Covariates | None = None
+
+    @property
+    def has_data(self) -> BoolArray:
+        return self.family._has_data(self.y)
+
+    @property
+    def design(self) -> FloatArray | None:
+        """The covariates, standardised."""
+        return None if self.covariates is None else self.covariates.standardised
+
+    def with_part(self, y: FloatArray, family: Family) -> "NodeData":
+        return replace(self, y=y, family=family)
+
+
+def read_data(
+    graph: Any, y: Any, family: Any = None, covariates: Any = None, *, several_columns: bool = False
+) -> NodeData:
+    """Check and align what the user passed. Labels that only ``y`` has become islands."""
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"graph must be a graphfission.Graph, not a {type(graph).__name__}. Build one with "
+            "Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
+        )
+    family = Gaussian() if family is None else check_family(family)
+    if is_labelled(y) and not y.index.equals(graph.nodes):
+        graph, values = _join_by_label(graph, y)
+        _warn_of_arrays_beside(family, covariates)
+    else:
+        values = align(y, graph.nodes, "y")
+    if values.ndim == 2 and not several_columns:
+        raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
+
+    family = check_values(values, family, graph.nodes)
+    has_data = family._has_data(values)
+    if not has_data.any():
+        raise InputError("No node has data.")
+    read = None if covariates is None else read_covariates(covariates, graph, has_data)
+    return NodeData(graph, values, family, Labelling.of(y, graph.nodes), read)
+
+
+def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray]:
+    joined = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
+    if not joined.labels.equals(graph.nodes):
+        graph = graph._with_labels(joined.labels)
+    return graph, align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
+
+
+def _warn_of_arrays_beside(family: Family, covariates: Any) -> None:
+    """An array taken from the same table as a reordered y would be misread without a word."""
+    given = {name: getattr(family, name) for name in family.per_node} | {"covariates": covariates}
+    if not getattr(family, "_cov_is_labelled", True):
+        given["cov"] = family._cov  # type: ignore[attr-defined]
+    for name, value in given.items():
+        if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
+            warn(
+                f"y is not in the order of the graph's nodes and was matched by label, but {name} has "
+                f"no labels and was read in the graph's order. If it is in y's order, label it as y is."
+            )

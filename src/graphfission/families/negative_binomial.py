@@ -1,0 +1,89 @@
+"""Counts that vary more than Poisson counts do."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from graphfission.core.arrays import FloatArray
+from graphfission.families.arguments import check_positive
+from graphfission.families.counts import RateFamily, as_integers, with_gaps_of
+
+
+class NegativeBinomial(RateFamily):
+    """Counts with mean ``m = exposure × rate`` and variance ``m + m² / size``. A fit is the rate.
+
+    Parameters
+    ----------
+    size : number or one for each node
+        The smaller it is, the more the counts vary. Parts are independent only at the true size;
+        `estimate_size` gives an estimate.
+    exposure : number or one for each node, optional
+        The population, time at risk or expected count. A node with exposure 0 has no data.
+
+    Examples
+    --------
+    >>> round(gf.NegativeBinomial(2).deviance([0, 6], [2, 2]), 3)
+    4.866
+    """
+
+    per_node = ("size", "exposure")
+    _law = "negative binomial"
+    _overdispersion_remedy = "Use a smaller size, of about {size:.3g}."
+
+    def __init__(self, size: Any, exposure: Any = None) -> None:
+        self.size = size
+        self.exposure = exposure
+
+    def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        mean = self._denominator * np.exp(eta)
+        change = (y - mean) / (mean + self.size)
+        # Written so that neither a huge size nor a huge mean cancels.
+        log_ratio = np.where(change > -0.5, np.log1p(change), np.log((y + self.size) / (mean + self.size)))
+        return special.rel_entr(y, mean) - (y + self.size) * log_ratio
+
+    def gradient(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        mean = self._denominator * np.exp(eta)
+        return self.size * (mean - y) / (mean + self.size)
+
+    def curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        mean = self._denominator * np.exp(eta)
+        return (y + self.size) * self.size * mean / (mean + self.size) ** 2
+
+    def check(self, y: FloatArray, nodes: pd.Index) -> None:
+        super().check(y, nodes)
+        check_positive("size", self.size, self._has_data(y), nodes)
+
+    def split(
+        self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
+    ) -> list[tuple[FloatArray, Self]]:
+        # The Dirichlet-multinomial, dealt one beta-binomial at a time.
+        size = np.where(self._has_data(y), self.size, 1.0)
+        rest = as_integers(y)
+        parts = []
+        for index, fraction in enumerate(fractions):
+            later = fractions[index + 1 :].sum()
+            counts = rng.binomial(rest, rng.beta(size * fraction, size * later)) if later > 0 else rest
+            rest = rest - counts
+            family = self._replace(size=fraction * self.size, exposure=fraction * self._denominator)
+            parts.append((with_gaps_of(y, counts), family))
+        return parts
+
+    @classmethod
+    def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
+        size = sum(family.size for _, family in parts)
+        exposure = sum(family._denominator for _, family in parts)
+        return np.sum([y for y, _ in parts], axis=0), parts[0][1]._replace(size=size, exposure=exposure)
+
+    def _expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        mean = self._denominator * np.exp(eta)
+        return self.size * mean / (mean + self.size)
+
+    def _variance(self, fitted: FloatArray) -> FloatArray:
+        mean = self._denominator * fitted
+        return mean + mean**2 / self.size
+
+    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return rng.poisson(rng.gamma(self.size, self._denominator * fitted / self.size)).astype(float)

@@ -1,0 +1,89 @@
+"""Poisson counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.families.counts import RateFamily, as_integers, shares_of_rest, with_gaps_of
+
+
+class Poisson(RateFamily):
+    """Counts of independent events, with mean ``exposure × rate``. A fit is the rate.
+
+    Parameters
+    ----------
+    exposure : number or one for each node, optional
+        The population, time at risk or expected count. A node with exposure 0 has no data.
+
+    Examples
+    --------
+    >>> round(gf.Poisson([10, 20]).deviance([1, 6], [0.1, 0.2]), 3)
+    0.866
+    """
+
+    per_node = ("exposure",)
+    _law = "Poisson"
+    _overdispersion_remedy = "Use the negative binomial family, with a size of about {size:.3g}."
+
+    def __init__(self, exposure: Any = None) -> None:
+        self.exposure = exposure
+
+    def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return special.kl_div(y, self._denominator * np.exp(eta))
+
+    def gradient(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return self._denominator * np.exp(eta) - y
+
+    def curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return self._denominator * np.exp(eta)
+
+    def split(
+        self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
+    ) -> list[tuple[FloatArray, Self]]:
+        rest = as_integers(y)
+        parts = []
+        for fraction, share in zip(fractions, shares_of_rest(fractions), strict=True):
+            counts = rng.binomial(rest, share)
+            rest = rest - counts
+            parts.append((with_gaps_of(y, counts), self._replace(exposure=fraction * self._denominator)))
+        return parts
+
+    @classmethod
+    def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
+        exposure = sum(family._denominator for _, family in parts)
+        return np.sum([y for y, _ in parts], axis=0), parts[0][1]._replace(exposure=exposure)
+
+    def _variance(self, fitted: FloatArray) -> FloatArray:
+        return self._denominator * fitted
+
+    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return rng.poisson(self._denominator * fitted).astype(float)
+
+    def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self._raw_estimate(y), self._sizes(y)
+
+    def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
+        return self._weighted_means(y, groups, n_groups)
+
+    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_Garwood":
+        return _Garwood(*self._totals(y, groups, n_groups))
+
+
+@dataclass(frozen=True)
+class _Garwood:
+    counts: FloatArray
+    exposures: FloatArray
+
+    def limits(self, tail: float) -> tuple[FloatArray, FloatArray]:
+        lower = np.where(self.counts > 0, special.gammaincinv(self.counts, tail), 0.0)
+        return lower / self.exposures, special.gammainccinv(self.counts + 1, tail) / self.exposures
+
+    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+        means = value * self.exposures
+        return special.pdtr(self.counts, means), np.where(
+            self.counts > 0, special.gammainc(self.counts, means), 1.0
+        )

@@ -1,0 +1,146 @@
+"""Splitting one ``y`` into independent parts, and putting them together again."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError
+from graphfission.core.labels import Labelling, as_floats
+from graphfission.core.options import MOST_PARTS, whole_number
+from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
+from graphfission.families.base import Family, bind
+from graphfission.families.gaussian import Gaussian
+
+
+class Part(NamedTuple):
+    """Data with the family that describes their noise.
+
+    Every part estimates the same mean, rate or probability as the whole did: its family carries
+    the larger sd or the smaller exposure, so nothing needs rescaling.
+    """
+
+    y: Any
+    family: Family
+
+
+def thin(
+    y: Any, family: Family | None, fractions: int | Sequence[float], *, rng: RandomSource = None
+) -> list[Part]:
+    """Split ``y`` into mutually independent parts.
+
+    Parameters
+    ----------
+    y : array, Series or DataFrame
+        One row for each node, and optionally several columns. NaN is a node without data.
+    family : Family
+        Its noise. The parts are independent only at the true sd, size or shape.
+    fractions : int or sequence of float
+        The number of equal parts, or each part's share of the information.
+    rng : int or Generator, optional
+
+    Examples
+    --------
+    >>> first, second = gf.thin([12, 0, 7], gf.Poisson(), (0.75, 0.25), rng=0)
+    >>> first.y + second.y, second.family
+    (array([12.,  0.,  7.]), Poisson(exposure=0.25))
+    """
+    whole, labelling = _bind(y, family)
+    parts = split_part(whole, _read_fractions(fractions), resolve_seed(rng), Purpose.THIN)
+    return [restore_part(part, labelling) for part in parts]
+
+
+def combine(parts: Iterable[Part]) -> Part:
+    """Put parts of one ``y`` together. All of them give the original back.
+
+    Examples
+    --------
+    >>> gf.combine(gf.thin([1.5, 2.5], gf.Gaussian(1.0), 3, rng=0)).y
+    array([1.5, 2.5])
+    """
+    given = list(parts)
+    if not given or not all(isinstance(part, tuple | list) and len(part) == 2 for part in given):
+        raise InputError("combine needs a list of one or more (y, family) parts.")
+    first, labelling = _bind(*given[0])
+    bound = [first] + [Part(*bind(y, family, labelling.nodes)[:2]) for y, family in given[1:]]
+    if any(type(part.family) is not type(first.family) or part.y.shape != first.y.shape for part in bound):
+        raise InputError("These are not parts of one y: their families or shapes differ.")
+    return restore_part(_merge(bound), labelling)
+
+
+def folds(
+    y: Any, family: Family | None, *, n_folds: int = 10, rng: RandomSource = None
+) -> Iterator[tuple[Part, Part]]:
+    """Yield ``(train, test)`` for each fold: all parts but one, and that one.
+
+    Every node is in both, and the two are independent.
+
+    Examples
+    --------
+    >>> [test.family.sd for train, test in gf.folds([1.0, 2.0], gf.Gaussian(1.0), n_folds=4)]
+    [2.0, 2.0, 2.0, 2.0]
+    """
+    whole, labelling = _bind(y, family)
+    pairs = fold_parts(whole, n_folds, resolve_seed(rng))
+    return ((restore_part(train, labelling), restore_part(test, labelling)) for train, test in pairs)
+
+
+def split_part(whole: Part, fractions: FloatArray, seed: int, purpose: Purpose, *keys: int) -> list[Part]:
+    """`thin`, for checked arrays."""
+    lineage = whole.family._lineage
+    drawn = whole.family.split(whole.y, fractions, stream(seed, purpose, lineage, *keys))
+    return [
+        Part(y, family._replace(_lineage=_lineage_of("part", lineage, index)))
+        for index, (y, family) in enumerate(drawn)
+    ]
+
+
+def fold_parts(whole: Part, n_folds: int, seed: int) -> Iterator[tuple[Part, Part]]:
+    """`folds`, for checked arrays. It draws, and so raises, before the first pair is asked for."""
+    n_folds = whole_number("n_folds", n_folds, 2, MOST_PARTS)
+    return _leave_one_out(split_part(whole, np.full(n_folds, 1 / n_folds), seed, Purpose.FOLDS), [])
+
+
+def restore_part(part: Part, labelling: Labelling) -> Part:
+    return Part(labelling.restore(part.y), part.family._restored(labelling))
+
+
+def _leave_one_out(parts: list[Part], outside: list[Part]) -> Iterator[tuple[Part, Part]]:
+    """By halving, so that the work is not quadratic in the parts and nothing is subtracted."""
+    if len(parts) == 1:
+        yield outside[0], parts[0]
+        return
+    left, right = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+    yield from _leave_one_out(left, [_merge(outside + right)])
+    yield from _leave_one_out(right, [_merge(outside + left)])
+
+
+def _merge(parts: list[Part]) -> Part:
+    y, family = type(parts[0].family).merge(parts)
+    return Part(y, family._replace(_lineage=_lineage_of("merged", *(part.family._lineage for part in parts))))
+
+
+def _lineage_of(*ancestry: object) -> int:
+    return zlib.crc32(repr(ancestry).encode())
+
+
+def _bind(y: Any, family: Family | None) -> tuple[Part, Labelling]:
+    values, aligned, labelling = bind(y, Gaussian() if family is None else family)
+    return Part(values, aligned), labelling
+
+
+def _read_fractions(fractions: Any) -> FloatArray:
+    if isinstance(fractions, Integral):
+        n_parts = whole_number("The number of parts", fractions, 1, MOST_PARTS)
+        return np.full(n_parts, 1 / n_parts)
+    shares = as_floats(fractions, "fractions")
+    if shares.ndim != 1 or not 0 < len(shares) <= MOST_PARTS:
+        raise InputError(
+            f"fractions must be a number of parts, or up to {MOST_PARTS:,} shares such as (0.8, 0.2)."
+        )
+    if not (shares > 0).all() or abs(shares.sum() - 1) > 1e-6:
+        raise InputError(f"fractions must be positive and add up to 1, not {shares.tolist()}.")
+    return shares / shares.sum()
