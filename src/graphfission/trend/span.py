@@ -4,7 +4,7 @@ from typing import Protocol
 
 from scipy import sparse
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import FloatArray
 
 
 class Projector(Protocol):
@@ -33,12 +33,6 @@ class Span(Protocol):
 
     def toarray(self) -> FloatArray:
         """B itself."""
-
-    def identified(self, observed: BoolArray) -> "Span":
-        """A subspace that takes the same values on the observed nodes, and is settled by them.
-
-        Components of the graph with no observed node are exempt.
-        """
 
     def projector(self, weights: FloatArray) -> Projector:
         """The projector for non-negative weights whose positive ones settle this span."""

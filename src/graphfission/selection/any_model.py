@@ -1,0 +1,287 @@
+"""Cross-validation by thinning, for any estimator or function."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection import ParameterGrid
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError, warn
+from graphfission.core.labels import refuse_nodes
+from graphfission.core.options import one_of
+from graphfission.core.parallel import parallel_map
+from graphfission.core.seeding import RandomSource, resolve_seed
+from graphfission.families.base import Family, align_fitted
+from graphfission.families.data import NodeData, read_data
+from graphfission.families.gaussian import Gaussian
+from graphfission.graph.graph import Graph
+from graphfission.noise import tuning_sd
+from graphfission.selection.noise_level import with_tuning_sd
+from graphfission.selection.rules import RULES, choose, error_columns
+from graphfission.selection.scoring import mean_deviance, predictable
+from graphfission.thinning import Part, fold_parts, restore_part
+
+Score = Callable[[Any, Any, Family], float]
+
+
+def cross_validate(
+    model: Any,
+    graph: Graph,
+    y: Any,
+    family: Family | None = None,
+    *,
+    n_folds: int = 10,
+    score: Score | None = None,
+    covariates: Any = None,
+    n_jobs: int | None = None,
+    rng: RandomSource = None,
+) -> FloatArray:
+    """Each fold's mean deviance on its held-out part.
+
+    Parameters
+    ----------
+    model : estimator or function
+        An object with ``fit(graph, y, family)`` and then ``fitted_``, or a function of those three
+        that returns the fit: the mean, the rate per unit of exposure, or the probability.
+    score : function, optional
+        ``score(y, fitted, family)`` of the held-out part, in place of the mean deviance.
+    covariates : optional
+        Passed on to the model as a keyword, and used where the sd is estimated.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).normal(size=400)
+    >>> def overall_mean(graph, y, family):
+    ...     return np.full(len(y), y.mean())
+    >>> gf.cross_validate(overall_mean, gf.Graph.grid(20, 20), y, gf.Gaussian(1.0), rng=0).shape
+    (10,)
+    """
+    trial = _Trial.prepare(model, graph, y, family, covariates, score, n_folds, resolve_seed(rng))
+    tasks: list[tuple[dict[str, Any], int]] = [({}, fold) for fold in range(n_folds)]
+    return np.array(parallel_map(_Trial.error, trial, tasks, n_jobs=n_jobs, label="Folds"))
+
+
+class GraphSearchCV(BaseEstimator):
+    """Tune any model on one graph, without holding out nodes.
+
+    Parameters
+    ----------
+    estimator : estimator or function
+        As ``model`` in `cross_validate`. An estimator gets each candidate through ``set_params``, or
+        as attributes; a function gets it as keywords.
+    param_grid : dict of lists, or a list of such dicts
+    n_folds : int
+    rule : {"min", "1se", "1se-paired"}
+        The lowest error, or the simplest candidate within one standard error of it. The simplest has
+        the largest ``lam`` if there is such a parameter, and else comes first in the grid.
+    score : function, optional
+        ``score(y, fitted, family)`` of a held-out part. Lower is better.
+    n_jobs : int, optional
+        Threads, or tasks on joblib's active back end. It never changes the result.
+    rng : int or Generator, optional
+
+    Attributes
+    ----------
+    best_params_, best_error_, best_estimator_, fitted_
+        The choice, and its refit to all the data. For a function, ``best_estimator_`` wraps it.
+    cv_results_ : DataFrame
+        A row for each candidate. One that raised has its message under ``failure``, and NaN errors.
+    seed_ : int
+
+    Examples
+    --------
+    >>> def shrink(graph, y, family, keep):
+    ...     return keep * y
+    >>> y = np.random.default_rng(0).normal(size=400)
+    >>> search = gf.GraphSearchCV(shrink, {"keep": [0.0, 0.5, 1.0]}, rng=0)
+    >>> search.fit(gf.Graph.grid(20, 20), y, gf.Gaussian(1.0)).best_params_
+    {'keep': 0.0}
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]],
+        *,
+        n_folds: int = 10,
+        rule: str = "min",
+        score: Score | None = None,
+        n_jobs: int | None = None,
+        rng: RandomSource = None,
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.n_folds = n_folds
+        self.rule = rule
+        self.score = score
+        self.n_jobs = n_jobs
+        self.rng = rng
+
+    def fit(self, graph: Graph, y: Any, family: Family | None = None, *, covariates: Any = None) -> Self:
+        """Score every candidate on the same folds, and refit the choice to all the data."""
+        rule = one_of("rule", self.rule, RULES)
+        candidates = _read_grid(self.param_grid)
+        seed = resolve_seed(self.rng)
+        trial = _Trial.prepare(self.estimator, graph, y, family, covariates, self.score, self.n_folds, seed)
+        tasks = [(params, fold) for params in candidates for fold in range(self.n_folds)]
+        outcomes = parallel_map(_Trial.error_or_failure, trial, tasks, n_jobs=self.n_jobs, label="Candidates")
+        errors = np.array([error for error, _ in outcomes]).reshape(len(candidates), -1)
+        failures = [
+            next((message for _, message in outcomes[start : start + self.n_folds] if message), None)
+            for start in range(0, len(outcomes), self.n_folds)
+        ]
+        _report_failures(candidates, failures)
+
+        working = np.flatnonzero([failure is None for failure in failures])
+        best = working[choose(errors[working], _complexity(candidates)[working], rule)]
+        self.cv_results_ = (
+            pd.DataFrame(candidates, index=range(len(candidates)))
+            .add_prefix("param_")
+            .assign(
+                params=candidates,
+                chosen=np.arange(len(candidates)) == best,
+                failure=failures,
+                **error_columns(errors),
+            )
+        )
+        self.best_params_, self.best_error_, self.seed_ = candidates[best], float(errors[best].mean()), seed
+        self.best_estimator_ = trial.fit(self.best_params_, Part(trial.data.y, trial.data.family))
+        self.fitted_ = self.best_estimator_.fitted_
+        return self
+
+    @property
+    def basis_(self) -> Any:
+        """The best estimator's, where it has one. With it the search can be a ``selector``."""
+        return self.best_estimator_.basis_
+
+
+class _FunctionModel:
+    """A function in the shape of an estimator."""
+
+    def __init__(self, function: Callable[..., Any], params: dict[str, Any]) -> None:
+        self.function = function
+        self.params = params
+
+    def fit(self, graph: Graph, y: Any, family: Family, **keywords: Any) -> Self:
+        self.fitted_ = self.function(graph, y, family, **self.params, **keywords)
+        return self
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """What every task shares. All the noise is drawn here, before any is dispatched."""
+
+    model: Any
+    data: NodeData
+    pairs: list[tuple[Part, Part]]
+    keywords: dict[str, Any]
+    score: Score | None
+
+    @classmethod
+    def prepare(
+        cls,
+        model: Any,
+        graph: Graph,
+        y: Any,
+        family: Any,
+        covariates: Any,
+        score: Any,
+        n_folds: int,
+        seed: int,
+    ) -> "_Trial":
+        if isinstance(model, type) or not (hasattr(model, "fit") or callable(model)):
+            raise InputError(
+                f"The model must be an object with fit(graph, y, family), or a function: not {model!r}."
+            )
+        if score is not None and not callable(score):
+            raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
+        data = _with_sd_by_column(read_data(graph, y, family, covariates, several_columns=True))
+        pairs = fold_parts(Part(data.y, data.family), n_folds, seed)
+        scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
+        return cls(model, data, scored, {} if covariates is None else {"covariates": covariates}, score)
+
+    def fit(self, params: dict[str, Any], part: Part) -> Any:
+        estimator = _configured(self.model, params)
+        estimator.fit(self.data.graph, *self._users_copy(part), **self.keywords)
+        if getattr(estimator, "fitted_", None) is None:
+            raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")
+        return estimator
+
+    def error(self, task: tuple[dict[str, Any], int]) -> float:
+        params, fold = task
+        train, test = self.pairs[fold]
+        nodes = self.data.graph.nodes
+        fitted = align_fitted(self.fit(params, train).fitted_, test.y, nodes)
+        refuse_nodes(
+            ~np.isfinite(fitted) & test.family._has_data(test.y), nodes, "The model's fit is not finite"
+        )
+        if self.score is None:
+            error = mean_deviance(test, fitted)
+        else:
+            held_out = self._users_copy(test)
+            error = float(self.score(held_out.y, self.data.labelling.restore(fitted), held_out.family))
+        if not np.isfinite(error):
+            raise InputError(f"The score of the model's fit is {error}. Is the fit in the family's range?")
+        return error
+
+    def error_or_failure(self, task: tuple[dict[str, Any], int]) -> tuple[float, str | None]:
+        try:
+            return self.error(task), None
+        except Exception as failure:
+            return np.nan, f"{type(failure).__name__}: {failure}"
+
+    def _users_copy(self, part: Part) -> Part:
+        """Candidates share the folds, so a model must be free to write into what it gets."""
+        own = Part(part.y.copy(), part.family._map_per_node(lambda values, _: values.copy()))
+        return restore_part(own, self.data.labelling)
+
+
+def _configured(model: Any, params: dict[str, Any]) -> Any:
+    if not hasattr(model, "fit"):
+        return _FunctionModel(model, params)
+    if hasattr(model, "get_params"):
+        return clone(model).set_params(**clone(params, safe=False))
+    estimator = copy.deepcopy(model)
+    for name, value in params.items():
+        if not hasattr(estimator, name):
+            raise InputError(f"{type(model).__name__} has no attribute {name!r} to tune.")
+        setattr(estimator, name, value)
+    return estimator
+
+
+def _with_sd_by_column(data: NodeData) -> NodeData:
+    if data.y.ndim == 1 or not data.family._needs_noise_level:
+        return with_tuning_sd(data, [0])
+    sds = [tuning_sd(data.with_part(column, data.family), 0) for column in data.y.T]
+    return data.with_part(data.y, Gaussian(np.broadcast_to(sds, data.y.shape)))
+
+
+def _read_grid(param_grid: Any) -> list[dict[str, Any]]:
+    try:
+        candidates = list(ParameterGrid(param_grid))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"param_grid cannot be read: {error}") from error
+    if not candidates:
+        raise InputError("param_grid has no candidates.")
+    return candidates
+
+
+def _complexity(candidates: list[dict[str, Any]]) -> FloatArray:
+    if all("lam" in params for params in candidates):
+        return -pd.Series([params["lam"] for params in candidates]).rank().to_numpy()
+    return np.arange(len(candidates), dtype=float)
+
+
+def _report_failures(candidates: list[dict[str, Any]], failures: list[str | None]) -> None:
+    failed = [(params, failure) for params, failure in zip(candidates, failures, strict=True) if failure]
+    if not failed:
+        return
+    first = f"The first, {failed[0][0]}, raised {failed[0][1]}"
+    if len(failed) == len(candidates):
+        raise InputError(f"Every candidate failed. {first}")
+    warn(f"{len(failed)} of {len(candidates)} candidates failed and were left out; see cv_results_. {first}")

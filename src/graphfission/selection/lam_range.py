@@ -1,0 +1,61 @@
+"""Where to look for lam, in a way that does not depend on the units of y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray
+from graphfission.families.covariates import centre_within
+from graphfission.families.data import NodeData
+from graphfission.trend.problem import Problem
+from graphfission.trend.target import Target
+
+
+@dataclass(frozen=True)
+class LamRange:
+    """The search tries ``unit · step**k``, from the powers in ``start``, up to ``top``."""
+
+    unit: float
+    step: float
+    start: tuple[int, ...]
+    top: float
+
+
+def lam_range(problem: Problem, data: NodeData, *, needs_top: bool) -> LamRange:
+    """The unit is the lam at which the penalty's pull on a node matches that of the noise."""
+    target = Target(data.graph, data.y, data.family)
+    difference, row_weights = data.graph.difference(problem.order), data.graph._row_weights(problem.order)
+    if not target.observed.any() or difference.count_nonzero() == 0:
+        return LamRange(1.0, 2.0, (0,), 1.0)  # No lam changes the fit.
+
+    gradient, _ = target.loss().derivatives(target.start)
+    with np.errstate(all="ignore"):
+        curvature = np.where(target.observed, data.family._expected_curvature(data.y, target.start), 0.0)
+    mean_curvature = float(curvature[target.observed].mean()) or 1.0
+    squared_norms = difference.multiply(difference).sum(axis=1) / data.graph.n_nodes
+    l1_unit = np.sqrt(mean_curvature * data.family._dispersion(data.y) / (squared_norms @ row_weights**2))
+    l2_unit = mean_curvature / (squared_norms @ row_weights)
+    unit = float(1 / (problem.l1_ratio / l1_unit + (1 - problem.l1_ratio) / l2_unit))
+
+    if problem.l1_ratio == 0:  # The error changes slowly with a ridge's lam, which has no top.
+        return LamRange(unit, 4.0, (0, 1, 2), np.inf)
+    start = (0, 1, 2) if problem.order == 0 else (1, 2, 3, 4)
+    top = _flattening_lam(problem, gradient, curvature) / problem.l1_ratio if needs_top else np.inf
+    return LamRange(unit, 2.0, start, top)
+
+
+def _flattening_lam(problem: Problem, gradient: FloatArray, curvature: FloatArray) -> float:
+    """A lam at which the L1 fit is constant: the largest entry of a u with ``Δᵀu = −gradient``."""
+    graph = problem.graph
+    if problem.design is not None:  # One Newton step for the covariates, which is exact for square loss.
+        design = centre_within(problem.design, graph.components, curvature)
+        weighted = curvature[:, None] * design
+        gradient = (
+            gradient - weighted @ np.linalg.lstsq(design.T @ weighted, design.T @ gradient, rcond=None)[0]
+        )
+    potential = gradient
+    for _ in range(problem.order // 2 + 1):
+        potential = problem.system.laplacian_solver.solve(potential)
+    if problem.order % 2:
+        return float(np.ptp(potential) / 2)
+    return float(np.abs(graph.difference(0) @ potential).max())

@@ -1,0 +1,66 @@
+"""Estimates of the sd of Gaussian noise, including those that need a fit."""
+
+from typing import Any
+
+import numpy as np
+
+from graphfission.core.errors import InputError
+from graphfission.core.options import check_order, one_of
+from graphfission.core.parallel import one_blas_thread
+from graphfission.families.data import NodeData, read_data
+from graphfission.families.gaussian import Gaussian
+from graphfission.graph.graph import Graph
+from graphfission.noise import tuning_sd, unit_differences
+from graphfission.trend.problem import Fit, Problem
+
+
+def estimate_noise(
+    graph: Graph, y: Any, *, order: int = 0, covariates: Any = None, method: str = "trimmed"
+) -> float:
+    """The sd of Gaussian noise, from one value for each node.
+
+    Parameters
+    ----------
+    order : int
+        The order of the differences, which should be that of the trend.
+    method : {"trimmed", "paper"}
+        ``"trimmed"`` takes the trimmed sd of the differences between neighbours, with a guard for
+        trends that jump almost everywhere. ``"paper"`` is ``√(RSS / (n − df))`` at the fixed penalty
+        of Leiner and Ramdas, which depends on the units of y.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).normal(scale=3, size=10_000)
+    >>> round(gf.estimate_noise(gf.Graph.grid(100, 100), y))
+    3
+    """
+    order = check_order(order)
+    one_of("method", method, ("trimmed", "paper"))
+    data = read_data(graph, y, None, covariates)
+    if method == "trimmed":
+        return tuning_sd(data, order)
+    unit_differences(data, order)  # Refuses data without noise.
+    n_observed = np.count_nonzero(data.has_data)
+    lam = np.sqrt(n_observed * np.log(n_observed)) / 2  # Their √(log n / n), on our scale.
+    with one_blas_thread:
+        fit = Problem(data.graph, order, 1.0, data.design).fit(data.y, data.family, lam)
+    fit.warn_if_unconverged()
+    return residual_sd(data, fit)
+
+
+def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
+    """Fill in an unknown sd. A trend can only inflate an estimate, so the least over the orders is used."""
+    if not data.family._needs_noise_level:
+        return data
+    return data.with_part(data.y, Gaussian(min(tuning_sd(data, order) for order in orders)))
+
+
+def residual_sd(data: NodeData, fit: Fit) -> float:
+    """Equation 2 of Leiner and Ramdas."""
+    spare = np.count_nonzero(data.has_data) - fit.df - len(fit.coef)
+    if spare <= 0:
+        raise InputError(
+            "The paper's estimate of the noise does not exist here: its fit passes through every value. "
+            "Use the 'trimmed' estimate."
+        )
+    return float(np.sqrt(np.nansum((data.y - fit.fitted) ** 2) / spare))

@@ -1,0 +1,25 @@
+"""Scoring a fit on a held-out part."""
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray
+from graphfission.graph.graph import Graph
+from graphfission.thinning import Part
+
+
+def predictable(graph: Graph, train: Part, test: Part) -> Part:
+    """The test part, without the components of the graph on which the training part has no data.
+
+    An island with one trial is such a component in one fold: no model has anything to say there.
+    """
+    trained = train.family._has_data(train.y)
+    if trained.all():
+        return test
+    per_component = np.zeros((graph.n_components, *trained.shape[1:]))
+    np.add.at(per_component, graph.components, trained)
+    return Part(np.where(per_component[graph.components] > 0, test.y, np.nan), test.family)
+
+
+def mean_deviance(test: Part, fitted: FloatArray) -> float:
+    """The deviance for each node with data."""
+    return test.family._deviance(test.y, fitted) / max(1, np.count_nonzero(test.family._has_data(test.y)))

@@ -1,0 +1,73 @@
+"""Choosing the order, the penalty and lam of a trend filter, for checked data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.families.data import NodeData
+from graphfission.selection.judges import make_judge
+from graphfission.selection.lam_range import lam_range
+from graphfission.selection.rules import error_columns
+from graphfission.selection.search import Curve, evaluate, search
+from graphfission.trend.problem import Fit, Problem
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Every curve that was traced, and the refit at the choice."""
+
+    curves: dict[tuple[int, float], Curve]
+    order: int
+    l1_ratio: float
+    lam: float
+    fit: Fit
+
+    def table(self) -> pd.DataFrame:
+        frames = [
+            pd.DataFrame(
+                {
+                    "order": order,
+                    "l1_ratio": l1_ratio,
+                    "lam": curve.lams,
+                    "chosen": (curve.lams == self.lam) & ((order, l1_ratio) == (self.order, self.l1_ratio)),
+                    "converged": curve.converged,
+                    **error_columns(curve.errors),
+                }
+            )
+            for (order, l1_ratio), curve in self.curves.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+
+def tune(
+    data: NodeData,
+    *,
+    orders: Sequence[int],
+    n_folds: int,
+    seed: int,
+    l1_ratios: Sequence[float] = (1.0,),
+    lams: FloatArray | None = None,
+    rule: str = "min",
+    method: str = "thinning",
+    n_jobs: int | None = 1,
+) -> Tuned:
+    """Every candidate sees the same folds. The lowest curve wins, and the rule picks lam along it."""
+
+    def trace(order: int, l1_ratio: float) -> Curve:
+        problem = Problem(data.graph, order, l1_ratio, data.design)
+        judge = make_judge(method, problem, data, n_folds, seed, n_jobs)
+        if lams is not None:
+            return evaluate(judge, lams)
+        # The top costs a Cholesky factor, which minimum cuts otherwise do without.
+        return search(judge, lam_range(problem, data, needs_top=not judge.is_exact), rule)
+
+    curves = {candidate: trace(*candidate) for candidate in product(orders, l1_ratios)}
+    order, l1_ratio = min(curves, key=lambda candidate: np.min(curves[candidate].errors.mean(axis=1)))
+    curve = curves[order, l1_ratio]
+    lam = float(curve.lams[curve.choice(rule)])
+    fit = Problem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
+    return Tuned(curves, order, l1_ratio, lam, fit)

@@ -1,0 +1,123 @@
+"""The space of trends that selection chose, and in which inference then works."""
+
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import InputError, counted
+from graphfission.core.labels import as_floats, is_labelled, refuse_nodes, rows_for
+from graphfission.graph.graph import Graph
+from graphfission.trend.matrix_span import MatrixSpan
+from graphfission.trend.region_span import RegionSpan
+from graphfission.trend.span import Span
+
+if TYPE_CHECKING:
+    from graphfission.trend.trend_span import TrendSpan
+
+_MOST_DENSE_ENTRIES = 250_000_000
+
+
+class Basis:
+    """A linear space of trends over the nodes: regions, a fit's basis, or any matrix.
+
+    Take one from a fit's ``basis_``, or build one with `from_labels` or `from_matrix`. Intervals
+    hold for any basis that was chosen without a look at anything but the selection part.
+    """
+
+    def __init__(self, _span: Span, _nodes: pd.Index | None, /) -> None:
+        self._span = _span
+        self._nodes = _nodes
+
+    @classmethod
+    def from_labels(cls, labels: Any) -> "Basis":
+        """One region for each distinct label. A Series is matched to the nodes by its index.
+
+        Examples
+        --------
+        >>> gf.Basis.from_labels(["north", "north", "south"]).toarray()
+        array([[1., 0.],
+               [1., 0.],
+               [0., 1.]])
+        """
+        if np.ndim(labels) != 1:
+            raise InputError("labels must hold one label for each node.")
+        series = labels if isinstance(labels, pd.Series) else pd.Series(labels)
+        refuse_nodes(series.isna().to_numpy(), series.index, "The region's label is missing")
+        regions, names = pd.factorize(series.to_numpy())
+        return cls(RegionSpan(regions, pd.Index(names)), labels.index if is_labelled(labels) else None)
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "Basis":
+        """The span of a matrix with a row for each node. Redundant columns are dropped.
+
+        No constant column is added. A DataFrame is matched to the nodes by its index.
+
+        Examples
+        --------
+        >>> gf.Basis.from_matrix([[1, 0, 1], [1, 1, 2], [1, 2, 3]]).shape
+        (3, 2)
+        """
+        if sparse.issparse(matrix):
+            _refuse_dense(matrix.shape, "For regions, use Basis.from_labels.")
+            matrix = matrix.toarray()
+        columns = as_floats(matrix, "The basis")
+        if columns.ndim not in (1, 2) or not np.isfinite(columns).all() or not columns.any():
+            raise InputError(
+                "The basis must be a matrix of finite numbers, not all 0, with a row for each node."
+            )
+        span = MatrixSpan.of_independent_columns(columns.reshape(len(columns), -1))
+        return cls(span, matrix.index if is_labelled(matrix) else None)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of nodes and of columns."""
+        return self._span.shape
+
+    @property
+    def labels(self) -> pd.Series | None:
+        """Each node's region, to edit and give to `from_labels`. None where the basis is not regions."""
+        if not isinstance(self._span, RegionSpan):
+            return None
+        return pd.Series(self._span.names[self._span.regions], index=self._nodes, name="region")
+
+    def toarray(self) -> FloatArray:
+        """The basis as a dense matrix of full column rank."""
+        _refuse_dense(self.shape, "Inference does not need it.")
+        return self._span.toarray()
+
+    def __repr__(self) -> str:
+        columns = counted(self.shape[1], "region" if isinstance(self._span, RegionSpan) else "column")
+        return f"<Basis of {columns} on {counted(self.shape[0], 'node')}>"
+
+    def _settled_by(self, graph: Graph, observed: BoolArray) -> Span:
+        """The span in the graph's order, without the directions that no observed node sees."""
+        span = self._in_order_of(graph.nodes)
+        if isinstance(span, RegionSpan):
+            return span.merged_for(observed, graph.adjacency)
+        if isinstance(span, MatrixSpan):
+            return span.smoothed_for(observed, graph.laplacian)
+        return cast("TrendSpan", span).identified(observed)
+
+    def _in_order_of(self, nodes: pd.Index) -> Span:
+        span = self._span
+        if self._nodes is None or self._nodes.equals(nodes):
+            if span.shape[0] != len(nodes):
+                raise InputError(f"The basis has {span.shape[0]:,} rows, but there are {len(nodes):,} nodes.")
+            return span
+        rows = rows_for(self._nodes, nodes, "the basis")
+        refuse_nodes(rows < 0, nodes, "The basis has no row")
+        if isinstance(span, RegionSpan):
+            regions, kept = pd.factorize(span.regions[rows])
+            return RegionSpan(regions, span.names[kept])
+        return MatrixSpan.of_independent_columns(self.toarray()[rows])
+
+
+def _refuse_dense(shape: tuple[int, int], advice: str) -> None:
+    if shape[0] * shape[1] > _MOST_DENSE_ENTRIES:
+        raise InputError(
+            f"A dense basis of {shape[0]:,} by {shape[1]:,} needs {8e-9 * shape[0] * shape[1]:.1f} GB, "
+            f"and the limit is {8e-9 * _MOST_DENSE_ENTRIES:.0f} GB. {advice}"
+        )

@@ -1,0 +1,68 @@
+"""Fits of several data sets along many lams, one at a time, with warm starts."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.parallel import thread_map
+from graphfission.solvers.solve import FoldPaths
+from graphfission.trend.problem import Problem
+from graphfission.trend.target import Target
+
+Scorer = Callable[[int, FloatArray], float]
+_Step = tuple[int, int, FloatArray, bool]
+
+# On smaller graphs folds share vector lanes, and on larger ones a factor: both beat threads.
+_SIZES_FOR_THREADS = range(5_000, 100_000)
+
+
+class Paths:
+    """Each fit is scored and dropped, so memory does not grow with the number of lams.
+
+    The folds are grouped by the problem alone, never by ``n_jobs``, which so cannot change a result.
+    """
+
+    def __init__(self, problem: Problem, targets: Sequence[Target]) -> None:
+        self._targets = targets
+        self._cuts = [path for target in targets if (path := problem.cut_path(target)) is not None]
+        folds = list(range(len(targets)))
+        one_each = bool(self._cuts) or problem.graph.n_nodes in _SIZES_FOR_THREADS
+        self._groups = [[fold] for fold in folds] if one_each else [folds]
+        self._interior = [
+            FoldPaths(
+                problem.system,
+                [targets[fold].loss() for fold in group],
+                l1_ratio=problem.l1_ratio,
+                covariates=problem.design,
+            )
+            for group in ([] if self._cuts else self._groups)
+        ]
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self._cuts)
+
+    def errors(
+        self, lams: Sequence[float], score: Scorer, n_jobs: int | None
+    ) -> tuple[FloatArray, BoolArray]:
+        """``score(fold, fitted)`` by lam and fold, and whether all of each lam's fits converged."""
+        errors = np.empty((len(lams), len(self._targets)))
+        converged = np.empty(errors.shape, dtype=bool)
+
+        def run(group: int) -> None:
+            for fold, index, fitted, met_tolerance in self._steps(group, lams):
+                errors[index, fold], converged[index, fold] = score(fold, fitted), met_tolerance
+
+        thread_map(run, range(len(self._groups)), n_jobs)
+        return errors, converged.all(axis=1)
+
+    def _steps(self, group: int, lams: Sequence[float]) -> Iterator[_Step]:
+        if self._cuts:
+            for index in np.argsort(lams)[::-1]:
+                levels = self._cuts[group].solve(lams[index])
+                yield group, int(index), self._targets[group].fitted_from_squares(levels), True
+            return
+        for member, index, eta, converged in self._interior[group].solve(lams):
+            fold = self._groups[group][member]
+            yield fold, index, self._targets[fold].fitted_from_eta(eta), converged

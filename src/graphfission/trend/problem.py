@@ -1,0 +1,106 @@
+"""A graph, a penalty and covariates: the choice of solver, and one certified fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import ConvergenceWarning, InputError, warn
+from graphfission.families.base import Family
+from graphfission.graph.graph import Graph
+from graphfission.solvers.certificate import relative_gap
+from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
+from graphfission.solvers.solve import solve
+from graphfission.solvers.system import TrendSystem
+from graphfission.trend.region_span import RegionSpan, nearest_of
+from graphfission.trend.span import Span
+from graphfission.trend.structures import cut_graph, trend_system
+from graphfission.trend.target import Target
+from graphfission.trend.trend_span import TrendSpan
+
+_CUT_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Fit:
+    fitted: FloatArray
+    coef: FloatArray  # Of the standardised covariates.
+    active: BoolArray
+    span: Span
+    df: int
+    gap: float
+    converged: bool
+
+    def warn_if_unconverged(self) -> None:
+        if not self.converged:
+            warn(
+                f"The fit missed its tolerance: its relative duality gap is {self.gap:.1e}, so its values "
+                "and its basis may be off. A smaller lam or a lower order is easier to solve.",
+                ConvergenceWarning,
+            )
+
+
+@dataclass(frozen=True)
+class Problem:
+    graph: Graph
+    order: int
+    l1_ratio: float = 1.0
+    design: FloatArray | None = None
+
+    @property
+    def system(self) -> TrendSystem:
+        return trend_system(self.graph, self.order)
+
+    def cut_path(self, target: Target) -> FusedLassoPath | None:
+        """The exact minimum-cut solver, where it applies."""
+        squares = target.squares() if self.order == 0 and self.l1_ratio == 1 and self.design is None else None
+        return None if squares is None else FusedLassoPath(cut_graph(self.graph), *squares)
+
+    def fit(self, y: FloatArray, family: Family, lam: float) -> Fit:
+        target = Target(self.graph, y, family)
+        if lam == 0:
+            return self._unpenalised(target)
+        path = self.cut_path(target)
+        if path is None:
+            found = solve(self.system, target.loss(), lam, l1_ratio=self.l1_ratio, covariates=self.design)
+            eta = found.trend if self.design is None else found.trend + self.design @ found.coef
+            return self._fit(
+                target.fitted_from_eta(eta), found.coef, found.active, found.gap, found.converged
+            )
+
+        levels = path.solve(lam)
+        active = levels[self.graph.edges[:, 0]] != levels[self.graph.edges[:, 1]]
+        fitted = target.fitted_from_squares(levels)
+        eta = target.eta_of(fitted)
+        # Where the levels fall as eta rises, as the gamma's do, the flow runs the other way.
+        direction = np.sign(np.diff(family._from_squares(np.array([0.25, 0.5])))[0])
+        gap = relative_gap(
+            target.loss(),
+            self.graph.difference(0),
+            self.graph.weights,
+            lam,
+            1.0,
+            eta,
+            eta,
+            direction * path.dual(),
+        )
+        return self._fit(fitted, np.empty(0), active, gap, gap < _CUT_TOLERANCE)
+
+    def _unpenalised(self, target: Target) -> Fit:
+        if self.design is not None:
+            raise InputError("With lam = 0 the trend takes up all the data, and leaves the covariates none.")
+        nearest, steps = nearest_of(target.family._has_data(target.y), self.graph.adjacency)
+        fitted = np.where(np.isfinite(steps), target.family._raw_estimate(target.y)[nearest.clip(0)], np.nan)
+        difference = self.graph.difference(self.order)
+        is_additive = self.order == 0 or target.family._is_square_loss
+        active = (difference @ np.nan_to_num(fitted) if is_additive else np.diff(difference.indptr)) != 0
+        return self._fit(fitted, np.empty(0), active, 0.0, True)
+
+    def _fit(
+        self, fitted: FloatArray, coef: FloatArray, active: BoolArray, gap: float, converged: bool
+    ) -> Fit:
+        if self.order == 0:
+            regions = RegionSpan.numbered(self.graph._group(~active))
+            return Fit(fitted, coef, active, regions, regions.shape[1], gap, converged)
+        span = TrendSpan(self.system, active)
+        return Fit(fitted, coef, active, span, span.df, gap, converged)
