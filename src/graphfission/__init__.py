@@ -3,22 +3,83 @@
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
 __version__ = "0.1.0"
 
+if _typing.TYPE_CHECKING:
+    from graphfission.analysis.analyze import analyze as analyze
+    from graphfission.analysis.averaged import Analysis as Analysis
+    from graphfission.checks.data import check_data as check_data
+    from graphfission.checks.data import estimate_size as estimate_size
+    from graphfission.core.errors import ConvergenceWarning as ConvergenceWarning
+    from graphfission.core.errors import GraphFissionWarning as GraphFissionWarning
+    from graphfission.core.errors import InputError as InputError
+    from graphfission.families.base import Family as Family
+    from graphfission.families.binomial import Binomial as Binomial
+    from graphfission.families.gamma import Gamma as Gamma
+    from graphfission.families.gaussian import Gaussian as Gaussian
+    from graphfission.families.negative_binomial import NegativeBinomial as NegativeBinomial
+    from graphfission.families.poisson import Poisson as Poisson
+    from graphfission.graph.graph import Graph as Graph
+    from graphfission.inference.one_split import Inference as Inference
+    from graphfission.inference.split import Split as Split
+    from graphfission.inference.split import fission as fission
+    from graphfission.io.graphs.read import read_graph as read_graph
+    from graphfission.selection.any_model import GraphSearchCV as GraphSearchCV
+    from graphfission.selection.any_model import cross_validate as cross_validate
+    from graphfission.selection.filter_cv import TrendFilterCV as TrendFilterCV
+    from graphfission.selection.noise_level import estimate_noise as estimate_noise
+    from graphfission.thinning import Part as Part
+    from graphfission.thinning import combine as combine
+    from graphfission.thinning import folds as folds
+    from graphfission.thinning import thin as thin
+    from graphfission.trend.basis import Basis as Basis
+    from graphfission.trend.filter import TrendFilter as TrendFilter
+
 # Loaded on first use, so that `import graphfission` and `--help` need neither NumPy nor Numba.
 _HOMES = {
+    "Analysis": "analysis.averaged",
+    "Basis": "trend.basis",
+    "Binomial": "families.binomial",
     "ConvergenceWarning": "core.errors",
+    "Family": "families.base",
+    "Gamma": "families.gamma",
+    "Gaussian": "families.gaussian",
+    "Graph": "graph.graph",
     "GraphFissionWarning": "core.errors",
+    "GraphSearchCV": "selection.any_model",
+    "Inference": "inference.one_split",
     "InputError": "core.errors",
+    "NegativeBinomial": "families.negative_binomial",
+    "Part": "thinning",
+    "Poisson": "families.poisson",
+    "Split": "inference.split",
+    "TrendFilter": "trend.filter",
+    "TrendFilterCV": "selection.filter_cv",
+    "analyze": "analysis.analyze",
+    "check_data": "checks.data",
+    "combine": "thinning",
+    "cross_validate": "selection.any_model",
+    "estimate_noise": "selection.noise_level",
+    "estimate_size": "checks.data",
+    "fission": "inference.split",
+    "folds": "thinning",
+    "read_graph": "io.graphs.read",
+    "thin": "thinning",
 }
 
+__all__ = list(_HOMES)
 
-def __getattr__(name: str) -> Any:
+
+def __getattr__(name: str) -> _typing.Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    value = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
     globals()[name] = value
     return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,52 @@
+"""Ways to bracket an unknown Gaussian sd."""
+
+from typing import Any
+
+import numpy as np
+
+from graphfission.core.errors import InputError
+from graphfission.core.options import finite_number, one_of, positive_number
+from graphfission.families.data import NodeData
+from graphfission.inference.added_noise import Bracket
+from graphfission.inference.regression import Regression
+from graphfission.selection.noise_level import residual_sd, with_tuning_sd
+from graphfission.selection.tuning import tune
+from graphfission.trend.basis import Basis
+
+BRACKETS = ("trimmed", "paper", "worst-case", "naive")
+
+# Calibrated by simulation, not proved: the default bracket is no confidence interval for the sd.
+_TRIMMED_LOW = 0.8
+
+
+def make_bracket(noise: Any, data: NodeData, order: int, trimmed_sd: float, seed: int) -> Bracket:
+    if isinstance(noise, str):
+        one_of("noise", noise, BRACKETS)
+    if not isinstance(noise, str):
+        low, high = _read_bounds(noise)
+    elif noise == "trimmed":
+        return Bracket(_TRIMMED_LOW * trimmed_sd, trimmed_sd, trimmed_sd, holds_all_below=True)
+    elif noise == "paper":
+        low, high = _papers_bounds(data, order, seed)
+    elif noise == "worst-case":
+        low, high = 0.0, float(np.nanstd(data.y, ddof=1))
+    else:
+        low = high = trimmed_sd
+    return Bracket(low, high, float(np.clip(trimmed_sd, low, high)))
+
+
+def _read_bounds(noise: Any) -> tuple[float, float]:
+    if np.shape(noise) != (2,):
+        raise InputError(f"noise must be one of {', '.join(BRACKETS)}, or bounds (low, high), not {noise!r}.")
+    high = positive_number("The high bound in noise", noise[1])
+    return finite_number("The low bound in noise", noise[0], 0, high), high
+
+
+def _papers_bounds(data: NodeData, order: int, seed: int) -> tuple[float, float]:
+    """The residual sds of the one-standard-error fit, and of least squares on its basis."""
+    fit = tune(with_tuning_sd(data, [order]), orders=[order], n_folds=10, rule="1se", seed=seed).fit
+    high = residual_sd(data, fit)
+    span = Basis(fit.span, None)._settled_by(data.graph, data.has_data)
+    refit, _ = Regression(span, data.design, data.has_data.astype(float)).solve(np.nan_to_num(data.y))
+    spare = np.count_nonzero(data.has_data) - fit.df - len(fit.coef)
+    return min(float(np.sqrt(np.nansum((data.y - refit) ** 2) / spare)), high), high

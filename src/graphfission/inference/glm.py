@@ -1,0 +1,167 @@
+"""The generalised linear model on a chosen basis, and its Wald intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import ConvergenceWarning, warn
+from graphfission.families.base import Family
+from graphfission.families.counts import CountFamily
+from graphfission.inference.evidence import Intervals
+from graphfission.inference.regression import Regression
+from graphfission.trend.span import Span
+
+VARIANCES = ("model", "HC0", "HC2")
+
+_MOST_STEPS = 100
+_LEAST_WEIGHT = 1e-10
+_LONGEST_STEP = 2.5
+# A standard error above this, on a log or logit scale, rests on less than a quarter of an event.
+_WIDEST_WALD = 2.0
+_LARGEST_ETA = 700.0
+
+
+@dataclass(frozen=True)
+class Refit:
+    eta: FloatArray
+    coef: FloatArray
+
+
+@dataclass(frozen=True)
+class Model:
+    """``used`` marks the nodes whose data enter the fit."""
+
+    y: FloatArray
+    family: Family
+    used: BoolArray
+    span: Span
+    design: FloatArray | None
+
+    def intervals(self, variance: str, node_tail: float, coef_tail: float) -> tuple[Intervals, Intervals]:
+        """Node intervals on the scale of the fit, and coefficient intervals on the link scale."""
+        with np.errstate(all="ignore"):
+            start = self._start()
+            fit = self._maximise_likelihood(start)
+            regression = self._regression(self.family._expected_curvature(self.y, fit.eta))
+            node_se, coef_se = self.standard_errors(regression, fit.eta, variance)
+            nodes, coef = wald(fit.eta, node_se, node_tail), wald(fit.coef, coef_se, coef_tail)
+            if isinstance(self.family, CountFamily):
+                model_variances = regression.variances() if variance != "model" else (node_se**2, coef_se**2)
+                wide_nodes, wide_coef = (values > _WIDEST_WALD**2 for values in model_variances)
+                if wide_nodes.any() or wide_coef.any():
+                    safe_nodes, safe_coef = self._firth_intervals(start, fit, node_tail, coef_tail)
+                    nodes, coef = nodes.where(wide_nodes, safe_nodes), coef.where(wide_coef, safe_coef)
+                nodes = nodes.map(lambda eta: np.minimum(eta, _LARGEST_ETA))
+            return nodes.map(self.family.inverse_link), coef.only(regression.is_estimable)
+
+    def standard_errors(
+        self, regression: Regression, eta: FloatArray, variance: str
+    ) -> tuple[FloatArray, FloatArray]:
+        if variance == "model":
+            middle = self.family._gradient_covariance(self.y)
+            scale = self.family._dispersion(self.y) if middle is None else 1.0
+        else:
+            squares = self._masked(self.family.gradient(self.y, eta)) ** 2
+            if variance == "HC2":
+                weights = self._weights(self.family._expected_curvature(self.y, eta))
+                squares = squares / np.maximum(1 - weights * regression.variances()[0], 1e-8)
+            middle, scale = sparse.diags_array(squares, format="csr"), 1.0
+        of_fit, of_coef = regression.variances(middle)
+        return np.sqrt(scale * of_fit), np.sqrt(scale * of_coef)
+
+    def pooled_standard_errors(self, eta: FloatArray, variance: str) -> FloatArray:
+        """At each node, for a fit that is already known."""
+        with np.errstate(all="ignore"):
+            regression = self._regression(self.family._expected_curvature(self.y, eta))
+            return self.standard_errors(regression, eta, variance)[0]
+
+    def _masked(self, values: FloatArray) -> FloatArray:
+        return np.where(self.used, values, 0.0)
+
+    def _weights(self, curvature: FloatArray) -> FloatArray:
+        return self._masked(
+            curvature if self.family._is_square_loss else np.maximum(curvature, _LEAST_WEIGHT)
+        )
+
+    def _regression(self, curvature: FloatArray) -> Regression:
+        return Regression(self.span, self.design, self._weights(curvature))
+
+    def _start(self) -> Refit:
+        """The projection of the data, shrunk halfway to their pooled value so that the link is finite."""
+        family = self.family
+        shrunk = family.link(family._interior((family._raw_estimate(self.y) + family._pool_all(self.y)) / 2))
+        curvature = family._expected_curvature(self.y, shrunk)
+        return Refit(*self._regression(curvature).solve(self._masked(self._weights(curvature) * shrunk)))
+
+    def _maximise_likelihood(self, start: Refit) -> Refit:
+        """Damped Newton steps. Where the likelihood has no maximum, eta ends far out on the way to it."""
+        eta, coef = start.eta, start.coef
+        tolerance = 1e-7 * self.family._dispersion(self.y)
+        regression = None
+        for _ in range(_MOST_STEPS):
+            if regression is None or not self.family._is_square_loss:
+                regression = self._regression(self.family.curvature(self.y, eta))
+            gradient = self._masked(self.family.gradient(self.y, eta))
+            step, coef_step = regression.solve(-gradient)
+            decrement = -gradient @ step
+            length = 1.0 if decrement <= tolerance else self._step_length(eta, step, decrement)
+            eta, coef = eta + length * step, coef + length * coef_step
+            if decrement <= tolerance or length == 0:
+                break
+        if not decrement <= 1e4 * tolerance:
+            warn(
+                "The refit on the chosen basis did not converge, so its intervals may be off.",
+                ConvergenceWarning,
+            )
+        return Refit(eta, coef)
+
+    def _step_length(self, eta: FloatArray, step: FloatArray, decrement: float) -> float:
+        def loss(length: float) -> float:
+            return float(np.sum(self.family.loss(self.y, eta + length * step), where=self.used))
+
+        before = loss(0.0)
+        lengths = 0.5 ** np.arange(60)
+        return next((length for length in lengths if loss(length) <= before - 0.1 * length * decrement), 0.0)
+
+    def _firth_intervals(
+        self, start: Refit, fit: Refit, node_tail: float, coef_tail: float
+    ) -> tuple[Intervals, Intervals]:
+        """Intervals for where counts are all zero, or nearly, and Wald's have no useful limit.
+
+        They are Wald's around Firth's (1993) estimate, which is always finite, and they stay open
+        on the side where the plain estimate ran off toward a rate of 0 or a probability of 1.
+        """
+        firth, node_se, coef_se = self._maximise_with_jeffreys_prior(start)
+        nodes, coef = wald(firth.eta, node_se, node_tail), wald(firth.coef, coef_se, coef_tail)
+        lower = np.where(fit.eta < firth.eta, -np.inf, nodes.lower)
+        is_bounded_above = np.isfinite(self.family.inverse_link(np.array(np.inf)))
+        upper = np.where((fit.eta > firth.eta) & is_bounded_above, np.inf, nodes.upper)
+        return Intervals(np.clip(fit.eta, lower, upper), lower, upper), coef
+
+    def _maximise_with_jeffreys_prior(self, start: Refit) -> tuple[Refit, FloatArray, FloatArray]:
+        eta, coef = start.eta, start.coef
+        for _ in range(_MOST_STEPS):
+            below, at, above = (
+                self.family._expected_curvature(self.y, eta + shift) for shift in (-0.01, 0, 0.01)
+            )
+            regression = self._regression(at)
+            of_fit, of_coef = regression.variances()
+            half_leverages = self._weights(at) * of_fit / 2
+            log_slope = np.nan_to_num(np.log(above / below) / 0.02, posinf=0, neginf=0)
+            log_bend = np.nan_to_num(np.log(above / at * below / at) / 1e-4, posinf=0, neginf=0)
+            gradient = self._masked(self.family.gradient(self.y, eta) - half_leverages * log_slope)
+            step, coef_step = regression.solve(-gradient)
+            if -gradient @ step < 1e-3:
+                break
+            # The prior adds curvature that the step does not know of.
+            stiffening = 1 + np.max(self._masked(-log_bend * of_fit / 2), initial=0.0)
+            length = min(1 / min(stiffening, 4.0), _LONGEST_STEP / np.abs(self._masked(step)).max())
+            eta, coef = eta + length * step, coef + length * coef_step
+        return Refit(eta, coef), np.sqrt(of_fit), np.sqrt(of_coef)
+
+
+def wald(estimate: FloatArray, standard_error: FloatArray, tail: float) -> Intervals:
+    margin = -special.ndtri(tail) * standard_error
+    return Intervals(estimate, estimate - margin, estimate + margin)

@@ -1,0 +1,124 @@
+"""Intervals from a thinned part that is independent of the selection part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.families.base import ExactLaw, Family
+from graphfission.families.roots import increasing_root
+from graphfission.inference.evidence import Intervals
+from graphfission.inference.glm import Model, wald
+from graphfission.trend.region_span import RegionSpan
+from graphfission.trend.span import Span
+
+
+@dataclass(frozen=True)
+class ThinnedEvidence:
+    y: FloatArray
+    family: Family
+    variance: str = "model"
+
+    @property
+    def observed(self) -> BoolArray:
+        return self.family._has_data(self.y)
+
+    def pooled(self, regions: RegionSpan, tail: float) -> Intervals:
+        estimate = self._pool(regions)
+        with np.errstate(all="ignore"):
+            if (law := self._exact_law(regions)) is not None:
+                return Intervals(estimate, *law.limits(tail)).only(~np.isnan(estimate))
+            eta = self.family.link(estimate)
+            intervals = wald(eta, self._standard_errors(regions, eta), tail)
+            if np.isinf(eta).any():
+                intervals = intervals.where(np.isinf(eta), self._at_boundary(regions, eta, 0.0, tail))
+            return intervals.map(self.family.inverse_link)
+
+    def p_values(self, regions: RegionSpan, reference: float) -> FloatArray:
+        estimate = self._pool(regions)
+        with np.errstate(all="ignore"):
+            if (law := self._exact_law(regions)) is not None:
+                smaller_tail = np.minimum(*law.tails(reference))
+            else:
+                eta, null = self.family.link(estimate), self.family.link(np.full(len(estimate), reference))
+                scores = np.where(eta == null, 0.0, np.abs(eta - null) / self._standard_errors(regions, eta))
+                of_boundary = np.exp(-self._region_losses(regions, null[regions.regions]))
+                smaller_tail = np.where(np.isinf(eta), of_boundary, special.ndtr(-scores))
+        return np.where(np.isnan(estimate), np.nan, np.minimum(2 * smaller_tail, 1.0))
+
+    def regression(
+        self, span: Span, design: FloatArray | None, node_tail: float, coef_tail: float
+    ) -> tuple[Intervals, Intervals]:
+        if not isinstance(span, RegionSpan):
+            return Model(self.y, self.family, self.observed, span, design).intervals(
+                self.variance, node_tail, coef_tail
+            )
+        # A region whose counts are all zero says nothing of the covariates, and has an exact limit.
+        with np.errstate(all="ignore"):
+            eta = self.family.link(self._pool(span))
+        at_boundary = np.isinf(eta)[span.regions]
+        model = Model(self.y, self.family, self.observed & ~at_boundary, span, design)
+        nodes, coef = model.intervals(self.variance, node_tail, coef_tail)
+        if at_boundary.any():
+            offsets = 0.0 if design is None else design @ np.nan_to_num(coef.estimate)
+            with np.errstate(all="ignore"):
+                exact = self._at_boundary(span, eta, offsets, node_tail).take(span.regions)
+                nodes = nodes.where(
+                    at_boundary, exact.map(lambda eta: self.family.inverse_link(eta + offsets))
+                )
+        return nodes, coef
+
+    def contrast(self, sides: RegionSpan, tail: float) -> tuple[FloatArray, float, float]:
+        """Each side's own limits, combined by the MOVER of Zou and Donner (2008)."""
+        pooled = self.pooled(sides, tail)
+        covariance = self.family._gradient_covariance(self.y)
+        if covariance is not None and self.variance == "model":
+            totals = np.bincount(sides.regions, self.family._sizes(self.y), 3)
+            influence = np.array([1 / totals[0], -1 / totals[1], 0.0])[sides.regions]
+            margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
+            difference = pooled.estimate[0] - pooled.estimate[1]
+            return pooled.estimate[:2], difference - margin, difference + margin
+        with np.errstate(all="ignore"):
+            estimate, lower, upper = pooled.map(self.family.link)
+            if np.isinf(estimate[:2]).any():  # No spread is known about an infinite centre.
+                return pooled.estimate[:2], lower[0] - upper[1], upper[0] - lower[1]
+        down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
+        return (
+            pooled.estimate[:2],
+            difference - np.hypot(down[0], up[1]),
+            difference + np.hypot(up[0], down[1]),
+        )
+
+    def _pool(self, regions: RegionSpan) -> FloatArray:
+        return self.family._pool(self.y, regions.regions, regions.shape[1])
+
+    def _exact_law(self, regions: RegionSpan) -> ExactLaw | None:
+        if self.variance != "model":
+            return None
+        return self.family._exact_law(self.y, regions.regions, regions.shape[1])
+
+    def _standard_errors(self, regions: RegionSpan, eta: FloatArray) -> FloatArray:
+        used = self.observed & np.isfinite(eta)[regions.regions]
+        model = Model(self.y, self.family, used, regions, None)
+        by_region = np.empty(len(eta))
+        by_region[regions.regions] = model.pooled_standard_errors(eta[regions.regions], self.variance)
+        return by_region
+
+    def _region_losses(self, regions: RegionSpan, eta: FloatArray) -> FloatArray:
+        """Where a region's counts are all zero, this is minus the log of the chance of that."""
+        losses = np.where(self.observed, self.family.loss(self.y, eta) - self.family._least_loss(self.y), 0.0)
+        return np.bincount(regions.regions, losses, regions.shape[1])
+
+    def _at_boundary(
+        self, regions: RegionSpan, eta: FloatArray, offsets: FloatArray | float, tail: float
+    ) -> Intervals:
+        """For regions of infinite eta: out to the eta at which their data have probability ``tail``."""
+        inward = np.where(np.isinf(eta), -np.sign(eta), 0.0)
+
+        def excess(trial: FloatArray) -> FloatArray:
+            losses = self._region_losses(regions, trial[regions.regions] + offsets)
+            return np.where(inward == 0, 0.0, inward * (losses + np.log(tail)))
+
+        limit = np.minimum(increasing_root(excess, np.zeros(len(eta))), 700.0)
+        return Intervals(eta, np.minimum(eta, limit), np.maximum(eta, limit))
