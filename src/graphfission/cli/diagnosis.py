@@ -31,7 +31,7 @@ def describe_table(sources: Sources) -> list[str]:
     if table.layout is not None:
         mark = {".": "; decimal points", ",": "; decimal commas", None: ""}[table.layout.decimal]
         lines.append(
-            f"Header in row {table.layout.lines_before_data}; split by "
+            f"Data from row {table.layout.lines_before_data + 1}; split by "
             f"{_DELIMITERS[table.layout.delimiter]}{mark}"
         )
     lines.append(f"Nodes with a row: {(sources.rows >= 0).sum():,} of {len(sources.rows):,}")

@@ -7,7 +7,9 @@ import click
 from graphfission import __version__
 from graphfission.cli.analyze import analyze
 from graphfission.cli.check import check
+from graphfission.cli.demo import demo
 from graphfission.cli.smooth import smooth
+from graphfission.cli.snap import snap
 from graphfission.cli.split import split
 from graphfission.cli.terminal import INTERRUPTED, gathering_warnings
 from graphfission.core.errors import InputError
@@ -55,5 +57,5 @@ def main() -> None:
     """
 
 
-for _command in (analyze, check, smooth, split):
+for _command in (analyze, check, demo, smooth, snap, split):
     main.add_command(_command)

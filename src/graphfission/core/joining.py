@@ -8,6 +8,8 @@ import pandas as pd
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 
+_BLANK = ["", " "]
+_GROUPED_NUMBER = "[1-9][0-9]{0,2}(?:[,. \xa0\u202f][0-9]{3})+"
 _WHOLE_NUMBER = r"^'?(-?)0*([0-9]+)(?:[.,]0+)?$"
 
 
@@ -43,11 +45,7 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     nodes, ids = _flat(nodes), _flat(ids)
     if nodes.equals(ids):
         return Join(ids, np.arange(len(ids)))
-    check_ids(ids)
-    if _are_integers(nodes) == _are_integers(ids) or object in (nodes.dtype, ids.dtype):
-        rows = ids.get_indexer(nodes)
-    else:
-        rows = np.full(len(nodes), -1)
+    rows = _match_equal(nodes, ids)
     _match_the_rest(nodes, ids, rows, loosely=False)
     respelled = _match_the_rest(nodes, ids, rows, loosely=True)
 
@@ -79,7 +77,7 @@ def check_ids(ids: pd.Index) -> None:
     """Refuse blank and repeated ids."""
     blank = np.asarray(ids.isna())
     if pd.api.types.is_string_dtype(ids.dtype):
-        blank = blank | ids.isin(["", " "])
+        blank = blank | ids.isin(_BLANK)
     if blank.any():
         raise InputError(
             f"The id is blank in {counted(int(blank.sum()), 'row')} of the data, counting from 1: "
@@ -95,6 +93,20 @@ def check_ids(ids: pd.Index) -> None:
             else "Keep one row for each node: pick one period or group, or add the rows up."
         )
         raise InputError(f"Some ids are in more than one row: {list_some(repeated)}. {advice}")
+
+
+def _match_equal(nodes: pd.Index, ids: pd.Index) -> IntArray:
+    """The row of each node whose label is an id, after checking the ids."""
+    if isinstance(ids.dtype, pd.StringDtype) and nodes.dtype == ids.dtype:
+        # One pass over Arrow's strings is several times faster than a look-up, which converts them.
+        codes, _ = ids.append(nodes).factorize()
+        if not np.array_equal(codes[: len(ids)], np.arange(len(ids))) or ids.isin(_BLANK).any():
+            check_ids(ids)
+        return np.where(codes[len(ids) :] < len(ids), codes[len(ids) :], -1)
+    check_ids(ids)
+    if _are_integers(nodes) == _are_integers(ids) or object in (nodes.dtype, ids.dtype):
+        return ids.get_indexer(nodes)
+    return np.full(len(nodes), -1)
 
 
 def _flat(labels: pd.Index) -> pd.Index:
@@ -122,7 +134,11 @@ def _spelling(labels: pd.Index, *, loosely: bool) -> pd.Index:
     text = text.str.strip()
     if not loosely:
         return text
-    return text.str.normalize("NFC").str.casefold().str.replace(_WHOLE_NUMBER, r"\1\2", regex=True)
+    text = text.str.normalize("NFC").str.casefold()
+    grouped = text.str.fullmatch(_GROUPED_NUMBER)
+    if grouped.any() and not text.str.fullmatch(r"[0-9]+[.,]000").all():
+        text = text.where(~grouped, text.str.replace("[^0-9]", "", regex=True))
+    return text.str.replace(_WHOLE_NUMBER, r"\1\2", regex=True)
 
 
 def _match_the_rest(nodes: pd.Index, ids: pd.Index, rows: IntArray, *, loosely: bool) -> IntArray:

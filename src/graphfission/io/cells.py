@@ -3,18 +3,22 @@
 import csv
 import io
 import re
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, counted, list_some, warn
-from graphfission.io.layout import MAX_COLUMNS, SPACES, Layout, is_comment, split_rows
+from graphfission.core.parallel import thread_map
+from graphfission.io.layout import MAX_COLUMNS, REMARK_STARTS, SPACES, Layout, is_comment, split_rows
 
 _TOO_WIDE = re.compile(r"Expected \d+ fields in line \d+, saw (\d+)")
-_REMARK_LINE = re.compile(rb"^[ \t]*(?:#|%|//).*", re.MULTILINE)
+_REMARK_LINE = re.compile(rb"^[ \t]*(?:#|%|//|```).*", re.MULTILINE)
 _FOOTNOTE = re.compile(r"[*©†(\[-].*|\S+ \S+ \S.*|.*: .*|notes?:?|sources?:?", re.IGNORECASE | re.DOTALL)
 _MOST_FOOTNOTES = 200
+_PIECE_BYTES = 2**21
+_SCAN_BYTES = 2**17  # Small enough to stay in the cache.
 
 
 class Cells:
@@ -25,6 +29,8 @@ class Cells:
 
     def __init__(self, text: bytes, layout: Layout, name: str, first_row: int) -> None:
         self.layout = layout
+        self.decimal = "," if layout.decimal == "," != layout.delimiter else "."
+        """The mark with which the floats in ``frame`` were read."""
         self._name = name
         self._first_row = first_row
         self._text = self._without_comments(text)
@@ -54,10 +60,23 @@ class Cells:
         """Whether some cell starts like 01 or +1, which parsing as an integer would lose."""
         if b"+" in self._text:
             return True
-        codes = np.frombuffer(b"\n" + self._text + b"\n", dtype=np.uint8)
-        digit = (codes - ord("0")) < 10
-        leading = np.flatnonzero((codes[1:-1] == ord("0")) & digit[2:] & ~digit[:-2])
-        return bool((codes[leading] != ord(".")).any())
+        for start in range(0, len(self._text), _SCAN_BYTES):
+            piece = (
+                self._text[start - 1 : start + _SCAN_BYTES + 1]
+                if start
+                else b"\n" + self._text[: _SCAN_BYTES + 1]
+            )
+            codes = np.frombuffer(piece, dtype=np.uint8)
+            digit = (codes - ord("0")) < 10
+            if ((codes[1:-1] == ord("0")) & digit[2:] & ~digit[:-2] & (codes[:-2] != ord("."))).any():
+                return True
+        return False
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether no cell can have spaces around it, accents, or quotes within."""
+        marks = {" ", "\t", '"', "'"} - {self.layout.delimiter}
+        return self._text.isascii() and not any(mark.encode() in self._text for mark in marks)
 
     def drop_footnotes(self) -> None:
         """Leave out remarks under the table: lone first cells, after an empty row or in prose."""
@@ -91,24 +110,42 @@ class Cells:
         warn(f"{problem} Their last columns were read as empty.")
 
     def _without_comments(self, text: bytes) -> bytes:
-        if not any(mark in text for mark in (b"#", b"%", b"/")):
+        if not any(start[0].encode() in text for start in REMARK_STARTS):
             return text
         delimiter, width = self.layout.delimiter, len(self.layout.names)
         if delimiter == SPACES:
             text = re.sub(rb'[ \t]+# [^"\n]*$', b"", text, flags=re.MULTILINE)
-        if not any(text.startswith(mark) or b"\n" + mark in text for mark in (b"#", b"%", b"//", b" ")):
+        starts = [start.encode() for start in (*REMARK_STARTS, " ")]
+        if not any(text.startswith(start) or b"\n" + start in text for start in starts):
             return text
         return _REMARK_LINE.sub(lambda m: b"" if is_comment(m[0].decode(), delimiter, width) else m[0], text)
 
     def _parse(self, **options: object) -> pd.DataFrame:
+        """Pieces that fit the cache are parsed on all cores. Their types may differ, and then mix."""
+        view = memoryview(self._text)
+        cuts = [0]
+        while cuts[-1] < len(view) or len(cuts) == 1:
+            cuts.append(self._text.find(b"\n", cuts[-1] + _PIECE_BYTES) + 1 or len(view))
+        pieces = [view[start:end] for start, end in pairwise(cuts)]
+        try:
+            frames = thread_map(partial(self._parse_piece, **options), pieces, -1)
+        except pd.errors.ParserError as error:
+            if len(pieces) == 1 or _TOO_WIDE.search(str(error)):
+                raise
+            frames = [self._parse_piece(view, **options)]  # A cut fell inside quotes.
+        frame = pd.concat(frames, ignore_index=True)
+        frame.index = pd.RangeIndex(self._first_row, self._first_row + len(frame))
+        return frame
+
+    def _parse_piece(self, piece: memoryview, **options: object) -> pd.DataFrame:
         spaces = self.layout.delimiter == SPACES
         # pandas takes the table's width from the first row, so one of the right width goes first.
         filler = (self.layout.delimiter.join(["0"] * self._width) + "\n").encode()
-        frame = pd.read_csv(
-            io.BytesIO(filler + self._text),
+        return pd.read_csv(
+            io.BytesIO(filler + piece),
             sep=r"\s+" if spaces else self.layout.delimiter,
             header=None,
-            decimal=self.layout.decimal if self.layout.decimal == "," != self.layout.delimiter else ".",
+            decimal=self.decimal,
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,
@@ -116,7 +153,6 @@ class Cells:
             low_memory=False,
             **options,
         ).iloc[1:]
-        return frame.set_axis(pd.RangeIndex(self._first_row, self._first_row + len(frame)))
 
     def _parse_as_wide_as_needed(self) -> pd.DataFrame:
         while True:
@@ -161,8 +197,9 @@ class Cells:
         """Files joined end to end repeat the header."""
         if self.layout.has_header and not any(dtype.kind in "if" for dtype in self.frame.dtypes):
             header = pd.Series(self.layout.names)
-            repeated = (self.frame[header.index].fillna("") == header).all(axis=1)
-            self.frame = self.frame[~repeated]
+            suspects = self.frame.loc[self.frame[0].isin([header[0]]), header.index]
+            if len(suspects):
+                self.frame = self.frame.drop(suspects.index[(suspects.fillna("") == header).all(axis=1)])
 
     def _refuse_surplus_cells(self) -> None:
         width = len(self.layout.names)

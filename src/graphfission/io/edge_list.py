@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, counted, list_some, warn
-from graphfission.graph.blueprint import Merge
+from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
 from graphfission.graph.pairs import END_COLUMNS
 from graphfission.io.layout import is_number, name_key
@@ -58,12 +58,22 @@ def read_edge_list(
     if (matrix := _as_matrix(table)) is not None:
         return Graph.from_sparse(matrix, weights=weight is not False, merge=merge)
     first, second = _end_columns(table)
-    ends, weights = _ends(table, first, second), _weights(table, weight)
-    commented = _commented_out(ends)
+    sources, targets = _ends(table, first, second)
+    weights = _weights(table, weight)
+    commented = _commented_out(sources, targets)
     if commented.any():
         warn(f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
-        ends, weights = ends[~commented], None if weights is None else weights[~commented]
-    return Graph.from_edges(ends, weights=weights, merge=merge)
+        sources, targets = sources[~commented], targets[~commented]
+        weights = None if weights is None else weights[~commented]
+    positions, labels = _in_turn(sources, targets).factorize()
+    return Graph(link(labels, positions[0::2], positions[1::2], weights, merge=merge))
+
+
+def _in_turn(sources: pd.Index, targets: pd.Index) -> pd.Index:
+    """Each edge's two ends, one edge after another. Text stays in Arrow's storage, if that is where it is."""
+    if sources.dtype.kind == "i":
+        return pd.Index(np.column_stack([sources, targets]).ravel(), copy=False)
+    return sources.append(targets).take(np.arange(2 * len(sources)).reshape(2, -1).T.ravel()).rename(None)
 
 
 def _without_networkx_data(text: bytes) -> bytes:
@@ -154,11 +164,11 @@ def _end_columns(table: Table) -> tuple[str, str]:
     return columns[0], columns[1]
 
 
-def _ends(table: Table, first: str, second: str) -> np.ndarray:
-    columns = [table.ids(first), table.ids(second)]
-    if any(column.dtype.kind != "i" for column in columns):
-        columns = [_without_decimals(column.astype(str)) for column in columns]
-    return np.column_stack([column.to_numpy() for column in columns])
+def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:
+    sources, targets = table.ids(first), table.ids(second)
+    if sources.dtype.kind == targets.dtype.kind == "i":
+        return sources, targets
+    return _without_decimals(sources.astype(str)), _without_decimals(targets.astype(str))
 
 
 def _without_decimals(ids: pd.Index) -> pd.Index:
@@ -182,10 +192,10 @@ def _weights(table: Table, weight: str | Literal[False] | None) -> np.ndarray | 
     return None if column is None else table.numbers(column).to_numpy()
 
 
-def _commented_out(ends: np.ndarray) -> np.ndarray:
+def _commented_out(sources: pd.Index, targets: pd.Index) -> np.ndarray:
     """Rows such as ``#3,4``, unless # is how this graph's labels start."""
-    nothing = np.zeros(len(ends), dtype=bool)
-    if ends.dtype.kind == "i" or "#" not in "".join(ends[:, 0]) or "#" in "".join(ends[:, 1]):
+    nothing = np.zeros(len(sources), dtype=bool)
+    if sources.dtype.kind == "i":
         return nothing
-    marked = np.array([label.startswith("#") for label in ends[:, 0]])
-    return marked if marked.mean() < 0.5 else nothing
+    marked = (sources >= "#") & (sources < "$")
+    return marked if 0 < marked.mean() < 0.5 and not targets.str.startswith("#").any() else nothing

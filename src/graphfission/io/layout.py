@@ -16,14 +16,17 @@ HeaderTest = Callable[[list[str], list[list[str]]], bool]
 
 SPACES = " "
 MAX_COLUMNS = 20_000
+REMARK_STARTS = ("#", "%", "//", "```")
 
 _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLE_BYTES = 2**20
-_SAMPLE_ROWS = 300
+_SAMPLE_LINES = 1000
+_SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 30
+_NO_ID = re.compile(r"-?|\(.*\)|\[.*\]|units?")
 _NUMBER = re.compile(r"[+-]?[0-9.,]*[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?")
 # "#1" and "#tag" may be ids. "# text", "##" and "#---" are not.
-_COMMENT = re.compile(r"[ \t]*(?:#|%|//)(?:[ #%=*-]|$)")
+_COMMENT = re.compile(r"[ \t]*(?:(?:#|%|//)(?:[ #%=*-]|$)|```)")
 
 
 class Layout(NamedTuple):
@@ -68,7 +71,7 @@ def split_rows(lines: list[str], delimiter: str, *, strict: bool = False) -> Any
 
 def is_comment(line: str, delimiter: str, width: int) -> bool:
     """Whether a line is a remark, as opposed to a row whose id starts with #."""
-    if line.count('"') % 2 or not line.lstrip(" \t").startswith(("#", "%", "//")):
+    if line.count('"') % 2 or not line.lstrip(" \t").startswith(REMARK_STARTS):
         return False
     if _COMMENT.match(line):
         return True
@@ -82,7 +85,7 @@ def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: He
     as wide as the table. ``header_test`` is for tables that may have no header.
     """
     sample = text[: text.find(b"\n", _SAMPLE_BYTES) + 1 or None].decode()
-    lines = [line + "\n" for line in sample.split("\n")]
+    lines = [line + "\n" for line in sample.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\n', lines[0])  # Excel's own hint.
     if declared:
         lines[0] = "\n"
@@ -117,11 +120,21 @@ def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: He
         return Layout(delimiter, [str(i + 1) for i in range(width)], False, row.end - 1, decimal)
     if len(names) == width - 1 and all(r.quoted and len(r.cells) == width for r in rows[first + 1 :]):
         names = names if not any(cells[-1] for cells in rest) else ["", *names]  # R's unnamed row names.
+    if _starts_with_units(rest):
+        row = rows[first + 1]
+        warn(f"{name}: skipped row {row.end}, which seems to hold the columns' units.")
     return Layout(delimiter, names, True, row.end, decimal)
 
 
+def _starts_with_units(rows: list[list[str]]) -> bool:
+    """Whether the first row has no id and no number, where the next has both."""
+    if len(rows) < 2 or any(map(is_number, rows[0])) or not any(map(is_number, rows[1])):
+        return False
+    return bool(_NO_ID.fullmatch(rows[0][0])) and not _NO_ID.fullmatch(rows[1][0])
+
+
 def _sample_rows(lines: list[str], delimiter: str) -> list[_Row]:
-    reader = split_rows(lines[: 20 * _SAMPLE_ROWS], delimiter)
+    reader = split_rows(lines, delimiter)
     rows = (
         _Row(reader.line_num, [cell.strip() for cell in cells], lines[reader.line_num - 1].startswith('"'))
         for cells in reader
@@ -142,7 +155,8 @@ def _find_delimiter(lines: list[str]) -> str:
     shares, present = {}, {}
     for delimiter in (*_DELIMITERS, SPACES):
         try:
-            widths = [len(row.cells) for row in _sample_rows(lines, delimiter)]
+            rows = split_rows(lines[: 2 * _SAMPLE_ROWS], delimiter)
+            widths = [len(cells) for cells in rows if "".join(cells).strip()]
         except csv.Error:
             widths = []
         shares[delimiter] = _usual(widths)[1]

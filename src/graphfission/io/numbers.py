@@ -95,6 +95,7 @@ def _tidy(text: pd.Series) -> pd.Series:
     text = text.str.replace(r"^[−–](?=[0-9.,])", "-", regex=True).str.replace(
         r"^'(?=-?[0-9])", "", regex=True
     )
+    text = text.str.replace(r"^([0-9][0-9.,]*)-$", r"-\1", regex=True)
     if text.isin([*_TRUTH, ""]).all():
         return text.replace(_TRUTH)
     # A unit is dropped only if every number has the same one: 12% beside 0.12 is not for us to settle.

@@ -1,6 +1,7 @@
 """The one reader of tables: delimited text, workbooks and Parquet, whole or in chunks."""
 
 import difflib
+import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NoReturn
@@ -86,12 +87,16 @@ class Table:
         position = self._position(name)
         column = self._cells.as_text(position) if self._cells else _spell(self._frame[position])
         column = column.loc[self._frame.index] if len(column) != len(self) else column
+        if self._cells and self._cells.is_plain:
+            return column.rename(self.columns[position])
         # One look at all the text is much faster than trimming each cell, and is usually enough.
         joined = "\0" + "\0".join(column.to_numpy(dtype=object)) + "\0"
         if any(mark in joined and (f"\0{mark}" in joined or f"{mark}\0" in joined) for mark in _INVISIBLE):
             column = column.str.strip(_INVISIBLE)
         if self._cells and ("'" in joined or '="' in joined):
             column = restore_text(column)
+        if not unicodedata.is_normalized("NFC", joined):  # macOS stores accents as separate characters.
+            column = column.str.normalize("NFC")
         return column.rename(self.columns[position])
 
     def ids(self, name: str) -> pd.Index:
@@ -101,7 +106,7 @@ class Table:
         if column.dtype.kind == "i" and not padded and not column.hasnans:
             return pd.Index(column.to_numpy(dtype=np.int64), name=self.require(name))
         text = self.text(name)
-        blank = text.index[text == ""]
+        blank = text.index[text.isin([""])]
         if len(blank):
             raise InputError(
                 f"{self.name} has no id in the column {text.name!r} in {counted(len(blank), 'row')}: "
@@ -146,6 +151,8 @@ class Table:
             )
         if parsed.unreadable.any() and not lenient:
             advice = "Correct them, or leave them empty where there is no data."
+            if text[parsed.unreadable].str.startswith("(").any():
+                advice = "Remove the brackets, and write a minus sign where they mean a negative number."
             self._refuse(text, parsed.unreadable, "cells that are not numbers", advice)
         if parsed.suppressed.any() and not lenient:
             bias = "Small counts are the ones that get suppressed, so leaving them out biases rates upward."
@@ -178,12 +185,10 @@ class Table:
 
     def _floats_are_sure(self, values: np.ndarray) -> bool:
         """Whether pandas was right to take the mark in these numbers for a decimal one."""
-        if self.layout is None:
+        if self._cells is None:
             return True
-        used = "," if self.layout.decimal == "," != self.layout.delimiter else "."
-        return (self._decimal or ("." if self.layout.delimiter == "," else None)) == used or (
-            shows_decimal_point(values)
-        )
+        expected = self._decimal or ("." if self._cells.layout.delimiter == "," else None)
+        return expected == self._cells.decimal or shows_decimal_point(values)
 
     def _refuse(self, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
         cells = [f"{cell[:40]!r} in row {row}" for row, cell in text[bad].iloc[:5].items()]
@@ -263,7 +268,7 @@ def as_table(
     if isinstance(source, pd.DataFrame):
         return Table(source, name, decimal=decimal)
     layout = find_layout(source, name, wanted, header_test)
-    body = _after_lines(source, layout.lines_before_data).rstrip(b"\n")
+    body = _after_lines(source, layout.lines_before_data)
     cells = Cells(body, layout, name, layout.lines_before_data + 1)
     cells.drop_footnotes()
     cells.note_short_rows()

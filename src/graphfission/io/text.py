@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -28,6 +29,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PADDING = re.compile(rb'(?<!\0)\0++(?=[,;\t"\r\n])')  # Fixed-width exports fill cells up with NUL.
 _UNREADABLE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -65,9 +67,10 @@ def check_bytes(path: Path, size: int) -> None:
 def read_text(path: Path) -> bytes:
     """The whole file."""
     with reading(path):
-        check_bytes(path, path.stat().st_size)
+        stored = path.stat().st_size
+    check_bytes(path, stored)
     blocks, size = [], 0
-    for block in read_blocks(path, _BLOCK_BYTES):
+    for block in _decode(path, max(stored, _BLOCK_BYTES)):
         size += len(block)
         check_bytes(path, size)
         blocks.append(block)
@@ -86,7 +89,7 @@ def read_blocks(path: Path, size: int) -> Iterator[bytes]:
         elif len(pending) > MAX_LINE_BYTES:
             raise InputError(f"{path.name} is not a table: it has a line of over {MAX_LINE_BYTES >> 20} MB.")
     if pending:
-        yield pending.rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z.
+        yield pending
 
 
 def _last_row_end(text: bytes) -> int:
@@ -111,17 +114,17 @@ def _decode(path: Path, size: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(encoding)(errors)
         held = b""
         while raw:
-            following = stream.read(size)
+            following = stream.read(min(size, _BLOCK_BYTES))
             if encoding != "utf-8" or not raw.isascii() or decoder.getstate()[0]:
                 raw = decoder.decode(raw, not following).replace("\ufeff", "").encode()
-            if b"\0" in raw:
+            if b"\0" in raw and b"\0" in (raw := _PADDING.sub(b"", raw)):
                 raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet.")
             raw, held = held + raw, b""
             if b"\r" in raw:
                 if following and raw.endswith(b"\r"):
                     raw, held = raw[:-1], b"\r"
                 raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            yield raw
+            yield raw if following else raw.rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z.
             raw = following
 
 
