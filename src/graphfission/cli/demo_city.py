@@ -16,8 +16,8 @@ HOT_SPOT_RATIO = 2.0
 _AVENUE_NAMES = (
     "Acorn Alder Amber Anchor Aspen Baker Barley Beacon Birch Canal Cedar Chapel Cherry Clover Copper Crown "
     "Dock Elm Fern Ferry Forge Garden Granite Harbour Hazel Heron Holly Iron Ivy Juniper Lantern Laurel "
-    "Linden Maple Market Meadow Mill Oak Olive Orchard Pearl Pine Poplar Quarry Raven Rowan Sage Silver Spruce "
-    "Station Stone Summit Thistle Tower Union Vine Walnut Water Willow Windmill Wren Yew"
+    "Linden Maple Market Meadow Mill Oak Olive Orchard Pearl Pine Poplar Quarry Raven Rowan Sage Silver "
+    "Spruce Station Stone Summit Thistle Tower Union Vine Walnut Water Willow Windmill Wren Yew"
 )
 _AVENUES = _AVENUE_NAMES.split()
 _SHAPE = (46, len(_AVENUES))

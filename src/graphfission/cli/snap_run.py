@@ -121,16 +121,21 @@ def _check_counts(tally: Tally, windows: Windows | None, reach: str) -> None:
         raise InputError(
             f"No point lies within {reach} of a node: of {counted(tally.n_rows, 'row')}, {tally.too_far:,} "
             f"are too far and {tally.invalid:,} invalid. Check the columns, --max-distance, and that both "
-            "files cover the same place."
+            "files cover the same place. Small coordinates that are not degrees need --planar."
+        )
+    if tally.too_far > sizes.sum():
+        warn(
+            f"Most points are more than {reach} from every node. If the nodes do cover their area, raise "
+            "--max-distance; if the coordinates are small numbers but not degrees, say --planar."
         )
     if windows is None:
         return
-    if empty := [windows.describe(number) for number in np.flatnonzero(sizes == 0)]:
+    if empty := [windows.describe(number) for number in np.flatnonzero(sizes == 0).tolist()]:
         raise InputError(
             f"No point was counted in {list_some(empty)}. The times run from {tally.earliest} to "
             f"{tally.latest}. Choose windows that the points cover, or add their files."
         )
-    if thin := [windows.describe(number) for number in np.flatnonzero(2 * sizes < sizes.max())]:
+    if thin := [windows.describe(number) for number in np.flatnonzero(2 * sizes < sizes.max()).tolist()]:
         warn(
             f"Fewer than half as many points as in the fullest window were counted in {list_some(thin)}. "
             "If the files cover only a part of that time, the comparison is biased at every node."

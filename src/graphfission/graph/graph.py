@@ -296,7 +296,7 @@ class Graph:
         if self.n_components > 1:
             lines.append(
                 f"Largest component: {counted(np.bincount(self.components).max(), 'node')}; "
-                f"{counted(np.count_nonzero(degrees == 0), 'island')}"
+                f"{counted((degrees == 0).sum(), 'island')}"
             )
         if self._is_weighted():
             lines.append(f"Edge weights: {self.weights.min():.3g} to {self.weights.max():.3g}")

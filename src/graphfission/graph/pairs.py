@@ -79,7 +79,7 @@ def _as_pairs(edges: Any) -> np.ndarray:
     advice = "Give weights with weights=, and an array of shape (2, m) to Graph.from_edge_index."
     if isinstance(edges, str) or not isinstance(edges, Iterable):
         raise InputError("edges must be pairs of labels, an array or a DataFrame. For a file use read_graph.")
-    if hasattr(edges, "__array__") and np.ndim(edges) != 1:
+    if hasattr(edges, "__array__") and getattr(edges, "ndim", 2) != 1:
         pairs = np.asarray(edges)
         if pairs.size and pairs.shape[1:] != (2,):
             raise InputError(f"edges must have shape (m, 2), not {pairs.shape}. {advice}")

@@ -30,6 +30,4 @@ def to_libpysal(plan: Blueprint) -> Any:
     neighbor = np.concatenate([plan.edges[:, 1], plan.edges[:, 0], islands])
     weights = np.concatenate([plan.weights, plan.weights, np.zeros(len(islands))])
     order = np.lexsort((neighbor, focal))
-    return libpysal.Graph.from_arrays(
-        plan.nodes[focal[order]], plan.nodes[neighbor[order]], weights[order], is_sorted=True
-    )
+    return libpysal.Graph.from_arrays(plan.nodes[focal[order]], plan.nodes[neighbor[order]], weights[order])

@@ -104,7 +104,7 @@ def count_points(
     checked = False
     for chunk in chunks:
         places = coordinates_of(chunk, xy, "--x and --y")
-        window = np.zeros(len(chunk), dtype=np.int64)
+        window: IntArray = np.zeros(len(chunk), dtype=np.int64)
         if not checked:
             snapper.check_fit(places)
         if windows is not None:

@@ -43,7 +43,7 @@ class Snapper:
         planar: bool = False,
     ) -> None:
         known = np.isfinite(xy).all(axis=1)
-        self._nodes_in_degrees = _mostly_degrees(xy[known])
+        self._nodes_in_degrees = _share_in_degrees(xy[known]) > 0.9
         self._units_in_doubt = not planar and (node_crs is None or point_crs is None)
         self.in_metres = not planar and bool(node_crs or point_crs or self._nodes_in_degrees)
         self._point_degrees = _to_degrees(None if planar else point_crs or node_crs)
@@ -84,7 +84,8 @@ class Snapper:
                 f"Points such as {example} lie near the nodes only with x and y swapped. Swap --x and --y, "
                 "or --node-x and --node-y: x is the longitude or the easting."
             )
-        if self._units_in_doubt and _mostly_degrees(sample) != self._nodes_in_degrees:
+        share = _share_in_degrees(sample)
+        if self._units_in_doubt and (share < 0.5 if self._nodes_in_degrees else share > 0.9):
             degrees, other = ("nodes", "points") if self._nodes_in_degrees else ("points", "nodes")
             raise InputError(
                 f"The {degrees} seem to be in degrees and the {other} do not: one point is {example}. "
@@ -96,14 +97,14 @@ class Snapper:
     ) -> tuple[FloatArray, BoolArray]:
         """Where the tree holds these coordinates, and which of them are places at all."""
         if not self.in_metres:
-            return xy, (abs(xy) < 1e100).all(axis=1)
+            return xy, abs(xy).max(axis=1) < 1e100
         degrees = to_degrees(xy)
         usable = earth.could_be_degrees(degrees)
         return earth.on_sphere(np.where(usable[:, None], degrees, 0)), usable
 
 
-def _mostly_degrees(xy: FloatArray) -> bool:
-    return bool(len(xy) and earth.could_be_degrees(xy).mean() > 0.9)
+def _share_in_degrees(xy: FloatArray) -> float:
+    return earth.could_be_degrees(xy).sum() / max(1, len(xy))
 
 
 def _to_degrees(crs: str | None) -> Callable[[FloatArray], FloatArray]:

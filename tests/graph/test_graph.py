@@ -1,0 +1,106 @@
+import pickle
+import subprocess
+import sys
+import weakref
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from graphfission import Graph, InputError
+
+
+@pytest.fixture(scope="module")
+def weighted():
+    g = nx.gnm_random_graph(30, 35, seed=1)
+    weights = np.random.default_rng(0).uniform(0.5, 2, 35)
+    nx.set_edge_attributes(g, dict(zip(g.edges, weights, strict=True)), "weight")
+    return g, Graph.from_edges(list(g.edges), nodes=range(30), weights=weights)
+
+
+def test_matrices_agree_with_networkx(weighted):
+    g, graph = weighted
+    np.testing.assert_allclose(graph.adjacency.toarray(), nx.to_numpy_array(g))
+    np.testing.assert_allclose(graph.laplacian.toarray(), nx.laplacian_matrix(g).toarray())
+
+
+@pytest.mark.parametrize("order", range(5))
+def test_difference_is_the_dense_product(weighted, order):
+    g, graph = weighted
+    incidence = nx.incidence_matrix(g, edgelist=sorted(g.edges), oriented=True).T.toarray()
+    power = np.linalg.matrix_power(nx.laplacian_matrix(g).toarray(), (order + 1) // 2)
+    expected = power if order % 2 else incidence @ power
+    np.testing.assert_allclose(graph.difference(order).toarray(), expected, atol=1e-10)
+    np.testing.assert_array_equal(graph._row_weights(order), np.ones(30) if order % 2 else graph.weights)
+    assert graph.difference(order) is graph.difference(order)
+
+
+def test_groups_are_numbered_by_their_first_node(weighted):
+    g, graph = weighted
+    keep = np.random.default_rng(1).random(35) < 0.6
+    part = nx.create_empty_copy(g)
+    part.add_edges_from(graph.edges[keep].tolist())
+    for labels, whole in ((graph._group(keep), part), (graph.components, g)):
+        found = [set(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)]
+        assert found == sorted(nx.connected_components(whole), key=min)
+    assert graph.n_components == nx.number_connected_components(g) > 1
+
+
+@pytest.mark.parametrize("n_nodes", [1, 3])
+def test_a_graph_without_edges_works(n_nodes):
+    graph = Graph.from_edges([], nodes=range(n_nodes))
+    assert graph.n_components == n_nodes
+    assert [graph.difference(k).shape for k in (0, 1, 2)] == [(0, n_nodes), (n_nodes, n_nodes), (0, n_nodes)]
+    assert "0 edges" in graph.summary()
+
+
+def test_a_large_hub_is_refused_with_the_memory_it_needs():
+    leaves = np.arange(1, 50_001)
+    star = Graph.from_edges(np.column_stack([0 * leaves, leaves]))
+    assert star.difference(1).nnz == 150_001
+    with pytest.raises(InputError, match=r"30\.0 GB.*node, 0, has 50,000 neighbours"):
+        star.difference(2)
+
+
+@pytest.mark.parametrize("order", [-1, 1.5, "1", True])
+def test_an_order_is_a_whole_number(order):
+    with pytest.raises(InputError, match="order must be"):
+        Graph.grid(2, 2).difference(order)
+
+
+def test_grid():
+    graph = Graph.grid(2, 3)
+    assert graph.edges.tolist() == [[0, 1], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [4, 5]]
+    assert graph.coordinates[[0, 5]].tolist() == [[0, 1], [2, 0]]
+    with pytest.raises(InputError, match="limit is 20,000,000"):
+        Graph.grid(10**6, 10**6)
+
+
+def test_a_graph_cannot_change_even_after_pickling():
+    original = Graph.grid(3, 3)
+    bare = len(pickle.dumps(original))
+    original.difference(2)
+    assert len(pickle.dumps(original)) == bare
+    for graph in (original, pickle.loads(pickle.dumps(original))):
+        for array in (graph.edges, graph.weights, graph.coordinates, graph.components, graph.laplacian.data):
+            with pytest.raises(ValueError, match="read-only"):
+                array[0] = 5
+        with pytest.raises(AttributeError):
+            graph.nodes = None
+    assert original in weakref.WeakSet([original])
+    assert Graph.grid(3, 3) not in {original}
+
+
+def test_relabelling_adds_islands_without_a_place():
+    graph = Graph.grid(1, 2)._with_drawing(geometry=["p", "q"], crs="EPSG:4326")._with_labels(["a", "b", "c"])
+    assert (list(graph.nodes), graph.edges.tolist(), graph.crs) == (["a", "b", "c"], [[0, 1]], "EPSG:4326")
+    np.testing.assert_array_equal(graph.coordinates, [[0, 0], [1, 0], [np.nan, np.nan]])
+    assert list(graph.geometry) == ["p", "q", None]
+    assert "1 island" in graph.summary()
+
+
+def test_importing_needs_no_heavy_library():
+    code = "import sys, graphfission.graph.graph; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "scipy" in loaded.split()
+    assert not {"numba", "geopandas", "shapely", "networkx", "libpysal"} & set(loaded.split())
