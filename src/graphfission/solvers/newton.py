@@ -26,14 +26,17 @@ from graphfission.solvers.cholesky.substitution import multiply
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.problem import Problem
 
-# The rows of the table of numbers that each lane has one of.
+# The rows of the table of numbers that each lane has one of. The kernels of `barrier` compile these in,
+# and Numba's cache of them does not see a change here.
 L1, L2, INVERSE_L2, SOFTNESS, LEAST_CURVATURE, REACH, DAMPING, NEGLIGIBLE = range(8)
-VALUE, IMBALANCE, GAP, STEP = range(8, 12)
+VALUE, OBJECTIVE, IMBALANCE, GAP, STEP = range(8, 13)
 
 # No row may outweigh the loss's curvature by more than this, or rounding would wipe the loss out of the
 # Newton matrix. The cap is a proximal term on the dual, so it changes the path but not the limit.
 STIFFEST = 1e14
+_HUGE = 1e200
 _FLATTEST = 1e-10
+_DAMPING = 1.0
 _MOST_BACKTRACKS = 40
 
 
@@ -92,7 +95,7 @@ class Newton:
         numbers[SOFTNESS] = 1 / (STIFFEST * typical)
         numbers[LEAST_CURVATURE] = _FLATTEST * typical
         numbers[REACH] = typical_residual(value, gradient)
-        numbers[DAMPING] = 0.0 if self.square else 1 / numbers[REACH]
+        numbers[DAMPING] = 0.0 if self.square else _DAMPING
         numbers[NEGLIGIBLE] = 1e-15 * value + (0.0 if self.square else 1e10 * float(curvature @ rounding**2))
         return True
 
@@ -173,7 +176,7 @@ class Newton:
         length, before = float(self.table[STEP, lane]), self.table[VALUE, lane]
         for _ in range(_MOST_BACKTRACKS):
             value, gradient, curvature = self._evaluate(lane, departure + length * move)
-            if np.isfinite(value):
+            if value < _HUGE:
                 # By convexity the slopes bound the rise too, and they are not lost to cancellation.
                 rise = min(value - before, length * float(gradient @ move)) - length * slope
                 allowed = 0.5 * length**2 * modelled + 0.5 * length * (1 - 0.5 * length) * decrement
@@ -219,7 +222,7 @@ def _measure(
     """The terms of `certificate.relative_gap`, cheaply, to decide when to stop.
 
     A node's weight is its curvature, raised where the unbalanced force would move it further than the
-    reach (Levenberg's damping). That vanishes at the optimum.
+    reach plus the way it has come (Levenberg's damping). That vanishes at the optimum.
     """
     n_nodes = len(curvature)
     reach, least, damping = load(numbers, REACH), load(numbers, LEAST_CURVATURE), load(numbers, DAMPING)
@@ -229,7 +232,7 @@ def _measure(
         bend = load(curvature, node)
         move = smaller(force / bend, reach)
         gap += move * (force - 0.5 * bend * move)
-        store(weights, node, larger(bend, damping * force + least))
+        store(weights, node, larger(bend, damping * force / (reach + magnitude(load(image, node))) + least))
         store(forces, node, 0.0 - load(multipliers, node))
     for covariate in range(n_nodes, len(residual)):
         gap += reach * magnitude(load(residual, load(position, covariate)))
@@ -245,4 +248,6 @@ def _measure(
         excess = larger(magnitude(dual) - weight * l1, 0.0)
         penalty += term
         gap += term - dual * jump + excess * excess * inverse_l2 * (0.5 / weight)
-    store(numbers, GAP, gap / (load(numbers, VALUE) + penalty + load(numbers, NEGLIGIBLE)))
+    objective = load(numbers, VALUE) + penalty + load(numbers, NEGLIGIBLE)
+    store(numbers, OBJECTIVE, objective)
+    store(numbers, GAP, gap / objective)

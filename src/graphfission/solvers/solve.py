@@ -9,7 +9,7 @@ from graphfission.solvers.active_set import Ridge, polish
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.loss import Loss, SquareLoss
-from graphfission.solvers.newton import Newton
+from graphfission.solvers.newton import OBJECTIVE, Newton
 from graphfission.solvers.paths import FoldPaths
 from graphfission.solvers.problem import Problem
 from graphfission.solvers.smoother import smoother_trace
@@ -23,7 +23,7 @@ TOLERANCE = 1e-7
 _POLISH_AT = (1e-9, 1e-12, 1e-15)
 _RIDGE_GAP = 1e-14
 _MOST_ITERATIONS = 200
-_PATIENCE = 10
+_PATIENCE = 20
 
 
 @dataclass(frozen=True)
@@ -81,15 +81,16 @@ def solve(
 def _descend(method: Barrier | Ridge, target: float) -> bool:
     """Iterate until the gap reaches the target, which returns True, or has stopped falling."""
     newton = method.newton
-    best, stalled = np.inf, 0
+    best, lowest, stalled = np.inf, np.inf, 0
     newton.measure()
     for _ in range(_MOST_ITERATIONS):
         method.iterate()
         gap = newton.measure()[0]
         if gap <= target:
             return True
-        stalled = 0 if gap < 0.9 * best or gap > 1e-3 else stalled + 1
-        best = min(best, gap)
+        objective = newton.table[OBJECTIVE, 0]
+        stalled = 0 if gap < 0.9 * best or objective < (1 - TOLERANCE) * lowest else stalled + 1
+        best, lowest = min(best, gap), min(lowest, objective)
         if stalled >= (_PATIENCE if best > TOLERANCE / 100 else 2) or not np.isfinite(gap):
             break
     return False
