@@ -1,0 +1,61 @@
+// The card that gives one node's values.
+
+// As `numbers` in wording.py, so that the card agrees with the tables.
+function spellNumbers(...values) {
+  const finite = values.filter(Number.isFinite);
+  const largest = Math.max(0, ...finite.map(Math.abs));
+  const spread = Math.max(...finite) - Math.min(...finite);
+  let decimals = 2 - Math.floor(Math.log10(largest));
+  if (spread > 0) decimals = clamp(1 - Math.floor(Math.log10(spread)), decimals, decimals + 10);
+  decimals = Math.max(decimals, 0);
+  return values.map((value) => {
+    if (Number.isNaN(value)) return "none";
+    if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
+    if (largest < 1e-6 || largest >= 1e15) return value ? value.toPrecision(3) : "0";
+    return value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+  });
+}
+
+function titleOf(data, mark) {
+  if (!data.ids) return [`Mean of ${withCommas(data.counts[mark])} node${data.counts[mark] > 1 ? "s" : ""}`];
+  return data.names?.[mark] ? [data.names[mark], `id ${data.ids[mark]}`] : [data.ids[mark]];
+}
+
+function verdictLine({ noun, sides, groups, labels, support }, mark) {
+  const verdict = ["below", "unclear", "above"][sides[mark] + 1];
+  const parts = [capitalised(verdict)];
+  if (groups[mark] >= 0) parts.push(`${noun} ${labels[groups[mark]]}`);
+  if (support && sides[mark]) parts.push(`support ${Math.round(100 * support[mark])}%`);
+  return element("p", { className: verdict }, parts.join(" · "));
+}
+
+function fillCard(card, marks, mark) {
+  const { values, verdicts } = marks.data;
+  const limits = values.lower ? [values.lower[mark], values.upper[mark]] : [];
+  const [estimate, lower, upper] = spellNumbers(values.estimate[mark], ...limits);
+  const observed = marks.hasData(mark) ? spellNumbers(values.observed[mark], values.estimate[mark])[0] : "no data";
+  const lines = [["Estimate", estimate]];
+  if (lower && estimate !== "none") lines.push([card.dataset.interval, `${lower} to ${upper}`]);
+  lines.push(["Observed", observed]);
+  const [title, ...small] = titleOf(marks.data, mark);
+  if (!marks.isPlaced(mark)) small.push("Has no place on the map");
+  card.replaceChildren(
+    element("b", {}, title),
+    ...small.map((text) => element("small", {}, text)),
+    element("dl", {}, ...lines.flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)])),
+    verdicts ? verdictLine(verdicts, mark) : "",
+  );
+}
+
+function showCard(map, mark) {
+  const card = byId("card");
+  if (mark >= 0 && mark !== map.highlighted) fillCard(card, map.marks, mark);
+  map.highlight(mark);
+  card.hidden = mark < 0;
+  if (mark < 0) return;
+  const [x, y] = map.marks.isPlaced(mark) ? map.marks.pixel(mark, map.view) : [0, 0];
+  const { offsetWidth: width, offsetHeight: height } = card;
+  const beside = (at, size, room) => clamp(at + 16 + size < room ? at + 16 : at - 16 - size, 4, room - size - 4);
+  card.style.left = `${beside(x, width, map.width)}px`;
+  card.style.top = `${beside(y, height, map.height)}px`;
+}

@@ -1,0 +1,81 @@
+// Joins the parts of the page.
+
+const data = await unpack(JSON.parse(byId("payload").textContent));
+const marks = new Marks(data);
+let pinned = -1; // The node whose card stays open.
+
+const map = new MapView(byId("map"), marks, (moved) => {
+  showCard(moved, pinned);
+  if (byId("far-note")) byId("far-note").hidden = !moved.isHome();
+});
+const table = byId("findings") && new FindingsTable(byId("findings"), data.rows, toggleGroup);
+
+function pin(mark) {
+  pinned = mark;
+  showCard(map, mark);
+}
+
+function focusGroup(group) {
+  map.restyle({ group });
+  if (table) table.group = group;
+  for (const button of document.querySelectorAll("[data-group]")) {
+    button.setAttribute("aria-pressed", Number(button.dataset.group) === group);
+  }
+  byId("clear").hidden = group < 0;
+  if (group < 0) return;
+  const label = `${capitalised(data.verdicts.noun)} ${data.verdicts.labels[group]}`;
+  byId("clear").textContent = label;
+  byId("clear").setAttribute("aria-label", `${label} is picked out. Show all again`);
+}
+
+function toggleGroup(group) {
+  if (group === map.group) return reset();
+  pin(-1);
+  focusGroup(group);
+  map.zoomTo(marks.membersOf(group));
+  byId("frame").scrollIntoView({ block: "nearest" });
+}
+
+function reset() {
+  pin(-1);
+  if (map.group >= 0) focusGroup(-1);
+  map.moveTo(map.home, 0);
+}
+
+// The member nearest to the middle of a group, which need not hold its own middle.
+function middleOf(members) {
+  const mean = (axis) => members.reduce((sum, mark) => sum + data.xy[2 * mark + axis], 0) / members.length;
+  const [x, y] = [mean(0), mean(1)];
+  const distance = (mark) => Math.hypot(data.xy[2 * mark] - x, data.xy[2 * mark + 1] - y);
+  return members.reduce((best, mark) => (distance(mark) < distance(best) ? mark : best));
+}
+
+for (const button of document.querySelectorAll(".intervals button")) {
+  const group = Number(button.dataset.group);
+  const members = marks.membersOf(group);
+  const colour = getComputedStyle(button).getPropertyValue("--side");
+  if (members.length) map.pins.push({ group, colour, label: button.dataset.label, mark: middleOf(members) });
+  button.addEventListener("click", () => toggleGroup(group));
+}
+
+for (const input of document.querySelectorAll("[name=layer]")) {
+  input.addEventListener("change", () => {
+    const isVerdict = input.value === "verdict";
+    byId("legend-title").textContent = input.dataset.title;
+    byId("value-legend").hidden = byId("centre-key").hidden = isVerdict;
+    if (data.verdicts) byId("verdict-legend").hidden = !isVerdict;
+    map.restyle({ layer: input.value });
+  });
+}
+
+listenToMap(map, { onHover: (mark) => showCard(map, mark < 0 ? pinned : mark), onPick: pin, onReset: reset });
+if (data.ids) {
+  listenToSearch(data, (mark) => {
+    if (map.group >= 0) focusGroup(-1);
+    if (marks.isPlaced(mark)) map.zoomTo([mark]);
+    pin(mark);
+  });
+}
+byId("clear").addEventListener("click", reset);
+byId("show-all")?.addEventListener("click", () => map.moveTo(map.viewOf(data.wholeView), 0));
+byId("unready").remove();

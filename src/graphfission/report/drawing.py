@@ -1,0 +1,120 @@
+"""How a graph is drawn: where its nodes go, with which marks, and what the first view holds."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import counted
+from graphfission.graph.graph import Graph
+from graphfission.report.layout import compute_layout
+from graphfission.report.outlines import Outlines, cell_outlines, polygon_outlines, shape_centres
+from graphfission.report.projection import choose_projection
+
+MOST_EDGES = 500_000
+_MOST_CELLS = 50_000
+# Mean degrees. Street networks stay under 4, and a planar map of districts approaches 6.
+_DISTRICT_DEGREES = (4.1, 6.5)
+
+Marks = Literal["shapes", "squares", "streets", "dots"]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """In a plane with y upward.
+
+    Attributes
+    ----------
+    xy
+        NaN for a node that has no place.
+    spacing
+        The usual distance between nearby nodes: the side of a square, or what sizes a dot.
+    notes
+        What a reader must know about the drawing.
+    """
+
+    marks: Marks
+    xy: FloatArray
+    spacing: float
+    edges: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    outlines: Outlines | None = None
+    in_metres: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def placed(self) -> BoolArray:
+        return ~np.isnan(self.xy[:, 0])
+
+    def bounds(self, nodes: BoolArray) -> FloatArray:
+        """The lower and the upper corner around these nodes' marks."""
+        points = self.xy[nodes & self.placed]
+        if self.outlines is None:
+            margin = self.spacing / 2
+            return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+        vertices, starts, owners = self.outlines
+        points = np.vstack([points, vertices[np.repeat(nodes[owners], np.diff(starts))]])
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def first_view(self) -> tuple[FloatArray, int]:
+        """Bounds that leave out a few far-off nodes, if those would shrink the rest; and how many."""
+        everything = self.bounds(self.placed)
+        low, high = np.nanquantile(self.xy, [0.03, 0.97], axis=0, method="nearest")
+        margin = 0.3 * (high - low).max()
+        near = ((self.xy >= low - margin) & (self.xy <= high + margin)).all(axis=1)
+        core = self.bounds(near)
+        if not margin or (np.ptp(everything, axis=0) < 1.4 * np.ptp(core, axis=0)).all():
+            return everything, 0
+        return core, int(np.count_nonzero(self.placed & ~near))
+
+    def noting(self, note: str) -> "Drawing":
+        return replace(self, notes=(*self.notes, note))
+
+
+def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
+    """Polygons where there are polygons, else the coordinates, else a computed layout."""
+    xy = graph.coordinates if graph.geometry is None else shape_centres(graph.geometry)
+    if xy is None or np.isnan(xy[:, 0]).mean() > 0.5 or not np.any(np.nanmax(xy, 0) > np.nanmin(xy, 0)):
+        layout = compute_layout(graph)
+        note = "The layout is computed from the edges: linked nodes lie close, and direction means nothing."
+        return _with_edges(Drawing("dots", layout, _spacing(layout), notes=(note,)), graph)
+    placed = ~np.isnan(xy[:, 0])
+    projection = choose_projection(xy[placed], graph.crs)
+    xy = projection.flatten(xy)
+    drawing = Drawing("dots", xy, _spacing(xy[placed]), in_metres=projection.in_metres)
+    if not placed.all():
+        drawing = drawing.noting(f"Not drawn, for lack of a place: {counted(int(np.sum(~placed)), 'node')}.")
+    if graph.geometry is not None and not points_only:
+        extent = float(np.ptp(drawing.first_view()[0], axis=0).max())
+        if outlines := polygon_outlines(graph.geometry, projection, extent):
+            return replace(drawing, marks="shapes", outlines=outlines)
+    if _is_lattice(xy, graph.edges):
+        return replace(drawing, marks="squares", spacing=1.0)
+    degree = 2 * graph.n_edges / graph.n_nodes
+    if degree < _DISTRICT_DEGREES[0]:
+        return _with_edges(replace(drawing, marks="streets"), graph)
+    could_be_districts = degree <= _DISTRICT_DEGREES[1] and 10 <= placed.sum() <= _MOST_CELLS
+    if could_be_districts and not points_only and (outlines := cell_outlines(xy)):
+        note = "Each node is drawn as the ground nearest to its point: the cells are not real borders."
+        return replace(drawing, marks="shapes", outlines=outlines).noting(note)
+    return _with_edges(drawing, graph)
+
+
+def _spacing(xy: FloatArray) -> float:
+    sample = xy[:: max(1, len(xy) // 2000)]
+    distances = KDTree(xy, balanced_tree=False).query(sample, k=[2, 3])[0]
+    distances = distances[np.isfinite(distances) & (distances > 0)]
+    return float(np.median(distances) if len(distances) else np.ptp(xy, axis=0).max() / 50 or 1.0)
+
+
+def _is_lattice(xy: FloatArray, edges: IntArray) -> bool:
+    if not len(edges) or (xy % 1 != 0).any():
+        return False
+    return bool((np.abs(xy[edges[:, 0]] - xy[edges[:, 1]]).sum(axis=1) == 1).all())
+
+
+def _with_edges(drawing: Drawing, graph: Graph) -> Drawing:
+    if graph.n_edges > MOST_EDGES:
+        return drawing.noting(f"The edges are not drawn, as there are more than {MOST_EDGES:,}.")
+    return replace(drawing, edges=graph.edges[drawing.placed[graph.edges].all(axis=1)])

@@ -1,0 +1,86 @@
+"""Filled shapes for nodes: the user's polygons, or cells around points."""
+
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree, QhullError, Voronoi
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.errors import import_extra
+from graphfission.report.projection import Projection
+
+_MOST_VERTICES = 150_000
+_VERTICES_PER_RING = 8  # Allowed on top of that.
+_POLYGON = 3  # shapely's type id.
+
+
+class Outlines(NamedTuple):
+    """Ring r is ``vertices[starts[r]:starts[r + 1]]``, of the node ``owners[r]``, which never falls.
+
+    A ring does not repeat its first vertex. Holes wind against the rings around them.
+    """
+
+    vertices: FloatArray
+    starts: IntArray
+    owners: IntArray
+
+
+def shape_centres(geometry: Any) -> FloatArray:
+    """A point inside each shape, and NaN where there is none."""
+    shapely = import_extra("shapely", "geo", "Drawing polygons")
+    return shapely.bounds(shapely.point_on_surface(geometry))[:, :2]
+
+
+def polygon_outlines(geometry: Any, projection: Projection, extent: float) -> Outlines | None:
+    """Simplified by a 20,000th of the map's extent, and further until they fit the budget of vertices."""
+    shapely = import_extra("shapely", "geo", "Drawing polygons")
+    members, member_owners = shapely.get_parts(geometry, return_index=True)
+    parts, of_member = shapely.get_parts(members, return_index=True)  # A collection can hold multipolygons.
+    is_polygon = (shapely.get_type_id(parts) == _POLYGON) & ~shapely.is_empty(parts)
+    if not is_polygon.any():
+        return None
+    parts = shapely.transform(parts[is_polygon], projection.flatten)
+    budget = _MOST_VERTICES + _VERTICES_PER_RING * (len(parts) + shapely.get_num_interior_rings(parts).sum())
+    for tolerance in extent / 20_000 * 2.0 ** np.arange(12):
+        parts = shapely.simplify(parts, tolerance)
+        if shapely.get_num_coordinates(parts).sum() <= budget:
+            break
+    rings, of_part = shapely.get_rings(parts, return_index=True)
+    is_outer = np.diff(of_part, prepend=-1) > 0
+    rings = np.where(shapely.is_ccw(rings) == is_outer, rings, shapely.reverse(rings))
+    counts = shapely.get_num_coordinates(rings)
+    vertices = np.delete(shapely.get_coordinates(rings), np.cumsum(counts) - 1, axis=0)
+    owners = member_owners[of_member][is_polygon][of_part]
+    return Outlines(vertices, np.append(0, np.cumsum(counts - 1)), owners)
+
+
+def cell_outlines(xy: FloatArray) -> Outlines | None:
+    """Each point's Voronoi cell, cut off at about its neighbours' distance. None if points coincide."""
+    placed = np.flatnonzero(~np.isnan(xy[:, 0]))
+    origin = np.median(xy[placed], axis=0)
+    points = xy[placed] - origin
+    tree = KDTree(points)
+    distances, near = tree.query(points, k=5)
+    if not distances[:, 1].all():
+        return None
+    reach = distances[:, 1:].mean(axis=1)
+    reach = 1.1 * np.minimum(np.median(reach[near], axis=1), 4 * np.median(reach))
+    # Points that belong to no node close the cells along coasts and around islands.
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    fence = (points[:, None] + reach[:, None, None] * circle).reshape(-1, 2)
+    clearance, nearest = tree.query(fence, k=3)
+    fence = fence[(clearance > 0.999 * reach[nearest]).all(axis=1)]
+    horizon = 4 * (np.abs(points).max() + reach.max()) * circle
+    try:
+        diagram = Voronoi(np.vstack([points, fence, horizon]))
+    except QhullError:
+        return None
+    regions = [diagram.regions[region] for region in diagram.point_region[: len(points)]]
+    counts = np.fromiter(map(len, regions), np.int64)
+    owners = np.repeat(np.arange(len(points)), counts)
+    offsets = diagram.vertices[np.fromiter(chain.from_iterable(regions), np.int64)] - points[owners]
+    offsets = offsets[np.lexsort((np.arctan2(offsets[:, 1], offsets[:, 0]), owners))]
+    offsets *= np.minimum(1, 2 * reach[owners] / np.hypot(*offsets.T))[:, None]
+    return Outlines(offsets + xy[placed][owners], np.append(0, np.cumsum(counts)), placed)

@@ -1,0 +1,144 @@
+"""The report: one HTML file that needs nothing else."""
+
+import base64
+import hashlib
+import html
+import uuid
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from graphfission.core.errors import InputError, list_some
+from graphfission.inference.result import IntervalResult
+from graphfission.inference.wording import percent
+from graphfission.report import sections
+from graphfission.report.content import Reportable
+from graphfission.report.curves import read_curves
+from graphfission.report.payload import build_payload
+from graphfission.report.scales import N_SHADES, PALETTE, verdict_codes
+from graphfission.report.scene import MOST_NODES, compose
+
+_MOST_NODES_IN_NOTEBOOK = 50_000  # Each output is saved in the notebook's file.
+_SCRIPTS = (
+    "payload.js",
+    "marks.js",
+    "painter.js",
+    "map.js",
+    "gestures.js",
+    "card.js",
+    "search.js",
+    "table.js",
+    "main.js",
+)
+
+
+def write_report(
+    result: Reportable,
+    path: str | PathLike[str],
+    *,
+    names: pd.Series | None = None,
+    command: str | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    """Write the page whole, or leave ``path`` as it was."""
+    page = _render(result, MOST_NODES, names, command, [notes] if isinstance(notes, str) else notes)
+    target = Path(path).expanduser().resolve()
+    draft = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        try:
+            draft.write_bytes(page.encode(errors="replace"))
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Name a file in a folder that you can write to."
+        ) from error
+
+
+def notebook_view(result: Reportable) -> str:
+    """The page in a sandboxed frame, which shares no style, id or script with what is around it."""
+    page = _render(result, _MOST_NODES_IN_NOTEBOOK, None, None, ()).encode(errors="replace").decode()
+    return (
+        '<iframe title="graphfission report" sandbox="allow-scripts" '
+        'style="width:100%;height:860px;border:1px solid #ddd;border-radius:6px" '
+        f'srcdoc="{html.escape(page)}"></iframe>'
+    )
+
+
+def _render(
+    result: Reportable, most_nodes: int, names: pd.Series | None, command: str | None, notes: Sequence[str]
+) -> str:
+    names = None if names is None else _by_node(names, result._data.graph.nodes)
+    scene = compose(result, most_nodes)
+    content, drawing = scene.content, scene.drawing
+    findings = result._findings() if isinstance(result, IntervalResult) else pd.DataFrame()
+    rows = sections.finding_rows(findings, content, names)
+    opening = sections.opening(result, content)
+    curves = read_curves(result)
+    view, n_outside = drawing.first_view()
+    width, height = np.ptp(view, axis=0)
+    script = "\n".join(map(_asset, _SCRIPTS))
+    return _template().render(
+        opening,
+        warnings=list(dict.fromkeys([*opening["warnings"], *notes])),
+        subject=content.data.labelling.name,
+        content=content,
+        quantity=content.data.family._quantity,
+        level=content.level and percent(content.level),
+        drawing=drawing,
+        aspect=float(np.clip(width / max(height, 1e-3 * width), 0.5, 2.4)),
+        far_note=n_outside and sections.far_nodes_note(n_outside),
+        is_summary=scene.mark_of is not None,
+        has_names=names is not None,
+        shades=PALETTE[:N_SHADES:4],
+        verdict_colour=_verdict_colour,
+        n_findings=len(findings),
+        n_rows=len(rows),
+        plot=sections.interval_plot(findings, rows, content) if rows else None,
+        coefficients=sections.coefficient_table(result),
+        chart=curves and sections.curve_chart(curves),
+        settings=sections.setting_rows(result),
+        command=command,
+        payload=build_payload(scene, names, rows),
+        style=_asset("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _verdict_colour(side: float, strength: float) -> str:
+    return PALETTE[int(verdict_codes(side, strength))]
+
+
+def _by_node(names: Any, nodes: pd.Index) -> pd.Series:
+    """A text for every node, empty where it has no name."""
+    if not isinstance(names, pd.Series):
+        raise InputError(f"names must be a pandas Series indexed by node, not {type(names).__name__}.")
+    if not names.index.is_unique:
+        repeated = names.index[names.index.duplicated()].unique()
+        raise InputError(f"names repeats the labels {list_some(repeated)}. Keep one name for each node.")
+    if not names.index.isin(nodes).any():
+        raise InputError(f"names is matched by label, and has none of the nodes: {list_some(nodes)}.")
+    return names.astype(object).dropna().map(str).astype(object).reindex(nodes, fill_value="")
+
+
+def _asset(name: str) -> str:
+    return (files("graphfission.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["percent"] = lambda share: f"{100 * share:.2f}%"
+    environment.policies["json.dumps_kwargs"] = {"allow_nan": False}
+    return environment.from_string(_asset("page.html.j2"))

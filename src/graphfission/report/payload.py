@@ -1,0 +1,74 @@
+"""The data that the page's scripts read. ``assets/payload.js`` is the other half."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.report.scales import PALETTE, PROMINENCE
+from graphfission.report.scene import Scene
+
+
+def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """The plane is moved and scaled so that the first view is centred and 1 wide, with y downward."""
+    content, drawing, mark_of = scene
+    view = drawing.first_view()[0]
+    centre, unit = view.mean(axis=0), float(np.ptp(view, axis=0).max())
+
+    def on_page(xy: FloatArray) -> FloatArray:
+        return (xy - centre) / unit * [1, -1]
+
+    def box(corners: FloatArray) -> list[float]:
+        return np.sort(on_page(corners), axis=0).ravel().tolist()
+
+    payload = {
+        "marks": drawing.marks,
+        "xy": _packed(on_page(drawing.xy), "f4"),
+        "edges": _packed(drawing.edges, "i4"),
+        "spacing": drawing.spacing / unit,
+        "firstView": box(view),
+        "wholeView": box(drawing.bounds(drawing.placed)),
+        "metres": unit if drawing.in_metres else None,
+        "palette": PALETTE,
+        "paintOrder": np.argsort(PROMINENCE, kind="stable").tolist(),
+        "codes": {layer: _packed(content.codes(layer), "u1") for layer in content.layers},
+        "values": {layer: _packed(values, "f8") for layer, values in content.values.items()},
+        "rows": _packed_json(rows),
+    }
+    if drawing.outlines is not None:
+        vertices, starts, owners = drawing.outlines
+        payload["outlines"] = {
+            "vertices": _packed(on_page(vertices), "f4"),
+            "starts": _packed(starts, "i4"),
+            "firstRings": _packed(np.searchsorted(owners, np.arange(len(drawing.xy) + 1)), "i4"),
+        }
+    if mark_of is None:
+        payload["ids"] = _packed_json(list(map(str, content.data.graph.nodes)))
+        payload["names"] = None if names is None else _packed_json(names.tolist())
+    else:
+        payload["counts"] = _packed(np.bincount(mark_of[mark_of >= 0]), "i4")
+    if verdicts := content.verdicts:
+        payload["verdicts"] = {
+            "noun": verdicts.noun,
+            "sides": _packed(verdicts.sides, "i1"),
+            "groups": _packed(verdicts.groups, "i4"),
+            "labels": _packed_json(list(map(str, verdicts.labels))),
+            "support": None if verdicts.support is None else _packed(verdicts.support, "f4"),
+        }
+    return payload
+
+
+def _packed(array: Any, code: str) -> dict[str, str]:
+    return _deflated(np.ascontiguousarray(array, dtype="<" + code).tobytes(), code)
+
+
+def _packed_json(value: Any) -> dict[str, str]:
+    return _deflated(json.dumps(value, allow_nan=False, separators=(",", ":")).encode(), "json")
+
+
+def _deflated(content: bytes, kind: str) -> dict[str, str]:
+    return {"packed": kind, "base64": base64.b64encode(zlib.compress(content, 4)).decode()}

@@ -1,0 +1,173 @@
+"""From values to positions along an axis, and to colours."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from graphfission.core.arrays import FloatArray
+from graphfission.families.base import Family
+from graphfission.inference.wording import numbers
+
+# Blue against orange-red, darker away from the middle: no common colour blindness confuses the two arms.
+_STOPS = ("#10396b", "#2a6db0", "#7fb0d9", "#e3e1dc", "#f2a46f", "#cf4f27", "#73190f")
+N_SHADES = 65
+_REGION_GREYS = ("#e3e1dc", "#c9c7c2", "#efeeea", "#b4b2ad", "#d6d4cf")
+_COLOURED_SHARE = 0.99  # Of the estimates and limits. The rest take the colour of the scale's end.
+_TICK_GAP = 0.13
+
+Codes = NDArray[np.uint8]
+
+
+def _ramp() -> list[str]:
+    stops = np.array([list(bytes.fromhex(stop[1:])) for stop in _STOPS])
+    at = np.linspace(0, len(stops) - 1, N_SHADES)
+    shades = np.column_stack([np.interp(at, np.arange(len(stops)), channel) for channel in stops.T])
+    return ["#" + bytes(shade).hex() for shade in shades.round().astype(np.uint8)]
+
+
+PALETTE = (*_ramp(), *_REGION_GREYS, "#ffffff")
+BLANK = len(PALETTE) - 1
+PROMINENCE = np.append(np.abs(np.arange(N_SHADES) - N_SHADES // 2), np.full(len(PALETTE) - N_SHADES, -1))
+"""By code. Where marks overlap, the more prominent is drawn on top."""
+
+
+class Transform(NamedTuple):
+    name: str
+    forward: Callable[[Any], Any]
+    back: Callable[[Any], Any]
+
+    def __call__(self, values: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return self.forward(np.asarray(values, dtype=float))
+
+
+LINEAR = Transform("", np.positive, np.positive)
+LOG = Transform("log scale", lambda values: np.log(np.maximum(values, 0)), np.exp)
+LOG_ODDS = Transform("log-odds scale", lambda values: logit(np.clip(values, 0, 1)), expit)
+
+
+def transform_for(family: Family, reference: float) -> Transform:
+    """The scale on which half and double are equally far from the reference, for a family of ratios."""
+    transform = {None: LINEAR, "odds ratio": LOG_ODDS}.get(family._ratio_name, LOG)
+    return transform if np.isfinite(transform(reference)) else LINEAR
+
+
+class Tick(NamedTuple):
+    position: float
+    label: str
+    is_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``low`` and ``high`` are on the transformed scale, and ``reference`` is not."""
+
+    transform: Transform
+    low: float
+    high: float
+    reference: float | None = None
+
+    @classmethod
+    def for_colours(
+        cls, transform: Transform, reference: float, observed: FloatArray, fitted: Sequence[FloatArray]
+    ) -> Self:
+        """Centred on the reference, and wide enough for nearly all fitted values and most observed ones."""
+        centre = float(transform(reference))
+
+        def reach(values: FloatArray, share: float) -> float:
+            distances = np.abs(transform(values) - centre)
+            distances = distances[np.isfinite(distances) & (distances > _resolution(centre))]
+            return float(np.quantile(distances, share, method="lower")) if len(distances) else 0.0
+
+        half = max(reach(np.concatenate(fitted), _COLOURED_SHARE), reach(observed, 0.7))
+        half = half or _arbitrary_reach(transform, centre)
+        return cls(transform, centre - half, centre + half, reference)
+
+    @classmethod
+    def around(cls, transform: Transform, values: Any, reference: float | None = None) -> Self:
+        """An axis that holds every finite value and the reference, with a margin."""
+        points = transform(np.append(values, [] if reference is None else [reference]))
+        points = points[np.isfinite(points)]
+        low, high = (float(points.min()), float(points.max())) if len(points) else (0.0, 0.0)
+        margin = 0.05 * (high - low) if high - low > _resolution(low) else _arbitrary_reach(transform, low)
+        return cls(transform, low - margin, high + margin, reference)
+
+    def position(self, values: Any) -> Any:
+        """0 at the low end and 1 at the high end; not clipped."""
+        return (self.transform(values) - self.low) / (self.high - self.low)
+
+    def codes(self, values: FloatArray) -> Codes:
+        return shade_codes(self.position(values))
+
+    def ticks(self) -> list[Tick]:
+        """The reference, and round values that leave room for each other's labels."""
+        ticks = []
+        if self.reference is not None:
+            near = self.transform.back(self.transform(self.reference) + (self.high - self.low) / 4)
+            label = _trimmed(numbers(self.reference, float(near))[0])
+            ticks.append(Tick(float(self.position(self.reference)), label, True))
+        for value in self._round_values():
+            tick = Tick(float(self.position(value)), _label(value))
+            if 0 <= tick.position <= 1 and all(_have_room(tick, other) for other in ticks):
+                ticks.append(tick)
+        return sorted(ticks)
+
+    def _round_values(self) -> list[float]:
+        """Candidates, roundest first."""
+        with np.errstate(over="ignore"):
+            low, high = np.clip(self.transform.back(np.array([self.low, self.high])), -1e300, 1e300)
+        if self.transform is LINEAR or high < 3 * low:
+            rough = (high - low) / 6.5 or 1.0
+            power = 10.0 ** math.floor(math.log10(rough))
+            step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+            multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
+            return [step * multiple for multiple in sorted(multiples, key=lambda multiple: multiple % 2)]
+        powers = range(math.floor(math.log10(max(low, 1e-300))), math.ceil(math.log10(high)) + 1)
+        values = [factor * 10.0**power for factor in (1, 5, 2, 3) for power in sorted(powers, key=abs)]
+        if self.transform is LOG_ODDS:
+            return [0.5, *(side for value in values if value < 0.5 for side in (value, 1 - value))]
+        return values
+
+
+def shade_codes(positions: FloatArray) -> Codes:
+    """Indices into the palette, for positions from 0 to 1."""
+    shades = np.rint(np.clip(positions, 0, 1) * (N_SHADES - 1))
+    return np.where(np.isnan(shades), BLANK, shades).astype(np.uint8)
+
+
+def verdict_codes(sides: Any, strength: Any, regions: Any = None) -> Codes:
+    """Each side's hue, darker with a strength from 0 to 1. Regions without a verdict differ in their grey."""
+    codes = shade_codes(0.5 + sides * (0.1 + 0.28 * np.nan_to_num(strength)))
+    if regions is None:
+        return codes
+    return np.where(sides == 0, N_SHADES + regions % len(_REGION_GREYS), codes).astype(np.uint8)
+
+
+def _resolution(value: float) -> float:
+    """Differences below this are a solver's rounding, and deserve no colour."""
+    return 1e-12 * abs(value)
+
+
+def _arbitrary_reach(transform: Transform, centre: float) -> float:
+    return (abs(centre) / 2 or 1.0) if transform is LINEAR else math.log(2)
+
+
+def _have_room(one: Tick, other: Tick) -> bool:
+    characters = (len(one.label) + len(other.label)) / 2 + 1.5
+    return abs(one.position - other.position) >= max(_TICK_GAP, 0.024 * characters)
+
+
+def _label(value: float) -> str:
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.12g}"
+    return f"{float(f'{value:.14g}'):,.14g}".replace("-", "−")
+
+
+def _trimmed(number: str) -> str:
+    number = number.rstrip("0").rstrip(".") if "." in number and "e" not in number else number
+    return "−" + number[1:] if number.startswith("-") else number

@@ -1,0 +1,76 @@
+"""The marks of a map with their values: one for each node, or a summary where there are too many."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.report.content import Content, Reportable, Verdicts, read_content
+from graphfission.report.drawing import Drawing, plan_drawing
+
+MOST_NODES = 250_000
+_SQUARES_ACROSS = 250
+
+
+class Scene(NamedTuple):
+    """``mark_of`` gives each node's mark, or −1. It is None where each node is a mark."""
+
+    content: Content
+    drawing: Drawing
+    mark_of: IntArray | None = None
+
+
+def compose(result: Reportable, most_nodes: int) -> Scene:
+    content = read_content(result)
+    graph = content.data.graph
+    if graph.n_nodes <= most_nodes:
+        return Scene(content, plan_drawing(graph))
+    squares, mark_of = _squares(plan_drawing(graph, points_only=True))
+    note = (
+        f"This map is a summary, as the graph has more than {most_nodes:,} nodes. Each square shows the "
+        "mean of its nodes' values, and the verdict of any that have one. Single nodes cannot be looked up."
+    )
+    return Scene(_by_square(content, mark_of), replace(squares, notes=(note, *squares.notes)), mark_of)
+
+
+def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
+    view = drawing.first_view()[0]
+    side = float(np.ptp(view, axis=0).max()) / _SQUARES_ACROSS
+    if drawing.marks == "squares":  # Whole nodes to a square, or the map would show stripes.
+        side = float(np.ceil(side))
+    column, row = ((drawing.xy[drawing.placed] - view[0]) // side).T
+    cells, inverse = np.unique(column + 1j * row, return_inverse=True)
+    mark_of = np.full(len(drawing.xy), -1)
+    mark_of[drawing.placed] = inverse
+    xy = view[0] + side * (np.column_stack([cells.real, cells.imag]) + 0.5)
+    return Drawing("squares", xy, side, in_metres=drawing.in_metres, notes=drawing.notes), mark_of
+
+
+def _by_square(content: Content, mark_of: IntArray) -> Content:
+    data, n_marks = content.data, int(mark_of.max()) + 1
+
+    def mean(values: FloatArray, weights: FloatArray) -> FloatArray:
+        used = (mark_of >= 0) & ~np.isnan(values) & (weights > 0)
+        marks, weights = mark_of[used], weights[used]
+        with np.errstate(invalid="ignore"):
+            return np.bincount(marks, weights * values[used], n_marks) / np.bincount(marks, weights, n_marks)
+
+    sizes = data.family._sizes(data.y)
+    # A square without any data still has its nodes' estimates.
+    weights = np.where(mean(sizes, np.ones(len(sizes)))[mark_of] > 0, sizes, 1.0)
+    values = {layer: mean(values, weights) for layer, values in content.values.items()}
+    return replace(
+        content, values=values, verdicts=content.verdicts and _speak_for(content.verdicts, mark_of)
+    )
+
+
+def _speak_for(verdicts: Verdicts, mark_of: IntArray) -> Verdicts:
+    """Each square takes after its best supported node with a verdict, so that a small area still shows."""
+    claim = np.abs(verdicts.sides) * (1 if verdicts.support is None else 1 + np.nan_to_num(verdicts.support))
+    order = np.lexsort((-claim, mark_of))
+    speakers = order[np.searchsorted(mark_of[order], np.arange(mark_of.max() + 1))]
+    support = None if verdicts.support is None else verdicts.support[speakers]
+    return replace(
+        verdicts, sides=verdicts.sides[speakers], groups=verdicts.groups[speakers], support=support
+    )
