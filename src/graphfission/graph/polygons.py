@@ -45,6 +45,8 @@ def from_polygons(frame: Any, rule: str, tolerance: float, nodes: Iterable[Any] 
 def _usable_shapes(shapely: Any, shapes: np.ndarray, labels: pd.Index) -> np.ndarray:
     shapes[shapely.is_empty(shapes)] = None
     present = ~shapely.is_missing(shapes)
+    if not present.any():
+        raise InputError("Every polygon is missing or unreadable. Export them again with their geometry.")
     flat = present & (shapely.get_dimensions(shapes) < 2)
     if flat.any():
         raise InputError(

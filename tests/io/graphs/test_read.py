@@ -182,6 +182,7 @@ def test_geojson_features_keep_their_own_ids(read, ids):
     assert dict(zip(graph.nodes, graph.coordinates[:, 0], strict=True)) == {ids[0]: 0.5, ids[1]: 1.5}
 
 
+GEOJSON = geopandas.GeoSeries([shapely.box(0, 0, 1, 1), shapely.box(1, 0, 2, 1)]).to_json()
 MTX = "%%MatrixMarket matrix coordinate real general\n"
 
 
@@ -211,6 +212,9 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
         ("a", "1 2\n", {"format": "csv"}, "format must be"),
         ("a.geojson", '{"type": "FeatureColl', {}, "Cannot read a.geojson"),
         ("a.geojson", "<OGRVRTDataSource/>", {}, "not a GeoJSON"),
+        ("a.json", "// squares\n" + GEOJSON, {}, "not a GeoJSON"),
+        ("a.json", GEOJSON.replace('"Feature"', '"feature"', 1), {}, "2 shapes, but only 1"),
+        ("a.json", GEOJSON.replace("0.0", '"0"'), {}, "Every polygon is missing"),
         ("a.shp", "\0\0\x27\x0a", {}, "a.shx is missing"),
     ],
 )

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +17,7 @@ from graphfission.graph.limits import check_size
 from graphfission.io.table import Table
 from graphfission.io.text import MAX_TABLE_BYTES, PathLike, check_bytes, reading
 
-_SUFFIXES = {".shp", ".gpkg", ".geojson", ".fgb", ".geoparquet"}
+_SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".geoparquet"}
 _SIGNATURES = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "geopackage", b"fgb\x03": "flatgeobuf"}
 _GZIP = b"\x1f\x8b"
 _PARQUET_FOOTER_BYTES = 2**20
@@ -109,6 +110,8 @@ def _source(path: Path, kind: str) -> str | bytes:
                 unpacked.write(block)
             check_bytes(path, unpacked.tell())
             return unpacked.getvalue()
+        if kind == "geojson":
+            return file.read()
     if kind != "zip":
         return str(path.absolute())
     members = _zipped_shapefiles(path)
@@ -128,6 +131,19 @@ def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any
     if kind != "geojson":  # Counting a GeoJSON file's features would parse it twice.
         check_size(pyogrio.read_info(source, layer=layer)["features"])
     frame = pyogrio.read_dataframe(source, layer=layer, fid_as_index=kind == "geojson", on_invalid="ignore")
+    if kind == "geojson" and isinstance(source, bytes):
+        _check_none_skipped(source, len(frame), path)
     # GDAL turns the numeric ids of GeoJSON features into its own row ids.
     has_own_ids = not np.array_equal(frame.index, np.arange(len(frame)))
     return frame.rename_axis("id" if has_own_ids else None)
+
+
+def _check_none_skipped(geojson: bytes, n_read: int, path: Path) -> None:
+    """GDAL passes over a malformed feature in silence."""
+    # Either word alone could also be the name of a property.
+    n_shapes = min(len(re.findall(word + rb'"\s*:', geojson)) for word in (b'"geometry', b'"coordinates'))
+    if n_shapes > n_read:
+        raise InputError(
+            f"{path.name} has {n_shapes:,} shapes, but only {n_read:,} could be read. "
+            'Each needs "type": "Feature", spelled just so.'
+        )
