@@ -68,8 +68,8 @@ def analyze(
     --------
     >>> counts = np.random.default_rng(0).poisson(np.repeat([10, 30], [300, 100]))
     >>> result = gf.analyze(gf.Graph.grid(20, 20), counts, gf.Poisson(), reference=10, rng=0)
-    >>> result.areas.loc[1, ["verdict", "n_nodes"]].tolist()
-    ['above', 100]
+    >>> result.areas[["verdict", "n_nodes"]].head(1).to_dict("records")
+    [{'verdict': 'above', 'n_nodes': 100}]
     """
     level = proportion("level", level)
     n_splits = whole_number("n_splits", n_splits, 1, MOST_PARTS)
@@ -88,10 +88,9 @@ def analyze(
     findings = run_checks(data)
 
     recipe = _Recipe(splitter, selector, level, simultaneous)
-    splits, tunings = zip(
-        *parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits"), strict=True
-    )
-    tunings = [tuning for tuning in tunings if tuning is not None]
+    runs = parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
+    splits = [split for split, _ in runs]
+    tunings = [tuning for _, tuning in runs if tuning is not None]
     missed = _describe_missed_tolerance(tunings)
     result = Analysis(context, splits, tunings, findings + missed)
     for message in result.warnings:

@@ -104,8 +104,7 @@ def parallel_map(
     _check_jobs(n_jobs)
     pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
     client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
-    on_cluster = client is not None and joblib.effective_n_jobs(n_jobs) > 1
-    handle = _place_on_cluster(client, shared) if on_cluster else shared
+    handle = shared if client is None else _place_on_cluster(client, shared)
     results = []
     report_progress(label, 0, len(items))
     with one_blas_thread:
@@ -115,7 +114,10 @@ def parallel_map(
     return results
 
 
-def _run_task(function: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
+def _run_task(function: Callable[[Shared, Item], Result], shared: Any, item: Item) -> Result:
+    # joblib runs tasks here when a cluster has just one core, and then nothing resolves the future.
+    if type(shared).__module__ == "distributed.client":
+        shared = shared.result()
     with one_blas_thread:
         return function(shared, item)
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling, align, is_labelled, refuse_nodes
 from graphfission.families.roots import increasing_root
@@ -164,7 +164,9 @@ class Family:
             restored = labelling.restore(value[:, 0] if value.shape[1:] == (1,) else value)
             return restored.rename(name) if isinstance(restored, pd.Series) else restored
 
-        return self._map_per_node(restore)
+        arguments = {name: getattr(self, name) for name in self.per_node}
+        numbers = {name: value.item() for name, value in arguments.items() if isinstance(value, np.generic)}
+        return self._map_per_node(restore)._replace(**numbers)
 
     def _take(self, positions: IntArray) -> Self:
         return self._map_per_node(lambda value, _: value[positions])
@@ -223,7 +225,7 @@ class Family:
         has_data = self._has_data(y)
 
         def slope(eta: FloatArray) -> FloatArray:
-            return np.bincount(groups, np.where(has_data, self.gradient(y, eta[groups]), 0.0), n_groups)
+            return sum_by(groups, np.where(has_data, self.gradient(y, eta[groups]), 0.0), n_groups)
 
         pooled = self._weighted_means(y, groups, n_groups)
         with np.errstate(all="ignore"):
@@ -233,9 +235,9 @@ class Family:
 
     def _weighted_means(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
         sizes = self._sizes(y)
-        totals = np.bincount(groups, np.where(sizes > 0, sizes * self._raw_estimate(y), 0.0), n_groups)
+        totals = sum_by(groups, np.where(sizes > 0, sizes * self._raw_estimate(y), 0.0), n_groups)
         with np.errstate(invalid="ignore"):
-            return totals / np.bincount(groups, sizes, n_groups)
+            return totals / sum_by(groups, sizes, n_groups)
 
     def _pool_all(self, y: FloatArray) -> float:
         return float(self._pool(y, np.zeros(len(y), dtype=np.intp), 1)[0])

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family
@@ -46,7 +46,7 @@ class CountFamily(Family):
 
     def _totals(self, y: FloatArray, groups: IntArray, n_groups: int) -> tuple[FloatArray, FloatArray]:
         """Each group's count, and what it is out of."""
-        return np.bincount(groups, np.nan_to_num(y), n_groups), np.bincount(groups, self._sizes(y), n_groups)
+        return sum_by(groups, np.nan_to_num(y), n_groups), sum_by(groups, self._sizes(y), n_groups)
 
 
 class RateFamily(CountFamily):

@@ -38,7 +38,7 @@ def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covar
     if isinstance(covariates, pd.DataFrame):
         _refuse_text(covariates)
     values = align(covariates, graph.nodes, "covariates").reshape(graph.n_nodes, -1)
-    has_data = has_data.reshape(graph.n_nodes, -1).any(axis=1)
+    has_data = np.asarray(has_data.reshape(graph.n_nodes, -1).any(axis=1))
     if values.shape[1] == 0:
         return None
     if values.shape[1] > MOST_COVARIATES:

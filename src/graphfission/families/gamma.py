@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family
@@ -96,7 +96,7 @@ class Gamma(Family):
         return self._weighted_means(y, groups, n_groups)
 
     def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledGamma":
-        shapes = np.bincount(groups, self._sizes(y), n_groups)
+        shapes = sum_by(groups, self._sizes(y), n_groups)
         return _PooledGamma(shapes * self._pool(y, groups, n_groups), shapes)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.inference.evidence import Intervals
 from graphfission.inference.regression import Regression
 from graphfission.trend.region_span import RegionSpan
@@ -90,7 +90,7 @@ class AddedNoiseEvidence:
 
     def _means(self, regions: RegionSpan) -> _Linear:
         def totals(values: FloatArray | float) -> FloatArray:
-            return np.bincount(regions.regions, np.where(self.observed, values, 0.0), regions.shape[1])
+            return sum_by(regions.regions, np.where(self.observed, values, 0.0), regions.shape[1])
 
         counts = totals(1.0)
         counts[counts == 0] = np.nan

@@ -105,7 +105,7 @@ class Model:
                 regression = self._regression(self.family.curvature(self.y, eta))
             gradient = self._masked(self.family.gradient(self.y, eta))
             step, coef_step = regression.solve(-gradient)
-            decrement = -gradient @ step
+            decrement = -float(gradient @ step)
             length = 1.0 if decrement <= tolerance else self._step_length(eta, step, decrement)
             eta, coef = eta + length * step, coef + length * coef_step
             if decrement <= tolerance or length == 0:
@@ -156,7 +156,7 @@ class Model:
             if -gradient @ step < 1e-3:
                 break
             # The prior adds curvature that the step does not know of.
-            stiffening = 1 + np.max(self._masked(-log_bend * of_fit / 2), initial=0.0)
+            stiffening = 1 + float(np.max(self._masked(-log_bend * of_fit / 2), initial=0.0))
             length = min(1 / min(stiffening, 4.0), _LONGEST_STEP / np.abs(self._masked(step)).max())
             eta, coef = eta + length * step, coef + length * coef_step
         return Refit(eta, coef), np.sqrt(of_fit), np.sqrt(of_coef)

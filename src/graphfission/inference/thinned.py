@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.families.base import ExactLaw, Family
 from graphfission.families.roots import increasing_root
 from graphfission.inference.evidence import Intervals
@@ -74,7 +74,7 @@ class ThinnedEvidence:
         pooled = self.pooled(sides, tail)
         covariance = self.family._gradient_covariance(self.y)
         if covariance is not None and self.variance == "model":
-            totals = np.bincount(sides.regions, self.family._sizes(self.y), 3)
+            totals = sum_by(sides.regions, self.family._sizes(self.y), 3)
             influence = np.array([1 / totals[0], -1 / totals[1], 0.0])[sides.regions]
             margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
             difference = pooled.estimate[0] - pooled.estimate[1]
@@ -108,7 +108,7 @@ class ThinnedEvidence:
     def _region_losses(self, regions: RegionSpan, eta: FloatArray) -> FloatArray:
         """Where a region's counts are all zero, this is minus the log of the chance of that."""
         losses = np.where(self.observed, self.family.loss(self.y, eta) - self.family._least_loss(self.y), 0.0)
-        return np.bincount(regions.regions, losses, regions.shape[1])
+        return sum_by(regions.regions, losses, regions.shape[1])
 
     def _at_boundary(
         self, regions: RegionSpan, eta: FloatArray, offsets: FloatArray | float, tail: float

@@ -22,4 +22,6 @@ def predictable(graph: Graph, train: Part, test: Part) -> Part:
 
 def mean_deviance(test: Part, fitted: FloatArray) -> float:
     """The deviance for each node with data."""
-    return test.family._deviance(test.y, fitted) / max(1, np.count_nonzero(test.family._has_data(test.y)))
+    return test.family._deviance(test.y, fitted) / max(
+        1, int(np.count_nonzero(test.family._has_data(test.y)))
+    )

@@ -55,7 +55,7 @@ class Paths:
                 errors[index, fold], converged[index, fold] = score(fold, fitted), met_tolerance
 
         thread_map(run, range(len(self._groups)), n_jobs)
-        return errors, converged.all(axis=1)
+        return errors, np.asarray(converged.all(axis=1))
 
     def _steps(self, group: int, lams: Sequence[float]) -> Iterator[_Step]:
         if self._cuts:

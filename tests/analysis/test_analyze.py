@@ -1,0 +1,161 @@
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import csgraph
+
+import graphfission as gf
+from support.simulation import FAMILIES, mean_and_margin, patches, read_data_set, simulate
+
+GRID = gf.Graph.grid(12, 12)
+TRUTH = patches(12)
+Y = TRUTH + np.random.default_rng(0).normal(size=144)
+COUNTS = np.random.default_rng(0).poisson(20 * np.exp(TRUTH / 4))
+LIMITS = ["estimate", "lower", "upper"]
+pytestmark = pytest.mark.filterwarnings("ignore:Neighbouring counts")
+
+
+def test_many_splits_beat_one():
+    graph, truth = gf.Graph.grid(16, 16), patches(16)
+    errors, changes, coverages = [], [], []
+    for seed in range(6):
+        y = truth + np.random.default_rng(seed).normal(size=256)
+        first, second = (gf.analyze(graph, y, rng=rng) for rng in (seed, seed + 100))
+        ones = np.array([[split.nodes["estimate"] for split in result.splits] for result in (first, second)])
+        errors.append(np.mean((first.nodes["estimate"] - truth) ** 2) / np.mean((ones[0] - truth) ** 2))
+        changes.append(np.std(first.nodes["estimate"] - second.nodes["estimate"]) / np.std(ones[0] - ones[1]))
+        coverages.append(np.mean((first.nodes["lower"] <= truth) & (truth <= first.nodes["upper"])))
+    assert np.mean(errors) <= 0.65
+    assert np.mean(changes) <= 0.35
+    assert sum(mean_and_margin(coverages)) >= 0.93
+
+
+def test_the_result_is_the_plain_mean_of_its_splits():
+    result = gf.analyze(GRID, Y, n_splits=5, reference=0, rng=0)
+    by_split = np.array([split.nodes[LIMITS] for split in result.splits])
+    nodes = result.nodes
+    np.testing.assert_allclose(nodes[LIMITS], by_split.mean(axis=0), atol=1e-12)
+    np.testing.assert_allclose(nodes["mc_error"], by_split[:, :, 0].std(axis=0, ddof=1) / np.sqrt(5))
+    above = nodes["area_verdict"] == "above"
+    assert above.any()
+    assert above.equals(nodes["lower"] > 0)
+    np.testing.assert_allclose(nodes["support"][above], (by_split[:, above, 1] > 0).mean(axis=0))
+    contrasts = [split.contrast(TRUTH > 0, TRUTH < 0) for split in result.splits]
+    np.testing.assert_allclose(result.contrast(TRUTH > 0, TRUTH < 0), np.mean(contrasts, axis=0))
+
+
+def test_areas_are_the_connected_groups_of_one_verdict():
+    result = gf.analyze(GRID, 3 * TRUTH + Y, reference=0, n_splits=8, rng=0)
+    assert sorted(result.areas["verdict"][:3]) == ["above", "above", "below"]
+    for number, area in result.areas.iterrows():
+        members = area["nodes"]
+        assert csgraph.connected_components(GRID.adjacency[members][:, members])[0] == 1
+        assert np.flatnonzero(result.nodes["area"].fillna(0) == number).tolist() == members
+        assert area["estimate"] == pytest.approx(result.nodes["estimate"][members].mean())
+    assert result.areas["n_nodes"].sum() == (result.nodes["area_verdict"] != "unclear").sum()
+
+
+@pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_every_limit_is_finite_with_a_tenth_missing_and_islands(name, order):
+    rng = np.random.default_rng(0)
+    graph = gf.Graph.from_edges(np.r_[gf.Graph.grid(8, 8).edges, [[64, 65]]], nodes=range(68))
+    y, family, _, _ = simulate(name, np.r_[patches(8), 0, 0, 0, 0], rng)
+    y[rng.choice(64, 7, replace=False)] = y[67] = np.nan
+    nodes = gf.analyze(graph, y, family, order=order, n_splits=2, rng=0).nodes
+    assert np.isfinite(nodes[LIMITS][:67]).all(axis=None)
+    assert ((nodes["lower"] < nodes["estimate"]) & (nodes["estimate"] < nodes["upper"]))[:67].all()
+    assert nodes.loc[67, LIMITS].isna().all()
+    assert nodes.loc[67, "area_verdict"] == "unclear"
+
+
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("mean", [0, 0.3])
+def test_few_counts_or_none_give_useful_limits(order, mean):
+    counts = np.random.default_rng(0).poisson(mean * (1 + 30 * (TRUTH == 3)))
+    nodes = gf.analyze(GRID, counts, gf.Poisson(), order=order, n_splits=2, rng=0).nodes
+    assert nodes["upper"].between(1e-3, 100).all()
+    assert mean > 0 or (nodes["lower"] == 0).all()
+
+
+def test_a_lone_spike_gets_a_region_of_its_own():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=900)
+    y[400] = 7
+    graph, known = gf.Graph.grid(30, 30), gf.Gaussian(1.0)
+    alone = [
+        [np.sum(split.nodes["region"] == split.nodes["region"][400]) == 1 for split in result.splits]
+        for result in (
+            gf.analyze(graph, y, known, n_splits=10, rng=0),
+            gf.analyze(graph, y, known, n_splits=10, selector=gf.TrendFilter(lam=3), rng=0),
+        )
+    ]
+    assert sum(alone[0]) >= 8
+    assert sum(alone[1]) == 0
+
+
+@pytest.mark.parametrize("selector", [None, gf.TrendFilterCV(order=1, n_folds=3)], ids=["default", "own"])
+def test_the_seed_fixes_the_result_for_any_threads_and_row_order(selector):
+    y = pd.Series(Y)
+    first = gf.analyze(GRID, y, n_splits=3, selector=selector)
+    again = gf.analyze(GRID, y[::-1], n_splits=3, selector=selector, n_jobs=2, rng=first.seed)
+    pd.testing.assert_frame_equal(first.nodes, again.nodes, check_exact=True, check_index_type=False)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(first)).nodes, first.nodes)
+    assert json.loads(json.dumps(first.settings))["seed"] == first.seed
+
+
+def test_units_only_rescale_the_intervals():
+    def limits(y, family=None):
+        return gf.analyze(GRID, y, family, n_splits=3, rng=0).nodes[LIMITS]
+
+    np.testing.assert_allclose(limits(1e6 * Y) / 1e6, limits(Y), atol=1e-8)
+    np.testing.assert_allclose(limits(Y + 1e6) - 1e6, limits(Y), atol=1e-7)
+    np.testing.assert_allclose(limits(COUNTS, gf.Poisson(0.001)) / 1000, limits(COUNTS, gf.Poisson()))
+
+
+@pytest.mark.parametrize("n_nodes", [1, 3])
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_graph_without_edges(n_nodes, order):
+    graph = gf.Graph.from_edges([], nodes=range(n_nodes))
+    nodes = gf.analyze(graph, [5, 50, 500][:n_nodes], gf.Poisson(), order=order, n_splits=4, rng=0).nodes
+    assert ((nodes["lower"] < nodes["observed"]) & (nodes["observed"] < nodes["upper"])).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"n_splits": 1}, {"order": 1, "n_splits": 1}])
+def test_the_summary_gives_the_reference_the_findings_and_the_limits(options):
+    names = pd.Series([f"Town {node}" for node in range(144)])
+    result = gf.analyze(GRID, COUNTS, gf.Poisson(20), reference=1, rng=0, **{"n_splits": 4, **options})
+    text = " ".join(result.summary(names=names).split())
+    assert "the reference rate of 1.00" in text
+    assert "the node's own rate" in text
+    assert "seed 0" in text
+    assert "Town 13" in text or "order" in options
+
+
+def test_a_constant_cannot_be_analysed_without_its_sd():
+    with pytest.raises(gf.InputError, match="noise cannot be estimated"):
+        gf.analyze(GRID, np.ones(144))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_taxi_study_finds_the_event_and_the_closure(shared_data, seed):
+    graph, table = read_data_set(shared_data, "manhattan_taxi")
+    event = table["event"].where(table["pride_route"] == 0, 0)
+    baseline = table.filter(like="dropoffs_").sum(axis=1) - table["event"]
+    verdicts = gf.analyze(graph, event, gf.Binomial(event + baseline), reference=0.25, rng=seed).nodes[
+        "area_verdict"
+    ]
+    assert (verdicts[table["event_site"] == 1] == "above").sum() >= 5
+    assert (verdicts[table["pride_route"] == 1] == "below").sum() >= 30
+
+
+def test_scotlands_slope_is_adjusted_for_the_regions(shared_data):
+    graph, table = read_data_set(shared_data, "scotland_lip")
+    result = gf.analyze(
+        graph, table["observed"], gf.Poisson(table["expected"]), covariates=table["aff_pct"] / 10, rng=0
+    )
+    slope = result.coefficients.loc["aff_pct"]
+    assert slope["lower"] < 0.365 < slope["upper"]
+    assert abs(slope["estimate"] - 0.365) < 0.737 - 0.365

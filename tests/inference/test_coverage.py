@@ -1,0 +1,90 @@
+"""Simulations with a known truth. Each seeds its data and the library alike, as users do."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import graphfission as gf
+from support.simulation import (
+    mean_and_margin,
+    patches,
+    pooled,
+    read_data_set,
+    share_and_margin,
+    simulate,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:Neighbouring counts")
+
+
+@pytest.fixture(params=["grid", "nc_sids", "glasgow_respiratory"])
+def graph_and_signal(request):
+    if request.param == "grid":
+        return gf.Graph.grid(12, 12), patches(12) / 2
+    graph, table = read_data_set(request.getfixturevalue("shared_data"), request.param)
+    return graph, 1.5 * (table["x"] > table["x"].quantile(0.7)).to_numpy()
+
+
+def naive_limits(name, y, family, sizes, regions):
+    """The same intervals, from the data that chose the regions."""
+    if name == "poisson":
+        counts, exposures = np.bincount(regions, y), np.bincount(regions, family.exposure)
+        return np.nan_to_num(stats.gamma.ppf(0.05, counts)) / exposures, stats.gamma.ppf(
+            0.95, counts + 1
+        ) / exposures
+    margins = stats.norm.ppf(0.95) / np.sqrt(np.bincount(regions, sizes))
+    return pooled(y, sizes, regions) - margins, pooled(y, sizes, regions) + margins
+
+
+@pytest.mark.parametrize("name", ["gaussian", "unknown-sd", "poisson"])
+def test_regions_are_covered_after_fission_and_not_without_it(graph_and_signal, name):
+    graph, signal = graph_and_signal
+    ours, naive = [], []
+    for seed in range(70):
+        y, family, truth, sizes = simulate(name, signal, np.random.default_rng(seed))
+        split = gf.fission(graph, y, family, rng=seed)
+        chosen = gf.TrendFilterCV(n_folds=5, rng=seed).fit(graph, *split.selection)
+        inference = split.infer(chosen.basis_, level=0.9)
+        targets = pooled(truth, sizes, inference.nodes["region"])
+        ours.append(
+            ((inference.regions["lower"] <= targets) & (targets <= inference.regions["upper"])).to_numpy()
+        )
+
+        regions = gf.TrendFilter(lam=chosen.lam_ / 2).fit(graph, y, family).basis_.labels.to_numpy()
+        lower, upper = naive_limits(name, y, family, sizes, regions)
+        naive.append((lower <= pooled(truth, sizes, regions)) & (pooled(truth, sizes, regions) <= upper))
+
+    coverage, margin = share_and_margin([hits.sum() for hits in ours], list(map(len, ours)))
+    assert coverage > 0.9 - margin
+    assert name != "gaussian" or coverage < 0.9 + margin
+    assert sum(share_and_margin([hits.sum() for hits in naive], list(map(len, naive)))) < 0.9
+
+
+@pytest.mark.parametrize("name", ["gaussian", "unknown-sd", "poisson", "binomial"])
+def test_a_flat_truth_rarely_gets_a_verdict(name):
+    graph, found = gf.Graph.grid(8, 8), 0
+    for seed in range(100):
+        y, family, _, _ = simulate(name, np.zeros(64), np.random.default_rng(seed))
+        split = gf.fission(graph, y, family, rng=seed)
+        basis = gf.TrendFilter(lam=0.3).fit(graph, *split.selection).basis_
+        found += (split.infer(basis).regions["verdict"] != "unclear").any()
+    assert found <= stats.binom.ppf(0.9995, 100, 0.05)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "unknown-sd", "poisson", "binomial", "gamma"])
+def test_a_contrast_of_sets_picked_from_the_selection_part_is_covered(name):
+    graph, covered = gf.Graph.grid(5, 5), []
+    for seed in range(150):
+        y, family, truth, sizes = simulate(name, np.linspace(0, 1, 25), np.random.default_rng(seed))
+        split = gf.fission(graph, y, family, rng=seed)
+        ranked = np.argsort(gf.TrendFilter(lam=0).fit(graph, *split.selection).fitted_)
+        high, low = ranked[-4:], ranked[:4]
+        found = split.infer(gf.Basis.from_labels(np.zeros(25)), level=0.8).contrast(high, low)
+        target = np.subtract(
+            *(family.link(np.average(truth[side], weights=sizes[side])) for side in (high, low))
+        )
+        covered.append(
+            found["lower"] < (target if found.name == "difference" else np.exp(target)) < found["upper"]
+        )
+    coverage, margin = mean_and_margin(covered)
+    assert 0.8 - margin < coverage < 0.99
