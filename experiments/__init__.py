@@ -1,0 +1,1 @@
+"""Simulation studies and reproductions of the paper. They use the library's public names only."""

@@ -1,0 +1,50 @@
+"""The graphs of the studies, by name: ``grid_10`` is a 10×10 grid, and others are in the data folder."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import graphfission as gf
+
+Vector = NDArray[np.float64]
+
+SMALL_GRAPHS = ("grid_10", "scotland_lip", "nc_sids")
+_GRID_EXPOSURE = 10.0
+_EXPECTED_COUNTS = {"scotland_lip": "expected", "nc_sids": "expected_74"}
+
+
+def why_absent(name: str, data: Path) -> str | None:
+    if name.startswith("grid_") or (data / name).exists():
+        return None
+    return f"{name}: it is not in {data}. Name its folder's parent with --data."
+
+
+@cache
+def grid(side: int) -> gf.Graph:
+    return gf.Graph.grid(side, side)
+
+
+@cache
+def load_graph(name: str, data: Path) -> gf.Graph:
+    """A grid, a graph file, or a folder with nodes.csv and edges.csv. Its nodes are in the table's order."""
+    if name.startswith("grid_"):
+        return grid(int(name.removeprefix("grid_")))
+    if (data / name).is_file():
+        return gf.read_graph(data / name)
+    edges = pd.read_csv(next((data / name).glob("edges.csv*")), dtype={"source": str, "target": str})
+    return gf.Graph.from_edges(edges, nodes=load_table(name, data).index)
+
+
+@cache
+def load_table(name: str, data: Path) -> pd.DataFrame:
+    return pd.read_csv(next((data / name).glob("nodes.csv*")), dtype={"id": str}).set_index("id")
+
+
+def expected_counts(name: str, data: Path) -> Vector:
+    """The real expected counts of a small graph, which are very unequal; 10 at each node of a grid."""
+    if name in _EXPECTED_COUNTS:
+        return load_table(name, data)[_EXPECTED_COUNTS[name]].to_numpy(float)
+    return np.full(load_graph(name, data).n_nodes, _GRID_EXPOSURE)
