@@ -1,5 +1,6 @@
 """``graphfission analyze``: the areas that differ, with intervals."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,15 +16,26 @@ if TYPE_CHECKING:
     from graphfission.cli.study import Study
 
 _BRACKETS = ("trimmed", "paper", "worst-case", "naive")
-_SHARE = options.Finite(0, 1, min_open=True, max_open=True)
 _MOST_IDS_IN_A_CELL = 1000
+
+
+class _Share(options.Finite):
+    def __init__(self) -> None:
+        super().__init__(0, 1, min_open=True, max_open=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str) and re.fullmatch(r"[1-9][0-9](\.[0-9]+)?%?", value):
+            self.fail(f"for {value.rstrip('%')}%, write {float(value.rstrip('%')) / 100:g}.", param, ctx)
+        return super().convert(value, param, ctx)
 
 
 @click.command(short_help="Find the areas that differ, with intervals.")
 @options.data_options()
 @options.out_option
 @options.order_option
-@click.option("--level", type=_SHARE, metavar="P", default=0.95, show_default=True, help="Confidence level.")
+@click.option(
+    "--level", type=_Share(), metavar="P", default=0.95, show_default=True, help="Confidence level."
+)
 @click.option(
     "--reference", type=options.Finite(), metavar="X", help="Compare with X.  [default: all pooled]"
 )
@@ -37,7 +49,7 @@ _MOST_IDS_IN_A_CELL = 1000
 )
 @click.option(
     "--fraction",
-    type=_SHARE,
+    type=_Share(),
     metavar="F",
     default=0.5,
     show_default=True,
@@ -48,8 +60,12 @@ _MOST_IDS_IN_A_CELL = 1000
     metavar="NAME|LOW,HIGH",
     help=f"Gaussian without --sd: how to bound the sd ({', '.join(_BRACKETS)}).  [default: trimmed]",
 )
+@click.option("--simultaneous", is_flag=True, help="Widen the intervals so that all hold at once.")
 @options.seed_option
-@options.parallel_options
+@options.jobs_option
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the splits on the Dask cluster with this scheduler."
+)
 @options.drawing_options
 @options.reading_options
 def analyze(

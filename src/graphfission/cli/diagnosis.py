@@ -9,7 +9,7 @@ import pandas as pd
 import graphfission as gf
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
-from graphfission.cli.study import NOISE_FLAGS, Study, check_flags, read_values, study_from
+from graphfission.cli.study import NOISE_FLAGS, Study, are_counts, check_flags, read_values, study_from
 from graphfission.core.errors import InputError, counted
 from graphfission.io.table import Table
 
@@ -43,26 +43,20 @@ def describe_columns(table: Table) -> list[str]:
     lines = []
     for name in list(dict.fromkeys(table.columns))[:_MOST_COLUMNS]:
         try:
-            lines.append(_describe(table.numbers(name)))
+            lines.append(f"{name}: ids" if name.casefold() == "id" else _describe(table.numbers(name)))
         except InputError:
             lines.append(f"{name}: text, or not all numbers")
     rest = len(set(table.columns)) - len(lines)
     return lines + ([f"and {rest:,} more"] if rest else [])
 
 
-def _are_counts(values: pd.Series) -> bool:
-    known = values.dropna()
-    return bool(((known >= 0) & (known % 1 == 0)).all())
-
-
 def _describe(values: pd.Series) -> str:
     if not values.count():
         return f"{values.name}: empty"
-    kind = "whole numbers" if _are_counts(values) else "numbers"
-    missing = values.isna().sum()
+    kind, style = ("whole numbers", ",.12g") if are_counts(values) else ("numbers", ",.6g")
     return (
-        f"{values.name}: {kind} from {values.min():,.10g} to {values.max():,.10g}, median "
-        f"{values.median():,.10g}; {missing or 'none':} missing"
+        f"{values.name}: {kind} from {values.min():{style}} to {values.max():{style}}, median "
+        f"{values.median():{style}}; {values.isna().sum() or 'none'} missing"
     )
 
 
@@ -76,7 +70,7 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
     ]
     family = inputs.family or next(iter(flagged), None)
     if family is None:
-        family = "poisson" if _are_counts(read_values(sources, inputs, whole=True)) else "gaussian"
+        family = "poisson" if are_counts(read_values(sources, inputs, whole=True)) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     study = study_from(sources, inputs, family)
     findings = gf.check_data(study.graph, study.y, study.family, covariates=study.covariates)
@@ -109,7 +103,7 @@ def _advise(study: Study, inputs: Inputs, family: str, *, troubled: bool) -> lis
     if family == "poisson" and inputs.exposure is None:
         lines.append("Where nodes differ in population, name it with --exposure, to compare rates.")
         lines.append("Counts out of a total are binomial (--trials), and rounded measurements are gaussian.")
-    if family == "gaussian" and _are_counts(study.y):
+    if family == "gaussian" and are_counts(study.y):
         lines.append("The values are whole numbers. If they are counts, try --family poisson.")
     elif family == "gaussian" and inputs.sd is None:
         lines.append("This takes one sd for all nodes. Give standard errors with --sd, if you have them.")

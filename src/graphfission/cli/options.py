@@ -169,9 +169,8 @@ order_option = click.option(
     help="The trend is piecewise constant (0), linear (1) or quadratic (2).",
 )
 
-parallel_options = _together(
-    click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"),
-    click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster with this scheduler."),
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
 )
 
 

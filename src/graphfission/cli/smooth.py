@@ -45,10 +45,10 @@ from graphfission.cli.terminal import compute, notes
     help="How the error is estimated.",
 )
 @options.seed_option
-@options.parallel_options
+@options.jobs_option
 @options.drawing_options
 @options.reading_options
-def smooth(out: Path, geo: str | None, scheduler: str | None, **given: Any) -> None:
+def smooth(out: Path, geo: str | None, **given: Any) -> None:
     """Fit one trend to all the data, with its smoothness chosen by cross-validation.
 
     Writes nodes.csv, cv.csv, summary.json and report.html. For intervals, use analyze.
@@ -60,7 +60,6 @@ def smooth(out: Path, geo: str | None, scheduler: str | None, **given: Any) -> N
     import pandas as pd
 
     import graphfission as gf
-    from graphfission.cli.cluster import on_cluster
     from graphfission.cli.results import Destination, with_index
     from graphfission.cli.study import load_study
     from graphfission.io.output import write_csv
@@ -79,16 +78,11 @@ def smooth(out: Path, geo: str | None, scheduler: str | None, **given: Any) -> N
     destination = Destination.of_command(out, inputs, geo)
     destination.check(study, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
     reading_notes = list(notes().messages)
-
-    def work() -> Any:
-        model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
-        with on_cluster(scheduler):
-            return model.fit(study.graph, study.y, study.family, covariates=study.covariates)
-
-    fit = compute(work)
+    model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
+    fit = compute(lambda: model.fit(study.graph, study.y, study.family, covariates=study.covariates))
     text = fit.summary()
     chosen = {name: getattr(fit, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
-    settings["family"] = type(study.family).__name__
+    settings["family"] = study.family._law
     summary = {"seed": given["seed"], "settings": settings, "fit": chosen, "summary": text}
     with destination.writing(study, summary) as folder:
         destination.write_nodes(

@@ -49,7 +49,7 @@ def read_sources(inputs: Inputs) -> Sources:
             )
         return _from_polygons_alone(inputs, shapes, table)
 
-    graph = _read_graph(inputs.graph, inputs)
+    graph = _read_graph(inputs.graph, inputs, table)
     _drop_total(table, inputs, graph)
     if inputs.by_order:
         labels, rows = _join_by_order(graph, table, inputs)
@@ -66,7 +66,7 @@ def _read_node_table(inputs: Inputs, shapes: Any) -> Table:
     decimal = {"point": ".", "comma": ",", None: None}[inputs.decimal]
     if shapes is not None:
         _refuse_flags(inputs, ["sheet"], "is for workbooks")
-        table = Table(shapes.drop(columns=shapes.geometry.name), inputs.nodes.name, decimal=decimal)
+        table = _attributes(shapes, inputs.nodes, decimal)
     else:
         named = (inputs.id or "id", inputs.value, inputs.exposure, inputs.trials, *inputs.covariate)
         wanted = [column for column in named if column]
@@ -76,21 +76,25 @@ def _read_node_table(inputs: Inputs, shapes: Any) -> Table:
     return table
 
 
+def _attributes(shapes: Any, path: Path, decimal: str | None = None) -> Table:
+    return Table(shapes.drop(columns=shapes.geometry.name), path.name, decimal=decimal)
+
+
 def _refuse_flags(inputs: Inputs, names: list[str], reason: str) -> None:
     for name in names:
         if getattr(inputs, name):
             raise InputError(f"--{name.replace('_', '-')} {reason}. Leave it out.")
 
 
-def _read_graph(path: Path, inputs: Inputs) -> Graph:
+def _read_graph(path: Path, inputs: Inputs, table: Table) -> Graph:
     kind: Any = inputs.graph_format or detect_format(path)
     if kind == "polygons":
         shapes = read_polygons(path)
-        advice = "Name the polygons' ids with --graph-id, or match them to the rows with --by-order."
         if inputs.by_order:
             return _polygon_graph(shapes, None, inputs)
-        attributes = Table(shapes, path.name)
-        column = attributes.require(inputs.graph_id or inputs.id or "id", advice)
+        attributes, column = _attributes(shapes, path), inputs.graph_id or inputs.id or "id"
+        if attributes.find(column) is None:
+            attributes.require(column, _graph_id_advice(attributes, table.text(_id_column(table, inputs))))
         return _polygon_graph(shapes, attributes.ids(column), inputs)
     _refuse_flags(inputs, ["rule", "tolerance"], "is for a graph made from polygons")
     if kind != "graphml":
@@ -127,6 +131,14 @@ def _id_advice(table: Table) -> str:
     return "Name the column of ids with --id" + (
         f"; these could serve: {list_some(fitting)}." if fitting else "."
     )
+
+
+def _graph_id_advice(attributes: Table, ids: pd.Series) -> str:
+    texts = map(attributes.text, attributes.columns)
+    fitting = [text.name for text in texts if text.is_unique and ids.isin(text).mean() > 0.9]
+    if fitting:
+        return f"The table's ids are in {list_some(fitting)}: name the right one with --graph-id."
+    return "Name the polygons' ids with --graph-id, or match them to the rows in order with --by-order."
 
 
 def _drop_total(table: Table, inputs: Inputs, graph: Graph) -> None:

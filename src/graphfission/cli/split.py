@@ -75,7 +75,7 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
         else:
             yield from gf.thin(study.y, family, shares, rng=seed)
 
-    settings = {"family": type(family).__name__, "fractions": shares, "n_folds": folds}
+    settings = {"family": family._law, "fractions": shares, "n_folds": folds}
     with destination.writing(study, {"seed": seed, "settings": settings}) as folder:
         for name, part in zip(names, thinned(), strict=True):
             frame = _as_table(study, part)

@@ -24,6 +24,7 @@ _NEEDED = {
 }
 _COUNT_FAMILIES = ("poisson", "binomial", "negative-binomial")
 _MISSING_CODES = (-99, -999, -9999, -99999, -666666666)
+_SMALL_COUNT = 50
 _MOST_CATEGORIES = 60
 
 
@@ -42,7 +43,19 @@ def load_study(inputs: Inputs) -> Study:
     """Read the files, after a quick look at the flags."""
     family = inputs.family or "gaussian"
     check_flags(inputs, family)
-    return study_from(read_sources(inputs), inputs, family)
+    study = study_from(read_sources(inputs), inputs, family)
+    if inputs.family is None and inputs.sd is None and are_counts(study.y) and study.y.min() < _SMALL_COUNT:
+        warn(
+            f"{study.y.name!r} looks like counts, and was taken as Gaussian, which is the default. For counts "
+            "use --family poisson, with --exposure for the population. Or confirm with --family gaussian."
+        )
+    return study
+
+
+def are_counts(values: pd.Series) -> bool:
+    """Whether the values are all whole, and none negative."""
+    known = values.dropna()
+    return bool(((known >= 0) & (known % 1 == 0)).all())
 
 
 def check_flags(inputs: Inputs, family: str) -> None:
@@ -92,7 +105,7 @@ def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> pd.Series:
     if len(empty):
         warn(f"{column.name!r} has no value at {counted(len(empty), 'node')}: {list_some(empty)}.")
     coded = y.isin(_MISSING_CODES)
-    if coded.any() and (y[~coded] > y[coded].max() / 2).sum() == y[~coded].count():
+    if coded.any() and y[~coded].min() > y[coded].max() / 2:
         warn(
             f"{column.name!r} is {y[coded].iloc[0]:.0f} at {list_some(y.index[coded])}, and was taken at its "
             "word. If that is a code for no data, leave those cells empty."

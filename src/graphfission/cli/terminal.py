@@ -110,28 +110,28 @@ def _compile_notice() -> Any:
 @contextmanager
 def _progress_bar(gathered: Notes) -> Iterator[Callable[[str, int, int], None]]:
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    from rich.progress import BarColumn, Progress, TimeRemainingColumn
 
     bar = Progress(
         "{task.description}",
         BarColumn(),
-        MofNCompleteColumn(),
+        "{task.fields[count]}",
         TimeRemainingColumn(compact=True),
-        "left",
+        "{task.fields[unit]}",
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         speed_estimate_period=3600,  # One split of a large graph can outlast rich's 30 seconds.
     )
-    task = bar.add_task("", visible=False)
+    task = bar.add_task("Working", total=None, count="", unit="")
     lock = threading.Lock()
 
     def report(label: str, done: int, total: int) -> None:
         with lock:
             gathered.show()
             if label != bar.tasks[0].description or done < bar.tasks[0].completed:
-                bar.reset(task, description=label, visible=True)
-            bar.update(task, completed=done, total=total)
+                bar.reset(task, description=label)
+            bar.update(task, completed=done, total=total, count=f"{done}/{total}", unit="left")
 
     if not sys.stderr.isatty():
         yield report

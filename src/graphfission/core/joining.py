@@ -66,8 +66,8 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     if len(islands):
         islands = islands[_sorting_order(ids[islands])]
         warn(
-            f"The graph does not have {counted(len(islands), 'id')} of the table. Each is kept as an island, "
-            f"a node without neighbours: {list_some(ids[islands])}."
+            f"The table has {counted(len(islands), 'id')} that no edge of the graph names: "
+            f"{list_some(ids[islands])}. Each is kept as an island, a node without neighbours."
         )
         rows = np.concatenate([rows, islands])
     return Join(_labels(nodes, ids, rows), rows)

@@ -128,7 +128,7 @@ class Cells:
             cuts.append(self._text.find(b"\n", cuts[-1] + _PIECE_BYTES) + 1 or len(view))
         pieces = [view[start:end] for start, end in pairwise(cuts)]
         try:
-            frames = thread_map(partial(self._parse_piece, **options), pieces, -1)
+            frames = thread_map(partial(self._parse_piece, **options), pieces, -1 if len(pieces) > 1 else 1)
         except pd.errors.ParserError as error:
             if len(pieces) == 1 or _TOO_WIDE.search(str(error)):
                 raise

@@ -88,7 +88,7 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
         return True
     keys = [name_key(cell) for cell in first]
     below = [cell for row in rest for cell in row[:2]]
-    named = any(a in keys and b in keys for a, b in _END_PAIRS if len(a) > 1)
+    named = any(a in keys and b in keys for a, b in _END_PAIRS if len(a) > 1 and a.isalpha())
     if named or (len(first) > 2 and not is_number(first[2]) and _all_numbers(rest, 2)):
         return True
     if first[0] in below or first[1] in below or any(map(is_number, first[:2])):

@@ -189,16 +189,15 @@ def _find_first_row(rows: list[_Row], keys: set[str], width: int, name: str) -> 
         return 0
     # Lines such as "Variable,cases" may come before the header, but they are narrower or name less.
     named = max(candidates, key=lambda i: (_hits(rows[i].cells, keys), rows[i].filled >= usually_filled))
-    if _hits(rows[named].cells, keys) >= min(2, max(len(keys), 1)):
-        first = named
+    hits = _hits(rows[named].cells, keys)
+    if hits >= min(2, max(len(keys), 1)):
+        first, doubtful = named, max(usually_filled, 2)
     else:
-        fitting = (
-            i for i in candidates if len(rows[i].cells) >= width - 1 and rows[i].filled >= usually_filled
-        )
-        first = next(fitting, candidates[0])
-        if _hits(rows[named].cells, keys) and named < first:
-            first = named
-    if any(row.filled >= max(usually_filled, 2) for row in rows[:first]):
+        # Above a column of row numbers, the header has an empty cell.
+        full = [i for i in candidates if rows[i].filled + (not rows[i].cells[0]) >= usually_filled]
+        first = next((i for i in full if len(rows[i].cells) >= width - 1), candidates[0])
+        first, doubtful = min(first, named) if hits else first, 2
+    if any(row.filled >= doubtful for row in rows[:first]):
         warn(f"{name}: the table was taken to start at row {rows[first].end}. The rows above were skipped.")
     return first
 

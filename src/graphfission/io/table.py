@@ -75,6 +75,7 @@ class Table:
         by_key = {name_key(column): column for column in self.columns if column}
         key = name_key(name)
         near = difflib.get_close_matches(key, by_key) or [other for other in by_key if key in other][:3]
+        near = near if len(key) > 2 else []
         guess = f" Did you mean {' or '.join(repr(by_key[other]) for other in near)}?" if near else ""
         shown = ", ".join(repr(column[:60]) for column in self.columns[:_MOST_COLUMNS_LISTED])
         more = ", ..." if len(self.columns) > _MOST_COLUMNS_LISTED else ""
@@ -306,6 +307,6 @@ def _parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
                 check_bytes(path, sum(group.total_byte_size for group in groups))
             for batch in [file.read()] if whole else file.iter_batches(rows):
                 # Without the metadata, a stored pandas index is a column like the others.
-                yield batch.to_pandas(ignore_metadata=True)
-    except (arrow.ArrowException, OSError, UnicodeDecodeError) as error:
+                yield batch.replace_schema_metadata().to_pandas()
+    except (arrow.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
         raise InputError(f"Cannot read the Parquet file {path.name}: {error}. Save it again.") from error

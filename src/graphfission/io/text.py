@@ -30,7 +30,15 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _PADDING = re.compile(rb'(?<!\0)\0++(?=[,;\t"\r\n])')  # Fixed-width exports fill cells up with NUL.
-_UNREADABLE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_UNREADABLE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    UnicodeError,
+)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

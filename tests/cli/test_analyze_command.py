@@ -1,0 +1,223 @@
+import json
+import socket
+import sys
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import graphfission as gf
+from support.commands import COUNTS, SIDE, read_result, run, write_study
+
+QUICK = "--splits 2 --seed 1 --jobs 1"
+
+
+@pytest.fixture(autouse=True)
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_study()
+
+
+def analyze(options=COUNTS, files="nodes.csv edges.csv", out="out", status=0):
+    return run(f"analyze {files} {QUICK} --out {out} {options}", status)
+
+
+def summary(folder="out"):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def test_the_command_gives_the_librarys_result(study):
+    nodes, edges = study[0].set_index("id"), study[1]
+    result = analyze()
+    family = gf.Poisson(nodes["expected"])
+    expected = gf.analyze(gf.Graph.from_edges(edges), nodes["cases"], family, n_splits=2, rng=1)
+    written = read_result("out/nodes.csv")
+    for column in ("estimate", "lower", "upper"):
+        assert written[column].to_dict() == expected.nodes[column].to_dict()
+    assert set(written.index[written["area_verdict"] == "above"]) == set(nodes.index[: 2 * SIDE])
+    above = pd.read_csv("out/areas.csv").set_index("verdict").loc["above"]
+    assert set(above["nodes"].split("; ")) == set(nodes.index[: 2 * SIDE])
+    assert "Place " in result.stdout
+    assert summary()["files"] == ["areas.csv", "nodes.csv", "report.html", "summary.json"]
+    assert (summary()["seed"], summary()["version"]) == (1, gf.__version__)
+
+
+def test_the_recorded_command_repeats_a_run_without_a_seed():
+    run(f"analyze nodes.csv edges.csv {COUNTS} --splits 2 --level 0.9 --covariate kind --out 'my results'")
+    first = Path("my results/nodes.csv").read_bytes()
+    run(summary("my results")["command"].removeprefix("graphfission "))
+    assert Path("my results/nodes.csv").read_bytes() == first
+    assert list(pd.read_csv("my results/coefficients.csv")["covariate"]) == ["kind: town vs rural"]
+
+
+def test_files_that_went_through_a_spreadsheet_give_the_same_result(study):
+    nodes, edges = study
+    analyze()
+    total = pd.DataFrame({"id": ["Total"], "cases": [nodes["cases"].sum()], "expected": [1.5]})
+    saved = pd.concat([nodes.sample(frac=1, random_state=0), total]).rename(columns=str.upper)
+    saved.to_csv("saved.csv", sep=";", decimal=",", encoding="utf-16", index=False)
+    edges.astype(int).to_csv("saved.txt", sep="\t", header=False, index=False)
+    result = analyze(files="saved.csv saved.txt", out="again")
+    assert Path("again/nodes.csv").read_bytes() == Path("out/nodes.csv").read_bytes()
+    assert result.stderr.count("spell differently") == result.stderr.count("skipped the last row") == 1
+    assert len(summary("again")["warnings"]) == 2
+
+
+def test_one_split_writes_regions_and_the_next_run_removes_them():
+    analyze(f"{COUNTS} --splits 1")
+    regions = pd.read_csv("out/regions.csv").set_index("region")
+    assert read_result("out/nodes.csv")["region"].value_counts().to_dict() == regions["n_nodes"].to_dict()
+    analyze()
+    assert not Path("out/regions.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "family"),
+    [
+        ("--value speed --noise 0.5,1.5 --fraction 0.4", "Gaussian"),
+        ("--value speed --sd 1 --simultaneous", "Gaussian"),
+        ("--value cases --family binomial --trials people --reference 0.07", "binomial"),
+        ("--value cases --family negative-binomial --size 500 --exposure expected", "negative binomial"),
+        ("--value speed --family gamma --shape 400", "gamma"),
+    ],
+)
+def test_each_family_finds_the_hot_rows(options, family):
+    analyze(options)
+    assert summary()["settings"]["family"] == family
+    nodes = read_result("out/nodes.csv").sort_index()
+    assert nodes["estimate"][: 2 * SIDE].min() > nodes["estimate"][2 * SIDE :].max()
+
+
+def test_the_size_can_be_estimated(study):
+    nodes = study[0]
+    options = "--value cases --family negative-binomial --size estimate"
+    nodes.assign(cases=np.random.default_rng(0).negative_binomial(2, 0.05, len(nodes))).to_csv("nodes.csv")
+    assert "size was estimated" in analyze(options).stderr
+    nodes.assign(cases=7).to_csv("nodes.csv")
+    assert "Poisson family was used" in analyze(options).stderr
+
+
+def change_third_row(nodes, **cells):
+    changed = nodes.astype(object)
+    changed.loc[2, list(cells)] = list(cells.values())
+    changed.to_csv("nodes.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "words"),
+    [
+        ({"cases": -3}, COUNTS, "01003"),
+        ({"cases": 12.4}, COUNTS, "Gaussian family"),
+        ({"cases": "inf"}, COUNTS, "01003"),
+        ({"cases": "<5"}, COUNTS, "--suppressed-as-missing"),
+        ({"expected": 0}, COUNTS, "--zero-exposure-as-missing"),
+        ({"id": "01001"}, COUNTS, "more than one row: '01001'"),
+        ({"people": 1}, "--value cases --family binomial --trials people", "01003"),
+        ({}, "--value case", "Did you mean 'cases'"),
+        ({}, "--value cases --id name", "No id of the table"),
+        ({}, "--value cases --exposure expected", "goes with --family poisson"),
+        ({}, f"{COUNTS} --sd 1", "does not fit the poisson family"),
+        ({}, f"{COUNTS} --noise paper", "--noise is for"),
+        ({}, f"{COUNTS} --covariate people", "people"),
+        ({}, f"{COUNTS} --level 95", "write 0.95"),
+        ({}, f"{COUNTS} --geo gpkg", "needs polygons"),
+        ({}, f"{COUNTS} --tolerance 1", "polygons"),
+        ({}, f"{COUNTS} --by-order", "numbered from 0 to 35"),
+        ({}, "--value cases --family binomial", "needs --trials"),
+        ({}, "--value speed --sd 0", "sd"),
+        ({}, f"{COUNTS} --out .", "overwrite the input"),
+        ({}, f"{COUNTS} --out edges.csv/results", "not a folder"),
+    ],
+)
+def test_bad_input_gives_one_message_and_writes_nothing(study, cells, options, words):
+    change_third_row(study[0], **cells)
+    result = analyze(options, status=2)
+    assert words in result.stderr
+    assert (result.stdout, result.stderr.count("Error:"), result.stderr.count("Warning:")) == ("", 1, 0)
+    assert sorted(path.name for path in Path().iterdir()) == ["edges.csv", "nodes.csv"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "flag", "note"),
+    [
+        ({"cases": "."}, "", "no value at 1 node"),
+        ({"cases": "<5"}, "--suppressed-as-missing", "biases rates upward"),
+        ({"expected": 0}, "--zero-exposure-as-missing", "left out"),
+        ({"expected": 0, "cases": 0}, "", ""),
+    ],
+)
+def test_a_node_without_data_still_gets_an_interval(study, cells, flag, note):
+    change_third_row(study[0], **cells)
+    assert note in analyze(f"{COUNTS} {flag}").stderr
+    node = read_result("out/nodes.csv").loc["01003"]
+    assert np.isnan(node["observed"])
+    assert 1.5 < node["lower"] < node["upper"] < 5
+
+
+def test_likely_slips_are_pointed_out(study):
+    assert "looks like counts" in analyze("--value cases").stderr
+    change_third_row(study[0], speed=-999)
+    assert "code for no data" in analyze("--value speed").stderr
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_numbered_graph_is_joined_by_order_only_on_request(study, first):
+    analyze()
+    (study[1].astype(int) - 1001 + first).to_csv("numbered.csv", index=False)
+    assert "--by-order" in analyze(files="nodes.csv numbered.csv", status=2).stderr
+    analyze(f"{COUNTS} --by-order", files="nodes.csv numbered.csv", out="again")
+    assert Path("again/nodes.csv").read_bytes() == Path("out/nodes.csv").read_bytes()
+
+
+def test_polygons_serve_as_table_or_graph_or_both(study):
+    rows, columns = np.divmod(np.arange(SIDE * SIDE), SIDE)
+    squares = shapely.box(columns * 100, rows * 100, columns * 100 + 100, rows * 100 + 100)
+    layer = geopandas.GeoDataFrame(study[0].rename(columns={"id": "code"}), geometry=squares, crs=3857)
+    layer.to_file("map.gpkg")
+
+    assert "numbered from 1" in analyze(files="map.gpkg").stderr
+    assert geopandas.read_file("out/nodes.geojson").total_bounds[2] == pytest.approx(
+        600 / 111319.49, rel=1e-4
+    )
+    analyze(f"{COUNTS} --id code --rule rook --geo gpkg", files="map.gpkg")
+    shapes = geopandas.read_file("out/nodes.gpkg")
+    assert shapes.geometry.geom_equals(layer.geometry).all()
+    assert list(shapes["estimate"]) == list(read_result("out/nodes.csv")["estimate"])
+    assert (summary()["data"]["n_edges"], "nodes.geojson" in summary()["files"]) == (len(study[1]), False)
+
+    assert "ids are in 'code'" in analyze(files="nodes.csv map.gpkg", status=2).stderr
+    analyze(f"{COUNTS} --graph-id code --rule rook --geo none", files="nodes.csv map.gpkg", out="again")
+    assert Path("again/nodes.csv").read_bytes() == Path("out/nodes.csv").read_bytes()
+    assert "name a graph" in analyze(files="nodes.csv", status=2).stderr
+
+
+def test_a_cluster_that_cannot_be_used_is_named(monkeypatch):
+    monkeypatch.setattr("graphfission.cli.cluster._CONNECT_SECONDS", 0.2)
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        options = f"{COUNTS} --scheduler tcp://127.0.0.1:{not_listening.getsockname()[1]}"
+        assert "Cannot reach a Dask scheduler" in analyze(options, status=2).stderr
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        assert "[cluster]" in analyze(options, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "status"),
+    [
+        ("germany_oral", "--value observed --family poisson --exposure expected", 0),
+        ("pennsylvania_lung", "--value observed --family poisson --exposure expected --covariate smoking", 0),
+        ("us_counties", "--value median_household_income --sd median_household_income_moe", 0),
+        ("metr_la", "--value speed_mph", 0),
+        ("nyc_injuries_2001", "--value injuries --family poisson --exposure population", 2),
+    ],
+)
+def test_real_data(shared_data, name, options, status):
+    folder = shared_data / name
+    analyze(options, files=f"'{folder}/nodes.csv' '{folder}/edges.csv'", status=status)
+    if status == 0:
+        nodes = read_result("out/nodes.csv")
+        assert set(nodes.index) == set(read_result(folder / "nodes.csv").index)
+        assert np.isfinite(nodes[["lower", "upper"]]).all(axis=None)

@@ -1,0 +1,98 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+from support.commands import COUNTS, read_result, run, write_study
+
+FILES = "nodes.csv edges.csv"
+
+
+@pytest.fixture(autouse=True)
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nodes, edges = write_study()
+    return nodes.set_index("id"), gf.Graph.from_edges(edges)
+
+
+def test_smooth_gives_the_librarys_fit(study):
+    nodes, graph = study
+    run(f"smooth {FILES} --value speed --folds 3 --cv-rule 1se --lam 0.1,1,3 --seed 2 --out out")
+    fit = gf.TrendFilterCV(lams=[0.1, 1, 3], n_folds=3, rule="1se", rng=2).fit(graph, nodes["speed"])
+    assert read_result("out/nodes.csv")["fitted"].to_dict() == fit.fitted_.to_dict()
+    assert sorted(pd.read_csv("out/cv.csv")["lam"]) == [0.1, 1, 3]
+    assert Path("out/report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "totals"),
+    [
+        (COUNTS, {"cases": "cases", "exposure": "expected"}),
+        ("--value cases --family poisson", {"cases": "cases", "exposure": 1}),
+        ("--value cases --family binomial --trials people", {"cases": "cases", "trials": "people"}),
+        ("--value cases --family negative-binomial --size 8", {"cases": "cases", "size": 8, "exposure": 1}),
+        ("--value speed --family gamma --shape 10", {"shape": 10}),
+    ],
+)
+def test_parts_add_up_to_the_whole(study, options, totals):
+    nodes, graph = study
+    run(f"split {FILES} {options} --parts 0.75,0.25 --seed 1 --out out")
+    large, small = (read_result(f"out/part_{number}.csv") for number in (1, 2))
+    for column, total in totals.items():
+        whole = nodes.loc[graph.nodes, total] if isinstance(total, str) else total
+        np.testing.assert_allclose(large[column] + small[column], whole)
+        assert large[column].sum() / small[column].sum() == pytest.approx(3, rel=0.2)
+
+
+def test_gaussian_folds_carry_their_sd_and_can_be_analysed(study):
+    nodes, graph = study
+    run(f"split {FILES} --value speed --sd 2 --folds 4 --seed 1 --out out")
+    train, test = read_result("out/train_4.csv"), read_result("out/test_4.csv")
+    np.testing.assert_allclose(0.75 * train["speed"] + 0.25 * test["speed"], nodes.loc[graph.nodes, "speed"])
+    np.testing.assert_allclose([train["sd"].max(), test["sd"].max()], [2 / 0.75**0.5, 4])
+    run("smooth out/train_4.csv edges.csv --value speed --sd sd --folds 2 --out fit")
+    assert "sd was estimated" in run(f"split {FILES} --value speed --out out").stderr
+    assert sorted(path.name for path in Path("out").iterdir()) == ["part_1.csv", "part_2.csv", "summary.json"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "split --parts 1",
+        "split --parts 0.5,0.6",
+        "split --parts nan",
+        "split --parts 2 --folds 2",
+        "split --order 1",
+        "smooth --order 0.5",
+        "smooth --order one",
+        "smooth --l1-ratio 2",
+        "smooth --lam -1",
+    ],
+)
+def test_bad_settings_are_refused(line):
+    run(f"{line} {FILES} {COUNTS} --out out", status=2)
+    assert not Path("out").exists()
+
+
+def test_check_says_what_it_read_and_writes_nothing():
+    result = run(f"check {FILES} --value cases --exposure expected")
+    for words in ("36 rows", "36 nodes, 60 edges", "Nothing.", "--family poisson --exposure expected: no"):
+        assert words in result.stdout
+    assert "kind: text" in run(f"check {FILES}").stdout
+    assert len(list(Path().iterdir())) == 2
+
+
+def test_check_names_what_is_wrong_and_a_family_that_works(study):
+    nodes = study[0].rename(index={"01001": "elsewhere"})
+    nodes["cases"] = np.random.default_rng(0).negative_binomial(2, 0.02, len(nodes))
+    nodes.to_csv("nodes.csv")
+    result = run(f"check {FILES} --value cases")
+    wrong, advice = result.stdout.split("What looks wrong")[1].split("Which family fits")
+    assert "'01001'" in wrong
+    assert "'elsewhere'" in wrong
+    assert "Warning" not in result.stderr
+    flags = advice.split(",")[0]
+    assert "negative-binomial" in flags
+    assert "no check speaks against it" in run(f"check {FILES} --value cases {flags}").stdout

@@ -1,0 +1,95 @@
+import io
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+
+import click
+import numba
+import pytest
+
+import graphfission as gf
+from graphfission.cli.main import main
+from graphfission.cli.terminal import compute
+from graphfission.core.parallel import report_progress
+from support.commands import run
+
+# PBKDF2 stands in for a kernel: one call into C that lets go of the GIL and never looks for signals.
+ENDLESS = """
+import hashlib
+from graphfission.cli.main import main
+from graphfission.cli.terminal import compute
+
+def work():
+    print("started", flush=True)
+    hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
+
+main.command("wait")(lambda: compute(work))
+main(["wait"])
+"""
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_help_needs_neither_numpy_nor_numba():
+    code = (
+        "import sys; sys.modules.update(numpy=None, numba=None)\n"
+        "from graphfission.cli.main import main\n"
+        "for name in [[], *([name] for name in main.commands)]: main([*name, '--help'], standalone_mode=False)"
+    )
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert shown.count("Usage:") == 7
+    assert gf.__version__ in run("--version").stdout
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_each_command_has_examples_that_parse(name):
+    for text in (run("--help").stdout, run(f"{name} --help").stdout):
+        examples = re.findall(rf"^ +graphfission {name}\b(.*)", text.replace("\\\n", ""), re.MULTILINE)
+        assert examples
+        for example in examples:
+            main.commands[name].make_context(name, shlex.split(example))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_stops_compiled_code():
+    with subprocess.Popen(
+        [sys.executable, "-c", ENDLESS],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            assert process.stdout.readline() == b"started\n"
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=20) == 130
+            assert process.stderr.read().strip() == b"Stopped. Nothing was written."
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("stream", [Terminal, io.StringIO])
+def test_progress_shows_on_a_terminal_only(stream, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream())
+    monkeypatch.setenv("TERM", "xterm")
+    with click.Context(main):
+        compute(lambda: report_progress("Splits", 3, 20))
+    shown = sys.stderr.getvalue()
+    assert re.search("Splits.*3/20.*left", shown) if stream is Terminal else shown == ""
+
+
+def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
+    def double(x):
+        return 2 * x
+
+    double.__module__ = "graphfission.core.compiled"
+    kernel = numba.njit(double)
+    for notices in (1, 0):
+        with click.Context(main):
+            assert compute(lambda: kernel(1) + kernel(1.5)) == 5
+        assert capsys.readouterr().err.count("Compiling") == notices

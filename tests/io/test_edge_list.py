@@ -1,0 +1,120 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from graphfission import GraphFissionWarning, InputError
+from graphfission.io.edge_list import read_edge_list
+
+PATH = {(3, 1): 1, (1, 2): 1, (2, 4): 1}
+WEIGHTED = {(3, 1): 0.5, (1, 2): 2, (2, 4): 1}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def save_and_read(content, **options):
+        (tmp_path / "e.txt").write_text(content)
+        return read_edge_list(tmp_path / "e.txt", **options)
+
+    return save_and_read
+
+
+def edges_of(graph):
+    return {tuple(graph.nodes[ends]): weight for ends, weight in zip(graph.edges, graph.weights, strict=True)}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "source,target\n3,1\n1,2\n2,4\n",
+        "3,1\n1,2\n2,4",
+        "3 1\n1   2\n 2\t4\n",
+        "3\t1\n1 2\n2\t4\n",
+        "# Nodes: 4 Edges: 3\n# FromNodeId\tToNodeId\n3\t1\n1\t3\n1\t2\n2\t2\n2\t4\n",
+        "% sym unweighted\n3 1 # a bridge\n\n#\n1 2\n2 4\n",
+        "Neighbours in 2020\n\nFrom;To\n3;1\n1;2\n2;4\n",
+        "tract,touches\n3,1\n1,2\n2,4\n",
+        "source,target,length_m\n3,1,80.5\n1,2,10\n2,4,7\n",
+        "id,target,source\n1,1,3\n2,2,1\n3,4,2\n",
+        '"","a","b"\n"1",3,1\n"2",1,2\n"3",2,4\n',
+        "3 1 {}\n1 2 {}\n2 4 {}\n",
+    ],
+)
+def test_plain_lists(read, content):
+    assert edges_of(read(content)) == PATH
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "edges"),
+    [
+        ("source,target,Weight\n3,1,0.5\n1,2,2\n2,4,1\n", {}, WEIGHTED),
+        ("source;target;weight\n3;1;0,5\n1;2;2\n2;4;1\n3;4;0\n", {}, WEIGHTED),
+        ("# source target weight\n3 1 0.5\n1 2 2\n2 4 1\n", {}, WEIGHTED),
+        ("source,target,weight\n3,1,0.5\n1,2,2\n2,4,1\n", {"weight": False}, PATH),
+        ("source,target,flow\n3,1,0.5\n1,2,2\n2,4,1\n", {"weight": "flow"}, WEIGHTED),
+        ("3 1 0.5\n1 2 2\n2 4 1\n", {"weight": "3"}, WEIGHTED),
+        ("u,v,weight\n3,1,0.5\n1,2,1\n2,1,3\n2,4,1\n", {"merge": "mean"}, WEIGHTED),
+    ],
+)
+def test_weights(read, content, options, edges):
+    assert edges_of(read(content, **options)) == edges
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [("3 1 0.5\n1 2 2\n2 4 1\n", "--weight 3"), ("3,1\n#3,4\n1,2\n2,4\n", "starting with #")],
+)
+def test_what_is_left_out_is_noted(read, content, note):
+    with pytest.warns(GraphFissionWarning, match=note):
+        graph = read(content)
+    assert {(int(a), int(b)): weight for (a, b), weight in edges_of(graph).items()} == PATH
+
+
+@pytest.mark.parametrize(
+    ("content", "nodes"),
+    [
+        ("01,1\n1,2\n", ["01", "1", "2"]),
+        ("1,2\n2,x\n", ["1", "2", "x"]),
+        ("1,2.0\n2,3.0\n", ["1", "2", "3"]),
+        ("NA,null\nnull,nan\n", ["NA", "null", "nan"]),
+        ("a b\nc d\n", ["a", "b", "c", "d"]),
+        ("county,neighbor\nSanta Fe,Taos\n", ["Santa Fe", "Taos"]),
+        ("Santa Fe,Rio Arriba\nRio Arriba,San Juan\n", ["Santa Fe", "Rio Arriba", "San Juan"]),
+        ("node1,node2\nnode2,node3\n", ["node1", "node2", "node3"]),
+        ("source,target\n#a,#b\nc,#b\nd,c\n", ["#a", "#b", "c", "d"]),
+    ],
+)
+def test_labels(read, content, nodes):
+    assert list(read(content).nodes) == nodes
+
+
+def test_files_written_by_networkx_numpy_and_pandas(tmp_path):
+    path = tmp_path / "e.txt"
+    source = nx.Graph([(*ends, {"weight": weight, "kind": "road"}) for ends, weight in WEIGHTED.items()])
+    nx.write_edgelist(source, path)
+    assert edges_of(read_edge_list(path)) == WEIGHTED
+    nx.to_pandas_adjacency(source).to_csv(path)
+    assert edges_of(read_edge_list(path)) == WEIGHTED
+    np.savetxt(path, list(PATH))
+    assert list(read_edge_list(path).nodes) == ["3", "1", "2", "4"]
+    np.savetxt(path, nx.to_numpy_array(source), fmt="%g")
+    assert edges_of(read_edge_list(path)) == {(0, 1): 0.5, (1, 2): 2, (2, 3): 1}
+    pd.DataFrame(list(PATH), columns=["from", "to"]).to_parquet(path)
+    assert edges_of(read_edge_list(path)) == PATH
+
+
+@pytest.mark.filterwarnings("ignore:.*fewer cells")
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("source,target\n", "lists no edges"),
+        ("1\n2\n3\n", "two columns"),
+        ("source,target\n1,2\n3,\n", "no id in the column 'target' in 1 row: 3"),
+        ("1 2\n2 3 4 5\n3 4\n", "more cells"),
+        ("1 2 3 4\n2 1\n3 1\n4 1\n", "more cells"),
+        ("id,name,cases\n" + "".join(f"{i},n{i},5\n" for i in range(20)), "Cannot tell which"),
+    ],
+)
+def test_refusals(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
