@@ -49,6 +49,11 @@ def test_an_array_beside_a_reordered_series_is_not_read_silently():
         fitted(Y[::-1], gf.Poisson(EXPOSURE[::-1].to_numpy()))
 
 
+def test_an_array_on_nodes_numbered_out_of_order_is_not_read_silently():
+    with pytest.warns(gf.GraphFissionWarning, match=r"2, 0, 1.*nodes=range"):
+        gf.TrendFilter().fit(gf.Graph.from_edges([(2, 0), (0, 1)]), [1, 2, 3])
+
+
 def test_labels_that_only_one_side_has():
     with pytest.warns(gf.GraphFissionWarning) as caught:
         fit = fitted(pd.Series({"z": 5.0, "a": 1.0, "c": 1.0, "d": 1.0, "y": 7.0}))

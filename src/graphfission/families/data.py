@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import InputError, warn
+from graphfission.core.errors import InputError, list_some, warn
 from graphfission.core.joining import join
 from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
 from graphfission.families.base import Family, check_family, check_values
@@ -57,6 +57,8 @@ def read_data(
         _warn_of_arrays_beside(family, covariates)
     else:
         values = align(y, graph.nodes, "y")
+        if not is_labelled(y):
+            _warn_of_shuffled_numbering(graph.nodes)
     if values.ndim == 2 and not several_columns:
         raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
 
@@ -73,6 +75,19 @@ def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, Fl
     if not joined.labels.equals(graph.nodes):
         graph = graph._with_labels(joined.labels)
     return graph, align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
+
+
+def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
+    """An edge list names nodes in order of first appearance, but its user expects y[i] at node i."""
+    if (
+        nodes.dtype.kind in "iu"
+        and not nodes.is_monotonic_increasing
+        and nodes.min() == 0 == nodes.max() + 1 - len(nodes)
+    ):
+        warn(
+            f"y has no labels, so it was read in the order of the graph's nodes: {list_some(nodes)}. If y[i] "
+            "belongs to node i, build the graph with nodes=range(n), or pass y as a Series."
+        )
 
 
 def _warn_of_arrays_beside(family: Family, covariates: Any) -> None:
