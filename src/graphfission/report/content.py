@@ -32,8 +32,7 @@ class Verdicts:
     support: FloatArray | None = None
 
     def codes(self) -> Codes:
-        strength = 0.85 if self.support is None else self.support
-        return verdict_codes(self.sides, strength, self.groups if self.noun == "region" else None)
+        return verdict_codes(self.sides, self.support, self.groups if self.noun == "region" else None)
 
 
 @dataclass(frozen=True)
@@ -62,9 +61,8 @@ class Content:
     @cached_property
     def scale(self) -> Scale:
         """One for all layers, so that a colour means the same in each."""
-        fitted = [values for layer, values in self.values.items() if layer != "observed"]
         transform = transform_for(self.data.family, self.reference)
-        return Scale.for_colours(transform, self.reference, self.values["observed"], fitted)
+        return Scale.for_colours(transform, self.reference, self.values)
 
     def codes(self, layer: str) -> Codes:
         """Each mark's index into the palette."""
@@ -75,7 +73,7 @@ class Content:
     def title(self, layer: str) -> str:
         quantity = self.data.family._quantity
         if layer == "verdict":
-            return f"Against the {self.reference_name}"
+            return f"Against the {self.reference_name} of {self.scale.reference_label()}"
         if layer in ("lower", "upper") and self.level:
             return f"{layer.capitalize()} {percent(self.level)} limit of the {quantity}"
         if layer == "observed":

@@ -50,7 +50,7 @@ class Curves:
 def read_curves(result: Reportable) -> Curves | None:
     """None for a result that tuned nothing itself."""
     if isinstance(result, TrendFilterCV):
-        return _of_candidates(result)
+        return candidate_curves(result)
     if not isinstance(result, Analysis) or not result._tunings:
         return None
     lines = [
@@ -69,7 +69,8 @@ def read_curves(result: Reportable) -> Curves | None:
     return Curves(lines, "Held-out deviance", caption)
 
 
-def _of_candidates(cv: TrendFilterCV) -> Curves:
+def candidate_curves(cv: TrendFilterCV) -> Curves:
+    """A line for each order and penalty."""
     lines: list[Line] = []
     for (order, l1_ratio), rows in cv.cv_results_.groupby(["order", "l1_ratio"], sort=False):
         chosen = np.flatnonzero(rows["chosen"])

@@ -1,7 +1,8 @@
 """How a graph is drawn: where its nodes go, with which marks, and what the first view holds."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,6 +20,17 @@ _MOST_CELLS = 50_000
 _DISTRICT_DEGREES = (4.1, 6.5)
 
 Marks = Literal["shapes", "squares", "streets", "dots"]
+
+
+class View(NamedTuple):
+    corners: FloatArray
+    note: str = ""
+
+    @property
+    def size(self) -> FloatArray:
+        """The width and height. A chain of nodes on a line still gets some of each."""
+        size = np.ptp(self.corners, axis=0)
+        return np.maximum(size, 1e-3 * size.max())
 
 
 @dataclass(frozen=True)
@@ -57,16 +69,18 @@ class Drawing:
         points = np.vstack([points, vertices[np.repeat(nodes[owners], np.diff(starts))]])
         return np.array([points.min(axis=0), points.max(axis=0)])
 
-    def first_view(self) -> tuple[FloatArray, int]:
-        """Bounds that leave out a few far-off nodes, if those would shrink the rest; and how many."""
+    @cached_property
+    def first_view(self) -> View:
+        """It leaves out a few far-off nodes, if those would shrink the rest."""
         everything = self.bounds(self.placed)
         low, high = np.nanquantile(self.xy, [0.03, 0.97], axis=0, method="nearest")
         margin = 0.3 * (high - low).max()
         near = ((self.xy >= low - margin) & (self.xy <= high + margin)).all(axis=1)
         core = self.bounds(near)
         if not margin or (np.ptp(everything, axis=0) < 1.4 * np.ptp(core, axis=0)).all():
-            return everything, 0
-        return core, int(np.count_nonzero(self.placed & ~near))
+            return View(everything)
+        n_outside = int(np.count_nonzero(self.placed & ~near))
+        return View(core, f"Outside this view: {counted(n_outside, 'far-off node')}.")
 
     def noting(self, note: str) -> "Drawing":
         return replace(self, notes=(*self.notes, note))
@@ -86,7 +100,7 @@ def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
     if not placed.all():
         drawing = drawing.noting(f"Not drawn, for lack of a place: {counted(int(np.sum(~placed)), 'node')}.")
     if graph.geometry is not None and not points_only:
-        extent = float(np.ptp(drawing.first_view()[0], axis=0).max())
+        extent = float(drawing.first_view.size.max())
         if outlines := polygon_outlines(graph.geometry, projection, extent):
             return replace(drawing, marks="shapes", outlines=outlines)
     if _is_lattice(xy, graph.edges):
@@ -95,7 +109,7 @@ def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
     if degree < _DISTRICT_DEGREES[0]:
         return _with_edges(replace(drawing, marks="streets"), graph)
     could_be_districts = degree <= _DISTRICT_DEGREES[1] and 10 <= placed.sum() <= _MOST_CELLS
-    if could_be_districts and not points_only and (outlines := cell_outlines(xy)):
+    if could_be_districts and not points_only and (outlines := cell_outlines(xy, graph.edges)):
         note = "Each node is drawn as the ground nearest to its point: the cells are not real borders."
         return replace(drawing, marks="shapes", outlines=outlines).noting(note)
     return _with_edges(drawing, graph)

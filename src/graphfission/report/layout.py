@@ -55,7 +55,8 @@ def _lay_out(adjacency: sparse.csr_array) -> FloatArray:
     if n_nodes + adjacency.nnz // 2 > _MOST_FOR_FORCES:
         return xy
     xy = _spread(_at_unit_density(_balance_forces(xy, adjacency)))
-    return xy @ np.linalg.eigh(np.cov(xy.T))[1][:, ::-1]
+    xy = xy @ np.linalg.eigh(np.cov(xy.T))[1]
+    return xy[:, np.argsort(-np.ptp(xy, axis=0))]
 
 
 def _at_unit_density(xy: FloatArray) -> FloatArray:
@@ -115,9 +116,9 @@ def _repulsion(xy: FloatArray, field: FloatArray) -> FloatArray:
     return np.sum(forces.reshape(2, -1)[:, cells] * shares, axis=1).T
 
 
-def _spread(xy: FloatArray, room: float = 0.6) -> FloatArray:
+def _spread(xy: FloatArray, room: float = 0.85) -> FloatArray:
     """Push apart the nodes that would hide each other."""
-    for _ in range(min(60, 600_000 // len(xy))):
+    for _ in range(min(80, 400_000 // len(xy))):
         distances, near = KDTree(xy).query(xy, k=list(range(2, min(len(xy), 8) + 1)))
         overlap = np.maximum(room - distances, 0) / np.maximum(distances, 1e-9)
         xy = xy + 0.45 * np.sum((xy[:, None] - xy[near]) * overlap[..., None], axis=1)

@@ -55,7 +55,7 @@ def polygon_outlines(geometry: Any, projection: Projection, extent: float) -> Ou
     return Outlines(vertices, np.append(0, np.cumsum(counts - 1)), owners)
 
 
-def cell_outlines(xy: FloatArray) -> Outlines | None:
+def cell_outlines(xy: FloatArray, edges: IntArray) -> Outlines | None:
     """Each point's Voronoi cell, cut off at about its neighbours' distance. None if points coincide."""
     placed = np.flatnonzero(~np.isnan(xy[:, 0]))
     origin = np.median(xy[placed], axis=0)
@@ -64,8 +64,11 @@ def cell_outlines(xy: FloatArray) -> Outlines | None:
     distances, near = tree.query(points, k=5)
     if not distances[:, 1].all():
         return None
-    reach = distances[:, 1:].mean(axis=1)
-    reach = 1.1 * np.minimum(np.median(reach[near], axis=1), 4 * np.median(reach))
+    spacing = np.median(distances[:, 1:].mean(axis=1)[near], axis=1)
+    # Linked nodes' cells should meet, unless the link crosses a sea.
+    longest = np.zeros(len(xy))
+    np.fmax.at(longest, edges.ravel(), np.repeat(np.hypot(*(xy[edges[:, 0]] - xy[edges[:, 1]]).T), 2))
+    reach = np.minimum(np.clip(0.68 * longest[placed], spacing, 2 * spacing), 6 * np.median(spacing))
     # Points that belong to no node close the cells along coasts and around islands.
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])

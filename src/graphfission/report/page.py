@@ -22,7 +22,7 @@ from graphfission.report import sections
 from graphfission.report.content import Reportable
 from graphfission.report.curves import read_curves
 from graphfission.report.payload import build_payload
-from graphfission.report.scales import N_SHADES, PALETTE, verdict_codes
+from graphfission.report.scales import N_SHADES, PALETTE, verdict_colour
 from graphfission.report.scene import MOST_NODES, compose
 
 _MOST_NODES_IN_NOTEBOOK = 50_000  # Each output is saved in the notebook's file.
@@ -83,8 +83,7 @@ def _render(
     rows = sections.finding_rows(findings, content, names)
     opening = sections.opening(result, content)
     curves = read_curves(result)
-    view, n_outside = drawing.first_view()
-    width, height = np.ptp(view, axis=0)
+    width, height = drawing.first_view.size
     script = "\n".join(map(_asset, _SCRIPTS))
     return _template().render(
         opening,
@@ -94,12 +93,12 @@ def _render(
         quantity=content.data.family._quantity,
         level=content.level and percent(content.level),
         drawing=drawing,
-        aspect=float(np.clip(width / max(height, 1e-3 * width), 0.5, 2.4)),
-        far_note=n_outside and sections.far_nodes_note(n_outside),
+        aspect=float(np.clip(width / height, 0.5, 2.4)),
+        far_note=drawing.first_view.note,
         is_summary=scene.mark_of is not None,
         has_names=names is not None,
         shades=PALETTE[:N_SHADES:4],
-        verdict_colour=_verdict_colour,
+        verdict_colour=verdict_colour,
         n_findings=len(findings),
         n_rows=len(rows),
         plot=sections.interval_plot(findings, rows, content) if rows else None,
@@ -114,10 +113,6 @@ def _render(
     )
 
 
-def _verdict_colour(side: float, strength: float) -> str:
-    return PALETTE[int(verdict_codes(side, strength))]
-
-
 def _by_node(names: Any, nodes: pd.Index) -> pd.Series:
     """A text for every node, empty where it has no name."""
     if not isinstance(names, pd.Series):
@@ -127,7 +122,8 @@ def _by_node(names: Any, nodes: pd.Index) -> pd.Series:
         raise InputError(f"names repeats the labels {list_some(repeated)}. Keep one name for each node.")
     if not names.index.isin(nodes).any():
         raise InputError(f"names is matched by label, and has none of the nodes: {list_some(nodes)}.")
-    return names.astype(object).dropna().map(str).astype(object).reindex(nodes, fill_value="")
+    known = names.dropna()
+    return pd.Series(list(map(str, known)), known.index, dtype=object).reindex(nodes, fill_value="")
 
 
 def _asset(name: str) -> str:

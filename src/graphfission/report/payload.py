@@ -16,7 +16,7 @@ from graphfission.report.scene import Scene
 def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """The plane is moved and scaled so that the first view is centred and 1 wide, with y downward."""
     content, drawing, mark_of = scene
-    view = drawing.first_view()[0]
+    view = drawing.first_view.corners
     centre, unit = view.mean(axis=0), float(np.ptp(view, axis=0).max())
 
     def on_page(xy: FloatArray) -> FloatArray:
@@ -34,7 +34,7 @@ def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, An
         "wholeView": box(drawing.bounds(drawing.placed)),
         "metres": unit if drawing.in_metres else None,
         "palette": PALETTE,
-        "paintOrder": np.argsort(PROMINENCE, kind="stable").tolist(),
+        "prominence": PROMINENCE.tolist(),
         "codes": {layer: _packed(content.codes(layer), "u1") for layer in content.layers},
         "values": {layer: _packed(values, "f8") for layer, values in content.values.items()},
         "rows": _packed_json(rows),

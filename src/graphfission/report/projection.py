@@ -51,6 +51,8 @@ def _are_degrees(xy: FloatArray, crs: str | None) -> bool:
         if crs.upper() == "EPSG:4326":
             return True
     # Made-up coordinates are whole numbers, or start near the origin, where the earth has only sea.
-    low, high = np.quantile(xy, [0.02, 0.98], axis=0)
+    across_date_line = np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+    boxes = [np.quantile(points, [0.02, 0.98], axis=0) for points in (xy, across_date_line)]
+    low, high = boxes[int(np.ptp(boxes[0][:, 0]) > 300)]
     margin = 0.25 * (high - low).max()
     return bool((xy % 1).any() and ((low > margin) | (high < -margin)).any())

@@ -1,7 +1,7 @@
 """From values to positions along an axis, and to colours."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -14,11 +14,12 @@ from graphfission.families.base import Family
 from graphfission.inference.wording import numbers
 
 # Blue against orange-red, darker away from the middle: no common colour blindness confuses the two arms.
-_STOPS = ("#10396b", "#2a6db0", "#7fb0d9", "#e3e1dc", "#f2a46f", "#cf4f27", "#73190f")
+_STOPS = ("#10396b", "#2a6db0", "#7fb0d9", "#dddbd6", "#f2a46f", "#cf4f27", "#73190f")
 N_SHADES = 65
-_REGION_GREYS = ("#e3e1dc", "#c9c7c2", "#efeeea", "#b4b2ad", "#d6d4cf")
-_COLOURED_SHARE = 0.99  # Of the estimates and limits. The rest take the colour of the scale's end.
-_TICK_GAP = 0.13
+_REGION_GREYS = ("#dddbd6", "#c6c4bf", "#eeedea", "#b8b6b1", "#d2d0cb")
+# The share of each layer that a colour scale must hold. The rest take the colour of its ends.
+_SHARES_HELD = {"estimate": 0.99, "lower": 0.9, "upper": 0.9, "observed": 0.6}
+_TICK_GAP = 0.11
 
 Codes = NDArray[np.uint8]
 
@@ -32,8 +33,8 @@ def _ramp() -> list[str]:
 
 PALETTE = (*_ramp(), *_REGION_GREYS, "#ffffff")
 BLANK = len(PALETTE) - 1
-PROMINENCE = np.append(np.abs(np.arange(N_SHADES) - N_SHADES // 2), np.full(len(PALETTE) - N_SHADES, -1))
-"""By code. Where marks overlap, the more prominent is drawn on top."""
+PROMINENCE = np.append(np.abs(np.linspace(-1, 1, N_SHADES)), np.zeros(len(PALETTE) - N_SHADES))
+"""By code, from 0 to 1. A more prominent mark is drawn on top, and a more prominent street is wider."""
 
 
 class Transform(NamedTuple):
@@ -73,10 +74,8 @@ class Scale:
     reference: float | None = None
 
     @classmethod
-    def for_colours(
-        cls, transform: Transform, reference: float, observed: FloatArray, fitted: Sequence[FloatArray]
-    ) -> Self:
-        """Centred on the reference, and wide enough for nearly all fitted values and most observed ones."""
+    def for_colours(cls, transform: Transform, reference: float, layers: dict[str, FloatArray]) -> Self:
+        """Centred on the reference, and wide enough for all but each layer's outliers."""
         centre = float(transform(reference))
 
         def reach(values: FloatArray, share: float) -> float:
@@ -84,7 +83,9 @@ class Scale:
             distances = distances[np.isfinite(distances) & (distances > _resolution(centre))]
             return float(np.quantile(distances, share, method="lower")) if len(distances) else 0.0
 
-        half = max(reach(np.concatenate(fitted), _COLOURED_SHARE), reach(observed, 0.7))
+        half = max(reach(values, _SHARES_HELD[layer]) for layer, values in layers.items())
+        # A small, strong area is what readers look for: make some room for it.
+        half = max(half, min(reach(layers["estimate"], 0.998), 2 * half))
         half = half or _arbitrary_reach(transform, centre)
         return cls(transform, centre - half, centre + half, reference)
 
@@ -108,27 +109,33 @@ class Scale:
         """The reference, and round values that leave room for each other's labels."""
         ticks = []
         if self.reference is not None:
-            near = self.transform.back(self.transform(self.reference) + (self.high - self.low) / 4)
-            label = _trimmed(numbers(self.reference, float(near))[0])
-            ticks.append(Tick(float(self.position(self.reference)), label, True))
+            ticks.append(Tick(float(self.position(self.reference)), self.reference_label(), True))
         for value in self._round_values():
             tick = Tick(float(self.position(value)), _label(value))
             if 0 <= tick.position <= 1 and all(_have_room(tick, other) for other in ticks):
                 ticks.append(tick)
         return sorted(ticks)
 
+    def reference_label(self) -> str:
+        """With enough digits to tell it from the values around it."""
+        assert self.reference is not None
+        near = float(self.transform.back(self.transform(self.reference) + (self.high - self.low) / 4))
+        return _trimmed(max(numbers(self.reference)[0], numbers(self.reference, near)[0], key=len))
+
     def _round_values(self) -> list[float]:
         """Candidates, roundest first."""
         with np.errstate(over="ignore"):
             low, high = np.clip(self.transform.back(np.array([self.low, self.high])), -1e300, 1e300)
         if self.transform is LINEAR or high < 3 * low:
-            rough = (high - low) / 6.5 or 1.0
+            rough = (high - low) / 8 or 1.0
             power = 10.0 ** math.floor(math.log10(rough))
             step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
             multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
             return [step * multiple for multiple in sorted(multiples, key=lambda multiple: multiple % 2)]
         powers = range(math.floor(math.log10(max(low, 1e-300))), math.ceil(math.log10(high)) + 1)
-        values = [factor * 10.0**power for factor in (1, 5, 2, 3) for power in sorted(powers, key=abs)]
+        values = [
+            factor * 10.0**power for factor in (1, 5, 2, 3, 1.5, 7, 4) for power in sorted(powers, key=abs)
+        ]
         if self.transform is LOG_ODDS:
             return [0.5, *(side for value in values if value < 0.5 for side in (value, 1 - value))]
         return values
@@ -140,12 +147,17 @@ def shade_codes(positions: FloatArray) -> Codes:
     return np.where(np.isnan(shades), BLANK, shades).astype(np.uint8)
 
 
-def verdict_codes(sides: Any, strength: Any, regions: Any = None) -> Codes:
-    """Each side's hue, darker with a strength from 0 to 1. Regions without a verdict differ in their grey."""
-    codes = shade_codes(0.5 + sides * (0.1 + 0.28 * np.nan_to_num(strength)))
+def verdict_codes(sides: Any, support: Any = None, regions: Any = None) -> Codes:
+    """Each side's hue, darker with more support. Regions without a verdict differ in their grey."""
+    strength = 0.85 if support is None else np.nan_to_num(support)
+    codes = shade_codes(0.5 + sides * (0.1 + 0.28 * strength))
     if regions is None:
         return codes
     return np.where(sides == 0, N_SHADES + regions % len(_REGION_GREYS), codes).astype(np.uint8)
+
+
+def verdict_colour(side: int, support: float | None = None) -> str:
+    return PALETTE[int(verdict_codes(side, support))]
 
 
 def _resolution(value: float) -> float:
@@ -159,7 +171,7 @@ def _arbitrary_reach(transform: Transform, centre: float) -> float:
 
 def _have_room(one: Tick, other: Tick) -> bool:
     characters = (len(one.label) + len(other.label)) / 2 + 1.5
-    return abs(one.position - other.position) >= max(_TICK_GAP, 0.024 * characters)
+    return abs(one.position - other.position) >= max(_TICK_GAP, 0.021 * characters)
 
 
 def _label(value: float) -> str:

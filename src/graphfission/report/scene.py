@@ -35,7 +35,7 @@ def compose(result: Reportable, most_nodes: int) -> Scene:
 
 
 def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
-    view = drawing.first_view()[0]
+    view = drawing.first_view.corners
     side = float(np.ptp(view, axis=0).max()) / _SQUARES_ACROSS
     if drawing.marks == "squares":  # Whole nodes to a square, or the map would show stripes.
         side = float(np.ceil(side))

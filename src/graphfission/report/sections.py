@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from graphfission import __version__
-from graphfission.core.errors import counted
 from graphfission.inference.result import IntervalResult
 from graphfission.inference.wording import describe_run, name_members, numbers, with_interval
 from graphfission.report.content import Content, Reportable
@@ -53,6 +52,8 @@ def finding_rows(findings: pd.DataFrame, content: Content, names: pd.Series | No
             f"{strength:.0%}" if "support" in listed else "< 0.0001" if strength < 1e-4 else f"{strength:.2g}"
         )
         includes = name_members(found.nodes, names)
+        if names is None and includes[:1].isdigit():  # Bare numbers would read as values.
+            includes = f"{'id' if found.n_nodes == 1 else 'ids'} {includes}"
         cells = [str(found.Index), includes, found.verdict, f"{found.n_nodes:,}", *numbers(*limits), shown]
         rank = found.Index if isinstance(found.Index, int) else str(found.Index)
         keys = [rank, includes, found.verdict, found.n_nodes, *np.nan_to_num([*limits, strength]).tolist()]
@@ -128,6 +129,8 @@ def setting_rows(result: Reportable) -> list[tuple[str, str]]:
         settings = dict(result.settings)
         if settings.pop("reference_is_pooled"):
             settings["reference"] = f"{result.reference:.6g} (all data pooled)"
+        if "estimated_sd" in settings:
+            settings["estimated_sd"] = numbers(settings["estimated_sd"])[0]
     else:
         options = {
             name: value for name, value in result.get_params().items() if name not in ("rng", "n_jobs")
@@ -139,10 +142,6 @@ def setting_rows(result: Reportable) -> list[tuple[str, str]]:
             "version": __version__,
         }
     return [(name, text) for name, value in settings.items() if (text := _spell_setting(value))]
-
-
-def far_nodes_note(n_outside: int) -> str:
-    return f"Outside this view: {counted(n_outside, 'far-off node')}."
 
 
 def _spell_setting(value: Any) -> str:

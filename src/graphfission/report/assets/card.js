@@ -56,6 +56,9 @@ function showCard(map, mark) {
   const [x, y] = map.marks.isPlaced(mark) ? map.marks.pixel(mark, map.view) : [0, 0];
   const { offsetWidth: width, offsetHeight: height } = card;
   const beside = (at, size, room) => clamp(at + 16 + size < room ? at + 16 : at - 16 - size, 4, room - size - 4);
-  card.style.left = `${beside(x, width, map.width)}px`;
-  card.style.top = `${beside(y, height, map.height)}px`;
+  const [left, top] = [beside(x, width, map.width), beside(y, height, map.height)];
+  // On a narrow map the card hangs out of the frame, so as not to cover its node.
+  const covers = x > left - 8 && x < left + width + 8 && y > top - 8 && y < top + height + 8;
+  card.style.left = `${left}px`;
+  card.style.top = `${covers ? y + 16 : top}px`;
 }

@@ -54,9 +54,11 @@ for (const button of document.querySelectorAll(".intervals button")) {
   const group = Number(button.dataset.group);
   const members = marks.membersOf(group);
   const colour = getComputedStyle(button).getPropertyValue("--side");
-  if (members.length) map.pins.push({ group, colour, label: button.dataset.label, mark: middleOf(members) });
+  const rank = data.rows.findIndex((row) => row.group === group);
+  if (members.length) map.pins.push({ rank, colour, label: button.dataset.label, mark: middleOf(members) });
   button.addEventListener("click", () => toggleGroup(group));
 }
+map.pins.sort((a, b) => a.rank - b.rank); // A narrow map has room for the clearest only.
 
 for (const input of document.querySelectorAll("[name=layer]")) {
   input.addEventListener("change", () => {

@@ -140,7 +140,7 @@ class MapView {
   // The clearest findings' numbers, each on a stalk so that it does not hide what it points at.
   showPins(context) {
     const taken = [];
-    const pins = this.pins.filter((pin) => this.group < 0 || pin.group === this.group);
+    const pins = this.group < 0 ? this.pins.slice(0, this.width / 70) : [];
     const feet = pins.map((pin) => this.marks.pixel(pin.mark, this.view));
     context.textAlign = "center";
     pins.forEach(({ label, colour }, index) => {
@@ -156,7 +156,9 @@ class MapView {
       context.beginPath();
       context.moveTo(x, y);
       context.lineTo(...head);
-      strokeWithHalo(context, INK, 1);
+      context.moveTo(x + 1, y);
+      context.arc(x, y, 1, 0, 2 * Math.PI);
+      Object.assign(context, { strokeStyle: INK, lineWidth: 1 }).stroke();
       context.beginPath();
       context.roundRect(head[0] - half, head[1] - 10, 2 * half, 20, 10);
       strokeWithHalo(context, colour, 1);

@@ -33,8 +33,8 @@ class Painter {
   *steps(context, scene) {
     const { view, width, height, group } = scene;
     const pad = 12;
-    const window = [-pad - view.x, -pad - view.y, width + pad - view.x, height + pad - view.y];
-    const [left, top, right, bottom] = window.map((pixel) => pixel / view.scale);
+    const frame = [-pad - view.x, -pad - view.y, width + pad - view.x, height + pad - view.y];
+    const [left, top, right, bottom] = frame.map((pixel) => pixel / view.scale);
     const { xy, edges } = this.data;
     const visible = [];
     for (let mark = 0; mark < this.marks.count; mark++) {
@@ -53,7 +53,7 @@ class Painter {
     yield;
     yield* this.everything(context, scene, visible, ends);
     if (group < 0) return;
-    context.fillStyle = "#ffffffb0";
+    context.fillStyle = "#ffffff9c";
     context.fillRect(0, 0, width, height);
     const isMember = (mark) => this.data.verdicts.groups[mark] === group;
     const inner = ends.filter((end) => isMember(edges[end]) && isMember(edges[end ^ 1]));
@@ -69,8 +69,9 @@ class Painter {
   // Each half of a street takes the colour of the junction at its end.
   *streets(context, { view, layer }, ends) {
     const { edges, codes } = this.data;
-    context.lineWidth = clamp(1.1 * this.marks.radius(view), 1, 4);
-    for (const [colour, batch] of this.byColour(ends, (end) => codes[layer][edges[end]])) {
+    const width = clamp(1.1 * this.marks.radius(view), 1.1, 3.5);
+    for (const [colour, batch, prominence] of this.byColour(ends, (end) => codes[layer][edges[end]])) {
+      context.lineWidth = width + 1.6 * prominence;
       context.strokeStyle = colour === "#ffffff" ? "#e9e9e7" : colour;
       this.strokeEdges(context, view, batch, 0.5);
       yield;
@@ -80,7 +81,7 @@ class Painter {
   *links(context, { view }, ends) {
     const firstEnds = ends.filter((end) => end % 2 === 0);
     context.lineWidth = 0.5;
-    context.strokeStyle = `rgb(110 118 128 / ${clamp(14 / Math.sqrt(firstEnds.length), 0.07, 0.5)})`;
+    context.strokeStyle = `rgb(110 118 128 / ${clamp(24 / Math.sqrt(firstEnds.length), 0.1, 0.5)})`;
     for (const batch of batches(firstEnds)) {
       this.strokeEdges(context, view, batch, 1);
       yield;
@@ -144,10 +145,12 @@ class Painter {
 
   // Batches of one colour, the strongest colours last.
   *byColour(items, codeOf) {
-    const { palette, paintOrder } = this.data;
+    const { palette, prominence } = this.data;
     const buckets = palette.map(() => []);
     for (const item of items) buckets[codeOf(item)].push(item);
-    for (const code of paintOrder) for (const batch of batches(buckets[code])) yield [palette[code], batch];
+    for (const code of [...palette.keys()].sort((a, b) => prominence[a] - prominence[b])) {
+      for (const batch of batches(buckets[code])) yield [palette[code], batch, prominence[code]];
+    }
   }
 }
 

@@ -1,0 +1,213 @@
+"""The map and the cross-validation curves, on matplotlib axes."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from graphfission.core.errors import import_extra
+from graphfission.core.options import one_of
+from graphfission.report.content import Content, Reportable
+from graphfission.report.curves import candidate_curves
+from graphfission.report.drawing import Drawing
+from graphfission.report.outlines import Outlines
+from graphfission.report.scales import (
+    BLANK,
+    LINEAR,
+    N_SHADES,
+    PALETTE,
+    PROMINENCE,
+    Codes,
+    Scale,
+    verdict_colour,
+)
+from graphfission.report.scene import MOST_NODES, compose
+from graphfission.selection.filter_cv import TrendFilterCV
+
+_QUIET = "#59626d"
+_NO_DATA_GREY = "#8a9098"
+_HATCH = "//////"
+_MOST_VECTOR_MARKS = 20_000  # More would swell a PDF or SVG, and are stored in it as an image.
+_UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+
+
+def plot_map(result: Reportable, ax: Any = None, *, layer: str = "estimate") -> Any:
+    """Draw one layer, with the marks and colours of the HTML page."""
+    one_of("layer", layer, ("observed", "estimate", "lower", "upper", "verdict"))
+    _matplotlib("pyplot")
+    content, drawing, _ = compose(result, MOST_NODES)
+    view = drawing.first_view
+    if ax is None:
+        aspect = float(np.clip(view.size[0] / view.size[1], 0.55, 2.4))
+        ax = _new_axes(min(6.2 * aspect, 8) + 1.9, min(8 / aspect, 6.2) + 1)
+    low, high = view.corners.mean(axis=0) + np.outer([-0.52, 0.52], view.size)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
+    _draw_marks(ax, drawing, content.codes(layer), content.has_data)
+    subject = content.data.labelling.name
+    title = content.title(layer) if subject is None else f"{subject}: {content.title(layer).lower()}"
+    ax.set_title(title, loc="left", parse_math=False, usetex=False)
+    notes = textwrap.fill(
+        " ".join([*drawing.notes, view.note]).strip(), max(int(2 * _points(ax)[0] / 7.5), 30)
+    )
+    ax.set_xlabel(notes, loc="left", fontsize=7.5, color=_QUIET, multialignment="left")
+    if layer != "verdict":
+        _add_colour_bar(ax, content)
+    _add_key(ax, content, drawing, layer)
+    return ax
+
+
+def plot_curves(cv: TrendFilterCV, ax: Any = None) -> Any:
+    """Draw each candidate's error against lam, and mark the choice."""
+    check_is_fitted(cv)
+    curves = candidate_curves(cv)
+    ax = _new_axes(6.4, 4) if ax is None else ax
+    for lams, errors, _, colour, label, spread in curves.lines:
+        ax.plot(lams, errors, color=colour, marker="o", markersize=3, label=label)
+        if spread is not None:
+            ax.fill_between(lams, errors - spread, errors + spread, color=colour, alpha=0.14, linewidth=0)
+    line = next(line for line in curves.lines if line.chosen is not None)
+    label = f"chosen: lam = {cv.lam_:.4g}"
+    ax.plot(
+        cv.lam_, line.errors[line.chosen], "o", color="#1c2128", markeredgecolor="white", ms=8, label=label
+    )
+    errors = Scale.around(LINEAR, curves.error_range())
+    has_band = line.standard_errors is not None
+    ax.set(xscale="log", xlabel="lam", ylim=(errors.low, errors.high))
+    ax.set_ylabel(curves.y_label + (" ± 1 standard error" if has_band else ""))
+    ticker = _matplotlib("ticker")
+    decades = np.log10(np.divide(*ax.get_xlim()[::-1]))
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if decades > 3 else (1, 2, 5)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _matplotlib(module: str) -> Any:
+    return import_extra(f"matplotlib.{module}", "plot", "Plotting")
+
+
+def _new_axes(width: float, height: float) -> Any:
+    return _matplotlib("pyplot").subplots(figsize=(width, height), layout="compressed")[1]
+
+
+def _points(ax: Any) -> tuple[float, float]:
+    """The room that the axes have, in points."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return 72 * box.width / ax.figure.dpi, 72 * box.height / ax.figure.dpi
+
+
+def _draw_marks(ax: Any, drawing: Drawing, codes: Codes, has_data: Any) -> None:
+    colours = _matplotlib("colors").to_rgba_array(PALETTE)[codes]
+    room = drawing.spacing * np.min(_points(ax) / drawing.first_view.size)
+    style = {"rasterized": len(codes) > _MOST_VECTOR_MARKS}
+    as_dots = drawing.placed
+    if drawing.marks == "squares":
+        squares = drawing.xy[:, None] + drawing.spacing * _UNIT_SQUARE
+        # Smoothing their edges would leave seams between them.
+        style |= {"antialiased": False, "linewidths": 0}
+        _fill(ax, _matplotlib("collections").PolyCollection, squares, colours, has_data, style)
+        return
+    if drawing.outlines is not None:
+        owners, paths = _paths(drawing.outlines)
+        borders = {"edgecolors": "white" if room > 3 else "face", "linewidths": np.clip(room / 45, 0.15, 0.6)}
+        collection = _matplotlib("collections").PathCollection
+        _fill(ax, collection, paths, colours[owners], has_data[owners], style | borders)
+        as_dots[owners] = False
+    is_streets = drawing.marks == "streets"
+    radius = np.clip(0.3 * room, 0.5, 5) if is_streets else np.clip(0.46 * room, 0.8, 8)
+    if len(drawing.edges):
+        _draw_edges(ax, drawing, codes, colours, radius, style)
+    order = np.argsort(PROMINENCE[codes], kind="stable")
+    solid, hollow = order[(as_dots & has_data)[order]], as_dots & ~has_data
+    rim = {"edgecolors": "#1c212840", "linewidths": 0.3 if radius > 1.6 else 0}
+    ax.scatter(*drawing.xy[solid].T, s=4 * radius**2, c=colours[solid], zorder=3, **rim, **style)
+    colours[codes == BLANK] = _matplotlib("colors").to_rgba(_NO_DATA_GREY)
+    ring = {"facecolors": "white", "edgecolors": colours[hollow], "linewidths": min(0.5 * radius, 1.5)}
+    if hollow.any():
+        ax.scatter(*drawing.xy[hollow].T, s=3 * max(radius, 0.8) ** 2, zorder=3, **ring, **style)
+
+
+def _fill(ax: Any, collection: Any, shapes: Any, colours: Any, has_data: Any, style: dict[str, Any]) -> None:
+    ax.add_collection(collection(shapes, facecolors=colours, **style), autolim=False)
+    if not has_data.all():
+        hatching = {"facecolors": "none", "edgecolors": _QUIET, "linewidths": 0, "hatch": _HATCH}
+        ax.add_collection(collection(shapes[~has_data], **style | hatching), autolim=False)
+
+
+def _paths(outlines: Outlines) -> tuple[Any, Any]:
+    """The nodes that have rings, and for each one path of them all."""
+    path = _matplotlib("path").Path
+    vertices, starts, ring_owners = outlines
+    closed = np.insert(vertices, starts[1:], vertices[starts[:-1]], axis=0)
+    starts = starts + np.arange(len(starts))
+    commands = np.full(len(closed), path.LINETO)
+    commands[starts[:-1]], commands[starts[1:] - 1] = path.MOVETO, path.CLOSEPOLY
+    owners, first_rings = np.unique(ring_owners, return_index=True)
+    cuts = starts[first_rings[1:]]
+    return owners, np.fromiter(map(path, np.split(closed, cuts), np.split(commands, cuts)), dtype=object)
+
+
+def _draw_edges(
+    ax: Any, drawing: Drawing, codes: Codes, colours: Any, radius: float, style: dict[str, Any]
+) -> None:
+    if drawing.marks == "streets":
+        # Each half of a street takes the colour of the junction at its end.
+        halves = np.vstack([drawing.edges, drawing.edges[:, ::-1]])
+        halves = halves[np.argsort(PROMINENCE[codes[halves[:, 0]]], kind="stable")]
+        ends, segments = halves[:, 0], drawing.xy[halves]
+        segments[:, 1] = segments.mean(axis=1)
+        shades = np.where((codes[ends] == BLANK)[:, None], (0.91, 0.91, 0.9, 1), colours[ends])
+        look = {"colors": shades, "linewidths": np.clip(radius, 0.7, 2.5) + 1.1 * PROMINENCE[codes[ends]]}
+    else:
+        segments = drawing.xy[drawing.edges]
+        look = {"colors": _QUIET, "linewidths": 0.3, "alpha": np.clip(18 / np.sqrt(len(segments)), 0.07, 0.5)}
+    ax.add_collection(_matplotlib("collections").LineCollection(segments, **look, **style), autolim=False)
+
+
+def _add_colour_bar(ax: Any, content: Content) -> None:
+    colors = _matplotlib("colors")
+    shades = _matplotlib("cm").ScalarMappable(
+        colors.Normalize(0, 1), colors.ListedColormap(PALETTE[:N_SHADES])
+    )
+    ticks = content.scale.ticks()
+    bar = ax.figure.colorbar(shades, ax=ax, extend="both", shrink=0.62, aspect=22, pad=0.02)
+    bar.set_ticks([tick.position for tick in ticks], labels=[tick.label for tick in ticks], fontsize=9)
+    for tick, label in zip(ticks, bar.ax.get_yticklabels(), strict=True):
+        label.set_fontweight("bold" if tick.is_reference else "normal")
+    bar.outline.set_visible(False)
+    caption = [f"Centred on the {content.reference_name}", content.scale.transform.name]
+    bar.set_label("\n".join(filter(None, caption)), fontsize=8, color=_QUIET)
+
+
+def _add_key(ax: Any, content: Content, drawing: Drawing, layer: str) -> None:
+    patch = _matplotlib("patches").Patch
+    keys = []
+    if layer == "verdict" and content.verdicts:
+        has_support = content.verdicts.support is not None
+        strengths = {1.0: ", in all splits", 0.5: ", in half"} if has_support else {None: ""}
+        above = [
+            patch(color=verdict_colour(1, own), label=f"Above{words}") for own, words in strengths.items()
+        ]
+        below = [
+            patch(color=verdict_colour(-1, own), label=f"Below{words}") for own, words in strengths.items()
+        ]
+        keys = [*above, patch(color=verdict_colour(0), label="Unclear"), *below[::-1]]
+    if not content.has_data.all():
+        if drawing.marks in ("shapes", "squares"):
+            keys.append(
+                patch(facecolor="white", edgecolor=_QUIET, hatch=_HATCH, linewidth=0.5, label="No data")
+            )
+        else:
+            ring = {"marker": "o", "markersize": 5, "markerfacecolor": "white", "color": _NO_DATA_GREY}
+            keys.append(_matplotlib("lines").Line2D([], [], linestyle="", label="No data", **ring))
+    if keys:
+        place = (
+            {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+            if layer == "verdict"
+            else {"loc": "lower right"}
+        )
+        ax.legend(handles=keys, frameon=False, fontsize=9, handlelength=1.1, **place)

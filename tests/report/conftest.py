@@ -1,0 +1,84 @@
+import shutil
+import warnings
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+
+MARKUP = "</script><b>x"
+
+
+@pytest.fixture(scope="session")
+def quietly():
+    def call(function, *arguments, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gf.GraphFissionWarning)
+            return function(*arguments, **options)
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def counts():
+    """On a 12 by 12 grid: 16 high nodes at the top left, 24 low ones at the bottom, and one without data."""
+    truth = np.full((12, 12), 40.0)
+    truth[:4, :4], truth[10:] = 160, 10
+    y = np.random.default_rng(0).poisson(truth).ravel().astype(float)
+    y[78] = np.nan
+    return pd.Series(y, name="cases")
+
+
+@pytest.fixture(scope="session")
+def analysis(counts, quietly):
+    return quietly(gf.analyze, gf.Graph.grid(12, 12), counts, gf.Poisson(), reference=40, n_splits=3, rng=0)
+
+
+@pytest.fixture(scope="session")
+def smoothed(counts):
+    return gf.TrendFilterCV(n_folds=3, rng=0).fit(gf.Graph.grid(12, 12), counts, gf.Poisson())
+
+
+@pytest.fixture(scope="session")
+def infer_by_labels(quietly):
+    """One split's result for given regions, which needs no solver."""
+
+    def infer(graph, y, labels, family=None, covariates=None, **options):
+        split = quietly(gf.fission, graph, y, family or gf.Gaussian(1.0), covariates=covariates, rng=0)
+        return quietly(split.infer, gf.Basis.from_labels(labels), **options)
+
+    return infer
+
+
+@pytest.fixture(scope="session")
+def marked_up(infer_by_labels):
+    """Markup and matplotlib's mathematics as an id, a column, a region and a covariate."""
+    ids = [MARKUP, *(f"<img src=x{node}>" for node in range(11))]
+    graph = gf.Graph.from_edges(list(pairwise(ids)))
+    y = pd.Series(np.repeat([20.0, 0.0], 6), ids, name=MARKUP + r" $\nosuch$")
+    covariates = pd.DataFrame({MARKUP: np.tile([0.0, 1.0], 6)}, ids)
+    return infer_by_labels(graph, y, pd.Series(np.repeat([MARKUP, "<i>"], 6), ids), covariates=covariates)
+
+
+@pytest.fixture(scope="session")
+def doughnut(infer_by_labels):
+    """A high square with a hole, inside which nothing lies, and a low node in two pieces."""
+    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+    # The hole winds the same way as the ring around it, as it may in a file.
+    ring = shapely.Polygon(shapely.box(0, 0, 6, 6).exterior, [shapely.box(2, 2, 4, 4).exterior])
+    pieces = shapely.MultiPolygon([shapely.box(6, 0, 8, 6), shapely.box(10, 0, 12, 6)])
+    graph = gf.Graph.from_polygons(geopandas.GeoSeries([ring, pieces], ["ring", "pieces"]))
+    return infer_by_labels(graph, np.array([30.0, -30.0]), np.arange(2), reference=0)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session: playwright keeps an event loop running, which other tests would meet."""
+    sync_api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("no chromium on PATH")
+    with sync_api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

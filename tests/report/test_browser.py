@@ -1,0 +1,217 @@
+"""The page as a reader meets it, in headless Chromium."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+from graphfission.report import page as page_module
+
+MARKUP = "</script><b>x"
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+DESKTOP = {"viewport": {"width": 1280, "height": 1100}}
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a result's page or a file. The test fails on any console message, error or other request."""
+    trouble, pages = [], []
+
+    def open_page(result, device=DESKTOP, **options):
+        path = tmp_path / f"{len(pages)}.html"
+        if isinstance(result, str):
+            path.write_text(result, encoding="utf-8")
+        else:
+            result.to_html(path, **options)
+        page = browser.new_page(offline=True, **device)
+        pages.append(page)
+        page.set_default_timeout(20_000)
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
+        page.goto(path.as_uri())
+        return page if isinstance(result, str) else settled(page)
+
+    yield open_page
+    for page in pages:
+        page.context.close()
+    assert trouble == []
+
+
+def settled(page):
+    page.wait_for_selector("#map[aria-busy=false]")
+    return page
+
+
+def spot(page, x, y, size=(12, 12)):
+    """Where the first view puts a point of a drawing of this size, counted from its top left."""
+    box = page.locator("#map").bounding_box()
+    scale = min((box["width"] - 36) / size[0], (box["height"] - 36) / size[1])
+    return {
+        "x": box["width"] / 2 + scale * (x - size[0] / 2),
+        "y": box["height"] / 2 + scale * (y - size[1] / 2),
+    }
+
+
+def colour(page, at):
+    read = """({x, y}) => {
+      const copy = new OffscreenCanvas(1, 1).getContext("2d");
+      copy.drawImage(document.getElementById("map"), -Math.round(x), -Math.round(y));
+      return [...copy.getImageData(0, 0, 1, 1).data];
+    }"""
+    return page.evaluate(read, at)[:3]
+
+
+def hue(page, at):
+    red, _, blue = colour(page, at)
+    return "red" if red > blue + 50 else "blue" if blue > red + 50 else "white" if blue == 255 else "grey"
+
+
+def column(page, index):
+    return page.locator(f"#findings tbody td:nth-child({index})").all_inner_texts()
+
+
+def test_a_reader_switches_layers_points_searches_and_sorts(visit, analysis):
+    names = pd.Series({13: "Doña Ana", 140: "Harbour"})
+    page = visit(analysis, names=names, command="graphfission analyze x", notes=["A row was dropped."])
+    assert page.inner_text("h1") == analysis._headline()
+    assert "A row was dropped." in page.inner_text(".warnings")
+    assert page.inner_text("#command") == "graphfission analyze x"
+    assert page.locator(".plot polyline").count() == page.locator(".plot > b").count() == 3
+
+    high, low, plain = spot(page, 3.3, 3.3), spot(page, 10.3, 11.3), spot(page, 9.3, 3.3)
+    seen = {}
+    for label in ("Observed", "Lower limit", "Upper limit", "Areas", "Estimate"):
+        page.get_by_label(label, exact=True).check()
+        assert (hue(settled(page), high), hue(page, low)) == ("red", "blue")
+        assert page.is_visible("#verdict-legend") == (label == "Areas")
+        seen[label] = colour(page, plain)
+    assert seen["Lower limit"][0] < seen["Upper limit"][0]
+
+    page.hover("#map", position=spot(page, 6.5, 6.5))
+    assert re.match(r"78\s+Estimate.*Observed\s+no data", page.inner_text("#card"), re.DOTALL)
+
+    page.fill("#search", "dona")
+    page.keyboard.press("Enter")
+    card = page.inner_text("#card")
+    assert card.startswith("Doña Ana\nid 13")
+    shown = re.search(r"Estimate\s+(\S+)\s+95% interval\s+(\S+) to (\S+)", card).groups()
+    expected = analysis.nodes.loc[13, ["estimate", "lower", "upper"]].tolist()
+    assert list(map(float, shown)) == pytest.approx(expected, abs=0.5)
+
+    sizes = sorted(analysis.areas["n_nodes"])
+    assert len(set(sizes)) > 1
+    for order in (sizes, sizes[::-1]):
+        page.click("th >> text=Nodes")
+        assert list(map(int, column(page, 4))) == order
+
+    page.click("#findings tr.below")
+    assert page.inner_text("#clear") == f"Area {analysis.nodes.loc[140, 'area']}"
+    assert sum(colour(settled(page), high)) > sum(colour(page, low)) + 200
+
+
+def test_the_mouse_and_the_keys_move_the_map(visit, analysis):
+    page = visit(analysis)
+    box, high, plain = page.locator("#map").bounding_box(), spot(page, 3.3, 3.3), spot(page, 7.3, 3.3)
+    page.mouse.move(box["x"] + high["x"], box["y"] + high["y"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + plain["x"], box["y"] + plain["y"], steps=3)
+    page.mouse.up()
+    assert (hue(settled(page), high), hue(page, plain)) == ("white", "red")
+    page.keyboard.press("0")
+    assert (hue(settled(page), high), hue(page, plain)) == ("red", "grey")
+    for key in ["ArrowLeft", "ArrowUp"] * 8 + ["ArrowRight", "+", "Enter"]:
+        page.keyboard.press(key)
+    assert page.inner_text("#card b") in ("0", "1")
+
+
+def test_on_a_phone_it_fits_and_answers_to_touch(visit, analysis):
+    page = visit(analysis, PHONE)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.tap("#map", position=spot(page, 1.5, 1.5))
+    assert page.inner_text("#card b") == "13"
+    box = page.locator("#map").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    session = page.context.new_cdp_session(page)
+    for kind, reach in (("touchStart", 20), ("touchMove", 50), ("touchMove", 90)):
+        fingers = [{"x": x - reach, "y": y, "id": 0}, {"x": x + reach, "y": y, "id": 1}]
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    page.wait_for_selector("#map.zoomed")
+
+
+def test_users_text_stays_text(visit, marked_up):
+    names = pd.Series({MARKUP: MARKUP})
+    page = visit(marked_up, names=names, command=MARKUP + " \udcff", notes=[MARKUP])
+    page.fill("#search", MARKUP)
+    assert page.inner_text("#matches li").startswith(MARKUP)
+    page.keyboard.press("Enter")
+    places = (
+        "title",
+        ".eyebrow",
+        ".warnings",
+        "#command",
+        "#coefficients",
+        "#findings",
+        ".intervals",
+        "#card",
+    )
+    assert all(MARKUP in page.text_content(place) for place in places)
+    assert page.locator("img").count() == 0
+    assert page.locator("script").count() == 2
+
+
+def test_holes_are_empty_and_pieces_share_a_node(visit, doughnut):
+    page = visit(doughnut)
+    at = {x: spot(page, x, 3.7, size=(12, 6)) for x in (0.2, 3, 7.8, 9, 11.8)}
+    assert [hue(page, point) for point in at.values()] == ["red", "white", "blue", "white", "blue"]
+    for x, node in ((0.2, "ring"), (7.8, "pieces"), (11.8, "pieces")):
+        page.hover("#map", position=at[x])
+        assert page.inner_text("#card b") == node
+    page.hover("#map", position=at[3])
+    assert page.is_hidden("#card")
+
+
+def test_thousands_of_findings_are_all_sorted(visit, infer_by_labels):
+    y = np.random.default_rng(0).permutation(np.arange(1200.0)) * 10 + 100
+    result = infer_by_labels(gf.Graph.grid(30, 40), y, np.arange(1200), reference=0)
+    page = visit(result)
+    assert page.inner_text("#shown") == "12 of 1,200 shown."
+    page.click("th >> text=Mean")
+    page.click("#more")
+    assert column(page, 1) == [str(region) for region in np.argsort(y)[:60]]
+
+
+def test_a_large_graph_gets_a_summary_that_says_so(visit, analysis, monkeypatch):
+    monkeypatch.setattr(page_module, "MOST_NODES", 100)
+    monkeypatch.setattr("graphfission.report.scene._SQUARES_ACROSS", 6)
+    page = visit(analysis)
+    assert "summary, as the graph has more than 100 nodes" in page.inner_text(".map figcaption")
+    page.hover("#map", position=spot(page, 1, 1))
+    mean = analysis.nodes.loc[[0, 1, 12, 13], "estimate"].mean()
+    assert re.match(rf"Mean of 4 nodes\s+Estimate\s+{mean:.0f}", page.inner_text("#card"))
+
+
+def test_the_smooth_report_has_curves_and_no_intervals(visit, smoothed):
+    page = visit(smoothed)
+    assert page.locator(".layers span").all_inner_texts() == ["Observed", "Estimate"]
+    assert hue(page, spot(page, 3.3, 3.3)) == "red"
+    assert f"{smoothed.lam_:.4g}" in page.inner_text(".chart")
+    page.hover("#map", position=spot(page, 1.5, 1.5))
+    assert re.fullmatch(r"13\s+Estimate\s+\S+\s+Observed\s+\S+\s*", page.inner_text("#card"))
+
+
+def test_notebook_outputs_leave_each_other_and_the_notebook_alone(visit, analysis, marked_up):
+    page = visit(
+        f"<meta charset=utf-8><h1 id=map>Notes</h1>{analysis._repr_html_()}{marked_up._repr_html_()}"
+    )
+    first, second = page.main_frame.child_frames
+    assert [settled(frame).inner_text("h1") for frame in (first, second)] == [
+        analysis._headline(),
+        marked_up._headline(),
+    ]
+    first.check("[value=verdict]")
+    assert first.is_visible("#verdict-legend")
+    assert second.is_hidden("#verdict-legend")
+    assert page.evaluate("getComputedStyle(document.querySelector('h1')).fontSize") == "32px"

@@ -1,0 +1,87 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+from graphfission.report import sections
+
+
+def text_of(result, tmp_path, **options):
+    result.to_html(tmp_path / "report.html", **options)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    return re.sub(r"<(script|style).*?</\1>", "", page, flags=re.DOTALL)
+
+
+def test_the_page_forbids_the_network_and_names_no_address(analysis, tmp_path):
+    assert "content=\"default-src 'none'; script-src 'sha256-" in text_of(analysis, tmp_path)
+    assert not re.search(r"https?://|@import|url\(", (tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(analysis, tmp_path, monkeypatch):
+    def fill_the_disk(path, content):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "report.html").write_text("old")
+    monkeypatch.setattr("pathlib.Path.write_bytes", fill_the_disk)
+    with pytest.raises(gf.InputError, match="No space left"):
+        analysis.to_html(tmp_path / "report.html")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["a"], "pandas Series"),
+        (pd.Series(["a", "b"], [1, 1]), "repeats"),
+        (pd.Series({"1": "a"}), "by label"),
+    ],
+)
+def test_names_that_cannot_be_matched_are_refused(analysis, tmp_path, names, message):
+    with pytest.raises(gf.InputError, match=message):
+        analysis.to_html(tmp_path / "report.html", names=names)
+
+
+def test_one_split_lists_its_tested_regions(counts, quietly, tmp_path):
+    result = quietly(gf.analyze, gf.Graph.grid(12, 12), counts, gf.Poisson(), n_splits=1, rng=0)
+    page = text_of(result, tmp_path)
+    assert "<span>Regions</span>" in page
+    assert "<button>p-value</button>" in page
+
+
+def test_findings_past_the_limit_are_counted(analysis, tmp_path, monkeypatch):
+    monkeypatch.setattr(sections, "MOST_ROWS", 1)
+    assert f"the clearest 1 of {len(analysis.areas)}." in text_of(analysis, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("y", "family"),
+    [
+        (np.full(6, 3.0), gf.Gaussian(1.0)),
+        (np.full(6, 1e15), gf.Gaussian(1.0)),
+        (np.full(6, 1e-30), gf.Gaussian(1e-31)),
+        (np.zeros(6), gf.Poisson()),
+        (np.full(6, 9.0), gf.Binomial(9)),
+        (np.array([5, 5, 5, 5, np.nan, np.nan]), gf.Poisson()),
+    ],
+)
+def test_constant_extreme_and_missing_values_give_a_page_without_findings(
+    y, family, infer_by_labels, tmp_path
+):
+    graph = gf.Graph.from_edges([(0, 1), (1, 2), (2, 3)], nodes=range(6))
+    page = text_of(infer_by_labels(graph, y, np.array([0, 0, 0, 0, 1, 2]), family), tmp_path)
+    assert "No region is clearly above or below" in page
+    assert 'id="findings"' not in page
+    assert not re.search(r"\b(nan|inf)\b", page)
+
+
+def test_the_manhattan_report_is_under_2_mb(shared_data, quietly, tmp_path):
+    nodes = pd.read_csv(shared_data / "manhattan_taxi" / "nodes.csv", index_col="id")
+    edges = pd.read_csv(shared_data / "manhattan_taxi" / "edges.csv")
+    graph = gf.Graph.from_edges(edges, nodes=nodes.index, coordinates=nodes[["x", "y"]])
+    family = gf.Binomial(nodes.filter(like="dropoffs_").sum(axis=1))
+    result = quietly(gf.analyze, graph, nodes["event"], family, reference=0.25, n_splits=2, rng=0)
+    assert "11th Avenue &amp; West 3" in text_of(result, tmp_path, names=nodes["streets"])
+    assert (tmp_path / "report.html").stat().st_size < 2e6

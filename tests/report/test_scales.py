@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import graphfission as gf
+from graphfission.report.scales import BLANK, LINEAR, LOG, LOG_ODDS, N_SHADES, PALETTE, Scale, transform_for
+
+MIDDLE, LAST = N_SHADES // 2, N_SHADES - 1
+
+
+def scale_for(transform, reference, values):
+    return Scale.for_colours(transform, reference, {"estimate": np.asarray(values, float)})
+
+
+@pytest.mark.parametrize(
+    ("family", "low", "reference", "high"),
+    [(gf.Poisson(), 1.5, 3, 6), (gf.Binomial(5), 0.1, 0.25, 0.5), (gf.Gaussian(1.0), -4, -1, 2)],
+)
+def test_equal_effects_either_way_are_equally_dark(family, low, reference, high):
+    scale = scale_for(transform_for(family, reference), reference, [low, high])
+    assert scale.codes(np.array([low, reference, high])).tolist() == [0, MIDDLE, LAST]
+
+
+def test_an_outlier_does_not_wash_out_the_rest():
+    assert scale_for(LINEAR, 0, [*np.linspace(-1, 1, 200), 1e9]).high == pytest.approx(1, abs=0.05)
+
+
+def test_zero_and_infinity_take_the_ends_and_nan_is_blank():
+    values = np.array([0, np.inf, np.nan, 2])
+    assert scale_for(LOG, 1, values).codes(values).tolist() == [0, LAST, BLANK, LAST]
+
+
+def test_a_constant_with_rounding_errors_gets_no_colour():
+    values = np.array([0.3, 0.1 + 0.2])
+    assert scale_for(LINEAR, 0.3, values).codes(values).tolist() == [MIDDLE, MIDDLE]
+
+
+@pytest.mark.parametrize(
+    ("transform", "reference", "value"),
+    [(LOG, 1, 1.02), (LOG, 2e-5, 1e-2), (LOG_ODDS, 0.25, 0.9), (LINEAR, 1e6, 1e6 + 3), (LINEAR, -0.5, 7)],
+)
+def test_each_tick_stands_where_its_label_says(transform, reference, value):
+    scale = scale_for(transform, reference, [value])
+    ticks = scale.ticks()
+    read = [float(tick.label.replace("−", "-").replace(",", "")) for tick in ticks]
+    assert len(ticks) >= 3
+    assert scale.position(read) == pytest.approx([tick.position for tick in ticks], abs=1e-6)
+
+
+def test_each_arm_darkens_from_the_middle_so_that_it_reads_without_hue():
+    channels = np.array([list(bytes.fromhex(shade[1:])) for shade in PALETTE[:N_SHADES]]) / 255
+    luminance = channels**2.2 @ [0.2126, 0.7152, 0.0722]
+    assert (np.diff(luminance[: MIDDLE + 1]) > 0).all()
+    assert (np.diff(luminance[MIDDLE:]) < 0).all()
