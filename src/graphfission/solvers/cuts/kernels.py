@@ -30,9 +30,8 @@ _OUTSIDE = _UNREACHED + 1
 _UPPER, _LOWER = -1, -2
 # A sum's rounding error, as a share of its absolute terms.
 _ROUNDING = 1e-14
-# Turning round has no proven bound on its phases, so it stops after this many.
-_TURNING_PHASES = 200
-_RELABELS_PER_NODE = 0.3
+# The work after which exact labels are worth their cost.
+_RELABELS_PER_NODE = 0.2
 # How many places ahead in a queue a node's arcs are fetched, in regions too large for the cache.
 _LOOKAHEAD = 8
 _CACHED_NODES = 4000
@@ -52,13 +51,35 @@ def _look_ahead(network: Network, fit: Fit, scratch: Scratch, position: int) -> 
 
 
 @_inner
-def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int, sign: float) -> int:
+def _drain_along_tree(network: Network, fit: Fit, scratch: Scratch, start: int, stop: int) -> bool:
+    """Pass each excess, of either sign, toward the root of the search that gathered the region.
+
+    Supplies and demands cancel on the way, so few are left for push-relabel, which would fill small
+    demands one at a time. Returns whether everything got through, which proves the region final.
+    """
+    _, head, reverse, capacity = network
+    flow, excess = fit.flow, scratch.excess
+    blocked = False
+    for position in range(stop - 1, start, -1):
+        down = scratch.found_by[np.uint32(position)]
+        node, up = head[down], reverse[down]
+        wanted = flow[up] + excess[node]
+        allowed = min(max(wanted, -capacity[up]), capacity[up])
+        excess[head[up]] += allowed - flow[up]
+        excess[node] = wanted - allowed
+        flow[up], flow[down] = allowed, -allowed
+        blocked |= allowed != wanted
+    return not blocked
+
+
+@_inner
+def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int) -> int:
     """Label the undecided nodes by residual distance to a demand, and queue them nearest first."""
     first_arc, head, _, capacity = network
     flow, label, queue = fit.flow, scratch.label, scratch.queue
     reached = 0
     for node in scratch.undecided[:count]:
-        demands = sign * scratch.excess[node] < 0
+        demands = scratch.excess[node] < 0
         label[node] = 0 if demands else _UNREACHED
         queue[np.uint32(reached)] = node
         reached += demands
@@ -73,7 +94,7 @@ def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int, s
             other = head[arc]
             old = label[other]
             # Without a branch, which the processor could not predict.
-            found = (old == _UNREACHED) & (capacity[arc] + sign * flow[arc] > 0)
+            found = (old == _UNREACHED) & (flow[arc] > -capacity[arc])
             label[other] = distance if found else old
             queue[np.uint32(reached)] = other
             reached += found
@@ -81,105 +102,107 @@ def _label_distances(network: Network, fit: Fit, scratch: Scratch, count: int, s
 
 
 @_inner
-def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, sign: float) -> bool:
-    """Move supplies toward demands, farthest first, until the labels are due to be recomputed.
+def _queue_supplies(scratch: Scratch, count: int) -> int:
+    """Of the queue that `_label_distances` left, keep the nodes with a supply, farthest first."""
+    queue = scratch.queue
+    queued = 0
+    for position in range(count):
+        node = queue[position]
+        queue[np.uint32(queued)] = node
+        queued += scratch.excess[node] > 0
+    for position in range(queued // 2):
+        queue[position], queue[queued - 1 - position] = queue[queued - 1 - position], queue[position]
+    return queued
 
-    First-in first-out push-relabel (Goldberg and Tarjan 1988), on a queue that starts as
-    `_label_distances` left it. A node is queued exactly while it has a supply and a label. Returns
-    whether there was any supply.
+
+@_inner
+def _push_and_relabel(network: Network, fit: Fit, scratch: Scratch, count: int, queued: int) -> bool:
+    """Move supplies toward demands until the labels are due to be recomputed. Say whether all arrived.
+
+    First-in first-out push-relabel (Goldberg and Tarjan 1988). A node is in the circular queue exactly
+    while it has a supply and a label.
     """
     first_arc, head, reverse, capacity = network
     flow, excess, label, queue = fit.flow, scratch.excess, scratch.label, scratch.queue
-    back = 0
-    for position in range(count):
-        node = queue[position]
-        queue[np.uint32(back)] = node
-        back += sign * excess[node] > 0
-    if back == 0:
-        return False
-    for position in range(back // 2):
-        queue[position], queue[back - 1 - position] = queue[back - 1 - position], queue[position]
-    front = 0
-    relabels_left = int(_RELABELS_PER_NODE * (count + back)) + 4
+    front, back = 0, queued
+    relabels_left = int(_RELABELS_PER_NODE * (count + queued)) + 4
+    stranded = False
     while front != back and relabels_left > 0:
         if count > _CACHED_NODES and front + 2 * _LOOKAHEAD < (back if front < back else count):
             prefetch(reverse, _look_ahead(network, fit, scratch, front))
             prefetch(excess, queue[np.uint32(front + _LOOKAHEAD)])
         node = queue[np.uint32(front)]
         front = front + 1 if front < count else 0
-        supply = sign * excess[node]
-        height = label[node]
-        while True:
+        supply, height = excess[node], label[node]
+        while supply > 0 and height < _UNREACHED:
             lowest = _UNREACHED
             for arc in range(first_arc[node], first_arc[node + 1]):
                 other = head[arc]
-                room = capacity[arc] - sign * flow[arc]
+                room = capacity[arc] - flow[arc]
                 other_height = label[other] if room > 0 else _UNREACHED
                 if other_height >= height:
                     lowest = min(lowest, other_height)
                     continue
                 amount = min(room, supply)
-                pushed = capacity[arc] if room <= supply else min(sign * flow[arc] + amount, capacity[arc])
-                flow[arc] = sign * pushed
-                flow[reverse[arc]] = -sign * pushed
-                held = sign * excess[other]
-                excess[other] = sign * (held + amount)
+                pushed = capacity[arc] if room <= supply else min(flow[arc] + amount, capacity[arc])
+                flow[arc], flow[reverse[arc]] = pushed, -pushed
+                held = excess[other]
+                excess[other] = held + amount
                 queue[np.uint32(back)] = other
                 back += (held <= 0) & (held + amount > 0)
                 back = back if back <= count else 0
                 supply -= amount
                 if supply == 0:
                     break
-            if supply == 0:
-                break
-            relabels_left -= 1
-            if lowest >= count:
-                height = _UNREACHED
-                break
-            height = lowest + 1
-        label[node] = height
-        excess[node] = sign * supply
-    return True
+            if supply > 0:
+                relabels_left -= 1
+                height = lowest + 1 if lowest < count else _UNREACHED
+        label[node], excess[node] = height, supply
+        stranded |= supply > 0
+    return front == back and not stranded
+
+
+@_inner
+def _list_undecided(fit: Fit, scratch: Scratch, start: int, stop: int) -> None:
+    members, undecided = scratch.members, scratch.undecided
+    if stop - start > max(_CACHED_NODES, len(fit.region) // 64):
+        # In the order of memory, a large region is faster to walk.
+        listed = 0
+        for node in range(len(fit.region)):
+            undecided[np.uint32(listed)] = node
+            listed += fit.region[node] == members[start]
+    else:
+        for position in range(stop - start):
+            undecided[position] = members[start + position]
 
 
 @_inner
 def _cut(network: Network, fit: Fit, scratch: Scratch, start: int, stop: int) -> bool:
-    """Find a maximum flow in one region, mark each node's side, and say whether there are two.
+    """Find a maximum flow in one region, and say whether it parts it. If so, mark each node's side.
 
-    Phases take turns to move supplies toward demands (sign 1) and demands toward supplies (sign −1).
-    That gathers both into ever fewer nodes, where one direction alone would fill small demands one at a
-    time. A node that reaches nothing in a phase never will: its side is decided, and it drops out.
+    A node that can reach no demand never will: it is on the upper side, and drops out.
     """
+    if _drain_along_tree(network, fit, scratch, start, stop):
+        return False
+    _list_undecided(fit, scratch, start, stop)
     label, undecided = scratch.label, scratch.undecided
     count = stop - start
-    if count > max(_CACHED_NODES, len(label) // 64):
-        # In the order of memory, a large region is faster to walk.
-        name, found = fit.region[scratch.members[start]], start
-        for node in range(len(label)):
-            scratch.members[np.uint32(found)] = node
-            found += fit.region[node] == name
-    for position in range(count):
-        undecided[position] = scratch.members[start + position]
-    n_upper = phase = 0
-    sign = 1.0
-    while count > 0:
-        reached = _label_distances(network, fit, scratch, count, sign)
-        if reached < count:
-            n_upper += count - reached if sign > 0 else 0
+    while True:
+        if _label_distances(network, fit, scratch, count) < count:
             kept = 0
             for node in undecided[:count]:
-                if label[node] == _UNREACHED:
-                    label[node] = _OUTSIDE
-                    fit.region[node] = _UPPER if sign > 0 else _LOWER
-                else:
-                    undecided[kept] = node
-                    kept += 1
-            count = reached
-        moved = _push_and_relabel(network, fit, scratch, count, sign)
-        phase += 1
-        if phase < _TURNING_PHASES or not moved:
-            sign = -sign
-    return 0 < n_upper < stop - start
+                reached = label[node] != _UNREACHED
+                label[node] = label[node] if reached else _OUTSIDE
+                fit.region[node] = _UPPER
+                undecided[np.uint32(kept)] = node
+                kept += reached
+            count = kept
+        queued = _queue_supplies(scratch, count)
+        if queued == 0 or (_push_and_relabel(network, fit, scratch, count, queued) and count == stop - start):
+            break
+    for node in undecided[:count]:
+        label[node], fit.region[node] = _OUTSIDE, _LOWER
+    return 0 < count < stop - start
 
 
 @_inner
@@ -214,7 +237,7 @@ def _gather(
             found = region[other] == code
             owner = seed if found else region[other]
             region[other] = owner
-            members[np.uint32(stop)] = other
+            members[np.uint32(stop)], scratch.found_by[np.uint32(stop)] = other, arc
             stop += found
             outflow += flow[arc]
             border_flow = flow[arc] * (owner != seed)
@@ -272,7 +295,7 @@ def divide(network: Network, fit: Fit, regions: Regions, scratch: Scratch, lam: 
         n_pending -= 1
         start, stop = _signed(slices[n_pending, 0]), _signed(slices[n_pending, 1])
         floor, ceiling = bounds[n_pending, 0], bounds[n_pending, 1]
-        name = region[members[start]]
+        name = members[start]
         parted_at = regions.level[name]
         n_seeds = stop - start if _cut(network, fit, scratch, start, stop) else 0
         for position in range(stop - start):

@@ -1,6 +1,7 @@
 """The arrays that the kernels work on.
 
-Indices are unsigned wherever they can be, which spares Numba its check for negative ones.
+Indices are unsigned wherever they can be, which spares Numba its check for negative ones. Numba's
+cache refers to these classes by name, and fails to load if one is renamed.
 """
 
 from typing import NamedTuple
@@ -66,6 +67,7 @@ class Scratch(NamedTuple):
     excess: FloatArray
     label: IntArray
     members: IntArray  # The nodes of a region that awaits its cut are one slice of this.
+    found_by: IntArray  # Beside each member, the arc by which it was reached.
     undecided: IntArray
     queue: IntArray
     pending_slices: IntArray  # A stack of such slices,
@@ -74,11 +76,12 @@ class Scratch(NamedTuple):
 
     @classmethod
     def allocate(cls, n_nodes: int, n_edges: int) -> "Scratch":
-        members, undecided, queue = np.empty((3, n_nodes + 1), np.uint32)
+        members, found_by, undecided, queue = np.empty((4, n_nodes + 1), np.uint32)
         return cls(
             np.empty(n_nodes),
             np.empty(n_nodes, np.int32),
             members,
+            found_by,
             undecided,
             queue,
             np.empty((n_nodes // 2 + 1, 2), np.uint32),
