@@ -1,0 +1,54 @@
+"""Measure graphfission's speed and memory against its targets, and print a Markdown table."""
+
+import argparse
+import os
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+
+# Each names a module with a function `measure(run)` that yields rows.
+SECTIONS = ("cross_validation", "search", "fits", "hubs", "analysis", "reading", "scaling", "memory")
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="small sizes and few samples, so no verdicts")
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the real graphs' folder")
+    parser.add_argument("--output", type=Path, help="a Markdown file to make, or whose table to replace")
+    options = parser.parse_args()
+    if unknown := [name for name in options.sections if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]!r}")
+    return options
+
+
+def main() -> int:
+    options = parse_options()
+    # Before NumPy is loaded, here and in every child process.
+    for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    from benchmarks.table import Row, render, write_into
+    from benchmarks.workloads import Run, Unavailable
+
+    run = Run(options.data, options.quick)
+    rows = []
+    for name in options.sections or SECTIONS:
+        start = time.perf_counter()
+        try:
+            for row in import_module(f"benchmarks.{name}").measure(run):
+                print(row.line(judged=not run.quick), file=sys.stderr, flush=True)
+                rows.append(row)
+        except Unavailable as reason:
+            rows.append(Row.skipped(name.replace("_", "-").capitalize(), reason))
+        print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr, flush=True)
+        table = render(rows, judged=not run.quick)
+        # After every section, so that a later failure loses nothing.
+        if options.output:
+            write_into(options.output, table)
+    print(table)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

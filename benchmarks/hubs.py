@@ -1,0 +1,21 @@
+"""A graph with hubs, on which the factors of higher orders are nearly dense."""
+
+from collections.abc import Iterator
+
+from benchmarks import peers
+from benchmarks.cross_validation import time_cross_validation
+from benchmarks.meters import timed
+from benchmarks.table import Row, duration, speed_up
+from benchmarks.workloads import Run, Workload
+
+
+def measure(run: Run) -> Iterator[Row]:
+    graph = run.real_graph("wikipedia_chameleon")
+    workload = Workload(graph, order=0)
+    on_grid, _ = time_cross_validation(workload, run)
+    for name, solver in [("Clarabel", peers.clarabel), ("pycut-pursuit", peers.cut_pursuit)]:
+        peer = peers.cross_validate(name, solver, workload, n_lams=2 if run.quick else 10)
+        yield speed_up("Grid CV, order 0, Wikipedia", on_grid, peer, at_least=None)
+    if not run.quick:
+        seconds, model = timed(Workload(graph, order=2).cross_validate)
+        yield Row("Default CV, order 2, Wikipedia", "", duration(seconds), None, f"gap {model.gap_:.0e}")
