@@ -3,12 +3,12 @@
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.solvers.cholesky.lanes import lane_of
-from graphfission.solvers.newton import INVERSE_L2, L1, L2, REACH, SOFTNESS, STEP, Newton
+from graphfission.solvers.newton import Newton, WarmStart
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 6
 _MOST_REFINEMENTS = 30
 _ZERO_JUMP = 1e-13  # Relative to the size of the terms that make up the jump.
+_SETTLED = 1e-14
 _DUAL_SLACK = 1e-9
 
 
@@ -20,9 +20,9 @@ def _step_rows(newton: Newton, weights: FloatArray, shift: FloatArray, *, refact
     if refactor:
         newton.factor.refactor(newton.weights)
     newton.solve()
-    newton.numbers[STEP] = 1.0
+    newton.of_lane.length[:] = 1.0
     newton.advance()
-    newton.dual += newton.numbers[STEP] * weights * (newton.change[n_nodes:] + shift)
+    newton.dual += newton.of_lane.length * weights * (newton.change[n_nodes:] + shift)
 
 
 class Ridge:
@@ -34,66 +34,78 @@ class Ridge:
         self._row_weights = newton.problem.row_weights.reshape(per_row)
         self._stiffness = newton.problem.system.row_stiffness.reshape(per_row)
 
-    def start(self, lane: int, lam: float, earlier: "RidgeStart | None" = None) -> None:
-        """Start a lane's fit from its loss's start, or from another fit."""
-        self.newton.place(lane, lam, *(earlier[1:] if earlier else (0.0, 0.0)))
+    def start(self, lane: int, lam: float, earlier: WarmStart | None = None, *, bold: bool = True) -> None:
+        """Start a lane's fit from its loss's start, or from another fit. There is one rule for steps."""
+        self.newton.place(lane, lam, *((earlier.variables, earlier.dual) if earlier else (0.0, 0.0)))
 
-    def save(self, lane: int, lam: float) -> "RidgeStart":
+    def save(self, lane: int, lam: float) -> WarmStart:
         """A copy of a lane's iterate."""
-        return lam, lane_of(self.newton.variables, lane).copy(), lane_of(self.newton.dual, lane).copy()
+        return self.newton.save(lane, lam)
 
     def iterate(self) -> None:
         """One step in every lane."""
         newton = self.newton
-        give = newton.numbers[INVERSE_L2] / self._row_weights
-        weights = 1 / (give + newton.numbers[SOFTNESS] * self._stiffness)
+        give = newton.of_lane.inverse_l2 / self._row_weights
+        weights = 1 / (give + newton.of_lane.softness * self._stiffness)
         _step_rows(newton, weights, newton.jumps - give * newton.dual)
-
-
-RidgeStart = tuple[float, FloatArray, FloatArray]
 
 
 def polish(newton: Newton, signs: IntArray) -> tuple[IntArray, bool]:
     """Turn a near-optimal iterate in one lane into the exact solution, starting from guessed signs.
 
     Solve with the rows of sign 0 held at zero. Then release the held rows whose dual has left its box,
-    hold those whose jump has the wrong sign, and repeat. Returns the signs, with 0 where a jump is zero,
-    and whether they satisfy the optimality conditions.
+    hold those whose jump has the wrong sign, and repeat while such rows grow fewer. Returns the signs,
+    with 0 where a jump is zero, and whether they satisfy the optimality conditions.
     """
     problem = newton.problem
-    bound = newton.numbers[L1] * problem.row_weights
+    bound = newton.numbers.l1 * problem.row_weights
+    fewest = np.inf
     for _ in range(_MOST_ROUNDS):
-        _solve_with_signs(newton, signs)
+        if not _solve_with_signs(newton, signs):
+            break
         zero = _ZERO_JUMP * _size_of_trend(newton) * problem.system.row_norms
         released = (signs == 0) & (np.abs(newton.dual) > bound * (1 + _DUAL_SLACK))
         held = signs * newton.jumps < -zero
-        if not (released.any() or held.any()):
+        wrong = np.count_nonzero(released | held)
+        if not wrong:
             return signs * (np.abs(newton.jumps) > zero), True
+        if wrong > fewest + 1:
+            break
+        fewest = min(fewest, wrong)
         signs = np.where(released, np.sign(newton.dual), signs * ~held).astype(np.int8)
     return signs, False
 
 
 def _size_of_trend(newton: Newton) -> float:
-    return float(np.abs(newton.variables).max() + newton.numbers[REACH])
+    return float(np.abs(newton.variables).max() + newton.numbers.reach[0])
 
 
-def _solve_with_signs(newton: Newton, signs: IntArray) -> None:
-    """Iterate until the steps stop shrinking. Held rows follow the method of multipliers."""
+def _solve_with_signs(newton: Newton, signs: IntArray) -> bool:
+    """Iterate until the steps stop shrinking. Held rows follow the method of multipliers.
+
+    Returns False if the fit runs away, as it can with a wrong sign.
+    """
     problem, numbers = newton.problem, newton.numbers
     active = signs != 0
-    pull = signs * numbers[L1] * problem.row_weights
-    give = active * numbers[INVERSE_L2] / problem.row_weights
-    weights = 1 / (give + numbers[SOFTNESS] * problem.system.row_stiffness)
-    if numbers[L2] == 0:
+    pull = signs * numbers.l1 * problem.row_weights
+    give = active * numbers.inverse_l2 / problem.row_weights
+    weights = 1 / (give + numbers.softness * problem.system.row_stiffness)
+    if problem.l1_ratio == 1:
         weights[active] = 0.0
         newton.dual[active] = pull[active]
-    previous = np.inf
+    size = _size_of_trend(newton)
+    previous, refactor = 0.0, True
     newton.measure()
     for count in range(_MOST_REFINEMENTS):
-        shift = newton.jumps - give * (newton.dual - pull)
-        _step_rows(newton, weights, shift, refactor=count == 0)
-        newton.measure()
-        moved = float(np.abs(newton.step).max())
-        if not 1e-14 * _size_of_trend(newton) < moved < 0.9 * previous:
+        _step_rows(newton, weights, newton.jumps - give * (newton.dual - pull), refactor=refactor)
+        gap = newton.measure()[0]
+        moved = float(np.abs(newton.step).max()) / size
+        if not moved < 1:
+            return False
+        rate = moved / previous if previous else 0.0
+        if moved <= _SETTLED or rate > 0.9 or (moved < 1e-9 and 0 < moved * rate <= _SETTLED):
             break
-        previous = moved
+        if count >= 2 and gap <= _SETTLED:  # Only nodes where the loss is flat still move.
+            break
+        previous, refactor = moved, not newton.square and rate > 0.1 and moved > 1e-9
+    return True

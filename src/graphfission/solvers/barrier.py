@@ -4,6 +4,10 @@ A row's jump is ``up − down``, both positive, and costs ``a (up + down) + b (u
 row's dual t, their slacks are ``a + b·up − t`` and ``a + b·down + t``. The method follows the path on
 which each part times its slack is μ, down to μ = 0. The slacks are stored, since near the end they are
 far smaller than the rounding error of that sum.
+
+Mehrotra shortens the whole step to keep every row inside its bounds. A *bold* fit takes the full step
+and holds back only the rows that would leave. That needs about a third fewer iterations but can cycle,
+so the callers start again with the cautious rule when it stalls.
 """
 
 from typing import NamedTuple
@@ -11,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.compiled import kernel
 from graphfission.solvers.cholesky.lanes import (
     if_greater,
+    lane_kernel,
     lane_of,
     larger,
     load,
@@ -22,17 +26,22 @@ from graphfission.solvers.cholesky.lanes import (
     zero_like,
     zeros,
 )
-from graphfission.solvers.newton import DAMPING, IMBALANCE, L2, REACH, SOFTNESS, STEP, Newton
+from graphfission.solvers.newton import Newton, Numbers, WarmStart
 
-_TO_BOUNDARY = 0.99
+_RECENTRING = 0.15  # How far a warm start is drawn towards the centre of the dual box.
 _PACE = 0.1
-_RECENTRING = 0.2  # How far a warm start is drawn towards the centre of the dual box.
+# The share of a part or slack that a step must leave. A bold one leaves more while progress is slow.
+_CAUTIOUS_KEPT, _LEAST_KEPT, _MOST_KEPT = 0.01, 0.03, 0.2
+
+# The rows of the table of what the predictor decides for each lane, and of whether the lane is bold.
+_BOLD, _TARGET, _TRUST, _KEPT = range(4)
 
 
 class Rows(NamedTuple):
-    """Per row: the iterate, and its Newton direction.
+    """Per row of Δ: the iterate, its Newton direction, and the row's share of the Newton system.
 
-    Between the two halves of a solve, a part's change holds its value for an unchanged dual.
+    Until a solve is complete, the changes are those for an unchanged jump. After a step, a part's change
+    is positive if the part shrank by a smaller factor than its slack did.
     """
 
     up: FloatArray
@@ -42,16 +51,11 @@ class Rows(NamedTuple):
     up_change: FloatArray
     down_change: FloatArray
     dual_change: FloatArray
-
-
-class WarmStart(NamedTuple):
-    """What a later fit needs from a finished one."""
-
-    lam: float
-    variables: FloatArray
     dual: FloatArray
-    up: FloatArray
-    down: FloatArray
+    jump: FloatArray
+    jump_change: FloatArray
+    weight: FloatArray
+    force: FloatArray
 
 
 class Barrier:
@@ -60,52 +64,51 @@ class Barrier:
     def __init__(self, newton: Newton) -> None:
         self.newton = newton
         problem = newton.problem
-        self.rows = Rows(*(zeros(problem.n_rows, newton.lanes) for _ in Rows._fields))
-        self._stiffness = problem.system.row_stiffness
-        self._centring = zeros(2, newton.lanes)
-        n_nodes = problem.n_nodes
-        self._weights, self._forces = newton.weights[n_nodes:], newton.forces[n_nodes:]
-        self._jump_change = newton.change[n_nodes:]
+        own = [zeros(problem.n_rows, newton.lanes) for _ in range(7)]
+        shared = newton.multipliers, newton.image, newton.change, newton.weights, newton.forces
+        self._rows = Rows(*own, *(array[problem.n_nodes :] for array in shared))
+        self._aims = zeros(4, newton.lanes)
 
-    def start(self, lane: int, lam: float, earlier: WarmStart | None = None) -> None:
+    def start(self, lane: int, lam: float, earlier: WarmStart | None = None, *, bold: bool = True) -> None:
         """Start a lane's fit from its loss's start, or from a fit at a smaller lam."""
-        newton, problem = self.newton, self.newton.problem
+        newton, problem, rows = self.newton, self.newton.problem, self._rows
         bound = lam * problem.l1_ratio * problem.row_weights
         ridge = lam * (1 - problem.l1_ratio) * problem.row_weights
+        share = newton.null_value[lane] / max(problem.n_rows, 1)
         if earlier is None:
             # Each row gets an equal share of the loss to start from, unless no jump could cost that much.
-            share = newton.null_value[lane] / max(problem.n_rows, 1)
             affordable = 2 * share / (bound + np.sqrt(bound**2 + 4 * ridge * share))
-            up = down = np.minimum(affordable, 0.5 * newton.table[REACH, lane] * problem.system.row_norms)
+            up = down = np.minimum(affordable, 0.5 * newton.of_lane.reach[lane] * problem.system.row_norms)
             dual = np.zeros(problem.n_rows)
             newton.place(lane, lam, 0.0, dual)
         else:
-            size = float(np.mean(earlier.up + earlier.down)) if problem.n_rows else 0.0
-            lift = _RECENTRING * (size + 0.02 * newton.null_value[lane] / max(problem.n_rows, 1) / bound)
-            up, down = earlier.up + lift, earlier.down + lift
+            up, down = earlier.parts
+            size = (up.sum() + down.sum()) / max(problem.n_rows, 1)
+            lift = _RECENTRING * (size + 0.02 * share / bound)
+            up, down = up + lift, down + lift
             dual = (1 - _RECENTRING) * lam / earlier.lam * earlier.dual
             newton.place(lane, lam, earlier.variables, dual)
-        lane_of(self.rows.up, lane)[:] = up
-        lane_of(self.rows.down, lane)[:] = down
-        lane_of(self.rows.up_slack, lane)[:] = bound + ridge * up - dual
-        lane_of(self.rows.down_slack, lane)[:] = bound + ridge * down + dual
+        lane_of(rows.up, lane)[:] = up
+        lane_of(rows.down, lane)[:] = down
+        lane_of(rows.up_slack, lane)[:] = bound + ridge * up - dual
+        lane_of(rows.down_slack, lane)[:] = bound + ridge * down + dual
+        lane_of(self._aims, lane)[_BOLD] = bold
 
     def save(self, lane: int, lam: float) -> WarmStart:
         """A copy of a lane's iterate."""
-        arrays = self.newton.variables, self.newton.dual, self.rows.up, self.rows.down
-        return WarmStart(lam, *(lane_of(array, lane).copy() for array in arrays))
+        return self.newton.save(lane, lam, self._rows.up, self._rows.down)
 
     def iterate(self) -> None:
         """One step in every lane: a factorisation and two solves."""
-        newton = self.newton
-        shared = self.rows, newton.problem.row_weights, newton.numbers, newton.jumps, newton.dual
-        _predict(*shared, self._stiffness, self._weights, self._forces)
+        newton, problem = self.newton, self.newton.problem
+        shared = self._rows, problem.row_weights, newton.numbers, self._aims
+        _predict(*shared, problem.system.row_stiffness)
         newton.factor.refactor(newton.weights)
         newton.solve()
-        _complete_direction(*shared, self._weights, self._forces, self._jump_change, self._centring)
-        _correct(*shared, self._weights, self._forces, self._centring)
+        _complete_direction(*shared)
+        _correct(*shared)
         newton.solve()
-        _complete_direction(*shared, self._weights, self._forces, self._jump_change, self._centring)
+        _complete_direction(*shared)
         newton.advance()
         _move(*shared)
 
@@ -114,133 +117,126 @@ class Barrier:
 
         Of a part and its slack, the one that tends to zero shrinks faster (Tapia's indicator).
         """
-        rows, length = self.rows, self.newton.table[STEP, 0]
-        ridge = self.newton.table[L2, 0] * self.newton.problem.row_weights
-        signs = np.zeros(len(ridge), np.int8)
-        for sign, part, slack, change in (
-            (1, rows.up, rows.up_slack, rows.up_change),
-            (-1, rows.down, rows.down_slack, rows.down_change),
-        ):
-            slack_change = ridge * change - sign * rows.dual_change
-            signs[part * (slack - length * slack_change) > slack * (part - length * change)] += sign
-        return signs * (signs * (rows.up - rows.down) > 0)
+        rows = self._rows
+        rising = rows.up > rows.down
+        return np.where(rising, rows.up_change > 0, -1 * (rows.down_change > 0)).astype(np.int8)
 
 
-@kernel(fastmath={"contract"})
+@lane_kernel
 def _predict(
-    rows: Rows,
-    row_weights: FloatArray,
-    numbers: FloatArray,
-    jumps: FloatArray,
-    dual: FloatArray,
-    stiffness: FloatArray,
-    weights: FloatArray,
-    forces: FloatArray,
+    rows: Rows, row_weights: FloatArray, numbers: Numbers, aims: FloatArray, stiffness: FloatArray
 ) -> None:
     """The rows' weights and forces for a step that aims at μ = 0."""
-    l2, softness = load(numbers, L2), load(numbers, SOFTNESS)
-    for row in range(len(jumps)):
+    l2, softness = load(numbers.l2, 0), load(numbers.softness, 0)
+    store(aims, _TARGET, -1.0)
+    for row in range(len(row_weights)):
         ridge = l2 * load(row_weights, row)
         up, down = load(rows.up, row), load(rows.down, row)
         up_slack, down_slack = load(rows.up_slack, row), load(rows.down_slack, row)
         up_give, down_give = up / (up_slack + ridge * up), down / (down_slack + ridge * down)
         weight = 1.0 / (up_give + down_give + softness * load(stiffness, row))
         up_fall, down_fall = up_give * up_slack, down_give * down_slack
-        shift = load(jumps, row) - (up - up_fall) + (down - down_fall)
+        dual_change = weight * (load(rows.jump, row) - (up - up_fall) + (down - down_fall))
         store(rows.up_change, row, 0.0 - up_fall)
         store(rows.down_change, row, 0.0 - down_fall)
-        store(rows.dual_change, row, weight * shift)
-        store(weights, row, weight)
-        store(forces, row, 0.0 - load(dual, row) - weight * shift)
+        store(rows.dual_change, row, dual_change)
+        store(rows.weight, row, weight)
+        store(rows.force, row, 0.0 - load(rows.dual, row) - dual_change)
 
 
-@kernel(fastmath={"contract", "reassoc"})
-def _complete_direction(
-    rows: Rows,
-    row_weights: FloatArray,
-    numbers: FloatArray,
-    jumps: FloatArray,
-    dual: FloatArray,
-    weights: FloatArray,
-    forces: FloatArray,
-    jump_change: FloatArray,
-    centring: FloatArray,
-) -> None:
-    """The rows' changes from the solved jumps, and the longest step that keeps them all positive.
-
-    ``centring`` gets Mehrotra's target for μ, and the weight of his second-order term.
-    """
-    l2 = load(numbers, L2)
-    steepest, products, crossed = zero_like(jumps), zero_like(jumps), zero_like(jumps)
-    for row in range(len(jumps)):
+@lane_kernel
+def _complete_direction(rows: Rows, row_weights: FloatArray, numbers: Numbers, aims: FloatArray) -> None:
+    """The rows' changes from the solved jumps, the step length, and what a corrector should aim at."""
+    l2, bold = load(numbers.l2, 0), load(aims, _BOLD)
+    steepest = products = crossed = after_bold = zero_like(aims)
+    for row in range(len(row_weights)):
         ridge = l2 * load(row_weights, row)
         up, down = load(rows.up, row), load(rows.down, row)
         up_slack, down_slack = load(rows.up_slack, row), load(rows.down_slack, row)
-        dual_change = load(rows.dual_change, row) + load(weights, row) * load(jump_change, row)
+        dual_change = load(rows.dual_change, row) + load(rows.weight, row) * load(rows.jump_change, row)
         up_change = load(rows.up_change, row) + up * dual_change / (up_slack + ridge * up)
         down_change = load(rows.down_change, row) - down * dual_change / (down_slack + ridge * down)
+        store(rows.dual_change, row, dual_change)
+        store(rows.up_change, row, up_change)
+        store(rows.down_change, row, down_change)
+        products += up * up_slack + down * down_slack
+
         up_slack_change, down_slack_change = (
             ridge * up_change - dual_change,
             ridge * down_change + dual_change,
         )
-        store(rows.dual_change, row, dual_change)
-        store(rows.up_change, row, up_change)
-        store(rows.down_change, row, down_change)
         parts = smaller(up_change / up, down_change / down)
         slacks = smaller(up_slack_change / up_slack, down_slack_change / down_slack)
         steepest = smaller(steepest, smaller(parts, slacks))
-        products += up * up_slack + down * down_slack
         crossed += up_change * up_slack_change + down_change * down_slack_change
-    length = 1.0 / larger(0.0 - steepest, 1.0)
-    left = (1.0 - length) + length * length * crossed / products
+
+        up_change, down_change = larger(up_change, 0.0 - up), larger(down_change, 0.0 - down)
+        up_room, down_room = up_slack + ridge * up_change, down_slack + ridge * down_change
+        dual_change = larger(smaller(dual_change, up_room), 0.0 - down_room)
+        after_bold += (up + up_change) * (up_room - dual_change)
+        after_bold += (down + down_change) * (down_room + dual_change)
+
+    cautious = 1.0 / larger(steepest * (-1.0 / (1.0 - _CAUTIOUS_KEPT)), 1.0)
+    length = if_greater(bold, 0.0, 1.0, cautious)
+    store(numbers.length, 0, length)
+    left = if_greater(bold, 0.0, after_bold, (1.0 - length) * products + length * length * crossed) / products
+    left = smaller(left, 1.0)
+    target = products * left * left * if_greater(bold, 0.0, 1.0, left)
     # A step does not settle a curved loss at once. If μ ran ahead of it, the iterate would jam.
-    pace = if_greater(load(numbers, DAMPING), 0.0, _PACE * load(numbers, IMBALANCE), 0.0)
-    store(centring, 0, larger(left * left * left * products, smaller(pace, products)) * (0.5 / len(jumps)))
-    store(centring, 1, smaller(2.0 * length, 1.0))
-    store(numbers, STEP, 1.0 / larger(steepest * (-1.0 / _TO_BOUNDARY), 1.0))
+    pace = smaller(_PACE * load(numbers.curved, 0) * load(numbers.imbalance, 0), products)
+    kept = if_greater(bold, 0.0, larger(smaller(left, _MOST_KEPT), _LEAST_KEPT), _CAUTIOUS_KEPT)
+    store(aims, _KEPT, if_greater(0.0, load(aims, _TARGET), kept, load(aims, _KEPT)))  # The predictor's.
+    store(aims, _TARGET, larger(target, pace) * (0.5 / len(row_weights)))
+    store(aims, _TRUST, smaller(2.0 * length, 1.0))
 
 
-@kernel(fastmath={"contract"})
-def _correct(
-    rows: Rows,
-    row_weights: FloatArray,
-    numbers: FloatArray,
-    jumps: FloatArray,
-    dual: FloatArray,
-    weights: FloatArray,
-    forces: FloatArray,
-    centring: FloatArray,
-) -> None:
-    """The rows' forces for a step that aims at the target μ, less the predicted step's own products."""
-    l2, target, trust = load(numbers, L2), load(centring, 0), load(centring, 1)
-    for row in range(len(jumps)):
+@lane_kernel
+def _correct(rows: Rows, row_weights: FloatArray, numbers: Numbers, aims: FloatArray) -> None:
+    """The rows' forces for a step that aims at the target μ, less the predicted step's own products.
+
+    In a bold lane the predicted step first stops at each row's bounds.
+    """
+    l2, target, trust = load(numbers.l2, 0), load(aims, _TARGET), load(aims, _TRUST)
+    deepest = if_greater(load(aims, _BOLD), 0.0, -1.0, -np.inf)
+    for row in range(len(row_weights)):
         ridge = l2 * load(row_weights, row)
         up, down = load(rows.up, row), load(rows.down, row)
         up_slack, down_slack = load(rows.up_slack, row), load(rows.down_slack, row)
-        up_change, down_change = load(rows.up_change, row), load(rows.down_change, row)
-        dual_change = load(rows.dual_change, row)
+        up_change = larger(load(rows.up_change, row), deepest * up)
+        down_change = larger(load(rows.down_change, row), deepest * down)
+        highest = ridge * up_change - deepest * up_slack
+        lowest = deepest * down_slack - ridge * down_change
+        dual_change = larger(smaller(load(rows.dual_change, row), highest), lowest)
         up_aim = target - trust * up_change * (ridge * up_change - dual_change)
         down_aim = target - trust * down_change * (ridge * down_change + dual_change)
         up_change = (up_aim - up * up_slack) / (up_slack + ridge * up)
         down_change = (down_aim - down * down_slack) / (down_slack + ridge * down)
-        dual_change = load(weights, row) * (load(jumps, row) - (up + up_change) + (down + down_change))
+        shift = load(rows.jump, row) - (up + up_change) + (down + down_change)
+        dual_change = load(rows.weight, row) * shift
         store(rows.up_change, row, up_change)
         store(rows.down_change, row, down_change)
         store(rows.dual_change, row, dual_change)
-        store(forces, row, 0.0 - load(dual, row) - dual_change)
+        store(rows.force, row, 0.0 - load(rows.dual, row) - dual_change)
 
 
-@kernel(fastmath={"contract"})
-def _move(
-    rows: Rows, row_weights: FloatArray, numbers: FloatArray, jumps: FloatArray, dual: FloatArray
-) -> None:
-    l2, length = load(numbers, L2), load(numbers, STEP)
-    for row in range(len(jumps)):
+@lane_kernel
+def _move(rows: Rows, row_weights: FloatArray, numbers: Numbers, aims: FloatArray) -> None:
+    """Take the step, holding back each row so that its parts and slacks stay positive."""
+    l2, length, spare = load(numbers.l2, 0), load(numbers.length, 0), 1.0 - load(aims, _KEPT)
+    for row in range(len(row_weights)):
         ridge = l2 * load(row_weights, row)
-        up_change, down_change = length * load(rows.up_change, row), length * load(rows.down_change, row)
-        dual_change = length * load(rows.dual_change, row)
-        store(dual, row, load(dual, row) + dual_change)
-        store(rows.up, row, load(rows.up, row) + up_change)
-        store(rows.down, row, load(rows.down, row) + down_change)
-        store(rows.up_slack, row, load(rows.up_slack, row) + (ridge * up_change - dual_change))
-        store(rows.down_slack, row, load(rows.down_slack, row) + (ridge * down_change + dual_change))
+        up, down = load(rows.up, row), load(rows.down, row)
+        up_slack, down_slack = load(rows.up_slack, row), load(rows.down_slack, row)
+        up_change = larger(length * load(rows.up_change, row), 0.0 - spare * up)
+        down_change = larger(length * load(rows.down_change, row), 0.0 - spare * down)
+        highest, lowest = ridge * up_change + spare * up_slack, 0.0 - ridge * down_change - spare * down_slack
+        dual_change = larger(smaller(length * load(rows.dual_change, row), highest), lowest)
+        up_slack_change = larger(ridge * up_change - dual_change, 0.0 - spare * up_slack)
+        down_slack_change = larger(ridge * down_change + dual_change, 0.0 - spare * down_slack)
+        store(rows.dual, row, load(rows.dual, row) + dual_change)
+        store(rows.up, row, up + up_change)
+        store(rows.down, row, down + down_change)
+        store(rows.up_slack, row, up_slack + up_slack_change)
+        store(rows.down_slack, row, down_slack + down_slack_change)
+        store(rows.up_change, row, up_change * up_slack - up_slack_change * up)
+        store(rows.down_change, row, down_change * down_slack - down_slack_change * down)

@@ -6,13 +6,15 @@ The conditions are ``gradient + Δᵀ dual = 0`` and one relation per row betwee
 ``H + Δᵀ diag(weight) Δ``, and all that concerns the loss. Those are here.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.compiled import kernel
 from graphfission.solvers.certificate import typical_residual
 from graphfission.solvers.cholesky.factor import Factor
 from graphfission.solvers.cholesky.lanes import (
+    lane_kernel,
     lane_of,
     larger,
     load,
@@ -26,18 +28,38 @@ from graphfission.solvers.cholesky.substitution import multiply
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.problem import Problem
 
-# The rows of the table of numbers that each lane has one of. The kernels of `barrier` compile these in,
-# and Numba's cache of them does not see a change here.
-L1, L2, INVERSE_L2, SOFTNESS, LEAST_CURVATURE, REACH, DAMPING, NEGLIGIBLE = range(8)
-VALUE, OBJECTIVE, IMBALANCE, GAP, STEP = range(8, 13)
-
 # No row may outweigh the loss's curvature by more than this, or rounding would wipe the loss out of the
 # Newton matrix. The cap is a proximal term on the dual, so it changes the path but not the limit.
-STIFFEST = 1e14
-_HUGE = 1e200
+_STIFFEST = 1e14
 _FLATTEST = 1e-10
-_DAMPING = 1.0
+_HUGE = 1e200
 _MOST_BACKTRACKS = 40
+
+
+class Numbers(NamedTuple):
+    """What each lane has one of. Every field is an array of one row."""
+
+    l1: FloatArray  # lam · l1_ratio
+    l2: FloatArray
+    inverse_l2: FloatArray  # 0 where l2 is.
+    softness: FloatArray  # Times a row's stiffness, the reciprocal of the cap on its weight.
+    curved: FloatArray  # 0 for square loss, else 1.
+    reach: FloatArray  # The typical distance from the start to the data.
+    negligible: FloatArray  # An objective that is as good as zero.
+    value: FloatArray  # Of the loss.
+    objective: FloatArray
+    imbalance: FloatArray  # The nodes' part of the gap.
+    gap: FloatArray
+    length: FloatArray  # Of the step.
+
+
+class WarmStart(NamedTuple):
+    """What a later fit needs from a finished one."""
+
+    lam: float
+    variables: FloatArray
+    dual: FloatArray
+    parts: list[FloatArray]  # Whatever else the method keeps per row.
 
 
 class Newton:
@@ -53,6 +75,8 @@ class Newton:
         The loss's gradient at the nodes, then the dual at the rows.
     weights, forces
         The Newton system is ``Aᵀ diag(weights) A step = Aᵀ forces``.
+    numbers, of_lane
+        The same `Numbers`, shaped for kernels and indexed by lane.
     """
 
     def __init__(self, problem: Problem, lanes: int = 1, *, square: bool) -> None:
@@ -63,15 +87,18 @@ class Newton:
         self.image, self.change, self.multipliers, self.weights, self.forces = (
             zeros(analysis.n_rows, lanes) for _ in range(5)
         )
-        self.numbers = zeros(STEP + 1, lanes)
-        self.table = self.numbers.reshape(-1, lanes)
+        table = zeros(len(Numbers._fields), lanes)
+        self.numbers = Numbers(*table[:, None])
+        self.of_lane = Numbers(*table.reshape(-1, lanes))
+        self.of_lane.curved[:] = not square
         self.curvature = zeros(n_nodes, lanes)
         self.gradient, self.dual = self.multipliers[:n_nodes], self.multipliers[n_nodes:]
         self.jumps = self.image[n_nodes:]
+        self.null_value = np.zeros(lanes)
         self._targets = zeros(n_nodes if square else 0, lanes)
         self._losses: list[Loss | None] = [None] * lanes
         self._starts = [np.zeros(0)] * lanes
-        self.null_value, self.typical_curvature = np.zeros(lanes), np.ones(lanes)
+        self._image_is_stale = False
 
     def set_loss(self, lane: int, loss: Loss) -> bool:
         """Give a lane its loss. Return False if ``loss.start()`` is already the fit at every lam."""
@@ -84,44 +111,47 @@ class Newton:
         value = loss.value(start)
         if not value > 0:  # Rounding, where the data are all but constant.
             value = squared_slope / (2 * float(curvature.max()))
-        self._losses[lane], self._starts[lane] = loss, start
+        self._losses[lane], self._starts[lane], self.null_value[lane] = loss, start, value
         if self.square and isinstance(loss, SquareLoss):
             lane_of(self._targets, lane)[:] = loss.values - start
             lane_of(self.curvature, lane)[:] = loss.weights
         # For square loss this is the weight. Unlike a mean second derivative, it is never zero.
-        typical = squared_slope / (2 * value)
-        self.null_value[lane], self.typical_curvature[lane] = value, typical
-        numbers = self.table[:, lane]
-        numbers[SOFTNESS] = 1 / (STIFFEST * typical)
-        numbers[LEAST_CURVATURE] = _FLATTEST * typical
-        numbers[REACH] = typical_residual(value, gradient)
-        numbers[DAMPING] = 0.0 if self.square else _DAMPING
-        numbers[NEGLIGIBLE] = 1e-15 * value + (0.0 if self.square else 1e10 * float(curvature @ rounding**2))
+        typical_curvature = squared_slope / (2 * value)
+        noise = 0.0 if self.square else 1e10 * float(curvature @ rounding**2)
+        self.of_lane.softness[lane] = 1 / (_STIFFEST * typical_curvature)
+        self.of_lane.reach[lane] = typical_residual(value, gradient)
+        self.of_lane.negligible[lane] = 1e-15 * value + noise
         return True
 
     def release(self, lane: int) -> None:
-        """Stop evaluating a lane's loss. Its iterate stays where it is."""
+        """Stop evaluating a lane's loss."""
         self._losses[lane] = None
 
     def place(self, lane: int, lam: float, variables: FloatArray | float, dual: FloatArray | float) -> None:
         """Set a lane's lam and iterate. `measure` must follow before the next step."""
         ridge = lam * (1 - self.problem.l1_ratio)
-        self.table[L1 : INVERSE_L2 + 1, lane] = (
-            lam * self.problem.l1_ratio,
-            ridge,
-            1 / ridge if ridge else 0.0,
-        )
+        self.of_lane.l1[lane], self.of_lane.l2[lane] = lam * self.problem.l1_ratio, ridge
+        self.of_lane.inverse_l2[lane] = 1 / ridge if ridge else 0.0
         lane_of(self.variables, lane)[:] = variables
         lane_of(self.dual, lane)[:] = dual
-        multiply(self.problem.analysis.rows, self.variables, self.image)
+        self._image_is_stale = True
         if not self.square:
+            self._update_image()
             self._accept(lane, *self._evaluate(lane, lane_of(self.image, lane)[: self.problem.n_nodes]))
+
+    def save(self, lane: int, lam: float, *parts: FloatArray) -> WarmStart:
+        """A copy of a lane's iterate."""
+        variables, dual, *rest = (
+            lane_of(array, lane).copy() for array in (self.variables, self.dual, *parts)
+        )
+        return WarmStart(lam, variables, dual, rest)
 
     def measure(self) -> FloatArray:
         """Each lane's relative gap. Also sets the nodes' weights and forces for the next step."""
         problem = self.problem
+        self._update_image()
         if self.square:
-            _square_loss(self.image, self._targets, self.curvature, self.gradient, self.numbers)
+            _square_loss(self.image, self._targets, self.curvature, self.gradient, self.numbers.value)
         multiply(problem.analysis.columns, self.multipliers, self._residual)
         _measure(
             self.image,
@@ -134,7 +164,7 @@ class Newton:
             self.weights,
             self.forces,
         )
-        return self.table[GAP]
+        return self.of_lane.gap
 
     def solve(self) -> None:
         """Find ``step`` and ``change`` from ``forces``, with the current factor."""
@@ -143,20 +173,25 @@ class Newton:
     def advance(self) -> None:
         """Move by the lanes' step lengths, after shortening those that the loss does not bear out."""
         if not self.square:
-            for lane, loss in enumerate(self._losses):
-                self.table[STEP, lane] = 0.0 if loss is None else self._backtrack(lane)
-        _add_step(self.variables, self.step, self.numbers)
-        multiply(self.problem.analysis.rows, self.variables, self.image)
+            with np.errstate(all="ignore"):  # A trial step may overflow. It is then refused.
+                for lane, loss in enumerate(self._losses):
+                    self.of_lane.length[lane] = 0.0 if loss is None else self._backtrack(lane)
+        self.variables += self.of_lane.length * self.step
+        self._image_is_stale = True
+
+    def _update_image(self) -> None:
+        if self._image_is_stale:
+            multiply(self.problem.analysis.rows, self.variables, self.image)
+            self._image_is_stale = False
 
     def _evaluate(self, lane: int, departure: FloatArray) -> tuple[float, FloatArray, FloatArray]:
         loss = self._losses[lane]
         assert loss is not None
         eta = self._starts[lane] + departure
-        with np.errstate(all="ignore"):  # A trial step may overflow. It is then refused.
-            return loss.value(eta), *loss.derivatives(eta)
+        return loss.value(eta), *loss.derivatives(eta)
 
     def _accept(self, lane: int, value: float, gradient: FloatArray, curvature: FloatArray) -> None:
-        self.table[VALUE, lane] = value
+        self.of_lane.value[lane] = value
         lane_of(self.gradient, lane)[:] = gradient
         lane_of(self.curvature, lane)[:] = curvature
 
@@ -167,47 +202,39 @@ class Newton:
         taken if the error of the model uses up only part of the promised decrease (Armijo's test).
         """
         n_nodes = self.problem.n_nodes
-        change = lane_of(self.change, lane)
+        change = lane_of(self.change, lane).copy()
         weighted = lane_of(self.weights, lane) * change
-        move = change[:n_nodes].copy()
+        move = change[:n_nodes]
         decrement, modelled = float(weighted @ change), float(weighted[:n_nodes] @ move)
         slope = float(lane_of(self.gradient, lane) @ move)
         departure = lane_of(self.image, lane)[:n_nodes]
-        length, before = float(self.table[STEP, lane]), self.table[VALUE, lane]
+        length, before = float(self.of_lane.length[lane]), float(self.of_lane.value[lane])
         for _ in range(_MOST_BACKTRACKS):
             value, gradient, curvature = self._evaluate(lane, departure + length * move)
-            if value < _HUGE:
-                # By convexity the slopes bound the rise too, and they are not lost to cancellation.
-                rise = min(value - before, length * float(gradient @ move)) - length * slope
-                allowed = 0.5 * length**2 * modelled + 0.5 * length * (1 - 0.5 * length) * decrement
-                if rise <= allowed + 1e-13 * abs(before):
-                    self._accept(lane, value, gradient, curvature)
-                    return length
+            allowed = length * slope + 0.5 * length * (length * modelled + (1 - 0.5 * length) * decrement)
+            allowed += 1e-13 * abs(before)
+            # By convexity the slope at the end bounds the rise too, and it is not lost to cancellation.
+            if value < _HUGE and (value - before <= allowed or length * (gradient @ move) <= allowed):
+                self._accept(lane, value, gradient, curvature)
+                return length
             length *= 0.5
         return 0.0
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@lane_kernel
 def _square_loss(
-    image: FloatArray, targets: FloatArray, weights: FloatArray, gradient: FloatArray, numbers: FloatArray
+    image: FloatArray, targets: FloatArray, weights: FloatArray, gradient: FloatArray, value: FloatArray
 ) -> None:
-    value = zero_like(image)
+    total = zero_like(image)
     for node in range(len(targets)):
         residual = load(image, node) - load(targets, node)
         slope = load(weights, node) * residual
         store(gradient, node, slope)
-        value += slope * residual
-    store(numbers, VALUE, 0.5 * value)
+        total += slope * residual
+    store(value, 0, 0.5 * total)
 
 
-@kernel(fastmath={"contract", "reassoc"})
-def _add_step(variables: FloatArray, step: FloatArray, numbers: FloatArray) -> None:
-    length = load(numbers, STEP)
-    for i in range(len(variables)):
-        store(variables, i, load(variables, i) + length * load(step, i))
-
-
-@kernel(fastmath={"contract", "reassoc"})
+@lane_kernel
 def _measure(
     image: FloatArray,
     multipliers: FloatArray,
@@ -215,7 +242,7 @@ def _measure(
     residual: FloatArray,
     position: IntArray,
     row_weights: FloatArray,
-    numbers: FloatArray,
+    numbers: Numbers,
     weights: FloatArray,
     forces: FloatArray,
 ) -> None:
@@ -225,19 +252,20 @@ def _measure(
     reach plus the way it has come (Levenberg's damping). That vanishes at the optimum.
     """
     n_nodes = len(curvature)
-    reach, least, damping = load(numbers, REACH), load(numbers, LEAST_CURVATURE), load(numbers, DAMPING)
-    gap, penalty = zero_like(image), zero_like(image)
+    reach, curved = load(numbers.reach, 0), load(numbers.curved, 0)
+    least = (_FLATTEST / _STIFFEST) / load(numbers.softness, 0)
+    gap = penalty = zero_like(image)
     for node in range(n_nodes):
-        force = magnitude(load(residual, load(position, node)))
-        bend = load(curvature, node)
+        force, bend = magnitude(load(residual, load(position, node))), load(curvature, node)
         move = smaller(force / bend, reach)
         gap += move * (force - 0.5 * bend * move)
-        store(weights, node, larger(bend, damping * force / (reach + magnitude(load(image, node))) + least))
+        store(weights, node, larger(bend, curved * force / (reach + magnitude(load(image, node))) + least))
         store(forces, node, 0.0 - load(multipliers, node))
     for covariate in range(n_nodes, len(residual)):
         gap += reach * magnitude(load(residual, load(position, covariate)))
-    store(numbers, IMBALANCE, gap)
-    l1, l2, inverse_l2 = load(numbers, L1), load(numbers, L2), load(numbers, INVERSE_L2)
+    store(numbers.imbalance, 0, gap)
+
+    l1, l2, inverse_l2 = load(numbers.l1, 0), load(numbers.l2, 0), load(numbers.inverse_l2, 0)
     for row in range(len(row_weights)):
         weight, jump, dual = (
             load(row_weights, row),
@@ -248,6 +276,6 @@ def _measure(
         excess = larger(magnitude(dual) - weight * l1, 0.0)
         penalty += term
         gap += term - dual * jump + excess * excess * inverse_l2 * (0.5 / weight)
-    objective = load(numbers, VALUE) + penalty + load(numbers, NEGLIGIBLE)
-    store(numbers, OBJECTIVE, objective)
-    store(numbers, GAP, gap / objective)
+    objective = load(numbers.value, 0) + penalty + load(numbers.negligible, 0)
+    store(numbers.objective, 0, objective)
+    store(numbers.gap, 0, gap / objective)

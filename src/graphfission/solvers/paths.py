@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from graphfission.solvers.active_set import Ridge
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.cholesky.lanes import LANES, lane_of
 from graphfission.solvers.loss import Loss, SquareLoss
-from graphfission.solvers.newton import Newton
+from graphfission.solvers.newton import Newton, WarmStart
 from graphfission.solvers.problem import Problem
 from graphfission.solvers.system import TrendSystem
 
@@ -19,7 +18,7 @@ Fit = tuple[int, int, FloatArray, bool]
 
 _GAP = 1e-4
 _RIDGE_GAP = 1e-7
-_MOST_ITERATIONS = 80
+_MOST_ITERATIONS = {True: 20, False: 100}  # By whether the steps are bold.
 _LANE_BYTES = 200e6  # Beyond this, eight factors at once are no faster than BLAS on each in turn.
 _WARM_START_BYTES = 64e6
 _MOST_WARM_STARTS = 6
@@ -32,7 +31,7 @@ class _Run:
     loss: int
     lams: list[int]
     iterations: int = 0
-    warm: bool = False
+    bold: bool = True
 
 
 class FoldPaths:
@@ -56,7 +55,7 @@ class FoldPaths:
         self._newton = Newton(problem, lanes, square=all(isinstance(loss, SquareLoss) for loss in losses))
         self._method = Barrier(self._newton) if l1_ratio > 0 else Ridge(self._newton)
         self._target = _GAP if l1_ratio > 0 else _RIDGE_GAP
-        self._warm_starts: list[dict[float, Any]] = [{} for _ in losses]
+        self._warm_starts: list[dict[float, WarmStart]] = [{} for _ in losses]
         bytes_each = 8 * (problem.n_nodes + 3 * problem.n_rows) * max(len(losses), 1)
         self._kept = int(np.clip(_WARM_START_BYTES // bytes_each, 1, _MOST_WARM_STARTS))
 
@@ -80,8 +79,8 @@ class FoldPaths:
             for lane, converged in self._iterate_until_one_ends(runs):
                 run = runs[lane]
                 assert run is not None
-                if run.warm and not converged:
-                    self._start(lane, run, lams[run.lams[0]], warm=False)
+                if run.bold and not converged:
+                    self._start(lane, run, lams[run.lams[0]], bold=False)
                     continue
                 lam = run.lams.pop(0)
                 if converged:
@@ -101,15 +100,15 @@ class FoldPaths:
             for lane, (run, gap) in enumerate(zip(runs, self._newton.measure().tolist(), strict=True)):
                 if run is not None:
                     run.iterations += 1
-                    if not gap > self._target or run.iterations >= _MOST_ITERATIONS:
+                    if not gap > self._target or run.iterations >= _MOST_ITERATIONS[run.bold]:
                         ended.append((lane, gap <= self._target))
         return ended
 
-    def _start(self, lane: int, run: _Run, lam: float, *, warm: bool = True) -> None:
+    def _start(self, lane: int, run: _Run, lam: float, *, bold: bool = True) -> None:
         known = self._warm_starts[run.loss]
-        nearest = max((other for other in known if other <= lam), default=None) if warm else None
-        run.iterations, run.warm = 0, nearest is not None
-        self._method.start(lane, lam, None if nearest is None else known[nearest])
+        nearest = max((other for other in known if other <= lam), default=None) if bold else None
+        run.iterations, run.bold = 0, bold
+        self._method.start(lane, lam, None if nearest is None else known[nearest], bold=bold)
 
     def _remember(self, lane: int, loss: int, lam: float) -> None:
         known = self._warm_starts[loss]

@@ -9,7 +9,7 @@ from graphfission.solvers.active_set import Ridge, polish
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.loss import Loss, SquareLoss
-from graphfission.solvers.newton import OBJECTIVE, Newton
+from graphfission.solvers.newton import Newton
 from graphfission.solvers.paths import FoldPaths
 from graphfission.solvers.problem import Problem
 from graphfission.solvers.smoother import smoother_trace
@@ -20,10 +20,11 @@ __all__ = ["TOLERANCE", "FoldPaths", "Solution", "smoother_trace", "solve"]
 TOLERANCE = 1e-7
 """The relative gap within which a fit counts as converged."""
 
-_POLISH_AT = (1e-9, 1e-12, 1e-15)
+_EXACT = 1e-9
+_POLISH_AT = (1e-7, 1e-10, 1e-13, 1e-16)
 _RIDGE_GAP = 1e-14
 _MOST_ITERATIONS = 200
-_PATIENCE = 20
+_PATIENCE, _BOLD_PATIENCE = 20, 5
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Solution:
     converged: bool
 
 
+@np.errstate(all="ignore")  # A bold step may overflow. The gap then shows it, and it is not kept.
 def solve(
     system: TrendSystem,
     loss: Loss,
@@ -58,40 +60,47 @@ def solve(
     if l1_ratio == 0:
         ridge = Ridge(newton)
         ridge.start(0, lam)
-        _descend(ridge, _RIDGE_GAP)
+        _descend(ridge, _RIDGE_GAP, _PATIENCE)
         return _certify(newton, loss, lam, all_rows)
 
     barrier = Barrier(newton)
-    barrier.start(0, lam)
     candidates = []
-    for gap in _POLISH_AT:
-        reached = _descend(barrier, gap)
-        guess, iterate = barrier.signs(), barrier.save(0, lam)
-        signs, optimal = polish(newton, guess)
-        candidates.append(_certify(newton, loss, lam, signs != 0))
-        if optimal and candidates[-1].converged:
-            return candidates[-1]
-        newton.place(0, lam, iterate.variables, iterate.dual)
-        candidates.append(_certify(newton, loss, lam, guess != 0))
-        if not reached:
+    for bold in (True, False):
+        barrier.start(0, lam, bold=bold)
+        for gap in _POLISH_AT:
+            reached = _descend(barrier, gap, _BOLD_PATIENCE if bold else _PATIENCE)
+            if bold and not newton.of_lane.gap[0] <= _POLISH_AT[0]:
+                break
+            guess, iterate = barrier.signs(), barrier.save(0, lam)
+            signs, optimal = polish(newton, guess)
+            if optimal:
+                candidates.append(_certify(newton, loss, lam, signs != 0))
+                if candidates[-1].gap <= _EXACT:
+                    return candidates[-1]
+            newton.place(0, lam, iterate.variables, iterate.dual)
+            if not reached or gap == _POLISH_AT[-1]:
+                candidates.append(_certify(newton, loss, lam, guess != 0))
+                break
+        if any(candidate.gap <= _EXACT for candidate in candidates):
             break
+    barrier.start(0, lam)  # Where the objective has no minimum, even the start may be better than those.
+    candidates.append(_certify(newton, loss, lam, all_rows))
     return min(candidates, key=lambda candidate: candidate.gap)
 
 
-def _descend(method: Barrier | Ridge, target: float) -> bool:
+def _descend(method: Barrier | Ridge, target: float, patience: int) -> bool:
     """Iterate until the gap reaches the target, which returns True, or has stopped falling."""
     newton = method.newton
     best, lowest, stalled = np.inf, np.inf, 0
     newton.measure()
     for _ in range(_MOST_ITERATIONS):
         method.iterate()
-        gap = newton.measure()[0]
+        gap, objective = newton.measure()[0], newton.of_lane.objective[0]
         if gap <= target:
             return True
-        objective = newton.table[OBJECTIVE, 0]
         stalled = 0 if gap < 0.9 * best or objective < (1 - TOLERANCE) * lowest else stalled + 1
         best, lowest = min(best, gap), min(lowest, objective)
-        if stalled >= (_PATIENCE if best > TOLERANCE / 100 else 2) or not np.isfinite(gap):
+        if stalled >= (patience if gap > _EXACT else 2) or not np.isfinite(gap):
             break
     return False
 
@@ -100,18 +109,9 @@ def _certify(newton: Newton, loss: Loss, lam: float, active: BoolArray) -> Solut
     problem, system = newton.problem, newton.problem.system
     departure, coef = problem.unpack(newton.variables, loss)
     trend = loss.start() + departure
-    with np.errstate(all="ignore"):
-        gap = relative_gap(
-            loss,
-            system.penalised,
-            problem.row_weights,
-            lam,
-            problem.l1_ratio,
-            departure,
-            problem.eta(trend, coef),
-            newton.dual,
-            problem.covariates,
-        )
+    eta = problem.eta(trend, coef)
+    penalty = system.penalised, problem.row_weights, lam, problem.l1_ratio
+    gap = relative_gap(loss, *penalty, departure, eta, newton.dual, problem.covariates)
     return Solution(trend, coef, _on_every_row(system, active), gap, gap <= TOLERANCE)
 
 

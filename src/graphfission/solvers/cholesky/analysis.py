@@ -11,6 +11,7 @@ from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.compiled import kernel
+from graphfission.solvers.cholesky.lanes import LANES
 from graphfission.solvers.cholesky.memory import require_memory
 from graphfission.solvers.cholesky.ordering import fill_reducing_order
 
@@ -28,7 +29,8 @@ class Supernodes(NamedTuple):
 
     Supernode s has columns ``first[s]:first[s + 1]`` and rows ``rows[row_start[s]:row_start[s + 1]]``,
     its own columns first. Its *panel* is stored densely by columns from ``panel_start[s]``. The square
-    *update* that it passes to its parent is at ``update_start[s]`` in the workspace.
+    *update* that it passes to its parent is at ``update_start[s]`` in the workspace, padded to
+    ``update_stride[s]`` rows and columns.
     """
 
     first: IntArray
@@ -36,6 +38,7 @@ class Supernodes(NamedTuple):
     rows: IntArray
     panel_start: IntArray
     update_start: IntArray
+    update_stride: IntArray
     first_child: IntArray
     next_sibling: IntArray
 
@@ -94,13 +97,14 @@ class Analysis:
         panel_start = np.concatenate([[0], np.cumsum(widths * (widths + below))])
         self.tallest = int(np.max(widths + below))
 
+        strides = -(-below // LANES) * LANES
         update_start, first_child, next_sibling, side = np.full((4, len(widths)), -1)
-        self.workspace_size = _stack_updates(parents, below, update_start, first_child, next_sibling, side)
+        self.workspace_size = _stack_updates(parents, strides, update_start, first_child, next_sibling, side)
         require_memory(8.0 * (panel_start[-1] + self.workspace_size), "The sparse factor of this graph")
         rows = np.empty(row_start[-1], np.int32)
         _list_rows(self.columns, lead, owner, parents, row_start[:-1].copy(), np.full(len(widths), -1), rows)
         self.supernodes = Supernodes(
-            first, row_start, rows, panel_start, update_start, first_child, next_sibling
+            first, row_start, rows, panel_start, update_start, strides, first_child, next_sibling
         )
 
 

@@ -7,7 +7,7 @@ from graphfission.solvers.cholesky.analysis import Analysis
 from graphfission.solvers.cholesky.inversion import quadratic_forms
 from graphfission.solvers.cholesky.lanes import LANES, zeros
 from graphfission.solvers.cholesky.memory import require_memory
-from graphfission.solvers.cholesky.multifrontal import Storage, factorise
+from graphfission.solvers.cholesky.multifrontal import OVERRUN, TILE, Storage, factorise
 from graphfission.solvers.cholesky.substitution import multiply, substitute
 
 
@@ -21,9 +21,10 @@ class Factor:
     def __init__(self, analysis: Analysis, lanes: int = 1) -> None:
         self.analysis = analysis
         self._storage = Storage(
-            panels=zeros(analysis.supernodes.panel_start[-1], lanes),
+            panels=zeros(analysis.supernodes.panel_start[-1] + OVERRUN, lanes),
             reciprocals=zeros(analysis.size, lanes),
             updates=zeros(analysis.workspace_size, lanes),
+            strip=zeros(TILE * (analysis.tallest + OVERRUN), lanes),
             place=np.empty(analysis.size, np.int32),
             child_place=np.empty(analysis.tallest, np.int32),
             blas_sizes=np.empty(4, np.int32),

@@ -1,12 +1,11 @@
 """Selected inversion: the entries of the inverse that lie in the pattern of the factor."""
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.compiled import kernel
 from graphfission.solvers.cholesky.analysis import Compressed, Supernodes
-from graphfission.solvers.cholesky.lanes import load, store
+from graphfission.solvers.cholesky.lanes import lane_kernel, load, store
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@lane_kernel
 def quadratic_forms(
     tree: Supernodes,
     rows: Compressed,

@@ -19,19 +19,25 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from graphfission.core.arrays import FloatArray
+from graphfission.core.compiled import kernel
 
 LANES = 8
 _ROW_BYTES = 8 * LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
+# These kernels allocate nothing. Counting references to their arrays cost a fifth of a factorisation.
+_OPTIONS = {"fastmath": {"contract", "reassoc"}, "_nrt": False, "no_cfunc_wrapper": True}
+lane_kernel = kernel(**_OPTIONS)
+inner_kernel = kernel(**_OPTIONS, no_cpython_wrapper=True)
+"""For a kernel that only other kernels call."""
+
 
 def zeros(length: int, lanes: int) -> FloatArray:
-    """An array for 1 or `LANES` problems, in which no row straddles two cache lines."""
-    if lanes == 1:
-        return np.zeros(length)
-    padded = np.zeros((length + 1) * LANES)
+    """An array for 1 or `LANES` problems, that starts on a cache line."""
+    padded = np.zeros(length * lanes + LANES)
     skip = -padded.ctypes.data % _ROW_BYTES // 8
-    return padded[skip : skip + length * LANES].reshape(length, LANES)
+    flat = padded[skip : skip + length * lanes]
+    return flat if lanes == 1 else flat.reshape(length, lanes)
 
 
 def lane_of(array: FloatArray, lane: int) -> FloatArray:
@@ -107,6 +113,41 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(converted, _address(context, builder, signature, arguments), align=4)
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def run_length(_: Any, array: Any) -> Any:
+    """How many entries of ``array`` fill a vector: `LANES` of one problem, or one of `LANES` problems."""
+    length = LANES if array.ndim == 1 else 1
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, length)
+
+
+@intrinsic
+def load_run(_: Any, array: Any, index: Any) -> Any:
+    """The vector that starts at ``array[index]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return _PACK(array, index), generate
+
+
+@intrinsic
+def store_run(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Overwrite the vector that starts at ``array[index]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
+        builder.store(_convert(context, builder, arguments[2], value, _PACK), address, align=8)
+
+    return types.void(array, index, value), generate
+
+
+@intrinsic
+def zero_run(_: Any) -> Any:
+    """A vector of zeros."""
+    return _PACK(), lambda *_: _VECTOR(None)
 
 
 @intrinsic

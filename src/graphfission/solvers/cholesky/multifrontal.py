@@ -10,21 +10,35 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.compiled import kernel
 from graphfission.solvers.cholesky.analysis import Compressed, Supernodes
 from graphfission.solvers.cholesky.blas import dgemm, dsyrk, dtrsm
-from graphfission.solvers.cholesky.lanes import if_greater, larger, load, root, store
+from graphfission.solvers.cholesky.lanes import (
+    LANES,
+    if_greater,
+    inner_kernel,
+    lane_kernel,
+    larger,
+    load,
+    load_run,
+    root,
+    run_length,
+    store,
+    store_run,
+    zero_run,
+)
+
+TILE = 4
+"""The columns of a product that are summed in registers together."""
+OVERRUN = 2 * LANES
+"""How far past the end of a block `_negative_products` may read."""
 
 _LOST_PIVOT = 1e-15  # Relative to the matrix's diagonal entry: below this a pivot is rounding error.
 _SUBSTITUTE_PIVOT = 1e-13
-_BLAS_WORK = 3000  # Multiplications in a front from which BLAS repays its overhead.
+_BLAS_PANEL = 4096  # Entries from which a panel outgrows the nearest cache, and BLAS is the faster.
 _BLAS_BLOCK = 48
-_LOOP_BLOCK = 4
 
 _LETTERS = np.frombuffer(b"LNRT", np.uint8).copy()
-_SIGNS = np.array([1.0, -1.0])
-
-_inner = kernel(fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_SCALARS = np.array([1.0, -1.0, 0.0])
 
 
 class Storage(NamedTuple):
@@ -33,12 +47,13 @@ class Storage(NamedTuple):
     panels: FloatArray
     reciprocals: FloatArray  # Of the factor's diagonal.
     updates: FloatArray
+    strip: FloatArray  # Room for `TILE` columns of a panel.
     place: IntArray  # Of each row in the current front.
     child_place: IntArray  # Of each row of a child's update in the current front.
     blas_sizes: IntArray
 
 
-@kernel(fastmath={"contract"})
+@lane_kernel
 def factorise(
     tree: Supernodes,
     rows: Compressed,
@@ -52,20 +67,17 @@ def factorise(
     A pivot lost to rounding is replaced by a small positive one, so this never fails: the result is the
     factor of a nearby definite matrix, and the callers' iterations correct for that.
     """
-    panels, reciprocals, updates, place, child_place, blas_sizes = storage
+    panels, reciprocals, updates, strip, place, child_place, sizes = storage
     for node in range(len(tree.first) - 1):
         first = tree.first[node]
         width = tree.first[node + 1] - first
         height = tree.row_start[node + 1] - tree.row_start[node]
         below = height - width
-        panel, update = tree.panel_start[node], tree.update_start[node]
+        panel, update, stride = tree.panel_start[node], tree.update_start[node], tree.update_stride[node]
         for i in range(height):
             store(place, load(tree.rows, tree.row_start[node] + i), i)
-        for i in range(width * height):
-            store(panels, panel + i, 0.0)
-        for j in range(below):
-            for i in range(j, below):
-                store(updates, update + j * below + i, 0.0)
+        for i in range(0, width * height, run_length(panels)):
+            store_run(panels, panel + i, 0.0)
 
         for j in range(width):
             target = panel + j * height
@@ -76,40 +88,57 @@ def factorise(
                     at = target + load(place, load(rows.index, other))
                     store(panels, at, load(panels, at) + scale * load(rows.value, other))
             store(reciprocals, first + j, load(panels, target + j))  # The pivot's yardstick, for now.
+        _add_children(tree, node, updates, place, child_place, 0, width, panels, panel, height)
 
-        child = tree.first_child[node]
-        while child >= 0:
-            passed = tree.row_start[child] + tree.first[child + 1] - tree.first[child]
-            count = tree.row_start[child + 1] - passed
-            for i in range(count):
-                store(child_place, i, load(place, load(tree.rows, passed + i)))
-            for j in range(count):
-                source = tree.update_start[child] + j * count
-                column = load(child_place, j)
-                if column < width:
-                    target = panel + column * height
-                    for i in range(j, count):
-                        at = target + load(child_place, i)
-                        store(panels, at, load(panels, at) + load(updates, source + i))
-                else:
-                    target = update + (column - width) * below - width
-                    for i in range(j, count):
-                        at = target + load(child_place, i)
-                        store(updates, at, load(updates, at) + load(updates, source + i))
-            child = tree.next_sibling[child]
-
-        if panels.ndim == 1:  # noqa: SIM102  (Alone, this test lets Numba drop the branch for lanes.)
-            if width * height * height > _BLAS_WORK:
-                _eliminate_by_blas(
-                    panels, panel, height, width, reciprocals, first, updates, update, blas_sizes
+        by_blas = False
+        if panels.ndim == 1:  # Numba drops this branch when it compiles for lanes.
+            by_blas = width * height > _BLAS_PANEL
+            if by_blas:
+                _factor_by_blas(
+                    panels, panel, height, width, reciprocals, first, strip, updates, update, stride, sizes
                 )
-                continue
-        _factor_panel(panels, panel, height, height, width, reciprocals, first)
-        _subtract_products(updates, update, below, panels, panel + width, height, below, below, width)
+        if not by_blas:
+            _factor_panel(panels, panel, height, height, width, reciprocals, first, strip)
+            _negative_products(updates, update, stride, panels, panel + width, height, below, below, width)
+        corner = update - width * stride - width
+        _add_children(tree, node, updates, place, child_place, width, height, updates, corner, stride)
 
 
-@_inner
-def _subtract_products(
+@inner_kernel
+def _add_children(
+    tree: Supernodes,
+    node: int,
+    updates: FloatArray,
+    place: IntArray,
+    child_place: IntArray,
+    begin: int,
+    end: int,
+    front: FloatArray,
+    front_at: int,
+    stride: int,
+) -> None:
+    """Add what the children's updates hold for columns ``begin:end`` of the front."""
+    child = load(tree.first_child, node)
+    while child >= 0:
+        passed = load(tree.row_start, child) + load(tree.first, child + 1) - load(tree.first, child)
+        count = load(tree.row_start, child + 1) - passed
+        for i in range(count):
+            store(child_place, i, load(place, load(tree.rows, passed + i)))
+        for j in range(count):
+            column = load(child_place, j)
+            if column >= end:
+                break
+            if column >= begin:
+                source = load(tree.update_start, child) + j * load(tree.update_stride, child)
+                target = front_at + column * stride
+                for i in range(j, count):
+                    at = target + load(child_place, i)
+                    store(front, at, load(front, at) + load(updates, source + i))
+        child = load(tree.next_sibling, child)
+
+
+@inner_kernel
+def _negative_products(
     target: FloatArray,
     target_at: int,
     target_stride: int,
@@ -120,63 +149,95 @@ def _subtract_products(
     width: int,
     depth: int,
 ) -> None:
-    """``T[i, j] -= Σ S[i, k] S[j, k]`` over ``k < depth``, for ``j < width`` and ``j <= i < height``."""
-    for j in range(width):
-        out = target_at + j * target_stride
-        for k in range(0, depth - 3, 4):
-            s0 = source_at + k * stride
-            s1, s2, s3 = s0 + stride, s0 + 2 * stride, s0 + 3 * stride
-            a0, a1 = load(source, s0 + j), load(source, s1 + j)
-            a2, a3 = load(source, s2 + j), load(source, s3 + j)
-            for i in range(j, height):
-                total = load(target, out + i) - a0 * load(source, s0 + i) - a1 * load(source, s1 + i)
-                store(target, out + i, total - a2 * load(source, s2 + i) - a3 * load(source, s3 + i))
-        for k in range(depth - depth % 4, depth):
-            s0 = source_at + k * stride
-            a0 = load(source, s0 + j)
-            for i in range(j, height):
-                store(target, out + i, load(target, out + i) - a0 * load(source, s0 + i))
+    """``T[i, j] = −Σ S[i, k] S[j, k]`` over ``k < depth``, for ``j < width`` and ``j <= i < height``.
+
+    It works in whole tiles, so T needs its rows padded to `LANES` and its columns to `TILE`.
+    """
+    run = run_length(source)
+    for j in range(0, width, TILE):
+        for i in range(j - j % run, height, 2 * run):
+            upper0 = upper1 = upper2 = upper3 = lower0 = lower1 = lower2 = lower3 = zero_run()
+            for k in range(depth):
+                column = source_at + k * stride
+                upper, lower = load_run(source, column + i), load_run(source, column + i + run)
+                scale0, scale1 = load(source, column + j), load(source, column + j + 1)
+                scale2, scale3 = load(source, column + j + 2), load(source, column + j + 3)
+                upper0, lower0 = upper0 - scale0 * upper, lower0 - scale0 * lower
+                upper1, lower1 = upper1 - scale1 * upper, lower1 - scale1 * lower
+                upper2, lower2 = upper2 - scale2 * upper, lower2 - scale2 * lower
+                upper3, lower3 = upper3 - scale3 * upper, lower3 - scale3 * lower
+            at = target_at + j * target_stride + i
+            store_run(target, at, upper0)
+            store_run(target, at + target_stride, upper1)
+            store_run(target, at + 2 * target_stride, upper2)
+            store_run(target, at + 3 * target_stride, upper3)
+            if i + run < height:
+                store_run(target, at + run, lower0)
+                store_run(target, at + run + target_stride, lower1)
+                store_run(target, at + run + 2 * target_stride, lower2)
+                store_run(target, at + run + 3 * target_stride, lower3)
 
 
-@_inner
+@inner_kernel
 def _factor_panel(
-    panels: FloatArray, at: int, stride: int, height: int, width: int, reciprocals: FloatArray, first: int
+    panels: FloatArray,
+    at: int,
+    stride: int,
+    height: int,
+    width: int,
+    reciprocals: FloatArray,
+    first: int,
+    strip: FloatArray,
 ) -> None:
-    """Left-looking dense Cholesky of a tall block. ``reciprocals`` enters as the matrix's diagonal."""
-    for j in range(width):
-        corner = at + j * stride + j
-        _subtract_products(panels, corner, stride, panels, at + j, stride, height - j, width // width, j)
-        pivot, diagonal = load(panels, corner), load(reciprocals, first + j)
-        substitute = larger(-100.0 * pivot, _SUBSTITUTE_PIVOT * diagonal + 1e-290)
-        pivot = root(if_greater(pivot, _LOST_PIVOT * diagonal, pivot, substitute))
-        reciprocal = 1.0 / pivot
-        store(panels, corner, pivot)
-        store(reciprocals, first + j, reciprocal)
-        for i in range(1, height - j):
-            store(panels, corner + i, load(panels, corner + i) * reciprocal)
+    """Left-looking dense Cholesky of a tall block. ``reciprocals`` enters as the matrix's diagonal.
+
+    `TILE` columns at a time are brought up to date in ``strip``, where whole vectors can be written.
+    """
+    run = run_length(panels)
+    for done in range(0, width, TILE):
+        left = height - done
+        count = TILE if done + TILE < width else width - done
+        padded = (left + LANES - 1) // LANES * LANES
+        _negative_products(strip, done - done, padded, panels, at + done, stride, left, count, done)
+        for j in range(count):
+            column, own = at + (done + j) * stride + done, j * padded
+            for i in range(0, left, run):
+                total = load_run(strip, own + i) + load_run(panels, column + i)
+                for k in range(j):
+                    total -= load(strip, k * padded + j) * load_run(strip, k * padded + i)
+                store_run(strip, own + i, total)
+            pivot, diagonal = load(strip, own + j), load(reciprocals, first + done + j)
+            substitute = larger(-100.0 * pivot, _SUBSTITUTE_PIVOT * diagonal + 1e-290)
+            pivot = root(if_greater(pivot, _LOST_PIVOT * diagonal, pivot, substitute))
+            reciprocal = 1.0 / pivot
+            store(reciprocals, first + done + j, reciprocal)
+            for i in range(0, left, run):
+                store_run(strip, own + i, load_run(strip, own + i) * reciprocal)
+            store(panels, column + j, pivot)
+            for i in range(j + 1, left):
+                store(panels, column + i, load(strip, own + i))
 
 
-@_inner
-def _eliminate_by_blas(
+@inner_kernel
+def _factor_by_blas(
     panels: FloatArray,
     panel: int,
     height: int,
     width: int,
     reciprocals: FloatArray,
     first: int,
+    strip: FloatArray,
     updates: FloatArray,
     update: int,
+    update_stride: int,
     sizes: IntArray,
 ) -> None:
-    """Factor a large panel by blocks of columns, and subtract its outer product from the update."""
-    letters, signs, size_at = (
-        np.intp(_LETTERS.ctypes.data),
-        np.intp(_SIGNS.ctypes.data),
-        np.intp(sizes.ctypes.data),
-    )
-    lower, plain, right, transposed = letters, letters + 1, letters + 2, letters + 3
-    one, minus_one = signs, signs + 8
-    n_rows, n_columns, depth, stride = size_at, size_at + 4, size_at + 8, size_at + 12
+    """Factor a large panel by blocks of columns, and set the update to minus its outer product."""
+    letters, scalars = np.intp(_LETTERS.ctypes.data), np.intp(_SCALARS.ctypes.data)
+    lower, plain, right, flipped = letters, letters + 1, letters + 2, letters + 3
+    one, minus, zero = scalars, scalars + 8, scalars + 16
+    m = np.intp(sizes.ctypes.data)
+    n, k, stride = m + 4, m + 8, m + 12
     origin = np.intp(panels.ctypes.data) + 8 * panel
     sizes[3] = height
     for done in range(0, width, _BLAS_BLOCK):
@@ -184,11 +245,12 @@ def _eliminate_by_blas(
         left, corner = origin + 8 * done, origin + 8 * (done * height + done)
         sizes[0], sizes[1], sizes[2] = height - done, block, done
         if done > 0:
-            dgemm(plain, transposed, n_rows, n_columns, depth, minus_one, left, stride, left, stride, one, corner, stride)  # fmt: skip
-        _factor_panel(panels, panel + done * height + done, height, block, block, reciprocals, first + done)
+            dgemm(plain, flipped, m, n, k, minus, left, stride, left, stride, one, corner, stride)
+        corner_at = panel + done * height + done
+        _factor_panel(panels, corner_at, height, block, block, reciprocals, first + done, strip)
         sizes[0] = height - done - block
-        dtrsm(right, lower, transposed, plain, n_rows, n_columns, one, corner, stride, corner + 8 * block, stride)  # fmt: skip
+        dtrsm(right, lower, flipped, plain, m, n, one, corner, stride, corner + 8 * block, stride)
     if height > width:
-        sizes[0], sizes[2] = height - width, width
+        sizes[0], sizes[1], sizes[2] = height - width, update_stride, width
         target = np.intp(updates.ctypes.data) + 8 * update
-        dsyrk(lower, plain, n_rows, depth, minus_one, origin + 8 * width, stride, one, target, n_rows)
+        dsyrk(lower, plain, m, k, minus, origin + 8 * width, stride, zero, target, n)

@@ -1,12 +1,11 @@
 """Products with the operator, and solves with its factor."""
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.compiled import kernel
 from graphfission.solvers.cholesky.analysis import Compressed, Supernodes
-from graphfission.solvers.cholesky.lanes import load, store, zero_like
+from graphfission.solvers.cholesky.lanes import lane_kernel, load, store, zero_like
 
 
-@kernel(fastmath={"contract"})
+@lane_kernel
 def multiply(matrix: Compressed, vector: FloatArray, product: FloatArray) -> None:
     """``product = matrix @ vector``."""
     for row in range(len(product)):
@@ -16,7 +15,7 @@ def multiply(matrix: Compressed, vector: FloatArray, product: FloatArray) -> Non
         store(product, row, total)
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@lane_kernel
 def substitute(
     tree: Supernodes, panels: FloatArray, reciprocals: FloatArray, vector: FloatArray, front: FloatArray
 ) -> None:
