@@ -32,15 +32,15 @@ class CutGraph:
 
     def __init__(self, n_nodes: int, edges: IntArray, edge_weights: FloatArray) -> None:
         self.n_nodes, self.n_edges = n_nodes, len(edges)
-        self.network, self.backward_arc = Network.from_edges(n_nodes, edges, edge_weights)
         # `order` picks the network's nodes from the caller's, and `place` the other way round.
         self.order: IntArray | slice = slice(None)
         self.place: IntArray | slice = slice(None)
         if n_nodes > _REORDERED_ABOVE:
-            self.order = order_by_patches(self.network)
+            self.order = order_by_patches(n_nodes, edges)
             self.place = np.empty(n_nodes, np.uint32)
             self.place[self.order] = np.arange(n_nodes, dtype=np.uint32)
-            self.network, self.backward_arc = Network.from_edges(n_nodes, self.place[edges], edge_weights)
+            edges = self.place[edges]
+        self.network, self.backward_arc = Network.from_edges(n_nodes, edges, edge_weights)
 
 
 class FusedLassoPath:

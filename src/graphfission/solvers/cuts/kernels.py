@@ -32,6 +32,9 @@ _UPPER, _LOWER = -1, -2
 _ROUNDING = 1e-14
 # The work after which exact labels are worth their cost.
 _RELABELS_PER_NODE = 0.2
+# In a larger mesh a tree's long branches only clog, so draining keeps to its thin parts.
+_DRAINED_NODES = 20_000
+_THIN_DEGREE = 3
 # How many places ahead in a queue a node's arcs are fetched, in regions too large for the cache.
 _LOOKAHEAD = 8
 _CACHED_NODES = 4000
@@ -57,12 +60,15 @@ def _drain_along_tree(network: Network, fit: Fit, scratch: Scratch, start: int, 
     Supplies and demands cancel on the way, so few are left for push-relabel, which would fill small
     demands one at a time. Returns whether everything got through, which proves the region final.
     """
-    _, head, reverse, capacity = network
+    first_arc, head, reverse, capacity = network
     flow, excess = fit.flow, scratch.excess
     blocked = False
     for position in range(stop - 1, start, -1):
         down = scratch.found_by[np.uint32(position)]
         node, up = head[down], reverse[down]
+        if stop - start > _DRAINED_NODES and first_arc[node + 1] - first_arc[node] > _THIN_DEGREE:
+            blocked = True
+            continue
         wanted = flow[up] + excess[node]
         allowed = min(max(wanted, -capacity[up]), capacity[up])
         excess[head[up]] += allowed - flow[up]

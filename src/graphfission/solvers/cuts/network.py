@@ -25,15 +25,18 @@ class Network(NamedTuple):
         cls, n_nodes: int, edges: IntArray, edge_weights: FloatArray
     ) -> tuple["Network", IntArray]:
         """The network, and for each edge (i, j) its arc from j to i."""
-        tails = np.asarray(edges, np.uint32).ravel()  # Unsorted, edge e has the arcs 2e and 2e + 1.
-        arcs = np.arange(len(tails), dtype=np.uint32)
+        tails = np.asarray(edges, np.int32).ravel()  # Unsorted, edge e has the arcs 2e and 2e + 1.
+        arcs = np.arange(len(tails), dtype=np.int32)
         # Compressing the rows of a node-by-arc matrix is a counting sort.
-        owned = csr_array((np.ones(len(arcs), np.int8), (tails, arcs)), shape=(n_nodes, len(arcs)))
-        first_arc, by_tail = owned.indptr.astype(np.uint32), owned.indices
-        place = np.empty_like(arcs)
+        owned = csr_array((np.ones(len(arcs), np.bool_), (tails, arcs)), shape=(n_nodes, len(arcs)))
+        by_tail, opposite = owned.indices, owned.indices ^ 1
+        place = np.empty(len(arcs), np.uint32)
         place[by_tail] = arcs
-        capacity = np.asarray(edge_weights, np.float64)[by_tail // 2]
-        return cls(first_arc, tails[by_tail ^ 1], place[by_tail ^ 1], capacity), place[1::2].copy()
+        capacity = np.asarray(edge_weights, np.float64)[by_tail >> 1]
+        network = cls(
+            owned.indptr.astype(np.uint32), tails[opposite].view(np.uint32), place[opposite], capacity
+        )
+        return network, place[1::2].copy()
 
 
 class Fit(NamedTuple):
