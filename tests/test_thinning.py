@@ -149,3 +149,14 @@ def test_seeds():
 def test_bad_input_is_named(call, message):
     with pytest.raises(gf.InputError, match=message):
         call()
+
+
+def test_columns_are_matched_by_name():
+    y = pd.DataFrame({"a": [1.0, 2], "b": [30.0, 40]})
+    assert gf.Gaussian().deviance(y, y[["b", "a"]]) == 0
+    pd.testing.assert_frame_equal(gf.thin(y, gf.Poisson(y[["b", "a"]]), 2)[0].family.exposure, y / 2)
+
+
+def test_labels_on_the_family_alone_are_not_dropped_silently():
+    with pytest.warns(gf.GraphFissionWarning, match="paired by position"):
+        gf.thin([1, 2], gf.Poisson(pd.Series({"b": 1.0, "a": 2.0})), 2)

@@ -12,7 +12,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling, as_floats
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
-from graphfission.families.base import Family, bind
+from graphfission.families.base import Family, check_family
 from graphfission.families.gaussian import Gaussian
 
 
@@ -65,7 +65,7 @@ def combine(parts: Iterable[Part]) -> Part:
     if not given or not all(isinstance(part, tuple | list) and len(part) == 2 for part in given):
         raise InputError("combine needs a list of one or more (y, family) parts.")
     first, labelling = _bind(*given[0])
-    bound = [first] + [Part(*bind(y, family, labelling.nodes)[:2]) for y, family in given[1:]]
+    bound = [first] + [Part(*check_family(family)._bind(y, labelling)[:2]) for y, family in given[1:]]
     if any(type(part.family) is not type(first.family) or part.y.shape != first.y.shape for part in bound):
         raise InputError("These are not parts of one y: their families or shapes differ.")
     return restore_part(_merge(bound), labelling)
@@ -128,7 +128,7 @@ def _lineage_of(*ancestry: object) -> int:
 
 
 def _bind(y: Any, family: Family | None) -> tuple[Part, Labelling]:
-    values, aligned, labelling = bind(y, Gaussian() if family is None else family)
+    values, aligned, labelling = (Gaussian() if family is None else check_family(family))._bind(y)
     return Part(values, aligned), labelling
 
 

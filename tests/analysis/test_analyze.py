@@ -159,3 +159,49 @@ def test_scotlands_slope_is_adjusted_for_the_regions(shared_data):
     slope = result.coefficients.loc["aff_pct"]
     assert slope["lower"] < 0.365 < slope["upper"]
     assert abs(slope["estimate"] - 0.365) < 0.737 - 0.365
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.5])
+def test_a_small_gamma_shape_gives_no_absurd_limit(shape):
+    truth = np.repeat([1.0, 30.0], 72)
+    y = np.random.default_rng(0).gamma(shape, truth / shape)
+    nodes = gf.analyze(GRID, y, gf.Gamma(shape), n_splits=5, rng=0).nodes
+    assert nodes["upper"].max() < 1000
+    assert shape < 0.5 or nodes["upper"][12] < nodes["lower"][130]
+
+
+def test_a_contrast_stays_finite_when_some_splits_have_no_events():
+    result = gf.analyze(gf.Graph.grid(1, 2), [4, 2], gf.Poisson(), rng=0)
+    assert any(np.isinf(split.contrast(0, 1)["upper"]) for split in result.splits)
+    assert 2 < result.contrast(0, 1)["upper"] < np.inf
+
+
+def test_a_selector_may_hold_a_generator_and_ignore_the_covariates():
+    class RandomHalves:
+        rng = np.random.default_rng(0)
+
+        def fit(self, graph, y, family):
+            self.basis_ = gf.Basis.from_labels(self.rng.integers(2, size=len(y)))
+
+    result = gf.analyze(GRID, Y, covariates=TRUTH, selector=RandomHalves(), n_splits=2, rng=0)
+    assert result.coefficients["lower"].item() < 1 < result.coefficients["upper"].item()
+
+
+def test_the_seed_reaches_estimators_inside_a_selector():
+    selector = gf.GraphSearchCV(gf.TrendFilterCV(n_folds=2), {"rule": ["min"]}, n_folds=2)
+    first, second = (gf.analyze(GRID, Y, selector=selector, n_splits=3, rng=0).nodes for _ in range(2))
+    assert first.equals(second)
+
+
+def test_far_extrapolation_is_named():
+    slope = gf.Basis.from_matrix(np.vander(np.arange(144), 2))
+
+    class Line:
+        basis_ = slope
+
+        def fit(self, graph, y, family):
+            return self
+
+    y = np.where(np.arange(144) < 36, np.arange(144) / 5 + Y - TRUTH, np.nan)
+    with pytest.warns(gf.GraphFissionWarning, match="extrapolated"):
+        gf.analyze(GRID, y, gf.Gaussian(1.0), selector=Line(), n_splits=2, rng=0)

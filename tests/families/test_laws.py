@@ -82,3 +82,16 @@ def test_a_huge_size_is_poisson():
 def test_impossible_data_are_named(y, family, message):
     with pytest.raises(gf.InputError, match=message):
         gf.TrendFilter().fit(gf.Graph.grid(1, 3), y, family)
+
+
+def test_a_users_loss_with_an_exposure_gets_the_right_deviance():
+    class OwnPoisson(gf.Family):
+        link, inverse_link = staticmethod(np.log), staticmethod(np.exp)
+
+        def loss(self, y, eta):
+            return SIZES * np.exp(eta) - y * eta
+
+        def gradient(self, y, eta):
+            return SIZES * np.exp(eta) - y
+
+    assert OwnPoisson().deviance(COUNTS, FITTED) == pytest.approx(gf.Poisson(SIZES).deviance(COUNTS, FITTED))

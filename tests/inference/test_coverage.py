@@ -88,3 +88,21 @@ def test_a_contrast_of_sets_picked_from_the_selection_part_is_covered(name):
         )
     coverage, margin = mean_and_margin(covered)
     assert 0.8 - margin < coverage < 0.99
+
+
+@pytest.mark.parametrize("with_covariate", [False, True])
+@pytest.mark.parametrize("name", ["gamma", "negative-binomial"])
+@pytest.mark.parametrize(("per_region", "spread"), [(2, 0.0), (20, 0.9)], ids=["small", "mixed"])
+def test_skewed_families_are_covered_where_plain_wald_limits_are_not(
+    name, with_covariate, per_region, spread
+):
+    """Small regions are skewed. Regions that mix unlike means vary more than the model says."""
+    n_nodes, shape, rng = 3000 * per_region, 1.0 if spread == 0 else 4.0, np.random.default_rng(0)
+    y = rng.gamma(shape, 1000 * (1 + spread * (-1) ** np.arange(n_nodes)) / shape)
+    y, family = (y, gf.Gamma(shape)) if name == "gamma" else (rng.poisson(y), gf.NegativeBinomial(shape))
+    covariate = rng.normal(size=n_nodes) if with_covariate else None
+    split = gf.fission(gf.Graph.grid(1, n_nodes), y, family, covariates=covariate, rng=0)
+    nodes = split.infer(gf.Basis.from_labels(np.arange(n_nodes) // per_region)).nodes[::per_region]
+    assert sum(mean_and_margin((nodes["lower"] <= 1000) & (nodes["upper"] >= 1000))) > 0.95
+    wald_margin = stats.norm.ppf(0.975) / np.sqrt(per_region * shape / 2)
+    assert sum(mean_and_margin(np.abs(np.log(nodes["estimate"].clip(1e-9) / 1000)) < wald_margin)) < 0.95

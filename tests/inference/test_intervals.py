@@ -60,8 +60,13 @@ def test_any_basis_with_covariates_is_the_glm_of_statsmodels(name, kind):
     design = np.c_[X, inference.basis.toarray()]
     glm = glm_of(name, split._evidence, design)
     expected = split.selection.family.inverse_link(wald_table(design, glm.params, glm.cov_params()))
-    np.testing.assert_allclose(inference.nodes[LIMITS], expected, rtol=1e-5, atol=1e-7)
-    np.testing.assert_allclose(inference.coefficients, np.c_[glm.params, glm.conf_int()][:2], atol=1e-6)
+    expected = np.r_[expected, np.c_[glm.params, glm.conf_int()][:2]]
+    found = np.r_[inference.nodes[LIMITS], inference.coefficients]
+    if name in ("gamma", "negative-binomial"):  # Their limits are widened, which test_coverage justifies.
+        widening = (found - expected)[:, 1:] * [-1, 1]
+        assert ((widening > -1e-5) & (widening < np.diff(expected[:, 1:]))).all()
+        found, expected = found[:, 0], expected[:, 0]
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("covariates", [None, X], ids=["pooled", "covariates"])
@@ -238,3 +243,22 @@ def test_a_covariate_that_the_regions_absorb_is_named():
 def test_bad_input_is_named(call, message):
     with pytest.raises(gf.InputError, match=message):
         call()
+
+
+def test_tables_may_leave_out_the_nodes_without_data():
+    y = pd.Series(patches(8)).where(np.arange(64) > 0)
+    cov = pd.DataFrame(np.eye(64) + 0.2 * GRID.adjacency.toarray()).iloc[1:, 1:]
+    inference = gf.fission(GRID, y, gf.Gaussian(cov=cov), rng=0).infer(
+        gf.Basis.from_labels(pd.Series(QUARTERS)[1:])
+    )
+    assert inference.nodes.loc[0, LIMITS].equals(inference.nodes.loc[1, LIMITS])
+    with pytest.raises(gf.InputError, match="cov has no row or column at 1 node: 0"):
+        gf.fission(GRID, y.fillna(0), gf.Gaussian(cov=cov))
+
+
+def test_an_unlabelled_basis_or_mask_beside_a_reordered_series_warns():
+    split = gf.fission(GRID, pd.Series(patches(8))[::-1], gf.Gaussian(1.0), rng=0)
+    with pytest.warns(gf.GraphFissionWarning, match="the basis has no labels"):
+        inference = split.infer(REGIONS)
+    with pytest.warns(gf.GraphFissionWarning, match="nodes_a has no labels"):
+        inference.contrast(QUARTERS == 0, [63])

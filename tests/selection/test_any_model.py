@@ -93,3 +93,21 @@ def test_each_column_gets_its_own_estimated_sd():
 def test_a_model_that_misbehaves_is_named(model, message):
     with pytest.raises(gf.InputError, match=message):
         gf.cross_validate(model, GRID, Y, KNOWN)
+
+
+def test_a_model_gets_its_covariates_in_the_order_of_its_y():
+    table = pd.DataFrame({"y": Y, "x": TRUTH})
+
+    def by_position(graph, y, family, covariates):
+        return covariates.to_numpy()[:, 0]
+
+    errors = [
+        gf.cross_validate(by_position, GRID, t["y"], KNOWN, covariates=t[["x"]], rng=0)
+        for t in (table, table[::-1])
+    ]
+    np.testing.assert_array_equal(*errors)
+
+
+def test_a_model_that_returns_counts_for_probabilities_is_refused():
+    with pytest.raises(gf.InputError, match="must be the probability"):
+        gf.cross_validate(lambda graph, y, family: y, GRID, np.full(100, 7), gf.Binomial(10))

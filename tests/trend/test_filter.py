@@ -90,7 +90,8 @@ def test_a_subclass_with_its_own_loss_does_not_inherit_the_parents_shortcuts():
 
     y = patches(8) + np.random.default_rng(0).normal(size=64)
     expected = gf.TrendFilter(lam=0.5).fit(GRID, y).fitted_
-    np.testing.assert_allclose(gf.TrendFilter(lam=1.0).fit(GRID, y, Doubled()).fitted_, expected, atol=1e-6)
+    for estimator in (gf.TrendFilter(lam=1.0), gf.TrendFilterCV(lams=[1.0], n_folds=2)):
+        np.testing.assert_allclose(estimator.fit(GRID, y, Doubled()).fitted_, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("order", [0, 1])

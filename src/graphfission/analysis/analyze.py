@@ -111,7 +111,7 @@ class _Recipe:
         selection = splitter.data.with_part(*part)
         seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
         if self.selector is None:
-            basis, tuning = choose_by_trend_filter(selection, splitter.order, seed)
+            basis, tuning = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
         else:
             basis, tuning = choose_by_selector(selection, self.selector, seed), None
         return estimate(splitter.data, evidence, basis, self.level, simultaneous=self.simultaneous), tuning

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from graphfission.analysis.choosing import Tuning
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import counted
 from graphfission.inference.evidence import Intervals
 from graphfission.inference.one_split import Inference
 from graphfission.inference.result import Context, IntervalResult, members_of, name_verdicts, sides_of
@@ -44,6 +45,7 @@ class Analysis(IntervalResult):
         super().__init__(_context, _splits, _warnings)
         self._context, self._tunings, self._shared_warnings = _context, _tunings, _warnings
         mean, mc_error = _average(_splits)
+        self.warnings += _describe_extrapolation(mean.estimate, self._data.has_data)
         sides = sides_of(mean, self.reference)
         support = self._support(sides)
         area_of, self.areas = self._find_areas(mean, sides, support)
@@ -61,13 +63,13 @@ class Analysis(IntervalResult):
         return [Inference(self._context, split, self._shared_warnings) for split in self._estimates]
 
     def _support(self, sides: FloatArray) -> FloatArray:
-        agreeing, counted = np.zeros((2, len(sides)))
+        agreeing, n_known = np.zeros((2, len(sides)))
         for split in self._estimates:
             intervals = split.by_node()
             known = ~np.isnan(intervals.estimate)
             agreeing += known & (sides_of(intervals, self.reference) == sides)
-            counted += known
-        return agreeing / np.where(counted > 0, counted, np.nan)
+            n_known += known
+        return agreeing / np.where(n_known > 0, n_known, np.nan)
 
     def _find_areas(
         self, mean: Intervals, sides: FloatArray, support: FloatArray
@@ -135,6 +137,21 @@ class Analysis(IntervalResult):
     @property
     def _has_tested_regions(self) -> bool:
         return len(self._estimates) == 1 and self.splits[0].regions is not None
+
+
+def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[str]:
+    lowest, highest = (
+        np.nanmin(estimate[has_data], initial=np.inf),
+        np.nanmax(estimate[has_data], initial=-np.inf),
+    )
+    reach = highest - lowest + 1e-9 * abs(highest)
+    far = np.count_nonzero((estimate > highest + reach) | (estimate < lowest - reach))
+    if not far:
+        return []
+    return [
+        f"At {counted(int(far), 'node')} without data the trend is extrapolated far beyond its range "
+        "elsewhere. Do not rely on it there. Order 0 does not extrapolate."
+    ]
 
 
 def _average(splits: Sequence[Estimates]) -> tuple[Intervals, FloatArray]:

@@ -9,6 +9,8 @@ from graphfission.families.data import NodeData, read_data
 from graphfission.families.poisson import Poisson
 from graphfission.graph.graph import Graph
 
+_FEWEST_FOR_SD = 10
+
 
 def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates: Any = None) -> list[str]:
     """What speaks against this family for these data, and which model would do better.
@@ -41,6 +43,11 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
 
 
 def run_checks(data: NodeData) -> list[str]:
+    if data.family._needs_noise_level and data.has_data.sum() < _FEWEST_FOR_SD:
+        return [
+            f"The sd is estimated from fewer than {_FEWEST_FOR_SD} values, so the intervals may be too "
+            "short. Give the sd, if you know it."
+        ]
     check = check_uneven_noise if data.family._common_sd(data.y) else check_overdispersion
     finding = check(data)
     return [] if finding is None else [finding]

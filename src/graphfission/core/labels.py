@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, counted, list_some
+from graphfission.core.errors import InputError, counted, list_some, warn
 
 
 def is_labelled(values: Any) -> bool:
@@ -83,6 +83,24 @@ def refuse_nodes(wrong: BoolArray, labels: pd.Index, problem: str, advice: str =
         raise InputError(f"{problem} at {counted(len(named), 'node')}: {list_some(named)}. {advice}".strip())
 
 
+def nodes_without_graph(y: Any, arguments: dict[str, Any]) -> pd.Index:
+    """The nodes where there is no graph to name them: y's labels, or else its positions."""
+    if is_labelled(y):
+        return y.index
+    positions = pd.RangeIndex(len(np.atleast_1d(y)))
+    for name, argument in arguments.items():
+        if (
+            is_labelled(argument)
+            and len(argument) == len(positions)
+            and not positions.isin(argument.index).all()
+        ):
+            warn(
+                f"{name} has labels but y has none, so they were paired by position. Label both, or neither."
+            )
+            return argument.index
+    return positions
+
+
 @dataclass(frozen=True)
 class Labelling:
     """How the user's ``y`` was labelled, so that what goes back to them matches it."""
@@ -91,12 +109,32 @@ class Labelling:
     is_pandas: bool = False
     name: Any = None
     columns: pd.Index | None = None
+    was_reordered: bool = False
 
     @classmethod
     def of(cls, y: Any, nodes: pd.Index) -> "Labelling":
         if isinstance(y, pd.DataFrame):
             return cls(nodes, True, y.columns[0] if y.shape[1] == 1 else None, y.columns)
         return cls(nodes, True, y.name) if isinstance(y, pd.Series) else cls(nodes)
+
+    def read(self, values: Any, name: str, shape: tuple[int, ...] | None = None) -> FloatArray:
+        """`align`, with a DataFrame's columns matched to those of ``y`` by name."""
+        if isinstance(values, pd.DataFrame) and self.columns is not None and values.shape[1] > 1:
+            found = values.columns
+            if not found.equals(self.columns) and found.is_unique and found.isin(self.columns).all():
+                values = values[self.columns.intersection(found, sort=False)]
+        array = align(values, self.nodes, name)
+        if shape is not None and array.shape != shape:
+            raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
+        return array
+
+    def warn_if_unlabelled(self, name: str) -> None:
+        """An array taken from the same table as a reordered y would be misread without a word."""
+        if self.was_reordered:
+            warn(
+                f"y is not in the order of the graph's nodes and was matched by label, but {name} has "
+                "no labels and was read in the graph's order. If it is in y's order, label it as y is."
+            )
 
     def restore(self, values: FloatArray) -> Any:
         if not self.is_pandas:

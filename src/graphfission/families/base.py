@@ -9,8 +9,10 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling, align, is_labelled, refuse_nodes
+from graphfission.core.labels import Labelling, nodes_without_graph, refuse_nodes
 from graphfission.families.roots import increasing_root
+
+_DERIVED_FROM_LOSS = ("_as_squares", "_pool", "_least_loss", "_expected_curvature", "_exact_law", "_shapes")
 
 
 class ExactLaw(Protocol):
@@ -62,7 +64,7 @@ class Family:
     def __init_subclass__(cls) -> None:
         # Shortcuts that were derived from a parent's loss do not hold for a new one.
         if "loss" in vars(cls) and not cls.__module__.startswith("graphfission."):
-            for shortcut in ("_as_squares", "_pool", "_least_loss", "_expected_curvature", "_exact_law"):
+            for shortcut in _DERIVED_FROM_LOSS:
                 setattr(cls, shortcut, vars(Family)[shortcut])
             cls._is_square_loss = False
 
@@ -107,12 +109,13 @@ class Family:
         """Twice the loss of ``fitted`` beyond a perfect fit's, summed over the nodes with data.
 
         ``fitted`` is a mean, a rate per unit of exposure, or a probability. A fit of exactly 0 (or a
-        probability of 1) that the data contradict costs a large but finite amount.
+        probability of 1) that the data contradict costs a large but finite amount, and one beyond
+        those counts as if it were there.
         """
-        values, family, labelling = bind(y, self)
+        values, family, labelling = self._bind(y)
         if np.isscalar(fitted):
             fitted = np.full(values.shape, fitted)
-        return family._deviance(values, align_fitted(fitted, values, labelling.nodes))
+        return family._deviance(values, labelling.read(fitted, "fitted", values.shape))
 
     def __repr__(self) -> str:
         shown = (
@@ -144,13 +147,29 @@ class Family:
         vars(changed).update(attributes)
         return changed
 
+    def _arguments_by_node(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.per_node}
+
     def _map_per_node(self, change: Callable[[Any, str], Any]) -> Self:
         arrays = {name: getattr(self, name) for name in self.per_node if np.ndim(getattr(self, name)) > 0}
         return self._replace(**{name: change(value, name) for name, value in arrays.items()})
 
-    def _aligned(self, nodes: pd.Index, shape: tuple[int, ...]) -> Self:
+    def _bind(self, y: Any, labelling: Labelling | None = None) -> tuple[FloatArray, Self, Labelling]:
+        """``y`` and this family as checked arrays in one order: the labelling's, or else that of ``y``."""
+        if labelling is None:
+            labelling = Labelling.of(y, nodes_without_graph(y, self._arguments_by_node()))
+        values = labelling.read(y, "y")
+        return values, self._checked_with(values, labelling), labelling
+
+    def _checked_with(self, y: FloatArray, labelling: Labelling) -> Self:
+        refuse_nodes(np.isinf(y), labelling.nodes, "y is infinite", "Use NaN for a node without data.")
+        aligned = self._aligned(labelling, y.shape)
+        aligned.check(y, labelling.nodes)
+        return aligned
+
+    def _aligned(self, labelling: Labelling, shape: tuple[int, ...]) -> Self:
         def align_argument(value: Any, name: str) -> FloatArray:
-            array = align(value, nodes, name)
+            array = labelling.read(value, name)
             if array.ndim == 2 and array.shape != shape:
                 raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
             return array[:, None] if array.ndim < len(shape) else array
@@ -164,7 +183,7 @@ class Family:
             restored = labelling.restore(value[:, 0] if value.shape[1:] == (1,) else value)
             return restored.rename(name) if isinstance(restored, pd.Series) else restored
 
-        arguments = {name: getattr(self, name) for name in self.per_node}
+        arguments = self._arguments_by_node()
         numbers = {name: value.item() for name, value in arguments.items() if isinstance(value, np.generic)}
         return self._map_per_node(restore)._replace(**numbers)
 
@@ -180,11 +199,22 @@ class Family:
 
     def _raw_estimate(self, y: FloatArray) -> FloatArray:
         """The data on the scale of a fit, with NaN where there are none."""
-        return y
+        with np.errstate(all="ignore"):
+            return self.inverse_link(self._best_eta(y))
 
     def _least_loss(self, y: FloatArray) -> FloatArray | float:
-        least = self.loss(y, self.link(self._raw_estimate(y)))
+        least = self.loss(y, self._best_eta(y))
         return np.where(np.isfinite(least), least, 0.0)
+
+    def _best_eta(self, y: FloatArray) -> FloatArray:
+        """Each node's own minimum. It is ``link(y)``, unless the loss holds an exposure or the like."""
+        guess = self.link(y)
+        is_finite = np.isfinite(guess)
+
+        def slope(eta: FloatArray) -> FloatArray:
+            return np.where(is_finite, self.gradient(y, eta), 0.0)
+
+        return np.where(is_finite, increasing_root(slope, np.where(is_finite, guess, 0.0)), guess)
 
     def _interior(self, fitted: FloatArray) -> FloatArray:
         """Move fits off the edge of their range, where the link is infinite."""
@@ -208,6 +238,30 @@ class Family:
     def _gradient_covariance(self, y: FloatArray) -> Any:
         """The covariance matrix of the gradient, or None where nodes are independent."""
         return None
+
+    def _shapes(self, y: FloatArray) -> FloatArray | None:
+        """Where the variance has a term ``mean² / shape``: each node's shape, and 0 without data.
+
+        Such noise is skewed on the log scale, and a basis that misses the trend understates it.
+        """
+        return None
+
+    def _gamma_share(self, eta: FloatArray) -> FloatArray | float:
+        """With `_shapes`: that term's share of the variance."""
+        return 1.0
+
+    def _gradient_variance_estimate(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        """With `_shapes`: unbiased for the variance of the gradient, whatever the node's true mean."""
+        raise NotImplementedError
+
+    def _variance_inflation(self, y: FloatArray, pooled: FloatArray, groups: IntArray) -> FloatArray:
+        """With `_shapes`: how far each group's variance exceeds that of a uniform group; at least 1."""
+        eta, has_data = self.link(pooled)[groups], self._has_data(y)
+        actual, uniform = (
+            sum_by(groups, np.where(has_data, variances(y, eta), 0.0), len(pooled))
+            for variances in (self._gradient_variance_estimate, self._expected_curvature)
+        )
+        return np.fmax(actual / uniform, 1.0)
 
     def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """Values and weights whose least-squares order-0 fit is, after `_from_squares`, this loss's."""
@@ -249,37 +303,3 @@ def check_family(family: Any) -> Family:
             f"family must be an object such as Poisson(exposure) or Gaussian(sd), not {family!r}."
         )
     return family
-
-
-def bind(y: Any, family: Any, nodes: pd.Index | None = None) -> tuple[FloatArray, Family, Labelling]:
-    """``y`` and its family as checked arrays in one order: that of ``nodes``, or else of ``y``."""
-    family = check_family(family)
-    if nodes is None:
-        nodes = y.index if is_labelled(y) else _nodes_of_arguments(family, len(np.atleast_1d(y)))
-    values = align(y, nodes, "y")
-    return values, check_values(values, family, nodes), Labelling.of(y, nodes)
-
-
-def check_values(y: FloatArray, family: Family, nodes: pd.Index) -> Family:
-    """Align the family with ``y``, which is in the order of ``nodes``, and check both."""
-    refuse_nodes(np.isinf(y), nodes, "y is infinite", "Use NaN for a node without data.")
-    aligned = family._aligned(nodes, y.shape)
-    aligned.check(y, nodes)
-    return aligned
-
-
-def _nodes_of_arguments(family: Family, n_nodes: int) -> pd.Index:
-    """Beside an array ``y`` and no graph, a Series can only be read in its own order."""
-    for name in family.per_node:
-        argument = getattr(family, name)
-        if is_labelled(argument) and len(argument) == n_nodes:
-            by_position = pd.RangeIndex(n_nodes)
-            return by_position if by_position.isin(argument.index).all() else argument.index
-    return pd.RangeIndex(n_nodes)
-
-
-def align_fitted(fitted: Any, y: FloatArray, nodes: pd.Index) -> FloatArray:
-    values = align(fitted, nodes, "fitted")
-    if values.shape != y.shape:
-        raise InputError(f"fitted has shape {values.shape}, but y has shape {y.shape}.")
-    return values

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import as_floats, refuse_nodes, rows_for
 
@@ -22,18 +22,20 @@ class Covariance:
     base: Any
     root: Any
     nodes: pd.Index
+    absent: BoolArray  # Nodes that the user's matrix left out. They stand in it as independent.
     scale: float = 1.0
 
     @classmethod
     def read(cls, cov: Any, nodes: pd.Index) -> "Covariance":
-        matrix = _in_node_order(cov, nodes)
+        matrix, absent = _in_node_order(cov, nodes)
         _check_shape(matrix, nodes)
         if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
             raise InputError("cov holds missing or infinite entries.")
         refuse_nodes(matrix.diagonal() <= 0, nodes, "The variance in cov is 0 or less")
         if abs(matrix - matrix.T).max() > 1e-6 * matrix.diagonal().max():
             raise InputError("cov is not symmetric. Give the whole matrix, not one triangle.")
-        return cls(matrix, _sparse_root(matrix) if sparse.issparse(matrix) else _dense_root(matrix), nodes)
+        root = _sparse_root(matrix) if sparse.issparse(matrix) else _dense_root(matrix)
+        return cls(matrix, root, nodes, absent)
 
     def reordered(self, nodes: pd.Index) -> "Covariance":
         """The same noise, matched to ``nodes`` by label."""
@@ -66,15 +68,15 @@ def _check_shape(matrix: Any, nodes: pd.Index) -> None:
         raise InputError(f"cov has shape {matrix.shape}, but there are {counted(len(nodes), 'node')}.")
 
 
-def _in_node_order(cov: Any, nodes: pd.Index) -> Any:
-    if sparse.issparse(cov):
-        return sparse.csr_array(cov, dtype=float)
-    matrix = as_floats(cov, "cov")
-    if isinstance(cov, pd.DataFrame):
-        rows, columns = rows_for(cov.index, nodes, "cov"), rows_for(cov.columns, nodes, "cov's columns")
-        refuse_nodes((rows < 0) | (columns < 0), nodes, "cov has no row or column")
-        return matrix[np.ix_(rows, columns)]
-    return matrix
+def _in_node_order(cov: Any, nodes: pd.Index) -> tuple[Any, BoolArray]:
+    if not isinstance(cov, pd.DataFrame):
+        matrix = sparse.csr_array(cov, dtype=float) if sparse.issparse(cov) else as_floats(cov, "cov")
+        return matrix, np.zeros(len(nodes), dtype=bool)
+    rows, columns = rows_for(cov.index, nodes, "cov"), rows_for(cov.columns, nodes, "cov's columns")
+    matrix, absent = as_floats(cov, "cov")[np.ix_(rows, columns)], (rows < 0) | (columns < 0)
+    matrix[absent] = matrix[:, absent] = 0.0
+    matrix[absent, absent] = matrix.diagonal().max()
+    return matrix, absent
 
 
 def _dense_root(matrix: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
-from graphfission.core.labels import align, refuse_nodes
+from graphfission.core.labels import Labelling, align, refuse_nodes
 from graphfission.graph.graph import Graph
 
 MOST_COVARIATES = 1_000
@@ -21,18 +21,13 @@ class Covariates:
     """Columns with mean 0 and sd 1 over the nodes with data. Divide a coefficient by its scale."""
 
     standardised: FloatArray
-    means: FloatArray
     scales: FloatArray
     names: pd.Index
-    is_pandas: bool
-
-    def as_given(self, graph: Graph) -> Any:
-        """In the user's units and form."""
-        values = self.standardised * self.scales + self.means
-        return pd.DataFrame(values, index=graph.nodes, columns=self.names) if self.is_pandas else values
+    given: Any  # In the user's units and form, and the graph's order.
 
 
 def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covariates | None:
+    labelling, is_one_column = Labelling.of(covariates, graph.nodes), np.ndim(covariates) == 1
     if isinstance(covariates, pd.Series):
         covariates = covariates.to_frame("x0" if covariates.name is None else covariates.name)
     if isinstance(covariates, pd.DataFrame):
@@ -67,7 +62,9 @@ def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covar
         )
     standardised = np.where(unknown, 0.0, (values - means) / scales)
     _refuse_collinear(centre_within(standardised, graph.components, has_data.astype(float))[has_data], names)
-    return Covariates(standardised, means, scales, names.rename("covariate"), is_frame)
+    filled = np.where(unknown, means, values)
+    given = labelling.restore(filled[:, 0] if is_one_column else filled)
+    return Covariates(standardised, scales, names.rename("covariate"), given)
 
 
 def centre_within(columns: FloatArray, groups: IntArray, weights: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.core.joining import join
 from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
-from graphfission.families.base import Family, check_family, check_values
+from graphfission.families.base import Family, check_family
 from graphfission.families.covariates import Covariates, read_covariates
 from graphfission.families.gaussian import Gaussian
 from graphfission.graph.graph import Graph
@@ -38,6 +38,10 @@ class NodeData:
         """The covariates, standardised."""
         return None if self.covariates is None else self.covariates.standardised
 
+    def covariates_keyword(self) -> dict[str, Any]:
+        """For a user's model: the covariates as they were given, but in the graph's order."""
+        return {} if self.covariates is None else {"covariates": self.covariates.given.copy()}
+
     def with_part(self, y: FloatArray, family: Family) -> "NodeData":
         return replace(self, y=y, family=family)
 
@@ -52,9 +56,9 @@ def read_data(
             "Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
         )
     family = Gaussian() if family is None else check_family(family)
+    was_reordered = False
     if is_labelled(y) and not y.index.equals(graph.nodes):
-        graph, values = _join_by_label(graph, y)
-        _warn_of_arrays_beside(family, covariates)
+        graph, values, was_reordered = _join_by_label(graph, y)
     else:
         values = align(y, graph.nodes, "y")
         if not is_labelled(y):
@@ -62,19 +66,24 @@ def read_data(
     if values.ndim == 2 and not several_columns:
         raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
 
-    family = check_values(values, family, graph.nodes)
+    labelling = replace(Labelling.of(y, graph.nodes), was_reordered=was_reordered)
+    for name, value in (family._arguments_by_node() | {"covariates": covariates}).items():
+        if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
+            labelling.warn_if_unlabelled(name)
+    family = family._checked_with(values, labelling)
     has_data = family._has_data(values)
     if not has_data.any():
         raise InputError("No node has data.")
     read = None if covariates is None else read_covariates(covariates, graph, has_data)
-    return NodeData(graph, values, family, Labelling.of(y, graph.nodes), read)
+    return NodeData(graph, values, family, labelling, read)
 
 
-def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray]:
+def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:
     joined = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
     if not joined.labels.equals(graph.nodes):
         graph = graph._with_labels(joined.labels)
-    return graph, align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
+    values = align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
+    return graph, values, bool((np.diff(joined.rows[joined.rows >= 0]) < 0).any())
 
 
 def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
@@ -88,16 +97,3 @@ def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
             f"y has no labels, so it was read in the order of the graph's nodes: {list_some(nodes)}. If y[i] "
             "belongs to node i, build the graph with nodes=range(n), or pass y as a Series."
         )
-
-
-def _warn_of_arrays_beside(family: Family, covariates: Any) -> None:
-    """An array taken from the same table as a reordered y would be misread without a word."""
-    given = {name: getattr(family, name) for name in family.per_node} | {"covariates": covariates}
-    if not getattr(family, "_cov_is_labelled", True):
-        given["cov"] = family._cov  # type: ignore[attr-defined]
-    for name, value in given.items():
-        if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
-            warn(
-                f"y is not in the order of the graph's nodes and was matched by label, but {name} has "
-                f"no labels and was read in the graph's order. If it is in y's order, label it as y is."
-            )

@@ -14,7 +14,7 @@ from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family
 
 # A part of a tiny shape can be smaller than any float. It must stay positive, and keep its reciprocal.
-_LEAST_SHARE = 1e-150
+_SMALLEST = 1e-100
 
 
 class Gamma(Family):
@@ -64,9 +64,12 @@ class Gamma(Family):
         # Gamma(a) is Gamma(a + 1) · exp(−Exponential / a), whose logarithm cannot underflow.
         shapes = np.multiply.outer(fractions, np.where(np.isnan(y), 1.0, self.shape))
         logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
-        shares = np.maximum(special.softmax(logs, axis=0), _LEAST_SHARE)
+        shares = special.softmax(logs, axis=0)
         return [
-            (y * share / fraction, self._replace(shape=fraction * self.shape))
+            (
+                np.maximum(y * share / fraction, np.minimum(y, _SMALLEST)),
+                self._replace(shape=fraction * self.shape),
+            )
             for share, fraction in zip(shares, fractions, strict=True)
         ]
 
@@ -78,6 +81,9 @@ class Gamma(Family):
 
     def _sizes(self, y: FloatArray) -> FloatArray:
         return np.where(np.isnan(y), 0.0, self.shape)
+
+    def _raw_estimate(self, y: FloatArray) -> FloatArray:
+        return y
 
     def _least_loss(self, y: FloatArray) -> float:
         return 0.0
@@ -95,9 +101,16 @@ class Gamma(Family):
     def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
         return self._weighted_means(y, groups, n_groups)
 
+    def _shapes(self, y: FloatArray) -> FloatArray:
+        return self._sizes(y)
+
+    def _gradient_variance_estimate(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return self.curvature(y, eta) ** 2 / (self.shape + 1)
+
     def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledGamma":
-        shapes = sum_by(groups, self._sizes(y), n_groups)
-        return _PooledGamma(shapes * self._pool(y, groups, n_groups), shapes)
+        pooled = self._pool(y, groups, n_groups)
+        shapes = sum_by(groups, self._sizes(y), n_groups) / self._variance_inflation(y, pooled, groups)
+        return _PooledGamma(shapes * pooled, shapes)
 
 
 @dataclass(frozen=True)
@@ -108,7 +121,7 @@ class _PooledGamma:
     shapes: FloatArray
 
     def limits(self, tail: float) -> tuple[FloatArray, FloatArray]:
-        least = np.maximum(special.gammaincinv(self.shapes, tail), _LEAST_SHARE)
+        least = np.maximum(special.gammaincinv(self.shapes, tail), _SMALLEST)
         return self.totals / special.gammainccinv(self.shapes, tail), self.totals / least
 
     def tails(self, value: float) -> tuple[FloatArray, FloatArray]:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling
+from graphfission.core.labels import Labelling, refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family
 from graphfission.families.covariance import Covariance
@@ -75,6 +75,8 @@ class Gaussian(Family):
     def check(self, y: FloatArray, nodes: pd.Index) -> None:
         if self.sd is not None:
             check_positive("sd", self.sd, ~np.isnan(y), nodes)
+        if self._cov is not None:
+            refuse_nodes((~np.isnan(y).T & self._cov.absent).T, nodes, "cov has no row or column")
 
     def split(
         self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
@@ -109,8 +111,12 @@ class Gaussian(Family):
     def _common_sd(self, y: FloatArray) -> bool:
         return self._cov is None and np.ptp(self._sizes(y)[~np.isnan(y)]) == 0
 
-    def _aligned(self, nodes: pd.Index, shape: tuple[int, ...]) -> Self:
-        aligned = super()._aligned(nodes, shape)
+    def _arguments_by_node(self) -> dict[str, Any]:
+        is_given = not isinstance(self._cov, Covariance)
+        return super()._arguments_by_node() | ({"cov": self._cov} if is_given else {})
+
+    def _aligned(self, labelling: Labelling, shape: tuple[int, ...]) -> Self:
+        aligned, nodes = super()._aligned(labelling, shape), labelling.nodes
         if isinstance(self._cov, Covariance):
             aligned._cov = self._cov.reordered(nodes) if self._cov_is_labelled else self._cov.renamed(nodes)
         elif self._cov is not None:
@@ -144,6 +150,9 @@ class Gaussian(Family):
 
     def _sizes(self, y: FloatArray) -> FloatArray:
         return np.divide(self._dispersion(y), self._variances(y), out=np.zeros(y.shape), where=~np.isnan(y))
+
+    def _raw_estimate(self, y: FloatArray) -> FloatArray:
+        return y
 
     def _least_loss(self, y: FloatArray) -> float:
         return 0.0

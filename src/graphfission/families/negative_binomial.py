@@ -1,13 +1,15 @@
 """Counts that vary more than Poisson counts do."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import FloatArray, IntArray, sum_by
+from graphfission.core.errors import InputError
 from graphfission.families.arguments import check_positive
 from graphfission.families.counts import RateFamily, as_integers, with_gaps_of
 
@@ -54,6 +56,8 @@ class NegativeBinomial(RateFamily):
 
     def check(self, y: FloatArray, nodes: pd.Index) -> None:
         super().check(y, nodes)
+        if np.ndim(self.size) == 0 and self.size == np.inf:
+            raise InputError("A negative binomial of infinite size is Poisson: use the Poisson family.")
         check_positive("size", self.size, self._has_data(y), nodes)
 
     def split(
@@ -87,3 +91,51 @@ class NegativeBinomial(RateFamily):
 
     def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.poisson(rng.gamma(self.size, self._denominator * fitted / self.size)).astype(float)
+
+    def _shapes(self, y: FloatArray) -> FloatArray:
+        return np.where(self._has_data(y), self.size, 0.0)
+
+    def _gamma_share(self, eta: FloatArray) -> FloatArray:
+        return np.nan_to_num(1 - self._damping(eta), nan=1.0)
+
+    def _gradient_variance_estimate(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return self._damping(eta) ** 2 * y * (self.size + y) / (self.size + 1)
+
+    def _damping(self, eta: FloatArray) -> FloatArray:
+        """A count's weight in the gradient, where a Poisson count's is 1."""
+        return self.size / (self.size + self._denominator * np.exp(eta))
+
+    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledCount":
+        """The single count whose mean and variance match those of the group's weighted total.
+
+        At equal exposures that is the total itself, and the law is exact.
+        """
+        pooled = self._pool(y, groups, n_groups)
+        weights = self._damping(self.link(pooled)[groups])
+        weighted = weights * self._denominator
+        first, second, third = (
+            sum_by(groups, np.where(self._has_data(y), terms, 0.0), n_groups)
+            for terms in (weighted, weights * weighted, weighted**2 / self.size)
+        )
+        information = first**2 / self._variance_inflation(y, pooled, groups)
+        return _PooledCount(pooled * information / second, information / second, information / third)
+
+
+@dataclass(frozen=True)
+class _PooledCount:
+    counts: FloatArray
+    exposures: FloatArray
+    sizes: FloatArray
+
+    def limits(self, tail: float) -> tuple[FloatArray, FloatArray]:
+        # The mean is size · q / p, with q = 1 − p. Each comes from its own quantile, to keep its digits.
+        counts, sizes = self.counts, self.sizes
+        lower = special.betaincinv(counts, sizes, tail) / special.betainccinv(sizes, counts, tail)
+        least = np.maximum(special.betaincinv(sizes, counts + 1, tail), 1e-100)
+        upper = special.betainccinv(counts + 1, sizes, tail) / least
+        return np.where(counts > 0, lower, 0.0) * sizes / self.exposures, upper * sizes / self.exposures
+
+    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+        share = value * self.exposures / (value * self.exposures + self.sizes)
+        high = np.where(self.counts > 0, special.betainc(self.counts, self.sizes, share), 1.0)
+        return special.betaincc(self.counts + 1, self.sizes, share), high

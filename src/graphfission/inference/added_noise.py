@@ -78,7 +78,7 @@ class AddedNoiseEvidence:
             self._intervals(coef, -special.ndtri(coef_tail)).only(regression.is_estimable),
         )
 
-    def contrast(self, sides: RegionSpan, tail: float) -> tuple[FloatArray, float, float]:
+    def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
         means = self._means(sides)
         difference = _Linear(
             -np.diff(means.of_data[:2]),
@@ -86,7 +86,7 @@ class AddedNoiseEvidence:
             np.hypot(means.norms[:1], means.norms[1]),
         )
         _, lower, upper = self._intervals(difference, -special.ndtri(tail))
-        return self.pooled(sides, tail).estimate[:2], float(lower[0]), float(upper[0])
+        return float(lower[0]), float(upper[0])
 
     def _means(self, regions: RegionSpan) -> _Linear:
         def totals(values: FloatArray | float) -> FloatArray:

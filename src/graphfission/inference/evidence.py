@@ -47,5 +47,14 @@ class Evidence(Protocol):
     ) -> tuple[Intervals, Intervals]:
         """For each node's projection on the span and the covariates, and for each coefficient."""
 
-    def contrast(self, sides: RegionSpan, tail: float) -> tuple[FloatArray, float, float]:
-        """The pooled values of regions 0 and 1, and the limits of their difference on the link scale."""
+    def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
+        """For the pooled value of region 0 less that of region 1, on the link scale."""
+
+
+def combine_limits(sides: Intervals) -> tuple[float, float]:
+    """Limits for the first less the second of independent estimates, by recovering each one's variance."""
+    estimate, lower, upper = sides
+    if np.isinf(estimate[:2]).any():  # No spread is known about an infinite centre.
+        return lower[0] - upper[1], upper[0] - lower[1]
+    down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
+    return difference - np.hypot(down[0], up[1]), difference + np.hypot(up[0], down[1])

@@ -20,7 +20,7 @@ _LEAST_WEIGHT = 1e-10
 _LONGEST_STEP = 2.5
 # A standard error above this, on a log or logit scale, rests on less than a quarter of an event.
 _WIDEST_WALD = 2.0
-_LARGEST_ETA = 700.0
+_LARGEST_LIMIT = 1e300
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,17 @@ class Model:
             fit = self._maximise_likelihood(start)
             regression = self._regression(self.family._expected_curvature(self.y, fit.eta))
             node_se, coef_se = self.standard_errors(regression, fit.eta, variance)
-            nodes, coef = wald(fit.eta, node_se, node_tail), wald(fit.coef, coef_se, coef_tail)
-            if isinstance(self.family, CountFamily):
-                model_variances = regression.variances() if variance != "model" else (node_se**2, coef_se**2)
-                wide_nodes, wide_coef = (values > _WIDEST_WALD**2 for values in model_variances)
-                if wide_nodes.any() or wide_coef.any():
-                    safe_nodes, safe_coef = self._firth_intervals(start, fit, node_tail, coef_tail)
-                    nodes, coef = nodes.where(wide_nodes, safe_nodes), coef.where(wide_coef, safe_coef)
-                nodes = nodes.map(lambda eta: np.minimum(eta, _LARGEST_ETA))
-            return nodes.map(self.family.inverse_link), coef.only(regression.is_estimable)
+            model_variances = (node_se**2, coef_se**2) if variance == "model" else regression.variances()
+            if variance == "model" and self.family._shapes(self.y) is not None:
+                nodes, coef = self._skewed_intervals(regression, fit, node_se, coef_se, node_tail, coef_tail)
+            else:
+                nodes, coef = wald(fit.eta, node_se, node_tail), wald(fit.coef, coef_se, coef_tail)
+            wide_nodes, wide_coef = (values > _WIDEST_WALD**2 for values in model_variances)
+            if isinstance(self.family, CountFamily) and (wide_nodes.any() or wide_coef.any()):
+                safe_nodes, safe_coef = self._firth_intervals(start, fit, node_tail, coef_tail)
+                nodes, coef = nodes.where(wide_nodes, safe_nodes), coef.where(wide_coef, safe_coef)
+            nodes = nodes.map(lambda eta: np.minimum(self.family.inverse_link(eta), _LARGEST_LIMIT))
+            return nodes, coef.only(regression.is_estimable)
 
     def standard_errors(
         self, regression: Regression, eta: FloatArray, variance: str
@@ -125,6 +127,30 @@ class Model:
         lengths = 0.5 ** np.arange(60)
         return next((length for length in lengths if loss(length) <= before - 0.1 * length * decrement), 0.0)
 
+    def _skewed_intervals(
+        self,
+        regression: Regression,
+        fit: Refit,
+        node_se: FloatArray,
+        coef_se: FloatArray,
+        node_tail: float,
+        coef_tail: float,
+    ) -> tuple[Intervals, Intervals]:
+        """Where the variance is quadratic in the mean, plain Wald intervals undercover, in two ways.
+
+        A trend that the basis misses adds variance, so a standard error is at least the one from the
+        data's own. And the log of a gamma variable has a long left tail, so the upper limit moves
+        toward that of the gamma law with this standard error, which is exact for a single node.
+        """
+        estimated = self._masked(self.family._gradient_variance_estimate(self.y, fit.eta))
+        of_fit, of_coef = regression.variances(sparse.diags_array(estimated, format="csr"))
+        node_se, coef_se = np.fmax(node_se, np.sqrt(of_fit)), np.fmax(coef_se, np.sqrt(of_coef))
+        nodes = wald(fit.eta, node_se, node_tail)
+        shapes = np.clip(node_se**-2, _WIDEST_WALD**-2, 1e12)
+        gamma_upper = fit.eta + np.log(shapes / special.gammaincinv(shapes, node_tail))
+        extra = self.family._gamma_share(fit.eta) * np.maximum(gamma_upper - nodes.upper, 0.0)
+        return nodes._replace(upper=nodes.upper + extra), wald(fit.coef, coef_se, coef_tail)
+
     def _firth_intervals(
         self, start: Refit, fit: Refit, node_tail: float, coef_tail: float
     ) -> tuple[Intervals, Intervals]:
@@ -135,10 +161,15 @@ class Model:
         """
         firth, node_se, coef_se = self._maximise_with_jeffreys_prior(start)
         nodes, coef = wald(firth.eta, node_se, node_tail), wald(firth.coef, coef_se, coef_tail)
-        lower = np.where(fit.eta < firth.eta, -np.inf, nodes.lower)
         is_bounded_above = np.isfinite(self.family.inverse_link(np.array(np.inf)))
-        upper = np.where((fit.eta > firth.eta) & is_bounded_above, np.inf, nodes.upper)
-        return Intervals(np.clip(fit.eta, lower, upper), lower, upper), coef
+        ran_down, ran_up = (
+            (fit.eta < firth.eta) & self.used,
+            (fit.eta > firth.eta) & self.used & is_bounded_above,
+        )
+        estimate = np.where(ran_down | ran_up, fit.eta, firth.eta)
+        return Intervals(
+            estimate, np.where(ran_down, -np.inf, nodes.lower), np.where(ran_up, np.inf, nodes.upper)
+        ), coef
 
     def _maximise_with_jeffreys_prior(self, start: Refit) -> tuple[Refit, FloatArray, FloatArray]:
         eta, coef = start.eta, start.coef

@@ -14,7 +14,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.labels import is_labelled, refuse_nodes
 from graphfission.families.data import NodeData
-from graphfission.inference.evidence import Intervals
+from graphfission.inference.evidence import Intervals, combine_limits
 from graphfission.inference.splitter import Estimates, Splitter, read_reference
 from graphfission.inference.wording import assemble_summary
 from graphfission.trend.region_span import RegionSpan
@@ -46,6 +46,7 @@ class Context:
         }
         if splitter.bracket is not None:
             settings["noise"] = noise if isinstance(noise, str) else [float(bound) for bound in noise]
+            settings["added_sd"] = splitter.added_sd
             settings["estimated_sd"] = splitter.bracket.central
         return cls(data, settings)
 
@@ -102,18 +103,23 @@ class IntervalResult:
         in_a, in_b = self._read_nodes(nodes_a, "nodes_a"), self._read_nodes(nodes_b, "nodes_b")
         refuse_nodes(in_a & in_b, self._data.graph.nodes, "The two sets overlap")
         sides = RegionSpan(np.select([in_a, in_b], [0, 1], 2), pd.RangeIndex(3))
-        found = [
-            split.evidence.contrast(sides, (1 - self.level) / 2)
-            for split in self._estimates
-            if split.evidence.observed[in_a].any() and split.evidence.observed[in_b].any()
+        tail, family = (1 - self.level) / 2, self._data.family
+        every = (split.evidence for split in self._estimates)
+        usable = [
+            evidence for evidence in every if evidence.observed[in_a].any() and evidence.observed[in_b].any()
         ]
-        if not found:
+        if not usable:
             raise InputError("One of the two sets has no data for inference.")
-        pooled, lower, upper = (np.mean(values, axis=0) for values in zip(*found, strict=True))
-        family = self._data.family
         with np.errstate(all="ignore"):
-            difference = np.array([np.subtract(*family.link(pooled)), lower, upper])
-        values = difference if family._ratio_name is None else np.exp(difference)
+            pooled = Intervals(*np.mean([evidence.pooled(sides, tail) for evidence in usable], axis=0)).map(
+                family.link
+            )
+            difference = pooled.estimate[0] - pooled.estimate[1]
+            if family._ratio_name is None:
+                limits = np.mean([evidence.difference_limits(sides, tail) for evidence in usable], axis=0)
+                values = np.array([difference, *limits])
+            else:  # Averaged before the ratio is taken, which one split without events would leave open.
+                values = np.exp([difference, *combine_limits(pooled)])
         return pd.Series(values, index=list(Intervals._fields), name=family._ratio_name or "difference")
 
     def summary(self, *, names: pd.Series | None = None) -> str:
@@ -190,6 +196,7 @@ class IntervalResult:
         if pd.api.types.is_bool_dtype(labels) and not is_labelled(given):
             if len(labels) != len(nodes):
                 raise InputError(f"The mask {name} has {len(labels):,} entries, for {len(nodes):,} nodes.")
+            self._data.labelling.warn_if_unlabelled(name)
             return labels.to_numpy(dtype=bool)
         unknown = labels[~labels.isin(nodes)]
         if len(unknown):

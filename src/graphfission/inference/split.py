@@ -118,6 +118,8 @@ class Split:
             if not isinstance(evidence, ThinnedEvidence):
                 raise InputError("The sandwich needs an independent part, so give the family its sd.")
             evidence = replace(evidence, variance=variance)
+        if isinstance(basis, Basis) and basis._nodes is None:
+            self._splitter.data.labelling.warn_if_unlabelled("the basis")
         context = Context.of(
             self._splitter, self._noise, level, reference, simultaneous=simultaneous, variance=variance
         )

@@ -8,7 +8,7 @@ from scipy import special
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.families.base import ExactLaw, Family
 from graphfission.families.roots import increasing_root
-from graphfission.inference.evidence import Intervals
+from graphfission.inference.evidence import Intervals, combine_limits
 from graphfission.inference.glm import Model, wald
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
@@ -69,26 +69,16 @@ class ThinnedEvidence:
                 )
         return nodes, coef
 
-    def contrast(self, sides: RegionSpan, tail: float) -> tuple[FloatArray, float, float]:
-        """Each side's own limits, combined by the MOVER of Zou and Donner (2008)."""
+    def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
         pooled = self.pooled(sides, tail)
         covariance = self.family._gradient_covariance(self.y)
-        if covariance is not None and self.variance == "model":
-            totals = sum_by(sides.regions, self.family._sizes(self.y), 3)
-            influence = np.array([1 / totals[0], -1 / totals[1], 0.0])[sides.regions]
-            margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
-            difference = pooled.estimate[0] - pooled.estimate[1]
-            return pooled.estimate[:2], difference - margin, difference + margin
-        with np.errstate(all="ignore"):
-            estimate, lower, upper = pooled.map(self.family.link)
-            if np.isinf(estimate[:2]).any():  # No spread is known about an infinite centre.
-                return pooled.estimate[:2], lower[0] - upper[1], upper[0] - lower[1]
-        down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
-        return (
-            pooled.estimate[:2],
-            difference - np.hypot(down[0], up[1]),
-            difference + np.hypot(up[0], down[1]),
-        )
+        if covariance is None or self.variance != "model":
+            return combine_limits(pooled.map(self.family.link))
+        totals = sum_by(sides.regions, self.family._sizes(self.y), 3)
+        influence = np.array([1 / totals[0], -1 / totals[1], 0.0])[sides.regions]
+        margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
+        difference = pooled.estimate[0] - pooled.estimate[1]
+        return difference - margin, difference + margin
 
     def _pool(self, regions: RegionSpan) -> FloatArray:
         return self.family._pool(self.y, regions.regions, regions.shape[1])

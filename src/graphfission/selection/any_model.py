@@ -16,9 +16,8 @@ from graphfission.core.labels import refuse_nodes
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.families.base import Family, align_fitted
+from graphfission.families.base import Family
 from graphfission.families.data import NodeData, read_data
-from graphfission.families.gaussian import Gaussian
 from graphfission.graph.graph import Graph
 from graphfission.noise import tuning_sd
 from graphfission.selection.noise_level import with_tuning_sd
@@ -179,7 +178,6 @@ class _Trial:
     model: Any
     data: NodeData
     pairs: list[tuple[Part, Part]]
-    keywords: dict[str, Any]
     score: Score | None
 
     @classmethod
@@ -203,11 +201,11 @@ class _Trial:
         data = _with_sd_by_column(read_data(graph, y, family, covariates, several_columns=True))
         pairs = fold_parts(Part(data.y, data.family), n_folds, seed)
         scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
-        return cls(model, data, scored, {} if covariates is None else {"covariates": covariates}, score)
+        return cls(model, data, scored, score)
 
     def fit(self, params: dict[str, Any], part: Part) -> Any:
         estimator = _configured(self.model, params)
-        estimator.fit(self.data.graph, *self._users_copy(part), **self.keywords)
+        estimator.fit(self.data.graph, *self._users_copy(part), **self.data.covariates_keyword())
         if getattr(estimator, "fitted_", None) is None:
             raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")
         return estimator
@@ -216,11 +214,12 @@ class _Trial:
         params, fold = task
         train, test = self.pairs[fold]
         nodes = self.data.graph.nodes
-        fitted = align_fitted(self.fit(params, train).fitted_, test.y, nodes)
+        fitted = self.data.labelling.read(self.fit(params, train).fitted_, "The model's fit", test.y.shape)
         refuse_nodes(
             ~np.isfinite(fitted) & test.family._has_data(test.y), nodes, "The model's fit is not finite"
         )
         if self.score is None:
+            _refuse_other_scale(fitted, test.family)
             error = mean_deviance(test, fitted)
         else:
             held_out = self._users_copy(test)
@@ -241,6 +240,14 @@ class _Trial:
         return restore_part(own, self.data.labelling)
 
 
+def _refuse_other_scale(fitted: FloatArray, family: Family) -> None:
+    """A few values out of range are scored as if clipped. Most of them mean counts, or logits."""
+    with np.errstate(all="ignore"):
+        lowest, highest = family.inverse_link(np.array([-np.inf, np.inf]))
+    if np.mean((fitted < lowest - 1e-9) | (fitted > highest + 1e-9)) > 0.5:
+        raise InputError(f"The model's fit must be the {family._quantity}, but is mostly outside its range.")
+
+
 def _configured(model: Any, params: dict[str, Any]) -> Any:
     if not hasattr(model, "fit"):
         return _FunctionModel(model, params)
@@ -258,7 +265,7 @@ def _with_sd_by_column(data: NodeData) -> NodeData:
     if data.y.ndim == 1 or not data.family._needs_noise_level:
         return with_tuning_sd(data, [0])
     sds = [tuning_sd(data.with_part(column, data.family), 0) for column in data.y.T]
-    return data.with_part(data.y, Gaussian(np.broadcast_to(sds, data.y.shape)))
+    return data.with_part(data.y, data.family._replace(sd=np.broadcast_to(sds, data.y.shape)))
 
 
 def _read_grid(param_grid: Any) -> list[dict[str, Any]]:

@@ -8,7 +8,6 @@ from graphfission.core.errors import InputError
 from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
 from graphfission.families.data import NodeData, read_data
-from graphfission.families.gaussian import Gaussian
 from graphfission.graph.graph import Graph
 from graphfission.noise import tuning_sd, unit_differences
 from graphfission.trend.problem import Fit, Problem
@@ -52,7 +51,7 @@ def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
     """Fill in an unknown sd. A trend can only inflate an estimate, so the least over the orders is used."""
     if not data.family._needs_noise_level:
         return data
-    return data.with_part(data.y, Gaussian(min(tuning_sd(data, order) for order in orders)))
+    return data.with_part(data.y, data.family._replace(sd=min(tuning_sd(data, order) for order in orders)))
 
 
 def residual_sd(data: NodeData, fit: Fit) -> float:

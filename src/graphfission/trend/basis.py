@@ -11,7 +11,7 @@ from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import as_floats, is_labelled, refuse_nodes, rows_for
 from graphfission.graph.graph import Graph
 from graphfission.trend.matrix_span import MatrixSpan
-from graphfission.trend.region_span import RegionSpan
+from graphfission.trend.region_span import RegionSpan, nearest_of
 from graphfission.trend.span import Span
 
 if TYPE_CHECKING:
@@ -94,24 +94,29 @@ class Basis:
 
     def _settled_by(self, graph: Graph, observed: BoolArray) -> Span:
         """The span in the graph's order, without the directions that no observed node sees."""
-        span = self._in_order_of(graph.nodes)
+        span = self._in_order_of(graph, observed)
         if isinstance(span, RegionSpan):
             return span.merged_for(observed, graph.adjacency)
         if isinstance(span, MatrixSpan):
             return span.smoothed_for(observed, graph.laplacian)
         return cast("TrendSpan", span).identified(observed)
 
-    def _in_order_of(self, nodes: pd.Index) -> Span:
-        span = self._span
+    def _in_order_of(self, graph: Graph, observed: BoolArray) -> Span:
+        span, nodes = self._span, graph.nodes
         if self._nodes is None or self._nodes.equals(nodes):
             if span.shape[0] != len(nodes):
                 raise InputError(f"The basis has {span.shape[0]:,} rows, but there are {len(nodes):,} nodes.")
             return span
         rows = rows_for(self._nodes, nodes, "the basis")
-        refuse_nodes(rows < 0, nodes, "The basis has no row")
         if isinstance(span, RegionSpan):
+            refuse_nodes((rows < 0) & observed, nodes, "The basis has no region")
+            if (rows < 0).any():  # Nodes without data may be left out: they take the nearest region.
+                nearest, steps = nearest_of(rows >= 0, graph.adjacency)
+                refuse_nodes(np.isinf(steps), nodes, "The basis has no region")
+                rows = rows[nearest]
             regions, kept = pd.factorize(span.regions[rows])
             return RegionSpan(regions, span.names[kept])
+        refuse_nodes(rows < 0, nodes, "The basis has no row")
         return MatrixSpan.of_independent_columns(self.toarray()[rows])
 
 

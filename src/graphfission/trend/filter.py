@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from graphfission.core.labels import is_labelled
 from graphfission.core.options import check_order, finite_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.families.base import Family
@@ -77,4 +78,6 @@ def publish_fit(estimator: Any, fit: Fit, data: NodeData) -> None:
     estimator.coef_ = np.empty(0)
     if data.covariates is not None:
         coef = fit.coef / data.covariates.scales
-        estimator.coef_ = pd.Series(coef, data.covariates.names) if data.covariates.is_pandas else coef
+        estimator.coef_ = (
+            pd.Series(coef, data.covariates.names) if is_labelled(data.covariates.given) else coef
+        )
