@@ -68,6 +68,10 @@ def test_detailed_polygons_are_simplified_to_the_budget(monkeypatch):
     assert shapely.Polygon(vertices[: starts[1]]).area == pytest.approx(np.pi, rel=0.02)
 
 
+def test_a_grid_of_one_row_is_tall_enough_to_see():
+    assert plan_drawing(gf.Graph.grid(1, 600)).first_view.size.tolist() == [600, 100]
+
+
 def test_a_layout_follows_the_graph_distances():
     graph = gf.Graph.from_sparse(gf.Graph.grid(12, 20).adjacency)
     hops = shortest_path(graph.adjacency)[np.triu_indices(graph.n_nodes, 1)]

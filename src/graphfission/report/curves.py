@@ -38,8 +38,8 @@ class Curves:
         errors = errors[np.isfinite(errors)]
         if not len(errors):
             return 0.0, 1.0
-        bars = [line.standard_errors for line in self.lines if line.standard_errors is not None]
-        bar = max((np.nan_to_num(bar).min() for bar in bars), default=0.0)
+        bars = [line.standard_errors[line.chosen] for line in self.lines if line.standard_errors is not None]
+        bar = max(bars, default=0.0)
         low = errors.min()
         high = max(
             low + 2 * (np.quantile(errors, 0.7) - low), *chosen, *(line.errors.min() for line in self.lines)

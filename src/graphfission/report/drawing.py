@@ -11,7 +11,13 @@ from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import counted
 from graphfission.graph.graph import Graph
 from graphfission.report.layout import compute_layout
-from graphfission.report.outlines import Outlines, cell_outlines, polygon_outlines, shape_centres
+from graphfission.report.outlines import (
+    Outlines,
+    cell_outlines,
+    polygon_outlines,
+    shape_centres,
+    stripe_outlines,
+)
 from graphfission.report.projection import choose_projection
 
 MOST_EDGES = 500_000
@@ -104,6 +110,8 @@ def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
         if outlines := polygon_outlines(graph.geometry, projection, extent):
             return replace(drawing, marks="shapes", outlines=outlines)
     if _is_lattice(xy, graph.edges):
+        if not np.ptp(xy, axis=0).all() and not points_only:
+            return replace(drawing, marks="shapes", spacing=1.0, outlines=stripe_outlines(xy))
         return replace(drawing, marks="squares", spacing=1.0)
     degree = 2 * graph.n_edges / graph.n_nodes
     if degree < _DISTRICT_DEGREES[0]:

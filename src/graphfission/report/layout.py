@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.graph.graph import Graph
 
-_MOST_LAID_OUT = 40  # Components. Smaller ones are drawn as discs.
+_MOST_LAID_OUT = 24  # Components. Smaller ones are drawn as discs.
 _MOST_PIVOTS = 40
 _MOST_DISTANCES = 20_000_000
 _MOST_FOR_FORCES = 200_000  # Nodes plus edges.
@@ -49,12 +49,16 @@ def _pack(boxes: FloatArray) -> FloatArray:
 
 
 def _lay_out(adjacency: sparse.csr_array) -> FloatArray:
+    xy: FloatArray
     n_nodes = adjacency.shape[0]
     # Nodes with the same distances to every pivot would never part without a nudge.
     xy = _at_unit_density(_pivot_mds(adjacency)) + np.random.default_rng(0).normal(0, 0.1, (n_nodes, 2))
     if n_nodes + adjacency.nnz // 2 > _MOST_FOR_FORCES:
         return xy
-    xy = _spread(_at_unit_density(_balance_forces(xy, adjacency)))
+    xy = _balance_forces(xy, adjacency)
+    first, second = adjacency.nonzero()
+    # A chain needs its full length, or spreading would crumple it.
+    xy = _spread(xy / np.clip(np.quantile(np.hypot(*(xy[first] - xy[second]).T), 0.9), 0.05, 1))
     xy = xy @ np.linalg.eigh(np.cov(xy.T))[1]
     return xy[:, np.argsort(-np.ptp(xy, axis=0))]
 
@@ -90,7 +94,7 @@ def _balance_forces(xy: FloatArray, adjacency: sparse.csr_array) -> FloatArray:
     springs = sparse.csr_array((1 / np.minimum(degrees[first], degrees[second]), (first, second)))
     stiffness = springs.sum(axis=1)[:, None]
     field = _unit_field()
-    for heat in np.linspace(1, 0.05, _STEPS):
+    for heat in np.linspace(1, 0.05, min(_STEPS, 10 + len(xy))):
         pull = springs @ xy - stiffness * xy
         push = _repulsion(xy, field)
         # At rest the two do equal work, so this weight keeps the drawing's size.

@@ -14,6 +14,8 @@ _MOST_VERTICES = 150_000
 _VERTICES_PER_RING = 8  # Allowed on top of that.
 _POLYGON = 3  # shapely's type id.
 
+UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+
 
 class Outlines(NamedTuple):
     """Ring r is ``vertices[starts[r]:starts[r + 1]]``, of the node ``owners[r]``, which never falls.
@@ -53,6 +55,14 @@ def polygon_outlines(geometry: Any, projection: Projection, extent: float) -> Ou
     vertices = np.delete(shapely.get_coordinates(rings), np.cumsum(counts) - 1, axis=0)
     owners = member_owners[of_member][is_polygon][of_part]
     return Outlines(vertices, np.append(0, np.cumsum(counts - 1)), owners)
+
+
+def stripe_outlines(xy: FloatArray) -> Outlines:
+    """For nodes one apart along a line, such as a time series, whose squares would be too small to see."""
+    size = np.where(np.ptp(xy, axis=0) > 0, 1, max(len(xy) / 6, 1))
+    return Outlines(
+        (xy[:, None] + size * UNIT_SQUARE).reshape(-1, 2), 4 * np.arange(len(xy) + 1), np.arange(len(xy))
+    )
 
 
 def cell_outlines(xy: FloatArray, edges: IntArray) -> Outlines | None:

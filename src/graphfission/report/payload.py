@@ -25,7 +25,7 @@ def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, An
     def box(corners: FloatArray) -> list[float]:
         return np.sort(on_page(corners), axis=0).ravel().tolist()
 
-    payload = {
+    payload: dict[str, Any] = {
         "marks": drawing.marks,
         "xy": _packed(on_page(drawing.xy), "f4"),
         "edges": _packed(drawing.edges, "i4"),

@@ -11,7 +11,7 @@ from graphfission.core.options import one_of
 from graphfission.report.content import Content, Reportable
 from graphfission.report.curves import candidate_curves
 from graphfission.report.drawing import Drawing
-from graphfission.report.outlines import Outlines
+from graphfission.report.outlines import UNIT_SQUARE, Outlines
 from graphfission.report.scales import (
     BLANK,
     LINEAR,
@@ -29,7 +29,6 @@ _QUIET = "#59626d"
 _NO_DATA_GREY = "#8a9098"
 _HATCH = "//////"
 _MOST_VECTOR_MARKS = 20_000  # More would swell a PDF or SVG, and are stored in it as an image.
-_UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 
 
 def plot_map(result: Reportable, ax: Any = None, *, layer: str = "estimate") -> Any:
@@ -72,9 +71,9 @@ def plot_curves(cv: TrendFilterCV, ax: Any = None) -> Any:
     ax.plot(
         cv.lam_, line.errors[line.chosen], "o", color="#1c2128", markeredgecolor="white", ms=8, label=label
     )
-    errors = Scale.around(LINEAR, curves.error_range())
+    shown = Scale.around(LINEAR, curves.error_range())
     has_band = line.standard_errors is not None
-    ax.set(xscale="log", xlabel="lam", ylim=(errors.low, errors.high))
+    ax.set(xscale="log", xlabel="lam", ylim=(shown.low, shown.high))
     ax.set_ylabel(curves.y_label + (" ± 1 standard error" if has_band else ""))
     ticker = _matplotlib("ticker")
     decades = np.log10(np.divide(*ax.get_xlim()[::-1]))
@@ -103,10 +102,10 @@ def _points(ax: Any) -> tuple[float, float]:
 def _draw_marks(ax: Any, drawing: Drawing, codes: Codes, has_data: Any) -> None:
     colours = _matplotlib("colors").to_rgba_array(PALETTE)[codes]
     room = drawing.spacing * np.min(_points(ax) / drawing.first_view.size)
-    style = {"rasterized": len(codes) > _MOST_VECTOR_MARKS}
+    style: dict[str, Any] = {"rasterized": len(codes) > _MOST_VECTOR_MARKS}
     as_dots = drawing.placed
     if drawing.marks == "squares":
-        squares = drawing.xy[:, None] + drawing.spacing * _UNIT_SQUARE
+        squares = drawing.xy[:, None] + drawing.spacing * UNIT_SQUARE
         # Smoothing their edges would leave seams between them.
         style |= {"antialiased": False, "linewidths": 0}
         _fill(ax, _matplotlib("collections").PolyCollection, squares, colours, has_data, style)
@@ -118,7 +117,7 @@ def _draw_marks(ax: Any, drawing: Drawing, codes: Codes, has_data: Any) -> None:
         _fill(ax, collection, paths, colours[owners], has_data[owners], style | borders)
         as_dots[owners] = False
     is_streets = drawing.marks == "streets"
-    radius = np.clip(0.3 * room, 0.5, 5) if is_streets else np.clip(0.46 * room, 0.8, 8)
+    radius = np.clip(0.17 * room, 0.5, 4.5) if is_streets else np.clip(0.46 * room, 0.8, 8)
     if len(drawing.edges):
         _draw_edges(ax, drawing, codes, colours, radius, style)
     order = np.argsort(PROMINENCE[codes], kind="stable")
@@ -161,7 +160,10 @@ def _draw_edges(
         ends, segments = halves[:, 0], drawing.xy[halves]
         segments[:, 1] = segments.mean(axis=1)
         shades = np.where((codes[ends] == BLANK)[:, None], (0.91, 0.91, 0.9, 1), colours[ends])
-        look = {"colors": shades, "linewidths": np.clip(radius, 0.7, 2.5) + 1.1 * PROMINENCE[codes[ends]]}
+        look = {
+            "colors": shades,
+            "linewidths": np.clip(1.2 * radius, 0.7, 2.2) + 1.1 * PROMINENCE[codes[ends]],
+        }
     else:
         segments = drawing.xy[drawing.edges]
         look = {"colors": _QUIET, "linewidths": 0.3, "alpha": np.clip(18 / np.sqrt(len(segments)), 0.07, 0.5)}

@@ -12,7 +12,10 @@ function spellNumbers(...values) {
     if (Number.isNaN(value)) return "none";
     if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
     if (largest < 1e-6 || largest >= 1e15) return value ? value.toPrecision(3) : "0";
-    return value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+    return value.toLocaleString("en-US", {
+      minimumFractionDigits: decimals,
+      maximumFractionDigits: decimals,
+    });
   });
 }
 
@@ -33,7 +36,9 @@ function fillCard(card, marks, mark) {
   const { values, verdicts } = marks.data;
   const limits = values.lower ? [values.lower[mark], values.upper[mark]] : [];
   const [estimate, lower, upper] = spellNumbers(values.estimate[mark], ...limits);
-  const observed = marks.hasData(mark) ? spellNumbers(values.observed[mark], values.estimate[mark])[0] : "no data";
+  const observed = marks.hasData(mark)
+    ? spellNumbers(values.observed[mark], values.estimate[mark])[0]
+    : "no data";
   const lines = [["Estimate", estimate]];
   if (lower && estimate !== "none") lines.push([card.dataset.interval, `${lower} to ${upper}`]);
   lines.push(["Observed", observed]);
@@ -55,7 +60,8 @@ function showCard(map, mark) {
   if (mark < 0) return;
   const [x, y] = map.marks.isPlaced(mark) ? map.marks.pixel(mark, map.view) : [0, 0];
   const { offsetWidth: width, offsetHeight: height } = card;
-  const beside = (at, size, room) => clamp(at + 16 + size < room ? at + 16 : at - 16 - size, 4, room - size - 4);
+  const beside = (at, size, room) =>
+    clamp(at + 16 + size < room ? at + 16 : at - 16 - size, 4, room - size - 4);
   const [left, top] = [beside(x, width, map.width), beside(y, height, map.height)];
   // On a narrow map the card hangs out of the frame, so as not to cover its node.
   const covers = x > left - 8 && x < left + width + 8 && y > top - 8 && y < top + height + 8;

@@ -31,7 +31,8 @@ function listenToMap(map, { onHover, onPick, onReset }) {
     const now = grip();
     travelled += Math.hypot(now.x - before.x, now.y - before.y);
     // Until the map is zoomed in, one finger scrolls the page.
-    const scrolls = event.pointerType === "touch" && pressed.size === 1 && !canvas.classList.contains("zoomed");
+    const scrolls =
+      event.pointerType === "touch" && pressed.size === 1 && !canvas.classList.contains("zoomed");
     if (travelled < TAP_SLACK || scrolls) return;
     onHover(-1);
     map.panBy(now.x - before.x, now.y - before.y);

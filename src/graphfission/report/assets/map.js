@@ -16,7 +16,10 @@ class MapView {
     if (!width || !height || (width === this.width && height === this.height)) return;
     const kept = this.view && !this.isHome() && this.visibleBox();
     Object.assign(this, { width, height, ratio: Math.min(devicePixelRatio, 2), backdrop: null });
-    Object.assign(this.canvas, { width: Math.round(width * this.ratio), height: Math.round(height * this.ratio) });
+    Object.assign(this.canvas, {
+      width: Math.round(width * this.ratio),
+      height: Math.round(height * this.ratio),
+    });
     this.home = this.viewOf(this.data.firstView);
     this.moveTo(kept ? this.viewOf(kept, 0) : this.home, 0);
   }
@@ -32,7 +35,11 @@ class MapView {
 
   viewOf([left, top, right, bottom], margin = 18, largest = Infinity) {
     const { width, height } = this;
-    const scale = Math.min((width - 2 * margin) / (right - left), (height - 2 * margin) / (bottom - top), largest);
+    const scale = Math.min(
+      (width - 2 * margin) / (right - left),
+      (height - 2 * margin) / (bottom - top),
+      largest,
+    );
     return { scale, x: (width - scale * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2 };
   }
 
@@ -147,10 +154,24 @@ class MapView {
       const [x, y] = feet[index];
       const half = Math.max(10, context.measureText(label).width / 2 + 5);
       const isFree = ([headX, headY]) =>
-        headX > half && headX < this.width - half && headY > 10 && headY < this.height - 10 &&
-        [...taken, ...feet].every(([otherX, otherY]) => Math.hypot(headX - otherX, headY - otherY) > half + 11);
-      const stalks = [[-1, -1], [1, -1], [-1, 1], [1, 1], [-1.5, 0], [1.5, 0], [0, -1.5], [0, 1.5]];
-      const head = stalks.map(([right, down]) => [x + right * (half + 9), y + down * 19]).find(isFree);
+        headX > half &&
+        headX < this.width - half &&
+        headY > 10 &&
+        headY < this.height - 10 &&
+        [...taken, ...feet].every(
+          ([otherX, otherY]) => Math.hypot(headX - otherX, headY - otherY) > half + 11,
+        );
+      const stalks = [
+        [-1, -1],
+        [1, -1],
+        [-1, 1],
+        [1, 1],
+        [-1.5, 0],
+        [1.5, 0],
+        [0, -1.5],
+        [0, 1.5],
+      ];
+      const head = stalks.map(([right, down]) => [x + right * (half + 15), y + down * 25]).find(isFree);
       if (!head) return;
       taken.push(head);
       context.beginPath();
@@ -176,7 +197,13 @@ class MapView {
     const [end, y] = [14 + metres / metresPerPixel, this.height - 14];
     const label = metres >= 1000 ? `${withCommas(metres / 1000)} km` : `${withCommas(metres)} m`;
     context.beginPath();
-    for (const point of [[14, y - 4], [14, y], [end, y], [end, y - 4]]) context.lineTo(...point);
+    for (const point of [
+      [14, y - 4],
+      [14, y],
+      [end, y],
+      [end, y - 4],
+    ])
+      context.lineTo(...point);
     strokeWithHalo(context, "#59626d", 1);
     Object.assign(context, { font: context.font.replace("600", ""), textAlign: "left", lineWidth: 3 });
     Object.assign(context, { strokeStyle: "#fff", fillStyle: "#59626d" });

@@ -45,7 +45,7 @@ class Marks {
 
   radius(view) {
     const room = this.data.spacing * view.scale;
-    return this.data.marks === "streets" ? clamp(0.3 * room, 0.8, 7) : clamp(0.46 * room, 1.2, 11);
+    return this.data.marks === "streets" ? clamp(0.17 * room, 0.8, 6) : clamp(0.46 * room, 1.2, 11);
   }
 
   isWithin(mark, left, top, right, bottom) {

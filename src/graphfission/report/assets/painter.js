@@ -13,7 +13,10 @@ class Painter {
   // Resolves to null if isWanted() turns false on the way.
   async paint(scene, isWanted) {
     const { width, height, ratio } = scene;
-    const canvas = element("canvas", { width: Math.round(width * ratio), height: Math.round(height * ratio) });
+    const canvas = element("canvas", {
+      width: Math.round(width * ratio),
+      height: Math.round(height * ratio),
+    });
     const context = canvas.getContext("2d", { willReadFrequently: true });
     context.scale(ratio, ratio);
     context.fillStyle = "#fff";
@@ -46,8 +49,10 @@ class Painter {
     for (let end = 0; end < edges.length; end += 2) {
       const [a, b] = [2 * edges[end], 2 * edges[end + 1]];
       const misses =
-        Math.max(xy[a], xy[b]) < left || Math.min(xy[a], xy[b]) > right ||
-        Math.max(xy[a + 1], xy[b + 1]) < top || Math.min(xy[a + 1], xy[b + 1]) > bottom;
+        Math.max(xy[a], xy[b]) < left ||
+        Math.min(xy[a], xy[b]) > right ||
+        Math.max(xy[a + 1], xy[b + 1]) < top ||
+        Math.min(xy[a + 1], xy[b + 1]) > bottom;
       if (!misses) ends.push(end, end + 1);
     }
     yield;
@@ -69,7 +74,7 @@ class Painter {
   // Each half of a street takes the colour of the junction at its end.
   *streets(context, { view, layer }, ends) {
     const { edges, codes } = this.data;
-    const width = clamp(1.1 * this.marks.radius(view), 1.1, 3.5);
+    const width = clamp(1.2 * this.marks.radius(view), 1.1, 3);
     for (const [colour, batch, prominence] of this.byColour(ends, (end) => codes[layer][edges[end]])) {
       context.lineWidth = width + 1.6 * prominence;
       context.strokeStyle = colour === "#ffffff" ? "#e9e9e7" : colour;
@@ -133,7 +138,7 @@ class Painter {
     }
     const hatch = context.createPattern(hatchTile(), "repeat");
     for (const [colour, batch] of this.byColour(empty, codeOf)) {
-      trace(batch, Math.max(0.85 * radius, 1.3));
+      trace(batch, Math.max(radius, 1.3));
       context.fillStyle = marks.filled ? hatch : "#fff";
       context.fill();
       context.lineWidth = marks.filled ? 0.4 : clamp(0.4 * radius, 0.6, 2);

@@ -12,7 +12,9 @@ async function unpack(value) {
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const inflated = new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate")));
-  return value.packed === "json" ? inflated.json() : new ARRAY_TYPES[value.packed](await inflated.arrayBuffer());
+  return value.packed === "json"
+    ? inflated.json()
+    : new ARRAY_TYPES[value.packed](await inflated.arrayBuffer());
 }
 
 const byId = (id) => document.getElementById(id);

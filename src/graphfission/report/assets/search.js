@@ -2,11 +2,18 @@
 
 const MOST_MATCHES = 8;
 
-const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const folded = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/[\u0300-\u036f]/g, "")
+    .toLowerCase();
 
 function listenToSearch(data, onPick) {
   const [input, list] = [byId("search"), byId("matches")];
-  let ids, names, matches = [], active = 0;
+  let ids,
+    names,
+    matches = [],
+    active = 0;
 
   // Whole matches first, then beginnings, then nodes that have every word somewhere.
   function find(query) {
@@ -17,7 +24,9 @@ function listenToSearch(data, onPick) {
     ids.forEach((id, mark) => {
       const name = names?.[mark] ?? "";
       if (!words.every((word) => id.includes(word) || name.includes(word))) return;
-      ranks[id === query || name === query ? 0 : id.startsWith(query) || name.startsWith(query) ? 1 : 2].push(mark);
+      ranks[id === query || name === query ? 0 : id.startsWith(query) || name.startsWith(query) ? 1 : 2].push(
+        mark,
+      );
     });
     return ranks.flat();
   }
@@ -40,7 +49,12 @@ function listenToSearch(data, onPick) {
 
   function option(mark, index) {
     const [title, id = ""] = titleOf(data, mark);
-    const item = element("li", { id: `match-${index}`, onclick: () => pick(mark) }, title, element("small", {}, id));
+    const item = element(
+      "li",
+      { id: `match-${index}`, onclick: () => pick(mark) },
+      title,
+      element("small", {}, id),
+    );
     item.setAttribute("role", "option");
     return item;
   }

@@ -30,7 +30,9 @@ class FindingsTable {
     this.table.tBodies[0].replaceChildren(...rows.map((row) => this.line(row)));
     const isCut = rows.length < this.rows.length;
     byId("more").hidden = !isCut;
-    byId("shown").textContent = isCut ? `${withCommas(rows.length)} of ${withCommas(this.rows.length)} shown.` : "";
+    byId("shown").textContent = isCut
+      ? `${withCommas(rows.length)} of ${withCommas(this.rows.length)} shown.`
+      : "";
   }
 
   line({ group, verdict, cells: [label, ...rest] }) {
