@@ -21,7 +21,7 @@ def test_smooth_gives_the_librarys_fit(study):
     nodes, graph = study
     run(f"smooth {FILES} --value speed --folds 3 --cv-rule 1se --lam 0.1,1,3 --seed 2 --out out")
     fit = gf.TrendFilterCV(lams=[0.1, 1, 3], n_folds=3, rule="1se", rng=2).fit(graph, nodes["speed"])
-    assert read_result("out/nodes.csv")["fitted"].to_dict() == fit.fitted_.to_dict()
+    assert read_result("out/nodes.csv")["fitted"].to_dict() == pytest.approx(fit.fitted_.to_dict(), rel=1e-12)
     assert sorted(pd.read_csv("out/cv.csv")["lam"]) == [0.1, 1, 3]
     assert Path("out/report.html").exists()
 

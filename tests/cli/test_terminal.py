@@ -40,7 +40,8 @@ def test_help_needs_neither_numpy_nor_numba():
     code = (
         "import sys; sys.modules.update(numpy=None, numba=None)\n"
         "from graphfission.cli.main import main\n"
-        "for name in [[], *([name] for name in main.commands)]: main([*name, '--help'], standalone_mode=False)"
+        "for name in [[], *([name] for name in main.commands)]:\n"
+        "    main([*name, '--help'], standalone_mode=False)"
     )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert shown.count("Usage:") == 7

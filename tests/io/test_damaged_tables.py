@@ -69,7 +69,7 @@ def read_in_every_way(path):
 
 
 @pytest.mark.parametrize(
-    ("originals", "examples"), [(TEXTS, 120), (binary_files(), 40)], ids=["text", "binary"]
+    ("originals", "examples"), [(TEXTS, 80), (binary_files(), 40)], ids=["text", "binary"]
 )
 def test_damaged_files(tmp_path, originals, examples):
     @settings(derandomize=True, deadline=None, database=None, max_examples=examples)

@@ -73,6 +73,8 @@ def test_what_is_left_out_is_noted(read, content, note):
 @pytest.mark.parametrize(
     ("content", "nodes"),
     [
+        ("5,0\n2,5\n1,3\n", [5, 0, 2, 1, 3]),
+        ("500,-1\n2,500\n", [500, -1, 2]),
         ("01,1\n1,2\n", ["01", "1", "2"]),
         ("1,2\n2,x\n", ["1", "2", "x"]),
         ("1,2.0\n2,3.0\n", ["1", "2", "3"]),
@@ -86,6 +88,11 @@ def test_what_is_left_out_is_noted(read, content, note):
 )
 def test_labels(read, content, nodes):
     assert list(read(content).nodes) == nodes
+
+
+def test_a_node_typed_in_two_ways_is_pointed_out(read):
+    with pytest.warns(GraphFissionWarning, match="look alike.*'Taos', 'TAOS'"):
+        assert read("Taos,Mora\nMora,Quay\nQuay,TAOS\n").n_nodes == 4
 
 
 def test_files_written_by_networkx_numpy_and_pandas(tmp_path):

@@ -71,7 +71,8 @@ SAVED = {
     "spaces around": CLEAN.replace(",", " , "),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "some trailing delimiters": CLEAN.replace("-12.25", "-12.25,,"),
-    "quoted": '"id","name","cases","rate"\n"01","Doña Ana","1,200","0.5"\n"NA","Côte","7","-12.25"\n"1","Lea","","3"',
+    "quoted": '"id","name","cases","rate"\n'
+    '"01","Doña Ana","1,200","0.5"\n"NA","Côte","7","-12.25"\n"1","Lea","","3"',
     "row names from R": "id,name,cases,rate\n"
     + "".join(f'"{i}",{r}\n' for i, r in enumerate(BODY.split("\n")[:3])),
     "protected zeros": CLEAN.replace("01,", '="01",'),

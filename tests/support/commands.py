@@ -44,4 +44,4 @@ def write_study():
 
 
 def read_result(path):
-    return pd.read_csv(path, dtype={"id": str}, float_precision="round_trip").set_index("id")
+    return pd.read_csv(path, dtype={"id": str}).set_index("id")

@@ -1,5 +1,7 @@
 """The ``graphfission`` command. A command imports NumPy and the library only when it runs."""
 
+import io
+import sys
 from typing import Any
 
 import click
@@ -23,6 +25,8 @@ class _Commands(click.Group):
     """Gives every command the same treatment of warnings, bad input and Ctrl-C."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # A name may have letters that the terminal lacks.
         try:
             with gathering_warnings():
                 return super().invoke(ctx)

@@ -46,8 +46,8 @@ def load_study(inputs: Inputs) -> Study:
     study = study_from(read_sources(inputs), inputs, family)
     if inputs.family is None and inputs.sd is None and are_counts(study.y) and study.y.min() < _SMALL_COUNT:
         warn(
-            f"{study.y.name!r} looks like counts, and was taken as Gaussian, which is the default. For counts "
-            "use --family poisson, with --exposure for the population. Or confirm with --family gaussian."
+            f"{study.y.name!r} looks like counts, and was taken as Gaussian, the default. For counts use "
+            "--family poisson, with --exposure for the population. Or confirm with --family gaussian."
         )
     return study
 
@@ -104,6 +104,13 @@ def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> pd.Series:
     empty = y.index[y.isna() & (sources.rows >= 0)]
     if len(empty):
         warn(f"{column.name!r} has no value at {counted(len(empty), 'node')}: {list_some(empty)}.")
+    if (
+        y.count() > 10
+        and y.min() >= 0
+        and (y > 0).sum() > 5
+        and np.isclose(2 * y.max(), y.sum(), rtol=1e-9, atol=0)
+    ):
+        warn(f"{column.name!r} at {list_some([y.idxmax()])} is the sum of all the others. Is it a total?")
     coded = y.isin(_MISSING_CODES)
     if coded.any() and y[~coded].min() > y[coded].max() / 2:
         warn(

@@ -5,6 +5,7 @@ import io
 import re
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -120,7 +121,7 @@ class Cells:
             return text
         return _REMARK_LINE.sub(lambda m: b"" if is_comment(m[0].decode(), delimiter, width) else m[0], text)
 
-    def _parse(self, **options: object) -> pd.DataFrame:
+    def _parse(self, **options: Any) -> pd.DataFrame:
         """Pieces that fit the cache are parsed on all cores. Their types may differ, and then mix."""
         view = memoryview(self._text)
         cuts = [0]
@@ -137,7 +138,7 @@ class Cells:
         frame.index = pd.RangeIndex(self._first_row, self._first_row + len(frame))
         return frame
 
-    def _parse_piece(self, piece: memoryview, **options: object) -> pd.DataFrame:
+    def _parse_piece(self, piece: memoryview, **options: Any) -> pd.DataFrame:
         spaces = self.layout.delimiter == SPACES
         # pandas takes the table's width from the first row, so one of the right width goes first.
         filler = (self.layout.delimiter.join(["0"] * self._width) + "\n").encode()

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
@@ -29,6 +30,7 @@ _HEADER_WORD = re.compile(
     r"source|target|^from|^to|from$|to$|node|vertex|neighbou?r|adjacent|origin|dest|src|dst|^id|id[12ab]?$"
     r"|code|fips|name|county|region|district|area|gene|protein|user|^v[12]$"
 )
+_MOST_TYPED_LABELS = 100_000  # A longer list was written by a program.
 _NETWORKX_DATA = re.compile(rb" \{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}$", re.MULTILINE)
 
 
@@ -60,20 +62,45 @@ def read_edge_list(
     first, second = _end_columns(table)
     sources, targets = _ends(table, first, second)
     weights = _weights(table, weight)
-    commented = _commented_out(sources, targets)
-    if commented.any():
+    if isinstance(source, bytes) and b"#" in source and (commented := _commented_out(sources, targets)).any():
         warn(f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
         sources, targets = sources[~commented], targets[~commented]
         weights = None if weights is None else weights[~commented]
-    positions, labels = _in_turn(sources, targets).factorize()
-    return Graph(link(labels, positions[0::2], positions[1::2], weights, merge=merge))
+    labels, starts, ends = _number_nodes(sources, targets)
+    _note_look_alikes(labels, path.name)
+    return Graph(link(labels, starts, ends, weights, merge=merge))
 
 
-def _in_turn(sources: pd.Index, targets: pd.Index) -> pd.Index:
-    """Each edge's two ends, one edge after another. Text stays in Arrow's storage, if that is where it is."""
+def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntArray, IntArray]:
+    """The labels in order of first appearance, and each edge's two positions among them."""
+    n_ends = 2 * len(sources)
     if sources.dtype.kind == "i":
-        return pd.Index(np.column_stack([sources, targets]).ravel(), copy=False)
-    return sources.append(targets).take(np.arange(2 * len(sources)).reshape(2, -1).T.ravel()).rename(None)
+        first, second = sources.to_numpy(), targets.to_numpy()
+        largest = max(first.max(), second.max())
+        if min(first.min(), second.min()) >= 0 and largest < 2 * n_ends:
+            # Small numbers index an array directly, in a fraction of the time that hashing takes.
+            rank = np.full(largest + 1, n_ends, dtype=np.int32)
+            np.minimum.at(rank, first, np.arange(0, n_ends, 2, dtype=np.int32))
+            np.minimum.at(rank, second, np.arange(1, n_ends, 2, dtype=np.int32))
+            present = np.flatnonzero(rank < n_ends)
+            present = present[np.argsort(rank[present], kind="stable")]
+            rank[present] = np.arange(len(present), dtype=np.int32)
+            return pd.Index(present, dtype=np.int64), rank[first], rank[second]
+    # Text stays in Arrow's storage, if that is where it is.
+    in_turn = sources.append(targets).take(np.arange(n_ends).reshape(2, -1).T.ravel())
+    positions, labels = in_turn.factorize()
+    return labels, positions[0::2], positions[1::2]
+
+
+def _note_look_alikes(labels: pd.Index, name: str) -> None:
+    """A node that was typed in two ways has become two nodes."""
+    if labels.dtype.kind == "i" or len(labels) > _MOST_TYPED_LABELS:
+        return
+    keys = labels.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    alike = keys.duplicated(keep=False)
+    if alike.any():
+        shown = labels[alike][keys[alike].argsort(kind="stable")]
+        warn(f"{name} has ids that look alike, and were kept as different nodes: {list_some(shown)}.")
 
 
 def _without_networkx_data(text: bytes) -> bytes:
@@ -197,5 +224,5 @@ def _commented_out(sources: pd.Index, targets: pd.Index) -> np.ndarray:
     nothing = np.zeros(len(sources), dtype=bool)
     if sources.dtype.kind == "i":
         return nothing
-    marked = (sources >= "#") & (sources < "$")
+    marked = np.asarray(sources.str.startswith("#"))
     return marked if 0 < marked.mean() < 0.5 and not targets.str.startswith("#").any() else nothing

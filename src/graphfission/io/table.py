@@ -105,7 +105,7 @@ class Table:
         column = self._frame[self._position(name)]
         padded = self._cells is not None and column.dtype.kind == "i" and self._cells.has_padded_numbers
         if column.dtype.kind == "i" and not padded and not column.hasnans:
-            return pd.Index(column.to_numpy(dtype=np.int64), name=self.require(name))
+            return pd.Index(column.to_numpy(dtype=np.int64), name=self.require(name), copy=False)
         text = self.text(name)
         blank = text.index[text.isin([""])]
         if len(blank):

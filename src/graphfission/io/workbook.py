@@ -32,7 +32,13 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
         names = [name for name in book.sheet_names if sheet is None or name_key(name) == name_key(sheet)]
         sheets = {name: book.get_sheet_by_name(name) for name in names}
         scores = {name: _score(content, wanted) for name, content in sheets.items() if content.height}
-    except calamine.CalamineError as error:
+    except BaseException as error:
+        # A damaged file can make the Rust parser panic, and that exception cannot be imported.
+        if (
+            not isinstance(error, calamine.CalamineError | OSError)
+            and type(error).__name__ != "PanicException"
+        ):
+            raise
         raise InputError(f"Cannot read the workbook {path.name}: {error}. Save it again.") from error
     if not scores:
         what = "data" if sheet is None else f"data on a sheet {sheet!r}"
