@@ -1,0 +1,40 @@
+"""The files that the manual's commands name, where a page does not make its own."""
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+import graphfission as gf
+
+GRID = gf.Graph.grid(6, 6)
+EDGES = pd.DataFrame(GRID.edges, columns=["source", "target"])
+
+
+def for_command_line():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"id": GRID.nodes, "cases": rng.poisson(20, 36), "expected": 20.0})
+    table.to_csv("nodes.csv", index=False)
+    table.assign(speed=rng.normal(50, 5, 36)).to_csv("sensors.csv", index=False)
+    EDGES.to_csv("edges.csv", index=False)
+    table.rename(columns={"cases": "deaths", "expected": "births"}).to_excel("deaths.xlsx", index=False)
+    x, y = GRID.coordinates.T
+    counties = table.set_axis(["FIPS", "SID74", "BIR74"], axis=1)
+    squares = shapely.box(x - 80, y + 34, x - 79, y + 35)
+    geopandas.GeoDataFrame(counties, geometry=squares, crs="EPSG:4326").to_file("nc.shp")
+
+
+def for_points():
+    rng = np.random.default_rng(0)
+    places = pd.DataFrame(GRID.coordinates / 1000 + [-74, 40.7], columns=["x", "y"])
+    places.assign(id=GRID.nodes).to_csv("junctions.csv", index=False)
+    EDGES.to_csv("streets.csv", index=False)
+    places.sample(100, replace=True, random_state=rng).to_csv("crashes.csv", index=False)
+    for name, days in [("march", ["03-21", "03-28"]), ("april", ["04-04", "04-11"])]:
+        trips = places.sample(600, replace=True, random_state=rng)
+        trips.columns = ["dropoff_longitude", "dropoff_latitude"]
+        trips["dropoff_datetime"] = [f"2016-{day} 13:00:00" for day in days] * 300
+        trips.to_csv(f"{name}.csv", index=False)
+
+
+BY_PAGE = {"command-line.md": for_command_line, "points.md": for_points}

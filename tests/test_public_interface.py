@@ -1,0 +1,47 @@
+"""What users may rely on. Lines may be added to public_interface.txt; none may change or go."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import graphfission as gf
+from graphfission.cli.main import main
+
+PROMISED = Path(__file__).with_name("public_interface.txt")
+
+
+def describe_callable(name, function):
+    yield name
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self" and not parameter.name.startswith("_"):
+            place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"position {position}"
+            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+            yield f"{name}: {place} {parameter.name}{default}"
+
+
+def describe_class(name, cls):
+    is_plain = issubclass(cls, Exception)
+    yield from [name] if is_plain else describe_callable(name, cls)
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("graphfission")]
+    members = {member for base in ours for member in vars(base) if not member.startswith("_")}
+    for member in members - {"set_fit_request"}:  # scikit-learn adds that one.
+        value = getattr(cls, member)
+        yield from describe_callable(f"{name}.{member}", value) if callable(value) else [f"{name}.{member}"]
+
+
+def describe_interface():
+    for name in gf.__all__:
+        value = getattr(gf, name)
+        yield from (describe_class if inspect.isclass(value) else describe_callable)(name, value)
+    for name, command in main.commands.items():
+        yield from (f"graphfission {name} {flag}" for parameter in command.params for flag in parameter.opts)
+
+
+def test_the_public_interface_is_the_promised_one():
+    assert sorted(describe_interface()) == PROMISED.read_text().splitlines()
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, graphfission; assert not {'numpy', 'numba', 'pandas'} & set(sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
