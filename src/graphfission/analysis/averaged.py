@@ -101,7 +101,7 @@ class Analysis(IntervalResult):
                 "support": by_area(support),
             }
         ).iloc[ranking]
-        table["nodes"] = members_of(area_of, len(distinct), graph.nodes).to_numpy()
+        table["nodes"] = members_of(area_of, len(distinct), self._data).to_numpy()
         return area_of, table.set_axis(pd.RangeIndex(1, len(distinct) + 1, name="area"))
 
     def _headline(self) -> str:
@@ -124,8 +124,8 @@ class Analysis(IntervalResult):
                 "An area is a group of neighbours whose intervals all lie on one side of the reference. That "
                 "is no test of each node: those at its edge may be ordinary. Support is the share of splits "
                 "that agree.",
-                "The coverage of a mean of splits is measured by simulation. A single split has a proof, and "
-                "at order 0 a test for each region.",
+                "The coverage of a mean of splits is measured by simulation. The theory is for a single "
+                "split, which at order 0 also tests each region.",
             ]
         if self.settings["reference_is_pooled"] and not self.areas.empty:
             notes.append(

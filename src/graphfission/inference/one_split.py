@@ -95,7 +95,7 @@ class Inference(IntervalResult):
         span = self._split.span
         if self.regions is None or not isinstance(span, RegionSpan):
             return pd.DataFrame(columns=["verdict", "n_nodes", "estimate", "lower", "upper", "nodes"])
-        members = members_of(span.regions, span.shape[1], self._data.graph.nodes)
+        members = members_of(span.regions, span.shape[1], self._data)
         regions = self.regions.assign(nodes=members.to_numpy())
         return regions[regions["verdict"] != "unclear"].sort_values("p_value", kind="stable")
 

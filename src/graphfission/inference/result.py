@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import graphfission
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.labels import is_labelled, refuse_nodes
 from graphfission.families.data import NodeData
@@ -215,9 +215,9 @@ def name_verdicts(sides: FloatArray) -> Any:
     return np.array(VERDICTS, dtype=object)[sides.astype(int) + 1]
 
 
-def members_of(groups: Any, n_groups: int, nodes: pd.Index) -> pd.Series:
-    """The labels in each group from 0, as lists. Group −1 is left out."""
-    order = np.argsort(groups, kind="stable")
+def members_of(groups: IntArray, n_groups: int, data: NodeData) -> pd.Series:
+    """The labels in each group from 0, the largest node first, as lists. Group −1 is left out."""
+    order = np.lexsort((-data.family._sizes(data.y), groups))
     bounds = np.searchsorted(groups[order], np.arange(n_groups + 1)).tolist()
-    labels = nodes[order].tolist()
+    labels = data.graph.nodes[order].tolist()
     return pd.Series([labels[bounds[group] : bounds[group + 1]] for group in range(n_groups)], dtype=object)
