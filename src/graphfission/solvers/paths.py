@@ -1,5 +1,6 @@
 """Fits for many losses and lams, to the accuracy that cross-validation needs."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from graphfission.core.arrays import FloatArray
 from graphfission.solvers.active_set import Ridge
+from graphfission.solvers.admm import SharedFactorFits
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.cholesky.lanes import LANES, lane_of
 from graphfission.solvers.loss import Loss, SquareLoss
@@ -19,7 +21,9 @@ Fit = tuple[int, int, FloatArray, bool]
 _GAP = 1e-4
 _RIDGE_GAP = 1e-7
 _MOST_ITERATIONS = {True: 20, False: 100}  # By whether the steps are bold.
-_LANE_BYTES = 200e6  # Beyond this, eight factors at once are no faster than BLAS on each in turn.
+_FEWEST_FOR_LANES = 4  # A step in all lanes costs about as much as three in one.
+_LANE_BYTES = 400e6
+_BYTES_PER_ROW = 100
 _WARM_START_BYTES = 64e6
 _MOST_WARM_STARTS = 6
 
@@ -38,7 +42,8 @@ class FoldPaths:
     """Fits each of several losses at any lams, to a relative gap of 1e-4.
 
     A fit starts from its loss's fit at the nearest smaller lam, of which a few are kept between calls.
-    On all but large graphs eight fits run at once, one in each vector lane.
+    On all but large graphs eight fits run at once, one in each vector lane. On very large
+    ones `SharedFactorFits` takes the lams that it can, and its own test of convergence stands for the gap.
     """
 
     def __init__(
@@ -51,18 +56,41 @@ class FoldPaths:
     ) -> None:
         self._losses = list(losses)
         self._problem = problem = Problem(system, l1_ratio, covariates)
-        lanes = LANES if LANES * problem.analysis.factor_bytes <= _LANE_BYTES else 1
-        self._newton = Newton(problem, lanes, square=all(isinstance(loss, SquareLoss) for loss in losses))
-        self._method = Barrier(self._newton) if l1_ratio > 0 else Ridge(self._newton)
-        self._target = _GAP if l1_ratio > 0 else _RIDGE_GAP
-        self._warm_starts: list[dict[float, WarmStart]] = [{} for _ in losses]
+        self._shared_factor = SharedFactorFits.if_faster(problem, self._losses)
         bytes_each = 8 * (problem.n_nodes + 3 * problem.n_rows) * max(len(losses), 1)
-        self._kept = int(np.clip(_WARM_START_BYTES // bytes_each, 1, _MOST_WARM_STARTS))
+        kept = int(np.clip(_WARM_START_BYTES // bytes_each, 1, _MOST_WARM_STARTS))
+        self._warm_starts = [deque[WarmStart](maxlen=kept) for _ in losses]
 
     def solve(self, lams: Sequence[float]) -> Iterator[Fit]:
         """Yield ``(loss index, lam index, eta, converged)`` for each loss and lam, in no set order."""
         rising = sorted(range(len(lams)), key=lams.__getitem__)
-        waiting = [_Run(loss, list(rising)) for loss in range(len(self._losses)) if rising]
+        while rising and self._shared_factor and (fits := self._shared_factor.solve(lams[rising[0]])):
+            lam = rising.pop(0)
+            yield from ((loss, lam, eta, True) for loss, eta in enumerate(fits))
+        if rising:
+            sweep = _Sweep(self._problem, self._losses, self._warm_starts, len(rising) * len(self._losses))
+            yield from sweep.fits(lams, rising)
+
+
+class _Sweep:
+    """The interior-point fits of one call, and their workspace, which is freed with it."""
+
+    def __init__(
+        self, problem: Problem, losses: list[Loss], warm_starts: list[deque[WarmStart]], n_fits: int
+    ) -> None:
+        self._problem, self._losses, self._warm_starts = problem, losses, warm_starts
+        analysis = problem.analysis
+        lane_bytes = LANES * (analysis.factor_bytes + _BYTES_PER_ROW * analysis.n_rows)
+        lanes = (
+            LANES if analysis.takes_lanes and n_fits >= _FEWEST_FOR_LANES and lane_bytes <= _LANE_BYTES else 1
+        )
+        self._newton = Newton(problem, lanes, square=all(isinstance(loss, SquareLoss) for loss in losses))
+        self._method = Barrier(self._newton) if problem.l1_ratio > 0 else Ridge(self._newton)
+        self._target = _GAP if problem.l1_ratio > 0 else _RIDGE_GAP
+
+    def fits(self, lams: Sequence[float], rising: list[int]) -> Iterator[Fit]:
+        """Keep every lane busy until each loss is fitted at the lams with these indices."""
+        waiting = [_Run(loss, list(rising)) for loss in range(len(self._losses))]
         runs: list[_Run | None] = [None] * self._newton.lanes
         while True:
             for lane in range(len(runs)):
@@ -84,7 +112,7 @@ class FoldPaths:
                     continue
                 lam = run.lams.pop(0)
                 if converged:
-                    self._remember(lane, run.loss, lams[lam])
+                    self._warm_starts[run.loss].append(self._method.save(lane, lams[lam]))
                 yield run.loss, lam, self._eta(lane, run.loss), converged
                 if run.lams:
                     self._start(lane, run, lams[run.lams[0]])
@@ -105,17 +133,9 @@ class FoldPaths:
         return ended
 
     def _start(self, lane: int, run: _Run, lam: float, *, bold: bool = True) -> None:
-        known = self._warm_starts[run.loss]
-        nearest = max((other for other in known if other <= lam), default=None) if bold else None
+        smaller = [start for start in self._warm_starts[run.loss] if bold and start.lam <= lam]
         run.iterations, run.bold = 0, bold
-        self._method.start(lane, lam, None if nearest is None else known[nearest], bold=bold)
-
-    def _remember(self, lane: int, loss: int, lam: float) -> None:
-        known = self._warm_starts[loss]
-        known.pop(lam, None)
-        known[lam] = self._method.save(lane, lam)
-        if len(known) > self._kept:
-            del known[next(iter(known))]
+        self._method.start(lane, lam, max(smaller, key=lambda start: start.lam, default=None), bold=bold)
 
     def _eta(self, lane: int, index: int) -> FloatArray:
         loss = self._losses[index]

@@ -9,8 +9,12 @@ from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.ordering import fill_reducing_order
+from graphfission.solvers.cholesky.product import ProductAnalysis
 from graphfission.solvers.groups import Groups
 from graphfission.solvers.laplacian import LaplacianSolver
+
+_LONG_ROW = 100  # Where the typical entry of Δ is in a longer row than this, the graph has hubs.
 
 
 class TrendSystem:
@@ -28,7 +32,7 @@ class TrendSystem:
     components
         The connected component of each node, from 0.
     edges, edge_weights
-        The pairs of nodes in the order of D's rows, and their weights in ``laplacian``.
+        The pair (i, j) of each row ``β_j − β_i`` of D, and its weight in ``laplacian``.
 
     Attributes
     ----------
@@ -91,14 +95,35 @@ class TrendSystem:
 
     def analysis(self, covariates: FloatArray | None = None) -> Analysis:
         """The analysis of ``A = [[I, X], [Δ, 0]]``, which takes (β, γ) to (eta, Δβ)."""
-        identity = sparse.eye_array(self.n_nodes, format="csr")
         with self._lock:
             if self._analysis is None:
-                self._analysis = Analysis(sparse.vstack([identity, self.penalised], format="csr"))
+                self._analysis = self._analyse(np.zeros((self.n_nodes, 0)), None)
         if covariates is None or not covariates.size:
             return self._analysis
-        operator = sparse.block_array(
-            [[identity, sparse.csr_array(covariates)], [self.penalised, None]], format="csr"
+        dense_last = self.n_nodes + np.arange(covariates.shape[1])
+        return self._analyse(covariates, np.concatenate([np.argsort(self._analysis.position), dense_last]))
+
+    def _analyse(self, covariates: FloatArray, order: IntArray | None) -> Analysis:
+        identity = sparse.eye_array(self.n_nodes, format="csr")
+
+        def stacked(lower: sparse.csr_array) -> sparse.csr_array:
+            if not covariates.size:
+                return sparse.vstack([identity, lower], format="csr")
+            return sparse.block_array([[identity, sparse.csr_array(covariates)], [lower, None]], format="csr")
+
+        lengths = np.diff(self.penalised.indptr).astype(float)
+        if self.order % 2 or lengths @ lengths <= _LONG_ROW * lengths.sum():
+            return Analysis(stacked(self.penalised), order)
+
+        power = self.laplacian
+        for _ in range(self.order // 2 - 1):
+            power = power @ self.laplacian
+        if order is None:
+            order = fill_reducing_order(sparse.csr_array(power), self.laplacian)
+        ends = self.edges[self.penalised_rows]
+        incidence = sparse.csr_array(
+            (np.tile([-1.0, 1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)),
+            shape=(len(ends), self.n_nodes),
         )
-        dense_last = np.arange(self.n_nodes, operator.shape[1])
-        return Analysis(operator, np.concatenate([np.argsort(self._analysis.position), dense_last]))
+        outer = sparse.csr_array(sparse.block_diag([identity, incidence], format="csr"))
+        return ProductAnalysis(outer, stacked(power), order)

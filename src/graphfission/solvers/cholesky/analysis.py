@@ -15,6 +15,8 @@ from graphfission.solvers.cholesky.lanes import LANES
 from graphfission.solvers.cholesky.memory import require_memory
 from graphfission.solvers.cholesky.ordering import fill_reducing_order
 
+_tree_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
+
 
 class Compressed(NamedTuple):
     """A sparse matrix by rows, in the form that kernels take."""
@@ -22,6 +24,11 @@ class Compressed(NamedTuple):
     start: IntArray
     index: IntArray
     value: FloatArray
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array | sparse.csc_array) -> "Compressed":
+        """The rows of a CSR matrix, or the columns of a CSC one."""
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
 
 
 class Supernodes(NamedTuple):
@@ -52,9 +59,9 @@ class Analysis:
         Where each column of A comes in the elimination. Everything else here is in that order.
     rows, columns
         A and its transpose. A must have no empty row.
-    entry_in_row
-        For each entry of ``columns``, its place in ``rows``.
     """
+
+    takes_lanes = True
 
     def __init__(self, operator: sparse.csr_array, order: IntArray | None = None) -> None:
         self.n_rows, self.size = operator.shape
@@ -62,18 +69,21 @@ class Analysis:
         position[fill_reducing_order(operator) if order is None else order] = np.arange(self.size)
         parent, self.position = _postordered_tree(operator, position)
 
-        by_row = _with_columns_at(operator, self.position)
+        by_row = with_columns_at(operator, self.position)
         by_row.sort_indices()
-        self.rows = Compressed(by_row.indptr.astype(np.int64), by_row.indices.astype(np.int32), by_row.data)
+        self.rows = Compressed.of(by_row)
         by_row.data = np.arange(by_row.nnz)
         by_column = by_row.tocsc()
-        self.entry_in_row = by_column.data
-        self.columns = Compressed(
-            by_column.indptr.astype(np.int64),
-            by_column.indices.astype(np.int32),
-            self.rows.value[self.entry_in_row],
-        )
+        self._entry_in_row = by_column.data
+        self.columns = Compressed.of(by_column)._replace(value=self.rows.value[by_column.data])
         self._find_supernodes(parent)
+
+    def terms(self, weights: FloatArray) -> tuple[Compressed, Compressed, IntArray, FloatArray]:
+        """R, C, t and w such that column j of the matrix is the sum of ``w[r] C[j, r] R[r]`` over r.
+
+        For each entry of C, t says where the part of ``R[r]`` from column j on begins.
+        """
+        return self.rows, self.columns, self._entry_in_row, weights
 
     @property
     def factor_bytes(self) -> int:
@@ -108,7 +118,8 @@ class Analysis:
         )
 
 
-def _with_columns_at(operator: sparse.csr_array, position: IntArray) -> sparse.csr_array:
+def with_columns_at(operator: sparse.csr_array, position: IntArray) -> sparse.csr_array:
+    """A copy with each column moved to its position."""
     return sparse.csr_array(
         (operator.data.astype(float), position[operator.indices], operator.indptr.copy()),
         shape=operator.shape,
@@ -118,7 +129,7 @@ def _with_columns_at(operator: sparse.csr_array, position: IntArray) -> sparse.c
 def _postordered_tree(operator: sparse.csr_array, position: IntArray) -> tuple[IntArray, IntArray]:
     """Renumber the columns so that each subtree of the elimination tree is a run; give the parents too."""
     size = len(position)
-    by_row = _with_columns_at(operator, position)
+    by_row = with_columns_at(operator, position)
     lead = np.minimum.reduceat(by_row.indices, by_row.indptr[:-1]).astype(np.int64)
     by_column = by_row.tocsc()
     parent, ancestor, rank = np.full((3, size), -1)
@@ -129,7 +140,7 @@ def _postordered_tree(operator: sparse.csr_array, position: IntArray) -> tuple[I
     return renumbered, rank[position].astype(np.int32)
 
 
-@kernel()
+@_tree_kernel
 def _find_parents(start: IntArray, leads: IntArray, parent: IntArray, ancestor: IntArray) -> None:
     """Liu's elimination tree. ``ancestor`` shortcuts each column towards the root of its tree so far."""
     for column in range(len(parent)):
@@ -143,7 +154,7 @@ def _find_parents(start: IntArray, leads: IntArray, parent: IntArray, ancestor: 
                 node = above
 
 
-@kernel()
+@_tree_kernel
 def _postorder(parent: IntArray, sizes: IntArray, free_end: IntArray, rank: IntArray) -> None:
     """Give each subtree a run of ranks, from the top down. A root takes the last rank of its run."""
     end = len(parent)
@@ -160,7 +171,7 @@ def _postorder(parent: IntArray, sizes: IntArray, free_end: IntArray, rank: IntA
         free_end[node] = rank[node]
 
 
-@kernel()
+@_tree_kernel
 def _count_columns(
     rows: Compressed, columns: Compressed, parent: IntArray, counts: IntArray, scratch: IntArray
 ) -> None:
@@ -203,7 +214,7 @@ def _count_columns(
             counts[parent[column]] += counts[column]
 
 
-@kernel()
+@_tree_kernel
 def _merge_columns(parent: IntArray, counts: IntArray, first: IntArray, entries: IntArray) -> int:
     """Group the columns into supernodes, and return how many there are.
 
@@ -234,7 +245,7 @@ def _merge_columns(parent: IntArray, counts: IntArray, first: IntArray, entries:
     return n_supernodes
 
 
-@kernel()
+@_tree_kernel
 def _stack_updates(
     parents: IntArray,
     heights: IntArray,
@@ -274,7 +285,7 @@ def _stack_updates(
     return peak
 
 
-@kernel()
+@_tree_kernel
 def _list_rows(
     columns: Compressed,
     lead: IntArray,

@@ -32,15 +32,7 @@ class Factor:
 
     def refactor(self, weights: FloatArray) -> "Factor":
         """Factor for these non-negative weights, one per row of A."""
-        analysis = self.analysis
-        factorise(
-            analysis.supernodes,
-            analysis.rows,
-            analysis.columns,
-            analysis.entry_in_row,
-            weights,
-            self._storage,
-        )
+        factorise(self.analysis.supernodes, *self.analysis.terms(weights), self._storage)
         return self
 
     def respond(self, forces: FloatArray, step: FloatArray, change: FloatArray) -> None:

@@ -11,14 +11,17 @@ _BYTES_PER_ENTRY = 40  # The pattern, and SuperLU's copies of it.
 _SAMPLED_COLUMNS = 64
 
 
-def fill_reducing_order(operator: sparse.csr_array) -> IntArray:
-    """The columns of A in multiple-minimum-degree order for ``AᵀA``."""
+def fill_reducing_order(operator: sparse.csr_array, middle: sparse.csr_array | None = None) -> IntArray:
+    """The columns of A in multiple-minimum-degree order for ``AᵀA``, or for ``Aᵀ middle A``."""
     size = operator.shape[1]
     pattern = sparse.csr_array(
         (np.ones(operator.nnz, np.float32), operator.indices, operator.indptr), shape=operator.shape
     )
     transposed = pattern.T.tocsr()
     _require_room_for_product(transposed, pattern)
+    if middle is not None:
+        pattern = middle.astype(bool).astype(np.float32) @ pattern
+        _require_room_for_product(transposed, pattern)
     gram = transposed @ pattern + sparse.eye_array(size, dtype=np.float32, format="csr")
     # SciPy offers the ordering only as part of a factorisation. This one is as cheap as can be: the
     # entries off the diagonal are so small that it drops them all.
