@@ -1,78 +1,59 @@
-"""Time reading and joining a node table and an edge list, beside pandas' read_csv of the same files.
+"""Reading and joining a node table and an edge list, beside pandas' read_csv of the same files."""
 
-python benchmarks/reading.py [--ids integer|padded|text] [--without-pyarrow] [--keep DIR]
-"""
-
-import argparse
-import sys
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
-SIDE = 1000
+import numpy as np
+import pandas as pd
+
+import graphfission as gf
+from benchmarks.meters import best_times
+from benchmarks.table import Row, duration, ratio_limit
+from benchmarks.workloads import Run
+
+# The command's own reader, which has no public name.
+from graphfission.cli.options import Inputs
+from graphfission.cli.sources import read_sources
+
+_SPELLINGS = {"integer": "{}", "zero-padded": "{:07d}", "text": "n{}"}
 
 
-def write_files(folder, style):
-    """A grid of a million nodes and two million edges, whose table is in random order."""
-    import numpy as np
-    import pandas as pd
+def measure(run: Run) -> Iterator[Row]:
+    grid = gf.Graph.grid(run.side(1000), run.side(1000))
+    for style in _SPELLINGS:
+        with tempfile.TemporaryDirectory() as folder:
+            nodes, edges = Path(folder, "nodes.csv"), Path(folder, "edges.csv")
+            _write_files(grid, style, nodes, edges)
+            ours, pandas = _time_readers(style, nodes, edges)
+        yield ratio_limit(
+            f"Reading and joining {grid.n_nodes:,} nodes with {style} ids from CSV, time over `read_csv`'s",
+            ours / pandas,
+            f"{duration(ours)} against {duration(pandas)}",
+            at_most=3,
+        )
 
+
+def _write_files(graph: gf.Graph, style: str, nodes: Path, edges: Path) -> None:
+    """The table's rows are in random order."""
     rng = np.random.default_rng(0)
-    grid = np.arange(SIDE * SIDE).reshape(SIDE, SIDE)
-    spell = {"integer": "{}", "padded": "{:07d}", "text": "n{}"}[style].format
-    ids = np.array([spell(node) for node in range(grid.size)], dtype=object)
-    source = np.concatenate([grid[:, :-1].ravel(), grid[:-1].ravel()])
-    target = np.concatenate([grid[:, 1:].ravel(), grid[1:].ravel()])
-    pd.DataFrame({"source": ids[source], "target": ids[target]}).to_csv(folder / "edges.csv", index=False)
-    expected = rng.gamma(5, 2, grid.size).round(4)
-    nodes = pd.DataFrame({"id": rng.permutation(ids), "cases": rng.poisson(expected), "expected": expected})
-    nodes.to_csv(folder / "nodes.csv", index=False)
+    ids = np.array([_SPELLINGS[style].format(node) for node in range(graph.n_nodes)], dtype=object)
+    pd.DataFrame(ids[graph.edges], columns=["source", "target"]).to_csv(edges, index=False)
+    expected = rng.gamma(5, 2, graph.n_nodes).round(4)
+    table = pd.DataFrame({"id": rng.permutation(ids), "cases": rng.poisson(expected), "expected": expected})
+    table.to_csv(nodes, index=False)
 
 
-def compare(folder, style, repeats):
-    import pandas as pd
-
-    from graphfission.cli.options import Inputs
-    from graphfission.cli.sources import read_sources
-
-    def ours():
-        sources = read_sources(Inputs(folder / "nodes.csv", folder / "edges.csv", value="cases"))
+def _time_readers(style: str, nodes: Path, edges: Path) -> list[float]:
+    def ours() -> None:
+        sources = read_sources(Inputs(nodes, edges, value="cases"))
         for column in ("cases", "expected"):
             sources.by_node(sources.table.numbers(column))
 
-    def pandas():
+    def pandas() -> None:
         # Left to itself, pandas would drop the leading zeros.
-        types = dict.fromkeys(["id", "source", "target"], str) if style == "padded" else None
-        for name in ("nodes.csv", "edges.csv"):
-            pd.read_csv(folder / name, dtype=types)
+        types = dict.fromkeys(["id", "source", "target"], str) if style == "zero-padded" else None
+        for path in (nodes, edges):
+            pd.read_csv(path, dtype=types)
 
-    best = {ours: float("inf"), pandas: float("inf")}
-    for _ in range(repeats):
-        for reader in best:
-            start = time.perf_counter()
-            reader()
-            best[reader] = min(best[reader], time.perf_counter() - start)
-    print(
-        f"{style} ids: {best[ours]:.2f} s, pandas {best[pandas]:.2f} s, {best[ours] / best[pandas]:.1f} times"
-    )
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--ids", choices=["integer", "padded", "text"], default="integer")
-    parser.add_argument("--without-pyarrow", action="store_true", help="as if it were not installed")
-    parser.add_argument("--keep", type=Path, help="a folder that keeps the files for the next run")
-    parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
-    if options.without_pyarrow:
-        sys.modules["pyarrow"] = None
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = (options.keep or Path(scratch)) / options.ids
-        if not (folder / "nodes.csv").exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            write_files(folder, options.ids)
-        compare(folder, options.ids, options.repeats)
-
-
-if __name__ == "__main__":
-    main()
+    return best_times(ours, pandas, repeats=3)
