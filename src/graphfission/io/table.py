@@ -147,8 +147,8 @@ class Table:
                 text,
                 parsed.ambiguous,
                 "numbers whose mark may be for decimals or for thousands",
-                "Save them without thousands separators, and name the decimal mark with --decimal point or "
-                "--decimal comma.",
+                "Name the decimal mark with --decimal point or --decimal comma, or save the file with "
+                "commas between cells, decimal points and no thousands separators.",
             )
         if parsed.unreadable.any() and not lenient:
             advice = "Correct them, or leave them empty where there is no data."
