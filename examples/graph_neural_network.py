@@ -17,7 +17,7 @@ from scipy import sparse
 import graphfission as gf
 
 N_NODES, N_FEATURES, N_FOLDS = 300, 32, 5
-WIDTHS, WEIGHT_DECAYS = (8, 32), (0.0, 0.01, 0.1)
+WIDTHS, WEIGHT_DECAYS = (8, 32), (0.01, 0.1, 0.3)
 EPOCHS = (5, 10, 20, 40, 80, 160)
 CANDIDATES = pd.MultiIndex.from_product([WIDTHS, WEIGHT_DECAYS, EPOCHS], names=["width", "decay", "epochs"])
 
@@ -63,7 +63,7 @@ def thinning_errors(
     graph: gf.Graph, features: np.ndarray, y: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Every fold has every node. The sd is estimated, with the features as covariates."""
-    family = gf.Gaussian(gf.estimate_noise(graph, y, covariates=features[:, 2:]))
+    family = gf.Gaussian(gf.estimate_noise(graph, y, covariates=features))
     errors = [
         [test.family.deviance(test.y, fit) for fit in train_all(graph, features, train.y)]
         for train, test in gf.folds(y, family, n_folds=N_FOLDS, rng=rng)

@@ -19,7 +19,7 @@ _MOST_ERROR, _MOST_CHANGE, _LEAST_COVERAGE = 0.65, 0.35, 0.93
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, family=["Poisson"], missing=["10%"])
-    return cross(30, family=FAMILIES[:3], missing=["none", "10%"])
+    return cross(20, family=FAMILIES[:3], missing=["none", "10%"])
 
 
 def measure(rng: np.random.Generator, settings: Settings, *, family: str, missing: str) -> list[Row]:

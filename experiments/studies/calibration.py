@@ -20,16 +20,11 @@ _FACTORS = ["lam", "family", "order", "trend", "graph"]
 
 
 def cells(settings: Settings) -> list[Cell]:
-    """Where tuning is slow, many more trials take a random lam: the guarantee holds for any basis."""
+    """A tuned lam is the default recipe. A random one gives poor bases too, for which intervals must hold."""
     if settings.quick:
         return cross(2, lam=["random"], family=FAMILIES, order=[0, 1, 2], trend=["sparse"], graph=["grid_10"])
     design = {"family": FAMILIES, "order": [0, 1, 2], "trend": SHAPES, "graph": SMALL_GRAPHS}
-    tuned = [Cell(cell.factors, 4 if _is_slow(cell) else 50) for cell in cross(0, lam=["tuned"], **design)]
-    return tuned + list(filter(_is_slow, cross(20, lam=["random"], **design)))
-
-
-def _is_slow(cell: Cell) -> bool:
-    return cell.factors["order"] > 0 or cell.factors["family"] == "negative binomial"
+    return cross(16, lam=["tuned"], **design) + cross(6, lam=["random"], **design)
 
 
 def measure(

@@ -15,12 +15,9 @@ _REFERENCES = ["pooled", "true"]
 
 
 def cells(settings: Settings) -> list[Cell]:
-    fast = [family for family in FAMILIES if family != "negative binomial"]
     if settings.quick:
-        return cross(3, family=fast, reference=_REFERENCES, graph=["grid_10"])
-    return cross(150, family=fast, reference=_REFERENCES, graph=SMALL_GRAPHS) + cross(
-        15, family=["negative binomial"], reference=_REFERENCES, graph=SMALL_GRAPHS
-    )
+        return cross(2, family=FAMILIES, reference=_REFERENCES, graph=["grid_10"])
+    return cross(150, family=FAMILIES, reference=_REFERENCES, graph=SMALL_GRAPHS)
 
 
 def measure(

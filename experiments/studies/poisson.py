@@ -22,7 +22,7 @@ _VARIANCES = {"model": "default", "HC0": "sandwich HC0", "HC2": "sandwich HC2"}
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, order=[0], mean=[2, 50]) + cross(1, order=[1], mean=[50])
-    return cross(200, order=[0], mean=_MEANS) + cross(50, order=[1], mean=_MEANS)
+    return cross(125, order=[0, 1], mean=_MEANS)
 
 
 def measure(rng: np.random.Generator, settings: Settings, *, order: int, mean: float) -> list[Row]:

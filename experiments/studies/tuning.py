@@ -26,7 +26,7 @@ _MOST_RATIO = {"known": 1.2, "estimated": 1.4}
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, order=[0], share=[0.05, 0.5], jump=[5]) + cross(1, order=[1], share=[0.2], jump=[2])
-    return cross(30, order=[0], share=_SHARES, jump=_JUMPS) + cross(10, order=[1], share=_SHARES, jump=_JUMPS)
+    return cross(30, order=[0], share=_SHARES, jump=_JUMPS) + cross(20, order=[1], share=_SHARES, jump=_JUMPS)
 
 
 def measure(

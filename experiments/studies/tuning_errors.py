@@ -18,7 +18,7 @@ _SHARE = 0.2
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, order=[0], jump=[1, 5])
-    return cross(100, order=[0], jump=[1, 2, 5, 10]) + cross(20, order=[1], jump=[1, 2, 5, 10])
+    return cross(75, order=[0, 1], jump=[1, 2, 5, 10])
 
 
 def measure(rng: np.random.Generator, settings: Settings, *, order: int, jump: float) -> list[Row]:

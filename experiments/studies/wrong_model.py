@@ -24,12 +24,12 @@ _SIZES = {"counts, variance 2 × mean": _MEAN_COUNT, "counts, variance 5 × mean
 
 
 def cells(settings: Settings) -> list[Cell]:
-    many, few = (2, 1) if settings.quick else (150, 20)
+    n_trials = 1 if settings.quick else 100
     return [
-        *cross(many, noise=[*ERROR_LAWS, "correlated"], analysis=["sd given", "sd estimated"]),
-        *cross(many, noise=["correlated"], analysis=["covariance given"]),
-        *cross(many, noise=["counts, Poisson", *_SIZES], analysis=["Poisson"]),
-        *cross(0 if settings.quick else few, noise=_SIZES, analysis=["negative binomial, size estimated"]),
+        *cross(n_trials, noise=[*ERROR_LAWS, "correlated"], analysis=["sd given", "sd estimated"]),
+        *cross(n_trials, noise=["correlated"], analysis=["covariance given"]),
+        *cross(n_trials, noise=["counts, Poisson", *_SIZES], analysis=["Poisson"]),
+        *cross(n_trials, noise=_SIZES, analysis=["negative binomial, size estimated"]),
     ]
 
 
