@@ -36,7 +36,7 @@ class CutGraph:
         self.order: IntArray | slice = slice(None)
         self.place: IntArray | slice = slice(None)
         if n_nodes > _REORDERED_ABOVE:
-            self.order = order_by_patches(n_nodes, edges)
+            self.order = order_by_patches(Network.from_edges(n_nodes, edges, edge_weights)[0])
             self.place = np.empty(n_nodes, np.uint32)
             self.place[self.order] = np.arange(n_nodes, dtype=np.uint32)
             edges = self.place[edges]

@@ -36,7 +36,7 @@ _RELABELS_PER_NODE = 0.2
 _DRAINED_NODES = 20_000
 _THIN_DEGREE = 3
 # How many places ahead in a queue a node's arcs are fetched, in regions too large for the cache.
-_LOOKAHEAD = 8
+_LOOKAHEAD = 16
 _CACHED_NODES = 4000
 
 
@@ -47,9 +47,10 @@ def _look_ahead(network: Network, fit: Fit, scratch: Scratch, position: int) -> 
     prefetch(network.first_arc, later)
     prefetch(scratch.label, later)
     arc = network.first_arc[scratch.queue[np.uint32(position + _LOOKAHEAD)]]
-    prefetch(network.head, arc)
-    prefetch(network.capacity, arc)
-    prefetch(fit.flow, arc)
+    for offset in (0, 3):  # A node's arcs often straddle two cache lines.
+        prefetch(network.head, arc + offset)
+        prefetch(network.capacity, arc + offset)
+        prefetch(fit.flow, arc + offset)
     return arc
 
 

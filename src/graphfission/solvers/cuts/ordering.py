@@ -1,22 +1,20 @@
 """An order of the nodes that keeps neighbours close in memory, whatever order they came in."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from graphfission.core.arrays import IntArray
 from graphfission.core.compiled import kernel
+from graphfission.solvers.cuts.network import Network
 
 _PATCH_NODES = 256
 _UNSEEN, _WAITING, _PLACED = 0, 1, 2
 
 
-def order_by_patches(n_nodes: int, edges: IntArray) -> IntArray:
+def order_by_patches(network: Network) -> IntArray:
     """List the nodes patch by patch: each a small ball, grown from the rim of the patches before it."""
-    ends = np.asarray(edges, np.int32)
-    arcs = (np.ones(ends.size, np.bool_), (ends.ravel(), ends[:, ::-1].ravel()))
-    adjacency = csr_array(arcs, shape=(n_nodes, n_nodes))
+    n_nodes = len(network.first_arc) - 1
     order, seeds = np.empty((2, n_nodes), np.uint32)
-    _grow_patches(adjacency.indptr, adjacency.indices, order, seeds, np.full(n_nodes, _UNSEEN, np.uint8))
+    _grow_patches(network.first_arc, network.head, order, seeds, np.full(n_nodes, _UNSEEN, np.uint8))
     return order
 
 
