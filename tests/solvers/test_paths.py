@@ -2,8 +2,18 @@ import numpy as np
 import pytest
 
 from graphfission.solvers import admm, paths
+from graphfission.solvers import system as system_module
 from graphfission.solvers.solve import FoldPaths, solve
-from support.trend_problems import GRAPHS, PoissonLoss, grid, make_system, objective, square_loss
+from support.trend_problems import (
+    GRAPHS,
+    PoissonLoss,
+    chain,
+    grid,
+    make_system,
+    objective,
+    square_loss,
+    union,
+)
 
 SEARCH = [[0.5, 1.0, 2.0], [4.0], [0.25, 8.0], [1.4, 0.7]]
 
@@ -74,7 +84,7 @@ def test_the_route_for_large_graphs_is_close_to_the_exact_fits(scale, settles, m
     if settles:
         monkeypatch.delattr(paths, "_Sweep")
     else:
-        monkeypatch.setattr(admm, "_SETTLED", 0.0)
+        monkeypatch.setattr(admm, "_SETTLED", {1: 0.0})
     system = make_system(grid(24, 24), 1)
     rng = np.random.default_rng(2)
     truth = 3 * np.sin(np.arange(576) // 24 / 4)
@@ -86,3 +96,20 @@ def test_the_route_for_large_graphs_is_close_to_the_exact_fits(scale, settles, m
     for fold, index, eta, _ in fits:
         best = solve(system, losses[fold], lams[index]).trend
         assert weights @ (eta - best) ** 2 < 0.05**2 * (weights @ (losses[fold].values - best) ** 2)
+
+
+@pytest.mark.parametrize("scale", [1, 1e-4])
+def test_the_route_for_hubs_is_close_to_the_exact_fits(scale, monkeypatch):
+    monkeypatch.setattr(system_module, "_LONG_ROW", 10)
+    monkeypatch.delattr(paths, "_Sweep")
+    rng = np.random.default_rng(3)
+    links = np.array([(int(node * rng.random() ** 3), node) for node in range(1, 120) for _ in range(3)])
+    n, edges = union(chain(1), (120, np.unique(links, axis=0)))
+    system = make_system((n, edges), 2, rng.uniform(5, 10, len(edges)))
+    losses = [square_loss(system, scale * rng.normal(size=n)) for _ in range(3)]
+    lams = scale * np.array([1e-4, 1e-3])
+    fits = list(FoldPaths(system, losses).solve(lams))
+    assert len(fits) == 6
+    for fold, index, eta, _ in fits:
+        best = solve(system, losses[fold], lams[index]).trend
+        assert np.linalg.norm(eta - best) < 0.01 * np.linalg.norm(losses[fold].values - best)

@@ -43,7 +43,7 @@ class FoldPaths:
 
     A fit starts from its loss's fit at the nearest smaller lam, of which a few are kept between calls.
     On all but large graphs eight fits run at once, one in each vector lane. On very large
-    ones `SharedFactorFits` takes the lams that it can, and its own test of convergence stands for the gap.
+    ones, and with hubs, `SharedFactorFits` takes the lams that it can, and its own test of convergence stands for the gap.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from graphfission.solvers.cholesky.product import ProductAnalysis
 from graphfission.solvers.groups import Groups
 from graphfission.solvers.laplacian import LaplacianSolver
 
-_LONG_ROW = 100  # Where the typical entry of Δ is in a longer row than this, the graph has hubs.
+_LONG_ROW = 100
 
 
 class TrendSystem:
@@ -93,6 +93,12 @@ class TrendSystem:
         unsigned = abs(self.penalised)
         return unsigned @ (unsigned.T @ np.ones(unsigned.shape[0]))
 
+    @cached_property
+    def has_hubs(self) -> bool:
+        """Whether most entries of Δ are in very long rows."""
+        lengths = np.diff(self.penalised.indptr).astype(float)
+        return bool(lengths @ lengths > _LONG_ROW * lengths.sum())
+
     def analysis(self, covariates: FloatArray | None = None) -> Analysis:
         """The analysis of ``A = [[I, X], [Δ, 0]]``, which takes (β, γ) to (eta, Δβ)."""
         with self._lock:
@@ -111,8 +117,7 @@ class TrendSystem:
                 return sparse.vstack([identity, lower], format="csr")
             return sparse.block_array([[identity, sparse.csr_array(covariates)], [lower, None]], format="csr")
 
-        lengths = np.diff(self.penalised.indptr).astype(float)
-        if self.order % 2 or lengths @ lengths <= _LONG_ROW * lengths.sum():
+        if self.order % 2 or not self.has_hubs:
             return Analysis(stacked(self.penalised), order)
 
         power = self.laplacian
