@@ -92,7 +92,11 @@ def test_a_graph_cannot_change_even_after_pickling():
 
 
 def test_relabelling_adds_islands_without_a_place():
-    graph = Graph.grid(1, 2)._with_drawing(geometry=["p", "q"], crs="EPSG:4326")._with_labels(["a", "b", "c"])
+    graph = (
+        Graph.grid(1, 2)
+        ._with_drawing(geometry=["p", "q"], crs="EPSG:4326")
+        ._with_labels(pd.Index(["a", "b", "c"]))
+    )
     assert (list(graph.nodes), graph.edges.tolist(), graph.crs) == (["a", "b", "c"], [[0, 1]], "EPSG:4326")
     np.testing.assert_array_equal(graph.coordinates, [[0, 0], [1, 0], [np.nan, np.nan]])
     assert list(graph.geometry) == ["p", "q", None]

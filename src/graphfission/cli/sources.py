@@ -34,7 +34,7 @@ class Sources:
     def by_node(self, column: pd.Series, absent: Any = np.nan) -> pd.Series:
         """A column of the table in the order of the graph's nodes."""
         values = np.append(column.to_numpy(), [absent])[self.rows]
-        return pd.Series(values, index=self.graph.nodes, name=column.name)
+        return pd.Series(values, index=self.graph.nodes, name=column.name, copy=False)
 
 
 def read_sources(inputs: Inputs) -> Sources:

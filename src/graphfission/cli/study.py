@@ -128,16 +128,9 @@ def _number_or_column(sources: Sources, inputs: Inputs, flag: str) -> float | pd
         except ValueError:
             raise InputError(f"Write --{flag} {given} with a decimal point, and no other mark.") from None
     suppressed = inputs.suppressed_as_missing
-    values = sources.by_node(
+    return sources.by_node(
         sources.table.numbers(given, whole=flag == "trials", suppressed_as_missing=suppressed)
     )
-    if flag not in ("size", "shape"):
-        return values
-    if values.nunique() != 1:
-        raise InputError(
-            f"--{flag} takes one number, and the column {values.name!r} has {values.nunique():,}."
-        )
-    return float(values.max())
 
 
 def _without_zero_exposure(y: pd.Series, exposure: float | pd.Series | None, inputs: Inputs) -> pd.Series:

@@ -46,6 +46,8 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     if nodes.equals(ids):
         return Join(ids, np.arange(len(ids)))
     rows = _match_equal(nodes, ids)
+    if len(ids) == len(nodes) and rows.min() >= 0:
+        return Join(nodes.rename(ids.name) if nodes.dtype == ids.dtype != object else ids[rows], rows)
     _match_the_rest(nodes, ids, rows, loosely=False)
     respelled = _match_the_rest(nodes, ids, rows, loosely=True)
 
@@ -103,6 +105,12 @@ def _match_equal(nodes: pd.Index, ids: pd.Index) -> IntArray:
         if not np.array_equal(codes[: len(ids)], np.arange(len(ids))) or ids.isin(_BLANK).any():
             check_ids(ids)
         return np.where(codes[len(ids) :] < len(ids), codes[len(ids) :], -1)
+    if _are_small_numbers(ids) and _are_small_numbers(nodes):
+        # They index an array directly, in a fraction of the time that hashing takes.
+        row_of = np.full(max(ids.max(), nodes.max()) + 1, -1, dtype=np.int32)
+        row_of[ids] = np.arange(len(ids), dtype=np.int32)
+        if np.count_nonzero(row_of >= 0) == len(ids):
+            return row_of[nodes].astype(np.intp)
     check_ids(ids)
     if _are_integers(nodes) == _are_integers(ids) or object in (nodes.dtype, ids.dtype):
         return ids.get_indexer(nodes)
@@ -117,6 +125,12 @@ def _flat(labels: pd.Index) -> pd.Index:
 
 def _are_integers(labels: pd.Index) -> bool:
     return labels.dtype.kind in "iu"
+
+
+def _are_small_numbers(labels: pd.Index) -> bool:
+    return (
+        labels.dtype == np.int64 and len(labels) > 0 and 0 <= labels.min() <= labels.max() < 4 * len(labels)
+    )
 
 
 def _unused(rows: IntArray, n_rows: int) -> IntArray:

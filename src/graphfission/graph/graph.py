@@ -20,8 +20,9 @@ from graphfission.graph import (
     polygons,
     spatial_weights,
 )
-from graphfission.graph.blueprint import Blueprint, Merge, node_index
+from graphfission.graph.blueprint import Blueprint, Merge
 from graphfission.graph.coordinates import as_coordinates
+from graphfission.graph.limits import check_size
 from graphfission.graph.line_graph import line_graph
 from graphfission.graph.options import whole_number
 
@@ -323,12 +324,10 @@ class Graph:
         """Each node's component over the kept edges, numbered in the order of their first nodes."""
         return operators.label_components(self.n_nodes, np.compress(keep_edges, self.edges, axis=0))
 
-    def _with_labels(self, labels: Iterable[Any]) -> Self:
-        """Rename the nodes with the first ``n_nodes`` labels, and add any further ones as islands."""
-        nodes = node_index(labels)
+    def _with_labels(self, nodes: pd.Index) -> Self:
+        """Take the labels of a join: the first ``n_nodes`` rename the nodes, and any more are islands."""
+        check_size(len(nodes))
         added = len(nodes) - self.n_nodes
-        if added < 0:
-            raise InputError(f"Got {counted(len(nodes), 'label')} for {counted(self.n_nodes, 'node')}.")
         coordinates, geometry = self.coordinates, self.geometry
         if coordinates is not None:
             coordinates = np.vstack([coordinates, np.full((added, 2), np.nan)])

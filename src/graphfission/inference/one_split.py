@@ -89,6 +89,8 @@ class Inference(IntervalResult):
             notes.insert(
                 1, "A region's verdict is a test against the reference, Holm-adjusted over all regions."
             )
+        if self.regions is not None and not self._split.is_by_region:
+            notes.insert(2, "A region's row pools its nodes, with their covariates' effects included.")
         return notes
 
     def _findings(self) -> pd.DataFrame:

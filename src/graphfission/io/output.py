@@ -7,6 +7,7 @@ import shutil
 import signal
 import tempfile
 import threading
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -50,7 +51,9 @@ def write_shapes(frame: pd.DataFrame, geometry: np.ndarray, crs: str | None, pat
     if path.suffix == ".geojson" and crs is not None:
         shapes = shapes.to_crs("EPSG:4326")  # RFC 7946 allows no other.
     try:
-        shapes.to_file(path)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")  # The input had none either.
+            shapes.to_file(path)
     except (errors.DataSourceError, errors.DataLayerError) as error:
         raise OSError(str(error)) from error
 
