@@ -22,6 +22,7 @@ Solver = Callable[[Workload, np.ndarray, Sequence[float]], Fits]
 
 # Our folds stop at this relative gap above order 0, so the peers' may too.
 _FOLD_GAP = 1e-4
+_PATIENCE = 150  # Seconds.
 _HERE = Path(__file__).parent
 
 
@@ -103,7 +104,10 @@ def _cut_pursuit_python() -> Path:
 
 
 def _call(*command: str | Path) -> None:
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=_PATIENCE)
+    except subprocess.TimeoutExpired:
+        raise Unavailable(f"pycut-pursuit had not finished after {_PATIENCE} s") from None
     if done.returncode:
         last_words = done.stderr.strip().rpartition("\n")[2]
         raise Unavailable(f"pycut-pursuit could not be installed or run: {last_words}")

@@ -31,7 +31,8 @@ class Run:
     def real_graph(self, name: str) -> gf.Graph:
         for path in (self.data / name / "edges.csv", self.data / name / "edges.csv.gz"):
             if path.exists():
-                return gf.read_graph(path, weight=False)
+                labelled = gf.read_graph(path, weight=False)
+                return gf.Graph.from_edges(labelled.edges, nodes=range(labelled.n_nodes))
         raise Unavailable(f"the folder given as --data has no {name}")
 
     def side(self, full: int) -> int:
