@@ -203,3 +203,22 @@ def test_a_used_system_can_be_pickled():
     first = solve(system, loss, 1.0)
     system.laplacian_solver.solve(loss.values)
     np.testing.assert_array_equal(solve(pickle.loads(pickle.dumps(system)), loss, 1.0).trend, first.trend)
+
+
+def test_long_fused_stretches_at_order_three_converge():
+    system = make_system(chain(1000), 3)
+    y = 3 * np.sin(np.arange(1000) / 110) + np.random.default_rng(10).normal(size=1000)
+    found = solve(system, square_loss(system, y), 1e5)
+    assert found.converged
+    assert 0 < found.active.sum() < 30
+
+
+def test_nodes_without_data_are_filled_in_at_a_tiny_l2_penalty():
+    system = make_system(chain(25), 0)
+    seen = np.arange(25) % 6 == 0
+    y = np.random.default_rng(11).normal(size=25)
+    found = solve(system, square_loss(system, y, 1.0 * seen), 1e-12, l1_ratio=0.0)
+    assert found.converged
+    np.testing.assert_allclose(
+        found.trend, np.interp(np.arange(25), np.flatnonzero(seen), y[seen]), atol=1e-8
+    )

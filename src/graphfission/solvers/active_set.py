@@ -71,7 +71,7 @@ def polish(newton: Newton, signs: IntArray) -> tuple[IntArray, bool]:
             return signs * (np.abs(newton.jumps) > zero), True
         if wrong > fewest + 1:
             break
-        fewest = min(fewest, wrong)
+        fewest = min(fewest, float(wrong))
         signs = np.where(released, np.sign(newton.dual), signs * ~held).astype(np.int8)
     return signs, False
 

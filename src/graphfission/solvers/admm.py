@@ -108,7 +108,7 @@ class SharedFactorFits:
         weights = np.full(analysis.n_rows, rho)
         weights[: len(self._weights)] = self._weights
         factor = Factor(analysis).refactor(weights)
-        fits = []
+        fits: list[FloatArray] = []
         for block, folds in enumerate(self._blocks):
             departures = self._iterate(factor, block, lam, rho)
             if departures is None:

@@ -30,11 +30,12 @@ from graphfission.solvers.newton import Newton, Numbers, WarmStart
 
 _RECENTRING = 0.15  # How far a warm start is drawn towards the centre of the dual box.
 _PACE = 0.1
+_LEAST_SOFTNESS = 0.004  # Relative to the usual. Any less, and rounding takes over.
 # The share of a part or slack that a step must leave. A bold one leaves more while progress is slow.
 _CAUTIOUS_KEPT, _LEAST_KEPT, _MOST_KEPT = 0.01, 0.03, 0.2
 
 # The rows of the table of what the predictor decides for each lane, and of whether the lane is bold.
-_BOLD, _TARGET, _TRUST, _KEPT = range(4)
+_BOLD, _TARGET, _TRUST, _KEPT, _PRODUCTS = range(5)
 
 
 class Rows(NamedTuple):
@@ -67,7 +68,7 @@ class Barrier:
         own = [zeros(problem.n_rows, newton.lanes) for _ in range(7)]
         shared = newton.multipliers, newton.image, newton.change, newton.weights, newton.forces
         self._rows = Rows(*own, *(array[problem.n_nodes :] for array in shared))
-        self._aims = zeros(4, newton.lanes)
+        self._aims = zeros(5, newton.lanes)
 
     def start(self, lane: int, lam: float, earlier: WarmStart | None = None, *, bold: bool = True) -> None:
         """Start a lane's fit from its loss's start, or from a fit at a smaller lam."""
@@ -79,7 +80,7 @@ class Barrier:
             # Each row gets an equal share of the loss to start from, unless no jump could cost that much.
             affordable = 2 * share / (bound + np.sqrt(bound**2 + 4 * ridge * share))
             up = down = np.minimum(affordable, 0.5 * newton.of_lane.reach[lane] * problem.system.row_norms)
-            dual = np.zeros(problem.n_rows)
+            dual: FloatArray = np.zeros(problem.n_rows)
             newton.place(lane, lam, 0.0, dual)
         else:
             up, down = earlier.parts
@@ -111,6 +112,7 @@ class Barrier:
         _complete_direction(*shared)
         newton.advance()
         _move(*shared)
+        _adapt_softness(newton.numbers, self._aims)
 
     def signs(self) -> IntArray:
         """The likely sign of each jump at the optimum, after a step in one lane.
@@ -119,7 +121,9 @@ class Barrier:
         """
         rows = self._rows
         rising = rows.up > rows.down
-        return np.where(rising, rows.up_change > 0, -1 * (rows.down_change > 0)).astype(np.int8)
+        up = (rows.up_change > 0) & (rows.up_slack < rows.down_slack / 10)
+        down = (rows.down_change > 0) & (rows.down_slack < rows.up_slack / 10)
+        return np.where(rising, up, -1 * down).astype(np.int8)
 
 
 @lane_kernel
@@ -187,6 +191,7 @@ def _complete_direction(rows: Rows, row_weights: FloatArray, numbers: Numbers, a
     kept = if_greater(bold, 0.0, larger(smaller(left, _MOST_KEPT), _LEAST_KEPT), _CAUTIOUS_KEPT)
     store(aims, _KEPT, if_greater(0.0, load(aims, _TARGET), kept, load(aims, _KEPT)))  # The predictor's.
     store(aims, _TARGET, larger(target, pace) * (0.5 / len(row_weights)))
+    store(aims, _PRODUCTS, products)
     store(aims, _TRUST, smaller(2.0 * length, 1.0))
 
 
@@ -240,3 +245,16 @@ def _move(rows: Rows, row_weights: FloatArray, numbers: Numbers, aims: FloatArra
         store(rows.down_slack, row, down_slack + down_slack_change)
         store(rows.up_change, row, up_change * up_slack - up_slack_change * up)
         store(rows.down_change, row, down_change * down_slack - down_slack_change * down)
+
+
+@lane_kernel
+def _adapt_softness(numbers: Numbers, aims: FloatArray) -> None:
+    """Raise the cap on the rows' weights while it is what holds the fit back, as on long fused stretches.
+
+    The sign is a gap that neither μ nor the nodes explain. Lower it again when the nodes' rounding shows.
+    """
+    gap, imbalance = load(numbers.gap, 0) * load(numbers.objective, 0), load(numbers.imbalance, 0)
+    softness, usual = load(numbers.softness, 0), load(numbers.usual_softness, 0)
+    harder, softer = larger(0.2 * softness, _LEAST_SOFTNESS * usual), smaller(2.0 * softness, usual)
+    softness = if_greater(imbalance, 0.5 * gap, softer, softness)
+    store(numbers.softness, 0, if_greater(gap, 5.0 * (load(aims, _PRODUCTS) + imbalance), harder, softness))

@@ -18,7 +18,7 @@ class Groups:
     def sums(self, values: FloatArray) -> FloatArray:
         """Each group's sum, for shape (n,) or (n, k)."""
         if values.ndim == 1:
-            return np.bincount(self.labels, values, len(self.sizes))
+            return np.asarray(np.bincount(self.labels, values, len(self.sizes)), dtype=float)
         return self.indicators @ values
 
     def means(self, values: FloatArray) -> FloatArray:

@@ -28,7 +28,7 @@ from graphfission.solvers.cholesky.substitution import multiply
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.problem import Problem
 
-# No row may outweigh the loss's curvature by more than this, or rounding would wipe the loss out of the
+# No row may outweigh the loss's curvature by more than this, or rounding may wipe the loss out of the
 # Newton matrix. The cap is a proximal term on the dual, so it changes the path but not the limit.
 _STIFFEST = 1e14
 _FLATTEST = 1e-10
@@ -43,6 +43,8 @@ class Numbers(NamedTuple):
     l2: FloatArray
     inverse_l2: FloatArray  # 0 where l2 is.
     softness: FloatArray  # Times a row's stiffness, the reciprocal of the cap on its weight.
+    usual_softness: FloatArray
+    least_curvature: FloatArray
     curved: FloatArray  # 0 for square loss, else 1.
     reach: FloatArray  # The typical distance from the start to the data.
     negligible: FloatArray  # An objective that is as good as zero.
@@ -97,7 +99,7 @@ class Newton:
         self.null_value = np.zeros(lanes)
         self._targets = zeros(n_nodes if square else 0, lanes)
         self._losses: list[Loss | None] = [None] * lanes
-        self._starts = [np.zeros(0)] * lanes
+        self._starts: list[FloatArray] = [np.zeros(0)] * lanes
         self._image_is_stale = False
 
     def set_loss(self, lane: int, loss: Loss) -> bool:
@@ -118,7 +120,7 @@ class Newton:
         # For square loss this is the weight. Unlike a mean second derivative, it is never zero.
         typical_curvature = squared_slope / (2 * value)
         noise = 0.0 if self.square else 1e10 * float(curvature @ rounding**2)
-        self.of_lane.softness[lane] = 1 / (_STIFFEST * typical_curvature)
+        self.of_lane.usual_softness[lane] = 1 / (_STIFFEST * typical_curvature)
         self.of_lane.reach[lane] = typical_residual(value, gradient)
         self.of_lane.negligible[lane] = 1e-15 * value + noise
         return True
@@ -132,6 +134,11 @@ class Newton:
         ridge = lam * (1 - self.problem.l1_ratio)
         self.of_lane.l1[lane], self.of_lane.l2[lane] = lam * self.problem.l1_ratio, ridge
         self.of_lane.inverse_l2[lane] = 1 / ridge if ridge else 0.0
+        self.of_lane.softness[lane] = softness = self.of_lane.usual_softness[lane]
+        # A node without data needs some curvature, but far less than either the loss or the penalty has.
+        of_penalty = self.problem.typical_row * (self.of_lane.l1[lane] / self.of_lane.reach[lane] + ridge)
+        of_loss = 1 / (_STIFFEST * softness)
+        self.of_lane.least_curvature[lane] = _FLATTEST * (min(of_loss, of_penalty) or of_loss)
         lane_of(self.variables, lane)[:] = variables
         lane_of(self.dual, lane)[:] = dual
         self._image_is_stale = True
@@ -253,7 +260,7 @@ def _measure(
     """
     n_nodes = len(curvature)
     reach, curved = load(numbers.reach, 0), load(numbers.curved, 0)
-    least = (_FLATTEST / _STIFFEST) / load(numbers.softness, 0)
+    least = load(numbers.least_curvature, 0)
     gap = penalty = zero_like(image)
     for node in range(n_nodes):
         force, bend = magnitude(load(residual, load(position, node))), load(curvature, node)

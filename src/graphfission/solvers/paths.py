@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _LANE_BYTES = 400e6
 _BYTES_PER_ROW = 100
 _WARM_START_BYTES = 64e6
 _MOST_WARM_STARTS = 6
+_MOST_STALLS = 4
 
 
 @dataclass
@@ -36,14 +37,27 @@ class _Run:
     lams: list[int]
     iterations: int = 0
     bold: bool = True
+    is_retry: bool = False
+
+
+@dataclass
+class _History:
+    """What earlier fits leave for later ones."""
+
+    warm_starts: list[deque[WarmStart]]
+    stalled_lams: list[float] = field(default_factory=list)
+
+    def favours_bold(self, lam: float) -> bool:
+        """Bold steps that keep stalling at one lam do so at the larger ones too."""
+        return sum(stalled <= lam for stalled in self.stalled_lams) < _MOST_STALLS
 
 
 class FoldPaths:
     """Fits each of several losses at any lams, to a relative gap of 1e-4.
 
     A fit starts from its loss's fit at the nearest smaller lam, of which a few are kept between calls.
-    On all but large graphs eight fits run at once, one in each vector lane. On very large
-    ones, and with hubs, `SharedFactorFits` takes the lams that it can, and its own test of convergence stands for the gap.
+    Where memory allows, eight fits run at once, one in each vector lane. On very large graphs, and with
+    hubs, `SharedFactorFits` takes the lams that it can, and its own test stands in for the gap.
     """
 
     def __init__(
@@ -59,7 +73,7 @@ class FoldPaths:
         self._shared_factor = SharedFactorFits.if_faster(problem, self._losses)
         bytes_each = 8 * (problem.n_nodes + 3 * problem.n_rows) * max(len(losses), 1)
         kept = int(np.clip(_WARM_START_BYTES // bytes_each, 1, _MOST_WARM_STARTS))
-        self._warm_starts = [deque[WarmStart](maxlen=kept) for _ in losses]
+        self._history = _History([deque(maxlen=kept) for _ in losses])
 
     def solve(self, lams: Sequence[float]) -> Iterator[Fit]:
         """Yield ``(loss index, lam index, eta, converged)`` for each loss and lam, in no set order."""
@@ -68,17 +82,15 @@ class FoldPaths:
             lam = rising.pop(0)
             yield from ((loss, lam, eta, True) for loss, eta in enumerate(fits))
         if rising:
-            sweep = _Sweep(self._problem, self._losses, self._warm_starts, len(rising) * len(self._losses))
+            sweep = _Sweep(self._problem, self._losses, self._history, len(rising) * len(self._losses))
             yield from sweep.fits(lams, rising)
 
 
 class _Sweep:
     """The interior-point fits of one call, and their workspace, which is freed with it."""
 
-    def __init__(
-        self, problem: Problem, losses: list[Loss], warm_starts: list[deque[WarmStart]], n_fits: int
-    ) -> None:
-        self._problem, self._losses, self._warm_starts = problem, losses, warm_starts
+    def __init__(self, problem: Problem, losses: list[Loss], history: _History, n_fits: int) -> None:
+        self._problem, self._losses, self._history = problem, losses, history
         analysis = problem.analysis
         lane_bytes = LANES * (analysis.factor_bytes + _BYTES_PER_ROW * analysis.n_rows)
         lanes = (
@@ -107,12 +119,13 @@ class _Sweep:
             for lane, converged in self._iterate_until_one_ends(runs):
                 run = runs[lane]
                 assert run is not None
-                if run.bold and not converged:
-                    self._start(lane, run, lams[run.lams[0]], bold=False)
+                if not (converged or run.is_retry):
+                    self._history.stalled_lams.append(lams[run.lams[0]])
+                    self._start(lane, run, lams[run.lams[0]], is_retry=True)
                     continue
                 lam = run.lams.pop(0)
                 if converged:
-                    self._warm_starts[run.loss].append(self._method.save(lane, lams[lam]))
+                    self._history.warm_starts[run.loss].append(self._method.save(lane, lams[lam]))
                 yield run.loss, lam, self._eta(lane, run.loss), converged
                 if run.lams:
                     self._start(lane, run, lams[run.lams[0]])
@@ -132,10 +145,14 @@ class _Sweep:
                         ended.append((lane, gap <= self._target))
         return ended
 
-    def _start(self, lane: int, run: _Run, lam: float, *, bold: bool = True) -> None:
-        smaller = [start for start in self._warm_starts[run.loss] if bold and start.lam <= lam]
-        run.iterations, run.bold = 0, bold
-        self._method.start(lane, lam, max(smaller, key=lambda start: start.lam, default=None), bold=bold)
+    def _start(self, lane: int, run: _Run, lam: float, *, is_retry: bool = False) -> None:
+        """Start a fit. A second try is cold and cautious."""
+        smaller = [
+            start for start in self._history.warm_starts[run.loss] if not is_retry and start.lam <= lam
+        ]
+        run.iterations, run.is_retry = 0, is_retry
+        run.bold = not is_retry and self._history.favours_bold(lam)
+        self._method.start(lane, lam, max(smaller, key=lambda start: start.lam, default=None), bold=run.bold)
 
     def _eta(self, lane: int, index: int) -> FloatArray:
         loss = self._losses[index]

@@ -21,6 +21,7 @@ class Problem:
         self.n_nodes = system.n_nodes
         self.n_rows = len(system.penalised_rows)
         self.row_weights = system.row_weights[system.penalised_rows]
+        self.typical_row = float(self.row_weights @ system.row_norms) / max(self.n_rows, 1)
         self.covariates = None if covariates is None or not covariates.size else covariates
         standardised = None
         if self.covariates is not None:

@@ -83,7 +83,7 @@ def solve(
                 break
         if any(candidate.gap <= _EXACT for candidate in candidates):
             break
-    barrier.start(0, lam)  # Where the objective has no minimum, even the start may be better than those.
+    barrier.start(0, lam)  # Where the objective has no minimum, the iterates may all have overflowed.
     candidates.append(_certify(newton, loss, lam, all_rows))
     return min(candidates, key=lambda candidate: candidate.gap)
 

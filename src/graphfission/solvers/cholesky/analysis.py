@@ -22,7 +22,7 @@ class Compressed(NamedTuple):
     """A sparse matrix by rows, in the form that kernels take."""
 
     start: IntArray
-    index: IntArray
+    indices: IntArray
     value: FloatArray
 
     @classmethod
@@ -92,7 +92,7 @@ class Analysis:
 
     def _find_supernodes(self, parent: IntArray) -> None:
         size = self.size
-        lead = self.rows.index[self.rows.start[:-1]]
+        lead = self.rows.indices[self.rows.start[:-1]]
         counts = np.zeros(size, np.int64)
         _count_columns(self.rows, self.columns, parent, counts, np.full((4, size), -1))
         self.flops = float(np.sum(counts.astype(float) ** 2))
@@ -190,11 +190,11 @@ def _count_columns(
             first_descendant[parent[column]] = first_descendant[column]
     for column in range(len(parent)):
         for entry in range(columns.start[column], columns.start[column + 1]):
-            clique = columns.index[entry]
-            if rows.index[rows.start[clique]] != column:
+            clique = columns.indices[entry]
+            if rows.indices[rows.start[clique]] != column:
                 continue
             for member in range(rows.start[clique] + 1, rows.start[clique + 1]):
-                row = rows.index[member]
+                row = rows.indices[member]
                 if first_descendant[column] <= latest_first[row]:
                     continue
                 latest_first[row] = first_descendant[column]
@@ -301,7 +301,7 @@ def _list_rows(
         rows[cursor[owner[row]]] = row
         cursor[owner[row]] += 1
         for entry in range(columns.start[row], columns.start[row + 1]):
-            node = owner[lead[columns.index[entry]]]
+            node = owner[lead[columns.indices[entry]]]
             while latest[node] != row:
                 latest[node] = row
                 rows[cursor[node]] = row

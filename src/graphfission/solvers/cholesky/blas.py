@@ -4,12 +4,14 @@ The routines are bound by name, not by address, so that the kernels can be cache
 address, as in Fortran.
 """
 
+from typing import Any
+
 from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 
 
-def _bind(name: str, n_arguments: int) -> types.ExternalFunction:
+def _bind(name: str, n_arguments: int) -> Any:
     symbol = f"graphfission_{name}"
     binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_blas", name))
     return types.ExternalFunction(symbol, types.void(*[types.intp] * n_arguments))

@@ -59,11 +59,11 @@ def quadratic_forms(
         for i in range(height):
             store(place, load(tree.rows, listed + i), i)
         for entry in range(columns.start[first], columns.start[first + width]):
-            row = columns.index[entry]
-            if row < len(forms) and rows.index[rows.start[row]] >= first:
+            row = columns.indices[entry]
+            if row < len(forms) and rows.indices[rows.start[row]] >= first:
                 total = 0.0
                 for a in range(rows.start[row], rows.start[row + 1]):
                     for b in range(rows.start[row], rows.start[row + 1]):
-                        at = place[rows.index[a]] * height + place[rows.index[b]]
+                        at = place[rows.indices[a]] * height + place[rows.indices[b]]
                         total += rows.value[a] * rows.value[b] * front[at]
                 forms[row] = total

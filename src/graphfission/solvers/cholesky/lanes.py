@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.compiled import kernel
@@ -30,6 +30,9 @@ _OPTIONS = {"fastmath": {"contract", "reassoc"}, "_nrt": False, "no_cfunc_wrappe
 lane_kernel = kernel(**_OPTIONS)
 inner_kernel = kernel(**_OPTIONS, no_cpython_wrapper=True)
 """For a kernel that only other kernels call."""
+
+# An intrinsic is called without its first parameter, which a type checker cannot know.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
 def zeros(length: int, lanes: int) -> FloatArray:

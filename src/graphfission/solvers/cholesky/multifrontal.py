@@ -82,10 +82,10 @@ def factorise(
         for j in range(width):
             target = panel + j * height
             for entry in range(load(columns.start, first + j), load(columns.start, first + j + 1)):
-                row = load(columns.index, entry)
+                row = load(columns.indices, entry)
                 scale = load(weights, row) * load(columns.value, entry)
                 for other in range(load(entry_in_row, entry), load(rows.start, row + 1)):
-                    at = target + load(place, load(rows.index, other))
+                    at = target + load(place, load(rows.indices, other))
                     store(panels, at, load(panels, at) + scale * load(rows.value, other))
             store(reciprocals, first + j, load(panels, target + j))  # The pivot's yardstick, for now.
         _add_children(tree, node, updates, place, child_place, 0, width, panels, panel, height)

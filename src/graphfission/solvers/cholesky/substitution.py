@@ -11,7 +11,7 @@ def multiply(matrix: Compressed, vector: FloatArray, product: FloatArray) -> Non
     for row in range(len(product)):
         total = zero_like(vector)
         for entry in range(load(matrix.start, row), load(matrix.start, row + 1)):
-            total += load(matrix.value, entry) * load(vector, load(matrix.index, entry))
+            total += load(matrix.value, entry) * load(vector, load(matrix.indices, entry))
         store(product, row, total)
 
 
