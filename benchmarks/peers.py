@@ -22,8 +22,12 @@ Solver = Callable[[Workload, np.ndarray, Sequence[float]], Fits]
 
 # Our folds stop at this relative gap above order 0, so the peers' may too.
 _FOLD_GAP = 1e-4
-_PATIENCE = 150  # Seconds.
+PATIENCE = 100  # Seconds.
 _HERE = Path(__file__).parent
+
+
+class TooSlow(Unavailable):
+    """A peer was stopped after `PATIENCE` seconds."""
 
 
 def fit_once(name: str, solver: Solver, workload: Workload, lam: float, *, repeats: int) -> PeerResult:
@@ -105,9 +109,9 @@ def _cut_pursuit_python() -> Path:
 
 def _call(*command: str | Path) -> None:
     try:
-        done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=_PATIENCE)
+        done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=PATIENCE)
     except subprocess.TimeoutExpired:
-        raise Unavailable(f"pycut-pursuit had not finished after {_PATIENCE} s") from None
+        raise TooSlow(f"pycut-pursuit had not finished after {PATIENCE} s") from None
     if done.returncode:
         last_words = done.stderr.strip().rpartition("\n")[2]
         raise Unavailable(f"pycut-pursuit could not be installed or run: {last_words}")

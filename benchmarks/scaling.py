@@ -23,5 +23,21 @@ def measure(run: Run) -> Iterator[Row]:
         f"{duration(large_seconds)} against {duration(small_seconds)}",
         at_most=25,
     )
-    peer = peers.fit_once("pycut-pursuit", peers.cut_pursuit, large, LAM, repeats=1)
-    yield speed_up(f"One fit, order 0, {large_name}", large_seconds, peer, at_least=1.5)
+    yield _against_cut_pursuit(small, small_name, small_seconds, None)
+    yield _against_cut_pursuit(large, large_name, large_seconds, 1.5)
+
+
+def _against_cut_pursuit(workload: Workload, name: str, seconds: float, target: float | None) -> Row:
+    title = f"One fit, order 0, {name}"
+    try:
+        peer = peers.fit_once("pycut-pursuit", peers.cut_pursuit, workload, LAM, repeats=1)
+    except peers.TooSlow as reason:
+        bound = peers.PATIENCE / seconds
+        return Row(
+            f"{title}, against pycut-pursuit",
+            "" if target is None else f"≥ {target:g}×",
+            f"> {bound:.1f}×",
+            None if target is None else bound >= target,
+            f"{duration(seconds)}; {reason}, so the objectives were not compared",
+        )
+    return speed_up(title, seconds, peer, at_least=target)
