@@ -5,6 +5,7 @@ import weakref
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 from graphfission import Graph, InputError
