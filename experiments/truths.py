@@ -18,7 +18,7 @@ _BASE_PROBABILITY = 0.2
 _SIZE = 5.0
 _SHAPE = 5.0
 
-Matrix = NDArray[np.float64]
+Matrix = NDArray[np.floating]
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, lam=["random"], family=FAMILIES, order=[0, 1, 2], trend=["sparse"], graph=["grid_10"])
     design = {"family": FAMILIES, "order": [0, 1, 2], "trend": SHAPES, "graph": SMALL_GRAPHS}
-    return cross(16, lam=["tuned"], **design) + cross(6, lam=["random"], **design)
+    return cross(25, lam=["tuned"], **design) + cross(10, lam=["random"], **design)
 
 
 def measure(
@@ -63,9 +63,13 @@ def report(rows: pd.DataFrame) -> Report:
         summarise(rows.sort_values("lam", ascending=False, kind="stable"), _FACTORS[:3], _columns),
         "## By trend and graph",
         summarise(rows, ["trend", "graph"], lambda group: _columns(group, length=False)),
-        "## Every cell",
-        summarise(rows, _FACTORS, _columns),
     ]
+    for lam, of_lam in rows.groupby("lam", sort=False):
+        sections += [
+            f"## Every cell, with a {lam} lam",
+            "One split; the average; the mean length.",
+            summarise(of_lam, ["family", "order", "trend"], _by_graph),
+        ]
     return Report("\n\n".join(sections), _figure(rows))
 
 
@@ -98,6 +102,13 @@ def _columns(group: pd.DataFrame, *, length: bool = True) -> Row:
         "Average, own mean": percent(group["own_mean"]),
     }
     return columns | ({"Length": f"{group['length'].mean():.3g}"} if length else {})
+
+
+def _by_graph(group: pd.DataFrame) -> Row:
+    return {
+        str(graph): f"{percent(cell['one_split'])}; {percent(cell['average'])}; {cell['length'].mean():.2f}"
+        for graph, cell in group.groupby("graph", sort=False)
+    }
 
 
 def _figure(rows: pd.DataFrame) -> Figure:

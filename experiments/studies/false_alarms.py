@@ -9,7 +9,7 @@ import graphfission as gf
 from experiments.graphs import load_graph
 from experiments.plotting import COLOURS, mark, mean_dots, panels, shared_legend
 from experiments.study import Cell, Report, Row, Settings, Study, cross
-from experiments.tables import markdown, rate_target, target_table
+from experiments.tables import Target, markdown, rate_target, target_table
 from experiments.truths import simulate
 
 _MOST_RATE = 0.02
@@ -45,7 +45,8 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, check: 
 
 
 def report(rows: pd.DataFrame) -> Report:
-    targets, lines = [], {}
+    targets: list[Target] = []
+    lines: dict[str, Row] = {}
     figure, axes = panels(1, 1, size=(6.5, 1.5 + 0.2 * rows["graph"].nunique()))
     for index, (check, of_check) in enumerate(rows.groupby("check", sort=False)):
         by_graph = of_check.groupby("graph", sort=False)["fired"]

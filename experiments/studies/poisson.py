@@ -52,7 +52,7 @@ def report(rows: pd.DataFrame) -> Report:
         length.plot(group.groupby("mean")["length"].median(), marker="o", ms=3, **style)
     mark(coverage, y=LEVEL)
     length.set_yscale("log")
-    for ax, label in ((coverage, "Coverage"), (length, "Length, median of the data sets' means")):
+    for ax, label in ((coverage, "Coverage"), (length, "Median length")):
         log_x(ax, rows["mean"])
         ax.set(xlabel="Typical mean count", ylabel=label)
     shared_legend(figure, coverage, 3)

@@ -43,6 +43,7 @@ def measure(rng: np.random.Generator, settings: Settings, *, errors: str, sigma:
         "Theorem 1, our default bracket": "trimmed",
         "naive, at equation 2's estimate": (estimate, estimate),
         "naive, at the low bound": (low, low),
+        "naive, at 0.7 of the true sd": (0.7 * sigma, 0.7 * sigma),
         "exact, at the true sd": (sigma, sigma),
     }
     splits = {_PAPER: paper} | {
@@ -110,7 +111,7 @@ def _figure(rows: pd.DataFrame) -> Figure:
     mark(coverage, y=LEVEL)
     mark(bounds, y=1)
     bounds.legend(frameon=False, handlelength=3.5)
-    length.set_yscale("log")
+    length.set_ylim(bottom=0)
     for ax, label in zip(axes[0], ("Coverage", "Mean length / σ", "Estimate / σ"), strict=True):
         log_x(ax, rows["sigma"])
         ax.set(xlabel="True σ", ylabel=label)

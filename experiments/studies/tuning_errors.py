@@ -25,7 +25,7 @@ def measure(rng: np.random.Generator, settings: Settings, *, order: int, jump: f
     """The laws share a trend, so that their differences are not those of the trends."""
     graph = grid(10)
     truth = papers_trend(graph, rng, order=order, share=_SHARE, jump=jump)
-    rows = []
+    rows: list[Row] = []
     for law in ERROR_LAWS:
         fit = gf.TrendFilterCV(order=order, rng=rng).fit(graph, truth + draw_errors(law, graph.n_nodes, rng))
         rows.append({"errors": law, "risk": risk(fit.fitted_, truth), "df": fit.df_})

@@ -32,7 +32,8 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, order: 
 
 
 def report(rows: pd.DataFrame) -> Report:
-    targets, lines = [], {}
+    targets: list[Target] = []
+    lines: dict[str, Row] = {}
     for (graph, order), group in rows.groupby(["graph", "order"], sort=False):
         ratio, text = ratio_of_means(group["unknown"], group["known"])
         lines.setdefault(graph, {"Graph": graph})[f"Order {order}"] = text
