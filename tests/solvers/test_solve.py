@@ -222,3 +222,15 @@ def test_nodes_without_data_are_filled_in_at_a_tiny_l2_penalty():
     np.testing.assert_allclose(
         found.trend, np.interp(np.arange(25), np.flatnonzero(seen), y[seen]), atol=1e-8
     )
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.0])
+def test_islands_reach_their_own_minimum_from_a_rough_start(l1_ratio):
+    class RoughStart(HuberLoss):
+        def start(self):
+            return self.values + 5
+
+    system = make_system(union(chain(1), chain(1)), 1)
+    found = solve(system, RoughStart(system, np.array([1.0, 2.0]), np.ones(2)), 1.0, l1_ratio=l1_ratio)
+    assert found.converged
+    np.testing.assert_allclose(found.trend, [1, 2], atol=1e-7)

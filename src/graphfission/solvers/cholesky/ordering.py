@@ -23,13 +23,14 @@ def fill_reducing_order(operator: sparse.csr_array, middle: sparse.csr_array | N
         pattern = middle.astype(bool).astype(np.float32) @ pattern
         _require_room_for_product(transposed, pattern)
     gram = transposed @ pattern + sparse.eye_array(size, dtype=np.float32, format="csr")
-    # SciPy offers the ordering only as part of a factorisation. This one is as cheap as can be: the
-    # entries off the diagonal are so small that it drops them all.
-    on_diagonal = gram.indices == np.repeat(np.arange(size, dtype=np.int32), np.diff(gram.indptr))
-    entries = np.where(on_diagonal, np.float32(1), np.float32(1e-9))
-    matrix = sparse.csc_array(
-        (entries, gram.indices.astype(np.int32, copy=False), gram.indptr.astype(np.int32)), shape=gram.shape
-    )
+    # SciPy offers the ordering only as part of a factorisation. This one is as cheap as can be: it gets
+    # one triangle, whose entries off the diagonal are so small that it drops them all.
+    columns = np.repeat(np.arange(size, dtype=np.int32), np.diff(gram.indptr))
+    upper = gram.indices <= columns
+    rows, columns = gram.indices[upper].astype(np.int32, copy=False), columns[upper]
+    entries = np.where(rows == columns, np.float32(1), np.float32(1e-9))
+    starts = np.searchsorted(columns, np.arange(size + 1, dtype=np.int32)).astype(np.int32)
+    matrix = sparse.csc_array((entries, rows, starts), shape=gram.shape)
     incomplete = spilu(
         matrix,
         drop_tol=1.0,
