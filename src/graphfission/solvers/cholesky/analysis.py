@@ -232,7 +232,7 @@ def _merge_columns(parent: IntArray, counts: IntArray, first: IntArray, entries:
         while n_supernodes > 0 and begin <= parent[begin - 1] < end:
             width = end - first[n_supernodes - 1]
             stored = width * (width - 1) // 2 + width * counts[end - 1]
-            allowed = 0.25 if width <= 4 else 0.12 if width <= 16 else 0.04
+            allowed = 0.6 if width <= 4 else 0.4 if width <= 12 else 0.15 if width <= 32 else 0.04
             if stored - filled - entries[n_supernodes - 1] > allowed * stored:
                 break
             n_supernodes -= 1

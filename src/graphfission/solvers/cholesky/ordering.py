@@ -22,7 +22,9 @@ def fill_reducing_order(operator: sparse.csr_array, middle: sparse.csr_array | N
     if middle is not None:
         pattern = middle.astype(bool).astype(np.float32) @ pattern
         _require_room_for_product(transposed, pattern)
-    gram = transposed @ pattern + sparse.eye_array(size, dtype=np.float32, format="csr")
+    gram = transposed @ pattern
+    if not np.diff(gram.indptr).all():  # An empty column has no diagonal entry.
+        gram = gram + sparse.eye_array(size, dtype=np.float32, format="csr")
     # SciPy offers the ordering only as part of a factorisation. This one is as cheap as can be: it gets
     # one triangle, whose entries off the diagonal are so small that it drops them all.
     columns = np.repeat(np.arange(size, dtype=np.int32), np.diff(gram.indptr))
