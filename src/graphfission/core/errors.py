@@ -56,5 +56,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"{purpose} needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
-            f'run pip install ".[{extra}]" in your clone of graphfission.'
+            f'run pip install ".[{extra}]" in a clone of graphfission, or add [{extra}] to the name of '
+            "the wheel or the git requirement that you installed."
         ) from error

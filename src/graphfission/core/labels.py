@@ -110,6 +110,7 @@ class Labelling:
     name: Any = None
     columns: pd.Index | None = None
     was_reordered: bool = False
+    per: str | None = None  # The name of the exposure or the trials, where they had one.
 
     @classmethod
     def of(cls, y: Any, nodes: pd.Index) -> "Labelling":

@@ -135,6 +135,11 @@ class Family:
         return "mean"
 
     @property
+    def _denominator_name(self) -> str | None:
+        """What the user called the thing that a count is out of."""
+        return None
+
+    @property
     def _needs_noise_level(self) -> bool:
         return False
 

@@ -25,6 +25,11 @@ class CountFamily(Family):
     def _denominator(self) -> FloatArray | float:
         raise NotImplementedError
 
+    @property
+    def _denominator_name(self) -> str | None:
+        name = getattr(self._denominator, "name", None)
+        return None if name is None else str(name)
+
     def _variance(self, fitted: FloatArray) -> FloatArray:
         """The variance of each count."""
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """The user's graph, values, family and covariates, checked once and put in one order."""
 
+import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +39,10 @@ class NodeData:
         """The covariates, standardised."""
         return None if self.covariates is None else self.covariates.standardised
 
+    def fingerprint(self) -> int:
+        """Tells whether two calls were given the same values."""
+        return zlib.crc32(self.y.tobytes())
+
     def covariates_keyword(self) -> dict[str, Any]:
         """For a user's model: the covariates as they were given, but in the graph's order."""
         return {} if self.covariates is None else {"covariates": self.covariates.given.copy()}
@@ -52,8 +57,8 @@ def read_data(
     """Check and align what the user passed. Labels that only ``y`` has become islands."""
     if not isinstance(graph, Graph):
         raise InputError(
-            f"graph must be a graphfission.Graph, not a {type(graph).__name__}. Build one with "
-            "Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
+            f"graph must be a graphfission.Graph, not a {type(graph).__module__}.{type(graph).__name__}. "
+            "Build one with Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
         )
     family = Gaussian() if family is None else check_family(family)
     was_reordered = False
@@ -66,7 +71,9 @@ def read_data(
     if values.ndim == 2 and not several_columns:
         raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
 
-    labelling = replace(Labelling.of(y, graph.nodes), was_reordered=was_reordered)
+    labelling = replace(
+        Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=family._denominator_name
+    )
     for name, value in (family._arguments_by_node() | {"covariates": covariates}).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)

@@ -12,6 +12,7 @@ from graphfission.inference.regression import Regression
 from graphfission.selection.noise_level import residual_sd, with_tuning_sd
 from graphfission.selection.tuning import tune
 from graphfission.trend.basis import Basis
+from graphfission.trend.problem import Problem
 
 BRACKETS = ("trimmed", "paper", "worst-case", "naive")
 
@@ -43,10 +44,14 @@ def _read_bounds(noise: Any) -> tuple[float, float]:
 
 
 def _papers_bounds(data: NodeData, order: int, seed: int) -> tuple[float, float]:
-    """The residual sds of the one-standard-error fit, and of least squares on its basis."""
-    fit = tune(with_tuning_sd(data, [order]), orders=[order], n_folds=10, rule="1se", seed=seed).fit
-    high = residual_sd(data, fit)
-    span = Basis(fit.span, None)._settled_by(data.graph, data.has_data)
+    """The residual sds of least squares on the best fit's basis, and of the one-standard-error fit."""
+    tuned = tune(with_tuning_sd(data, [order]), orders=[order], n_folds=10, rule="1se", seed=seed)
+    high = residual_sd(data, tuned.fit)
+    curve = tuned.curves[order, 1.0]
+    best = Problem(data.graph, order, 1.0, data.design).fit(
+        data.y, data.family, curve.lams[curve.choice("min")]
+    )
+    span = Basis(best.span, None)._settled_by(data.graph, data.has_data)
     refit, _ = Regression(span, data.design, data.has_data.astype(float)).solve(np.nan_to_num(data.y))
-    spare = np.count_nonzero(data.has_data) - fit.df - len(fit.coef)
+    spare = max(int(np.count_nonzero(data.has_data)) - span.shape[1] - len(best.coef), 1)
     return min(float(np.sqrt(np.nansum((data.y - refit) ** 2) / spare)), high), high

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from graphfission.checks.data import run_checks
 from graphfission.core.errors import InputError, warn
 from graphfission.core.options import one_of, proportion
@@ -125,7 +127,17 @@ class Split:
         )
         with one_blas_thread:
             estimates = estimate(context.data, evidence, basis, level, simultaneous=simultaneous)
-        inference = Inference(context, estimates, self._findings)
+        inference = Inference(context, estimates, self._findings + self._describe_double_use(basis))
         for message in inference.warnings[len(self._findings) :]:
             warn(message)
         return inference
+
+    def _describe_double_use(self, basis: Basis) -> list[str]:
+        data = self._splitter.data
+        selected = data.with_part(np.asarray(self.selection.y), data.family)
+        if basis._chosen_on != data.fingerprint() or basis._chosen_on == selected.fingerprint():
+            return []
+        return [
+            "This basis was fitted to all the data, so these intervals do not hold: they are too confident. "
+            "Fit it to split.selection instead."
+        ]

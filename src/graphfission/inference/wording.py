@@ -65,6 +65,8 @@ def describe_run(result: "IntervalResult") -> str:
     missing = int(np.count_nonzero(~data.has_data))
     gaps = f" ({missing:,} without data)" if missing else ""
     name = "" if data.labelling.name is None else f" of {data.labelling.name!r}"
+    if name and data.labelling.per is not None:
+        name += f" per unit of {data.labelling.per!r}"
     noise = f" with an estimated sd of {numbers(settings['estimated_sd'])[0]}" if "noise" in settings else ""
     return (
         f"Analysis{name} on {counted(data.graph.n_nodes, 'node')}{gaps}"

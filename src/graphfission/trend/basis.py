@@ -27,9 +27,10 @@ class Basis:
     hold for any basis that was chosen without a look at anything but the selection part.
     """
 
-    def __init__(self, _span: Span, _nodes: pd.Index | None, /) -> None:
+    def __init__(self, _span: Span, _nodes: pd.Index | None, _chosen_on: int | None = None, /) -> None:
         self._span = _span
         self._nodes = _nodes
+        self._chosen_on = _chosen_on  # The fingerprint of the data of the fit that it came from.
 
     @classmethod
     def from_labels(cls, labels: Any) -> "Basis":

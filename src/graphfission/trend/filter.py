@@ -72,7 +72,7 @@ def publish_fit(estimator: Any, fit: Fit, data: NodeData) -> None:
     """Set the attributes that every trend estimator has."""
     fit.warn_if_unconverged()
     estimator.fitted_ = data.labelling.restore(fit.fitted)
-    estimator.basis_ = Basis(fit.span, data.graph.nodes)
+    estimator.basis_ = Basis(fit.span, data.graph.nodes, data.fingerprint())
     estimator.df_ = int(fit.df)
     estimator.gap_ = float(fit.gap)
     estimator.coef_ = np.empty(0)
