@@ -1,7 +1,8 @@
-"""A graph with hubs, on which the factors of higher orders are nearly dense."""
+"""Graphs whose factors are large: one with hubs, and a mesh of over 100,000 nodes."""
 
 from collections.abc import Iterator
 
+import graphfission as gf
 from benchmarks import peers
 from benchmarks.cross_validation import time_cross_validation
 from benchmarks.meters import timed
@@ -19,3 +20,5 @@ def measure(run: Run) -> Iterator[Row]:
     if not run.quick:
         seconds, model = timed(Workload(graph, order=2).cross_validate)
         yield Row("Default CV, order 2, Wikipedia", "", duration(seconds), None, f"gap {model.gap_:.0e}")
+        seconds, model = timed(Workload(gf.Graph.grid(320, 320), order=1).cross_validate)
+        yield Row("Default CV, order 1, 320×320", "", duration(seconds), None, f"gap {model.gap_:.0e}")

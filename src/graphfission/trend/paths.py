@@ -13,8 +13,8 @@ from graphfission.trend.target import Target
 Scorer = Callable[[int, FloatArray], float]
 _Step = tuple[int, int, FloatArray, bool]
 
-# On smaller graphs folds share vector lanes, and on larger ones a factor: both beat threads.
-_SIZES_FOR_THREADS = range(5_000, 100_000)
+# The numbers of nodes at which the best way to share out the folds changes.
+_THREADS_FROM, _LANES_UP_TO, _SHARED_FACTOR_FROM = 5_000, 25_000, 50_000
 
 
 class Paths:
@@ -27,8 +27,8 @@ class Paths:
         self._targets = targets
         self._cuts = [path for target in targets if (path := problem.cut_path(target)) is not None]
         folds = list(range(len(targets)))
-        one_each = bool(self._cuts) or problem.graph.n_nodes in _SIZES_FOR_THREADS
-        self._groups = [[fold] for fold in folds] if one_each else [folds]
+        size = 1 if self._cuts else _folds_per_thread(problem, targets)
+        self._groups = [folds[start : start + size] for start in range(0, len(folds), size)]
         self._interior = [
             FoldPaths(
                 problem.system,
@@ -66,3 +66,11 @@ class Paths:
         for member, index, eta, converged in self._interior[group].solve(lams):
             fold = self._groups[group][member]
             yield fold, index, self._targets[fold].fitted_from_eta(eta), converged
+
+
+def _folds_per_thread(problem: Problem, targets: Sequence[Target]) -> int:
+    """Folds that stay together share vector lanes on a small graph, and one factor on a huge one."""
+    n_nodes = problem.graph.n_nodes
+    if n_nodes < _THREADS_FROM or (n_nodes >= _SHARED_FACTOR_FROM and targets[0].family._is_square_loss):
+        return len(targets)
+    return 5 if n_nodes < _LANES_UP_TO else 1
