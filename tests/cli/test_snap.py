@@ -200,3 +200,36 @@ def test_a_thin_window_is_pointed_out():
 def test_mostly_distant_points_are_pointed_out():
     POINTS.iloc[[0, 3, 3]].to_csv("points.csv", index=False)
     assert "Most points are more than 100 m" in snap().stderr
+
+
+def save_dates_and_times(dates, times):
+    pd.DataFrame({"day": dates, "at": times, "lon": -74.0, "lat": 40.7}).to_csv("points.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    "date", ["03/14/2016", "2016-03-14", "2016-03-14T00:00:00.000", "03/14/2016 12:00:00 AM"]
+)
+@pytest.mark.parametrize("times", [["9:05", "13:59", "14:00", ""], ["1:59 AM", "1:59 PM", "2:00 PM", ""]])
+def test_dates_serve_for_whole_days_or_with_a_column_of_times(date, times):
+    save_dates_and_times(date, times)
+    day = "--time day --start 2016-03-14 --end 2016-03-15"
+    assert "only dates" in snap(f"{WINDOW} --time day", status=2).stderr
+    assert "only dates" in snap(f"{day} --timezone America/New_York", status=2).stderr
+    assert "dates first" in snap(f"{WINDOW} --time at --time day", status=2).stderr
+    assert fates(snap(f"{WINDOW} --time day --time at")) == [1, 0, 1, 2]
+    assert fates(snap(day)) == [4, 0, 0, 0]
+
+
+def test_a_zone_converts_times_without_an_offset_from_utc():
+    save_times(["2016-03-14 12:30", "2016-03-14 16:30", "2016-03-14 17:30"])
+    assert fates(snap(WINDOW)) == [1, 0, 0, 2]
+    result = snap(WINDOW + "--timezone America/New_York")
+    assert fates(result) == [2, 0, 0, 1]
+    assert "took them as UTC" in result.stderr
+
+
+@pytest.mark.parametrize(("event", "told"), [(110, False), (150, True), (60, True)])
+def test_totals_that_differ_beyond_chance_are_pointed_out(event, told):
+    save_times(["2016-03-14 12:30"] * event + ["2016-03-07 12:30", "2016-03-21 12:30"] * 100)
+    words = snap(WINDOW + "--weeks-before 1 --weeks-after 1").stdout.split()
+    assert ("leave out --reference" in " ".join(words)) == told

@@ -17,7 +17,7 @@ def test_a_long_file_is_never_held_whole(tmp_path, monkeypatch):
     tracemalloc.start()
     try:
         chunks, _ = read_points(path, [], None)
-        count_points(chunks, snapper, tally, xy=None, time=None, windows=None, clock=Clock())
+        count_points(chunks, snapper, tally, xy=None, time=(), windows=None, clock=Clock())
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

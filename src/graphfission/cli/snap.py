@@ -27,14 +27,20 @@ _NEED_A_WINDOW = ("time", "weeks_before", "weeks_after", "baseline", "time_forma
     show_default=True,
     help="Leave out points further than this from every node.",
 )
-@click.option("--time", metavar="COL", help="The points' times.")
+@click.option(
+    "--time", metavar="COL", multiple=True, help="The points' times. Twice: dates, then times of day."
+)
 @click.option("--start", metavar="TIME", help="Count from this local time, such as '2016-03-28 12:00'.")
 @click.option("--end", metavar="TIME", help="Count up to this time, which is left out.")
 @click.option("--weeks-before", type=_WEEKS, metavar="N", default=0, help="Baseline: the N weeks before.")
 @click.option("--weeks-after", type=_WEEKS, metavar="N", default=0, help="Baseline: the N weeks after.")
 @click.option("--baseline", metavar="TIME", multiple=True, help="Start of another baseline. May be repeated.")
 @click.option("--time-format", metavar="CODES", help="For unclear times, such as '%d/%m/%Y %H:%M'.")
-@click.option("--timezone", metavar="ZONE", help="The local zone, where the points' times are in UTC.")
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    help="Convert the times to this local zone. Those without an offset are then taken as UTC.",
+)
 @click.option("--id", metavar="COL", help="The node ids.  [default: id]")
 @click.option("--node-x", metavar="COL", help="As --x, for NODES.")
 @click.option("--node-y", metavar="COL", help="As --y, for NODES.")
@@ -64,6 +70,8 @@ def snap(**given: Any) -> None:
     for name in _NEED_A_WINDOW:
         if given[name] and given["start"] is None:
             raise click.UsageError(f"{_flag(name)} needs the window: give --start and --end.")
+    if len(given["time"]) > 2:
+        raise click.UsageError("Give --time once, or twice: for the dates, then for the times of day.")
     if given["planar"] and (given["crs"] or given["node_crs"]):
         raise click.UsageError("--planar is for coordinates without a reference system. Leave it out.")
     run_snap(Request(**given))

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from graphfission.cli.terminal import notes
 from graphfission.core.errors import InputError, counted, list_some, warn
@@ -31,7 +33,7 @@ class Request:
     x: str | None
     y: str | None
     max_distance: float
-    time: str | None
+    time: tuple[str, ...]
     start: str | None
     end: str | None
     weeks_before: int
@@ -65,7 +67,7 @@ def run_snap(request: Request) -> None:
 
     tally = Tally(np.zeros((len(windows.starts) if windows else 1, len(ids)), dtype=np.int64))
     for path in request.points:
-        chunks, crs = read_points(path, _named(request.x, request.y, request.time), decimal)
+        chunks, crs = read_points(path, _named(request.x, request.y, *request.time), decimal)
         systems = {"node_crs": request.node_crs or node_crs, "point_crs": request.crs or crs}
         snapper = Snapper(ids, places, request.max_distance, planar=request.planar, **systems)
         count_points(
@@ -84,6 +86,8 @@ def run_snap(request: Request) -> None:
         output.write_csv(frame, folder / request.out.name)
     notes().show()
     click.echo("\n".join(_account(tally, windows, reach)))
+    if remark := _unequal_totals(tally):
+        click.echo("\n" + textwrap.fill(remark, 100, break_on_hyphens=False))
     click.echo(f"\nWrote {request.out}. Next:\n  {_next_command(request, len(tally.counts) - 1)}")
 
 
@@ -187,6 +191,20 @@ def _account(tally: Tally, windows: Windows | None, reach: str) -> list[str]:
         for number, size in enumerate(sizes):
             lines.append(f"{size:>{width},}  {windows.describe(number)}, {'baseline' if number else 'event'}")
     return lines
+
+
+def _unequal_totals(tally: Tally) -> str | None:
+    """A change in the whole area's total is a change at every node, against a fixed reference."""
+    sizes = tally.counts.sum(axis=1)
+    if len(sizes) == 1 or stats.binomtest(int(sizes[0]), int(sizes.sum()), 1 / len(sizes)).pvalue >= 0.05:
+        return None
+    usual = sizes[1:].mean()
+    return (
+        f"The event's window has {counted(sizes[0], 'point')} against {usual:,.0f} per baseline window, "
+        "a larger difference than chance explains. With --reference, the command below may mark the whole "
+        f"area as {'above' if sizes[0] > usual else 'below'}. To find the places that changed more or less "
+        "than the area as a whole, leave out --reference."
+    )
 
 
 def _next_command(request: Request, n_baselines: int) -> str:

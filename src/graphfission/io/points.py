@@ -96,11 +96,11 @@ def count_points(
     tally: Tally,
     *,
     xy: Sequence[str] | None,
-    time: str | None,
+    time: Sequence[str],
     windows: Windows | None,
     clock: Clock,
 ) -> None:
-    """Add one file's rows to the tally."""
+    """Add one file's rows to the tally. ``time`` names a column, or the dates and the times of day."""
     checked = False
     for chunk in chunks:
         places = coordinates_of(chunk, xy, "--x and --y")
@@ -108,7 +108,14 @@ def count_points(
         if not checked:
             snapper.check_fit(places)
         if windows is not None:
-            window = _windows_of(clock.read(chunk.text(time or _time_column(chunk))), windows, tally)
+            columns = [chunk.text(name) for name in time or [_time_column(chunk)]]
+            window = _windows_of(clock.read(*columns), windows, tally)
+            if clock.dates_only and not windows.are_whole_days:
+                raise InputError(
+                    f"{columns[0].name!r} in {chunk.name} holds only dates, so it cannot tell which points "
+                    "lie in a part of a day. Name the times of day too, as in --time DATE --time TIME, or "
+                    "let the windows run from midnight to midnight."
+                )
             places, window = places[window != OUTSIDE], window[window != OUTSIDE]
         node = snapper.snap(places)
         tally.too_far += int((node == TOO_FAR).sum())
@@ -122,7 +129,7 @@ def _time_column(table: Table) -> str:
     if len(fitting) != 1:
         raise InputError(
             f"Cannot tell which column of {table.name} holds the times. Name it with --time, "
-            f"from {list_some(fitting or table.columns)}."
+            f"from {list_some(fitting or table.columns)}. For dates and times of day, give --time twice."
         )
     return fitting[0]
 

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError, list_some, warn
 
 OUTSIDE = -1
 
 _WEEK = pd.Timedelta(weeks=1)
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
 _UNIX_UNITS = {"unix seconds": r"\d{9,10}(?:\.\d+)?", "unix milliseconds": r"\d{12,13}"}
-_DATE_FORMATS = [f"{a}{mark}{b}{mark}%Y" for a, b in (("%m", "%d"), ("%d", "%m")) for mark in "/.-"]
+_DATE_ORDERS = (("%m", "%d", "%Y"), ("%d", "%m", "%Y"), ("%Y", "%m", "%d"))
+_DATE_FORMATS = [mark.join(order) for order in _DATE_ORDERS for mark in "/.-"]
 _CLOCK_FORMATS = (" %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p", "")
+_MIDNIGHT = r"[T ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$"
 _SAMPLE = 500
 
 
@@ -45,6 +47,11 @@ class Windows:
                 "would count twice. Shorten the window, or choose baselines further apart with --baseline."
             )
         return cls(starts, length)
+
+    @property
+    def are_whole_days(self) -> bool:
+        """Whether all run from midnight to midnight."""
+        return all(edge == edge.normalize() for start in self.starts for edge in (start, start + self.length))
 
     def locate(self, times: pd.Series) -> IntArray:
         """Each time's window, or OUTSIDE."""
@@ -79,18 +86,27 @@ class Clock:
     format
         ``strptime`` codes, where the times do not settle them.
     timezone
-        The local zone, for times that are in UTC or carry an offset.
+        The local zone, to which the times are converted. With it, times without an offset are in UTC.
+
+    Attributes
+    ----------
+    dates_only
+        Whether every time so far was at midnight. None until one has been read.
     """
 
     def __init__(self, format: str | None = None, timezone: str | None = None) -> None:
         self._format = format
+        self._format_is_given = format is not None
+        self.dates_only: bool | None = None
         try:
             self._zone = None if timezone is None else ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise InputError(f"There is no time zone {timezone!r}. Name one like America/New_York.") from None
 
-    def read(self, text: pd.Series) -> pd.Series:
-        """Local times, NaT where a cell is not a time."""
+    def read(self, text: pd.Series, time_of_day: pd.Series | None = None) -> pd.Series:
+        """Local times, NaT where a cell is not a time. With ``time_of_day``, ``text`` holds the dates."""
+        if time_of_day is not None:
+            text = self._join(text, time_of_day)
         filled = text[text != ""]
         if filled.empty:
             return pd.Series(pd.NaT, index=text.index)
@@ -102,12 +118,45 @@ class Clock:
                 f"Times such as {sample.iloc[0]!r} are not by the local clock, as the windows are. Name the "
                 "local zone, as in --timezone America/New_York, or --timezone UTC."
             )
+        if self._zone is not None and not absolute:
+            warn(
+                f"The times of {text.name!r} carry no offset, so --timezone took them as UTC and converted "
+                f"them to {self._zone}. If they are by the local clock already, leave out --timezone."
+            )
         if self._format in _UNIX_UNITS:
             numbers = pd.to_numeric(text.where(text.str.fullmatch(_UNIX_UNITS[self._format])))
             times = pd.to_datetime(numbers, unit="s" if self._format == "unix seconds" else "ms", utc=True)
         else:
-            times = _parse(text.str.removesuffix(" UTC") if absolute else text, self._format, utc=absolute)
-        return times.dt.tz_convert(self._zone).dt.tz_localize(None) if absolute else times
+            plain = text.str.removesuffix(" UTC") if absolute else text
+            times = _parse(plain, self._format, utc=self._zone is not None)
+        local = times if self._zone is None else times.dt.tz_convert(self._zone).dt.tz_localize(None)
+        if self.dates_only is not False and times.notna().any():
+            self.dates_only = _all_at_midnight(local)
+            if _all_at_midnight(times) and not self.dates_only:
+                raise InputError(
+                    f"{text.name!r} holds only dates, such as {sample.iloc[0]!r}, and --timezone would shift "
+                    f"them by hours. {'Say --timezone UTC' if absolute else 'Leave it out'}, or add the "
+                    "column of the times of day with a second --time."
+                )
+        return local
+
+    def _join(self, dates: pd.Series, times: pd.Series) -> pd.Series:
+        # 15 may be an hour or 00:15.
+        unclear = times[(times != "") & ~times.str.match(r"\d\d?:\d\d")]
+        if not self._format_is_given and 2 * len(unclear) > (times != "").sum():
+            raise InputError(
+                f"The second --time must hold times of day like 22:05, but {times.name!r} has "
+                f"{list_some(unclear.iloc[:3])}. Name the dates first, or give the format of both, as in "
+                "--time-format '%Y-%m-%d %H%M'."
+            )
+        # Spreadsheets and databases write a date with its midnight.
+        joined = dates.str.replace(_MIDNIGHT, "", regex=True) + " " + times
+        return joined.where((dates != "") & (times != ""), "").rename(f"{dates.name} + {times.name}")
+
+
+def _all_at_midnight(times: pd.Series) -> bool:
+    known = times.dropna()
+    return bool((known == known.dt.normalize()).all())
 
 
 def _parse(text: pd.Series, format: str, *, utc: bool = True) -> pd.Series:
@@ -124,7 +173,8 @@ def _find_format(sample: pd.Series, column: pd.Series) -> str:
     for name, pattern in _UNIX_UNITS.items():
         if sample.str.fullmatch(pattern).mean() > 0.5:
             return name
-    if sample.str.match(r"\d{4}[-/]\d\d?[-/]\d|\d{8}(?:T|$)").mean() > 0.5:
+    year_first = sample.str.match(r"\d{4}[-/]\d\d?[-/]\d|\d{8}(?:T| |$)")
+    if (year_first & ~sample.str.contains("[AP]M$", case=False)).mean() > 0.5:
         return "ISO8601"
     formats = [date + clock for date in _DATE_FORMATS for clock in _CLOCK_FORMATS]
     fitting = [format for format in formats if _parse(sample, format).notna().any()]
