@@ -96,3 +96,22 @@ def test_check_names_what_is_wrong_and_a_family_that_works(study):
     flags = advice.split(",")[0]
     assert "negative-binomial" in flags
     assert "no check speaks against it" in run(f"check {FILES} --value cases {flags}").stdout
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "smooth parts/part_1.csv edges.csv --value cases --family poisson --out parts",
+        "split parts/part_1.csv edges.csv --value cases --family poisson --folds 2 --out parts",
+        f"analyze {FILES} {COUNTS} --out parts",
+        "snap nodes.csv nodes.csv --out parts/part_2.csv",
+        "demo --out parts",
+    ],
+)
+def test_a_split_is_replaced_only_by_another_split_of_other_files(line):
+    for parts in (3, 2):
+        run(f"split {FILES} {COUNTS} --parts {parts} --out parts")
+    before = {path.name: path.read_bytes() for path in Path("parts").iterdir()}
+    assert sorted(before) == ["part_1.csv", "part_2.csv", "summary.json"]
+    assert "record of their seed" in run(line, status=2).stderr
+    assert {path.name: path.read_bytes() for path in Path("parts").iterdir()} == before

@@ -40,10 +40,10 @@ def test_no_cell_is_a_formula_and_all_read_back(tmp_path):
 
 
 def test_a_new_run_removes_the_last_runs_files_and_no_others(tmp_path):
-    write(tmp_path, {"nodes.csv": "old", "regions.csv": "old", "part_1.csv": "now an input"})
+    write(tmp_path, {"nodes.csv": "old", "regions.csv": "old"})
     (tmp_path / "mine.csv").write_text("mine")
-    write(tmp_path, {"nodes.csv": "new"}, inputs=[tmp_path / "part_1.csv"])
-    assert contents(tmp_path) == {"nodes.csv": "new", "mine.csv": "mine", "part_1.csv": "now an input"}
+    write(tmp_path, {"nodes.csv": "new"})
+    assert contents(tmp_path) == {"nodes.csv": "new", "mine.csv": "mine"}
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary == {"format_version": 1, "limit": None, "n": 3, "files": ["nodes.csv", "summary.json"]}
 

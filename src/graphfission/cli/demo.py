@@ -39,6 +39,7 @@ def demo(out: Path) -> None:
     from graphfission.cli.study import load_study
     from graphfission.io import output
 
+    output.check_destination(out, [output.SUMMARY], [], "graphfission analyze")
     city = simulate_city(_SEED)
     files = [out / "input" / "junctions.csv", out / "input" / "streets.csv"]
     with output.staged(out / "input", []) as folder:

@@ -45,7 +45,8 @@ class Destination:
         """Refuse, before the long work, what would fail after it."""
         if self.geo not in (None, "none") and study.graph.geometry is None:
             raise InputError(f"--geo {self.geo} needs polygons, as NODES or as GRAPH. Leave it out.")
-        output.check_destination(self.folder, [*names, output.SUMMARY, *self._map_name(study)], self.inputs)
+        names = [*names, output.SUMMARY, *self._map_name(study)]
+        output.check_destination(self.folder, names, self.inputs, self.command)
 
     @contextmanager
     def writing(self, study: Study, summary: dict[str, Any]) -> Iterator[Path]:

@@ -78,8 +78,13 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else str(value).encode(errors="replace").decode()
 
 
-def check_destination(folder: Path, names: Collection[str], inputs: Collection[Path]) -> None:
-    """Refuse at once a folder that cannot take these files, or where one of them is an input."""
+def check_destination(
+    folder: Path, names: Collection[str], inputs: Collection[Path], command: str | None = None
+) -> None:
+    """Refuse at once a folder that cannot take these files, or where they would cost an input or results.
+
+    ``command`` is the shell line of the run that would write them.
+    """
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"Cannot write into {folder}: {nearest} is not a folder. Choose another --out.")
@@ -89,28 +94,46 @@ def check_destination(folder: Path, names: Collection[str], inputs: Collection[P
         raise InputError(f"The results would overwrite the input {list_some(clashes)}. Choose another --out.")
     if folders := [str(folder / name) for name in names if (folder / name).is_dir()]:
         raise InputError(f"A result cannot replace the folder {list_some(folders)}. Choose another --out.")
+    earlier_command, earlier = _recorded_run(folder)
+    if set(names).isdisjoint(earlier):
+        return
+    if _program(earlier_command) != _program(command):
+        raise InputError(
+            f"{folder} holds the results of {_program(earlier_command) or 'another command'}: "
+            f"{list_some(earlier)}. Writing there would destroy some of them, or the record of their seed. "
+            "Choose another --out, or delete them first."
+        )
+    if used := [name for name in earlier if _is_input(folder / name, inputs)]:
+        raise InputError(
+            f"The input {list_some(used)} is one of the results in {folder}. Writing there would destroy "
+            "the others, and the record of their seed. Choose another --out."
+        )
+
+
+def _program(command: str | None) -> str:
+    return " ".join((command or "").split()[:2])
 
 
 def _is_input(path: Path, inputs: Collection[Path]) -> bool:
     return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
 
 
-def earlier_results(folder: Path) -> list[str]:
-    """The files that an earlier run says it wrote into this folder, and that are still there."""
+def _recorded_run(folder: Path) -> tuple[str, list[str]]:
+    """The command in a folder's summary.json, and those of its files that are still there."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         summary = json.loads((folder / SUMMARY).read_bytes())
         if "format_version" in summary:
-            return [
-                path.name for path in folder.iterdir() if path.is_file() and path.name in summary["files"]
-            ]
-    return []
+            present = sorted(path.name for path in folder.iterdir() if path.is_file())
+            return str(summary.get("command") or ""), [name for name in present if name in summary["files"]]
+    return "", []
 
 
 @contextmanager
 def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
     """Give an empty folder to write into, and move what it holds into ``folder`` if all goes well.
 
-    If a new summary.json is among the files, the other files that the old one lists are removed.
+    If a new summary.json is among the files, the other files that the old one lists are removed. The old
+    one must be of the same command.
     """
     created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
     try:
@@ -120,12 +143,10 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
             (scratch / "new").mkdir()
             yield scratch / "new"
             names = [path.name for path in (scratch / "new").iterdir()]
-            check_destination(folder, names, inputs)
-            stale = earlier_results(folder) if SUMMARY in names else []
+            check_destination(folder, names, inputs, _recorded_run(scratch / "new")[0])
+            stale = _recorded_run(folder)[1] if SUMMARY in names else []
             with _ignoring_ctrl_c():
-                _swap(
-                    scratch, folder, names, [name for name in stale if not _is_input(folder / name, inputs)]
-                )
+                _swap(scratch, folder, names, stale)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except BaseException as error:
