@@ -215,3 +215,19 @@ def test_notebook_outputs_leave_each_other_and_the_notebook_alone(visit, analysi
     assert first.is_visible("#verdict-legend")
     assert second.is_hidden("#verdict-legend")
     assert page.evaluate("getComputedStyle(document.querySelector('h1')).fontSize") == "32px"
+
+
+def test_the_command_wraps_between_its_words_and_copies_whole(visit, analysis):
+    command = "graphfission analyze 'a  b.csv'" + " --value v --zero-exposure-as-missing" * 5
+    page = visit(analysis, PHONE, command=command)
+    tops = page.eval_on_selector_all(
+        "#command span",
+        """words => words.map(word => {
+            const range = document.createRange();
+            range.selectNodeContents(word);
+            return [...range.getClientRects()].map(box => box.top);
+        })""",
+    )
+    assert max(len(set(word)) for word in tops) == 1 < len({word[0] for word in tops if word})
+    page.click("#command")
+    assert page.evaluate("getSelection().toString()").strip() == command
