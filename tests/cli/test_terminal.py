@@ -8,13 +8,14 @@ import sys
 
 import click
 import numba
+import numpy as np
 import pytest
 
 import graphfission as gf
 from graphfission.cli.main import main
 from graphfission.cli.terminal import compute
 from graphfission.core.parallel import report_progress
-from support.commands import run
+from support.commands import run, write_study
 
 # PBKDF2 stands in for a kernel: one call into C that lets go of the GIL and never looks for signals.
 ENDLESS = """
@@ -94,3 +95,28 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         with click.Context(main):
             assert compute(lambda: kernel(1) + kernel(1.5)) == 5
         assert capsys.readouterr().err.count("Compiling") == notices
+
+
+@pytest.mark.parametrize(
+    ("out", "err", "family", "times"),
+    [
+        (Terminal, Terminal, "poisson", (1, 0)),
+        (io.StringIO, Terminal, "binomial --trials people", (1, 1)),
+        (Terminal, io.StringIO, "negative-binomial --size 1000", (1, 1)),
+    ],
+)
+def test_a_warning_shows_once_on_a_terminal_and_names_its_flags(
+    out, err, family, times, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    nodes, _ = write_study()
+    cases = np.random.default_rng(0).negative_binomial(2, 0.02, len(nodes))
+    nodes.assign(cases=cases)[1:].to_csv("nodes.csv", index=False)
+    monkeypatch.setattr(sys, "stdout", out())
+    monkeypatch.setattr(sys, "stderr", err())
+    line = f"analyze nodes.csv edges.csv --value cases --family {family} --splits 2 --seed 1 --out out"
+    main(line.split(), standalone_mode=False)
+    shown = [" ".join(stream.getvalue().split()) for stream in (sys.stdout, sys.stderr)]
+    for words in ("Neighbouring counts vary", "On the command line:"):
+        assert tuple(text.count(words) for text in shown) == times
+    assert "01001" in shown[1]  # The summary lacks the warnings from reading.

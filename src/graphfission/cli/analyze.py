@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphfission.cli import options
-from graphfission.cli.terminal import compute, notes
+from graphfission.cli.terminal import compute, notes, with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ def analyze(
     """Find the areas whose values differ, with intervals that allow for the search.
 
     Prints a summary, and writes nodes.csv, areas.csv, summary.json and report.html. GRAPH may be left out
-    where NODES holds polygons.
+    where NODES holds polygons, or with --neighbors.
 
     \b
     Examples:
@@ -117,7 +117,10 @@ def run_analysis(
 
     destination.check(study, ["nodes.csv", "areas.csv", "regions.csv", "coefficients.csv", "report.html"])
     reading_notes = list(notes().messages)
-    result = compute(work)
+    with notes().leaving_to_summary() as in_summary:
+        result = compute(work)
+        result.warnings = [with_flags(message) for message in result.warnings]
+        in_summary += result.warnings
     text = result.summary(names=study.names)
     summary = {
         "seed": result.seed,

@@ -19,6 +19,20 @@ INTERRUPTED = 130
 
 Result = TypeVar("Result")
 
+_REMEDY_FLAGS = {
+    "Use the negative binomial family": "--family negative-binomial --size estimate",
+    "negative binomial family with the trials as exposure": (
+        "--family negative-binomial --size estimate, with --exposure for --trials; or --family gaussian --sd"
+    ),
+    "Use a smaller size": "--size, with that number or 'estimate'",
+}
+
+
+def with_flags(message: str) -> str:
+    """A warning of the library, with the flags that do what it advises."""
+    flags = next((flags for remedy, flags in _REMEDY_FLAGS.items() if remedy in message), None)
+    return message if flags is None else f"{message} On the command line: {flags}."
+
 
 @dataclass
 class Notes:
@@ -26,12 +40,32 @@ class Notes:
 
     messages: list[str] = field(default_factory=list)
     shown: int = 0
+    _held_from: int | None = None
+    _in_summary: list[str] = field(default_factory=list)
 
     def show(self) -> None:
         """Print those not yet printed."""
-        start, self.shown = self.shown, len(self.messages)
-        for message in self.messages[start : self.shown]:
-            click.echo(f"Warning: {message}", file=sys.stderr)
+        due = self.messages[self.shown : self._held_from]
+        self.shown += len(due)
+        for message in due:
+            if message not in self._in_summary:
+                click.echo(f"Warning: {message}", file=sys.stderr)
+
+    @contextmanager
+    def leaving_to_summary(self) -> Iterator[list[str]]:
+        """Give a list to fill with the warnings that standard output will carry.
+
+        Where both streams are the terminal, those are not printed here too. New warnings then wait until
+        the list is known.
+        """
+        if not (sys.stdout.isatty() and sys.stderr.isatty()):
+            yield []
+            return
+        self._held_from = len(self.messages)
+        try:
+            yield self._in_summary
+        finally:
+            self._held_from = None
 
 
 def notes() -> Notes:
@@ -49,8 +83,8 @@ def gathering_warnings() -> Iterator[None]:
         def gather(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
             if not issubclass(category, GraphFissionWarning):
                 show_others(message, category, *where, **named)
-            elif str(message) not in gathered.messages:
-                gathered.messages.append(str(message))
+            elif (text := with_flags(str(message))) not in gathered.messages:
+                gathered.messages.append(text)
 
         warnings.simplefilter("always", GraphFissionWarning)
         warnings.showwarning = gather
