@@ -15,10 +15,10 @@ def for_command_line():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"id": GRID.nodes, "cases": rng.poisson(20, 36), "expected": 20.0})
     table.to_csv("nodes.csv", index=False)
-    table.assign(speed=rng.normal(50, 5, 36)).to_csv("sensors.csv", index=False)
+    x, y = GRID.coordinates.T
+    table.assign(speed=rng.normal(50, 5, 36), lon=x, lat=y).to_csv("sensors.csv", index=False)
     EDGES.to_csv("edges.csv", index=False)
     table.rename(columns={"cases": "deaths", "expected": "births"}).to_excel("deaths.xlsx", index=False)
-    x, y = GRID.coordinates.T
     counties = table.set_axis(["FIPS", "SID74", "BIR74"], axis=1)
     squares = shapely.box(x - 80, y + 34, x - 79, y + 35)
     geopandas.GeoDataFrame(counties, geometry=squares, crs="EPSG:4326").to_file("nc.shp")

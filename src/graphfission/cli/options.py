@@ -21,6 +21,8 @@ FAMILY_FLAGS = {
 }
 """Each family's flags, which are named as its arguments in Python."""
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -51,6 +53,8 @@ class Inputs:
     merge: str | None = None
     rule: str | None = None
     tolerance: float | None = None
+    neighbors: int | None = None
+    planar: bool = False
 
     @classmethod
     def take_from(cls, options: dict[str, Any]) -> "Inputs":
@@ -121,11 +125,13 @@ def data_options(*, value_required: bool = True) -> Decorator:
     )
 
 
+decimal_option = _choice("--decimal", DECIMAL_MARKS, "The decimal mark, where a table does not show it.")
+
 reading_options = _together(
     click.option("--suppressed-as-missing", is_flag=True, help="Treat values such as <5 or * as no data."),
     click.option("--zero-exposure-as-missing", is_flag=True, help="Treat counts at exposure 0 as no data."),
     click.option("--sheet", metavar="NAME", help="The sheet, where NODES is a workbook."),
-    _choice("--decimal", ("point", "comma"), "The decimal mark, where NODES does not show it."),
+    decimal_option,
     click.option("--by-order", is_flag=True, help="Match row k of NODES to node number k, and not by id."),
     _column("--graph-id", "The ids in GRAPH, where it is polygons or GraphML."),
     click.option(
@@ -135,12 +141,19 @@ reading_options = _together(
     _choice("--merge", ("mean", "sum", "min", "max"), "Combine the weights of an edge listed twice."),
     _choice("--rule", ("queen", "rook"), "Polygons are neighbours by a point, or a side.  [default: queen]"),
     click.option("--tolerance", type=Finite(min=0), help="Join polygons across gaps of this width."),
+    click.option(
+        "--neighbors",
+        type=click.IntRange(min=1),
+        metavar="K",
+        help="In place of GRAPH: join each node to its K nearest.",
+    ),
+    _column("--x", "The nodes' longitude or easting.  [default: x or lon; for the map, also map_x]"),
+    _column("--y", "With --x.  [default: y or lat; for the map, also map_y]"),
+    click.option("--planar", is_flag=True, help="With --neighbors: the coordinates are not degrees."),
 )
 
 drawing_options = _together(
     _column("--name", "The nodes' names.  [default: name or streets]"),
-    _column("--x", "Where to draw the nodes.  [default: x, lon or map_x]"),
-    _column("--y", "With --x.  [default: y, lat or map_y]"),
     click.option(
         "--geo",
         type=click.Choice(["geojson", "gpkg", "none"], case_sensitive=False),

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from graphfission.cli.options import Finite
+from graphfission.cli.options import Finite, decimal_option
 
 _WEEKS = click.IntRange(0, 520)
 _NEED_A_WINDOW = ("time", "weeks_before", "weeks_after", "baseline", "time_format", "timezone")
@@ -47,7 +47,7 @@ _NEED_A_WINDOW = ("time", "weeks_before", "weeks_after", "baseline", "time_forma
 @click.option("--crs", metavar="CODE", help="The points' reference system, such as EPSG:4326.")
 @click.option("--node-crs", metavar="CODE", help="The nodes' reference system.")
 @click.option("--planar", is_flag=True, help="No coordinate is in degrees; the distance is in their units.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, if unclear.")
+@decimal_option
 def snap(**given: Any) -> None:
     """Count raw points, such as trips or crashes, at their nearest nodes.
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from graphfission.cli.options import DECIMAL_MARKS
 from graphfission.cli.terminal import notes
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import check_ids
@@ -58,7 +59,7 @@ def run_snap(request: Request) -> None:
     if request.start is not None and request.end is not None:
         weeks = {"weeks_before": request.weeks_before, "weeks_after": request.weeks_after}
         windows = Windows.around(request.start, request.end, others=request.baseline, **weeks)
-    decimal = {"point": ".", "comma": ",", None: None}[request.decimal]
+    decimal = DECIMAL_MARKS.get(request.decimal or "")
     node_xy = _named(request.node_x, request.node_y)
     table, node_crs = read_nodes(request.nodes, [request.id or "id", *node_xy], decimal)
     ids = table.ids(table.require(request.id or "id", "Name the column of ids with --id."))

@@ -1,6 +1,7 @@
 """A node table and a graph, read from their files and joined."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -8,7 +9,8 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from graphfission.cli.options import Inputs
+from graphfission.cli.neighbors import nearest_graph
+from graphfission.cli.options import DECIMAL_MARKS, Inputs
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import Join, check_ids, join
@@ -41,16 +43,14 @@ def read_sources(inputs: Inputs) -> Sources:
     """Read NODES and GRAPH, and match rows to nodes."""
     shapes = read_polygons(inputs.nodes) if is_polygon_file(inputs.nodes) else None
     table = _read_node_table(inputs, shapes)
+    if inputs.neighbors is None:
+        _refuse_flags(inputs, ["planar"], "is for a graph made with --neighbors")
     if inputs.graph is None:
-        if shapes is None:
-            raise InputError(
-                f"{table.name} does not say which nodes are neighbours. After it, name a graph: an edge "
-                "list, a neighbour file or polygons."
-            )
-        return _from_polygons_alone(inputs, shapes, table)
+        return _from_nodes_alone(inputs, shapes, table)
 
+    _refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
     graph = _read_graph(inputs.graph, inputs, table)
-    _drop_total(table, inputs, graph)
+    _drop_total(table, inputs, graph.nodes)
     if inputs.by_order:
         labels, rows = _join_by_order(graph, table, inputs)
     else:
@@ -63,7 +63,7 @@ def read_sources(inputs: Inputs) -> Sources:
 
 
 def _read_node_table(inputs: Inputs, shapes: Any) -> Table:
-    decimal = {"point": ".", "comma": ",", None: None}[inputs.decimal]
+    decimal = DECIMAL_MARKS.get(inputs.decimal or "")
     if shapes is not None:
         _refuse_flags(inputs, ["sheet"], "is for workbooks")
         table = _attributes(shapes, inputs.nodes, decimal)
@@ -109,15 +109,29 @@ def _polygon_graph(shapes: Any, ids: pd.Index | None, inputs: Inputs) -> Graph:
     return Graph.from_polygons(shapes, nodes=ids, rule=rule, tolerance=inputs.tolerance or 0.0)
 
 
-def _from_polygons_alone(inputs: Inputs, shapes: Any, table: Table) -> Sources:
+def _from_nodes_alone(inputs: Inputs, shapes: Any, table: Table) -> Sources:
+    are_points = shapes is None or shapes.geom_type.dropna().eq("Point").all()
+    if are_points and inputs.neighbors is None:
+        raise InputError(
+            f"{table.name} does not say which nodes are neighbours. After it, name a graph: an edge list, a "
+            "neighbour file or polygons. Or, if it has coordinates, join each node to its K nearest with "
+            "--neighbors K."
+        )
+    if are_points:
+        _refuse_flags(inputs, ["rule", "tolerance", "weight", "merge"], "does not go with --neighbors")
+    else:
+        _refuse_flags(inputs, ["neighbors"], "is for points, and polygons are joined where they touch")
+    if shapes is None:
+        _drop_total(table, inputs, ())
     _refuse_flags(inputs, ["by_order", "graph_id", "graph_format"], "is for a GRAPH file, and there is none")
     if inputs.id or table.find("id"):
         ids = table.ids(_id_column(table, inputs))
         check_ids(ids)
     else:
         ids = pd.RangeIndex(1, len(table) + 1)
-        warn(f"{table.name} has no column 'id', so its polygons are numbered from 1. {_id_advice(table)}")
-    return Sources(_polygon_graph(shapes, ids, inputs), table, np.arange(len(table)))
+        warn(f"{table.name} has no column 'id', so its nodes are numbered from 1. {_id_advice(table)}")
+    graph = nearest_graph(table, shapes, ids, inputs) if are_points else _polygon_graph(shapes, ids, inputs)
+    return Sources(graph, table, np.arange(len(table)))
 
 
 def _id_column(table: Table, inputs: Inputs) -> str:
@@ -141,13 +155,13 @@ def _graph_id_advice(attributes: Table, ids: pd.Series) -> str:
     return "Name the polygons' ids with --graph-id, or match them to the rows in order with --by-order."
 
 
-def _drop_total(table: Table, inputs: Inputs, graph: Graph) -> None:
+def _drop_total(table: Table, inputs: Inputs, nodes: Container[Any]) -> None:
     """A last row of totals would be an island that doubles the pooled data."""
     id_column = table.find(inputs.id or "id")
     last = table.last_row()
     label = next((cell for cell in last.values() if _TOTAL.fullmatch(cell)), None)
     has_no_other_id = id_column is None or last[id_column] in ("", label)
-    if len(table) > 1 and label and has_no_other_id and label not in graph.nodes:
+    if len(table) > 1 and label and has_no_other_id and label not in nodes:
         warn(f"{table.name}: skipped the last row, {label!r}, which is not a node.")
         table.drop_last_row()
 

@@ -78,7 +78,7 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
     settings = {"family": family._law, "fractions": shares, "n_folds": folds}
     with destination.writing(study, {"seed": seed, "settings": settings}) as folder:
         for name, part in zip(names, thinned(), strict=True):
-            frame = _as_table(study, part)
+            frame = _as_table(study, part, with_places=inputs.neighbors is not None)
             write_csv(frame, folder / name)
     click.echo(f"{len(names)} files with the columns {', '.join(frame.columns)}. Seed {seed}.")
 
@@ -93,8 +93,8 @@ def _shares(parts: str) -> list[float]:
     return [1 / shares[0]] * int(shares[0])
 
 
-def _as_table(study: "Study", part: Any) -> "pd.DataFrame":
-    """A part's values, then its family's arguments under their own names, then the covariates."""
+def _as_table(study: "Study", part: Any, *, with_places: bool) -> "pd.DataFrame":
+    """A part's values, then its family's arguments under their own names, then covariates and places."""
     import pandas as pd
 
     from graphfission.cli.results import with_ids
@@ -104,5 +104,13 @@ def _as_table(study: "Study", part: Any) -> "pd.DataFrame":
     name = "value" if str(study.y.name).casefold() in ("id", *noise) else study.y.name
     frame = pd.DataFrame({name: part.y, **noise})
     if study.covariates is not None:
-        frame = frame.join(study.covariates, rsuffix="_covariate")
+        frame = _beside(frame, study.covariates, "_covariate")
+    if with_places:  # No graph file exists, so the next command needs them to make the same graph.
+        places = pd.DataFrame(study.graph.coordinates, index=frame.index, columns=["x", "y"])
+        frame = _beside(frame, places, "_place")
     return with_ids(study, frame)
+
+
+def _beside(frame: "pd.DataFrame", more: "pd.DataFrame", suffix: str) -> "pd.DataFrame":
+    """Add columns, with the suffix where a name is taken."""
+    return frame.join(more.rename(columns={name: f"{name}{suffix}" for name in frame.columns}))

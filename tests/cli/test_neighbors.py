@@ -1,0 +1,52 @@
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.neighbors import kneighbors_graph
+
+from graphfission.cli.options import Inputs
+from graphfission.cli.sources import read_sources
+from support.commands import COUNTS, run, write_study
+
+
+@pytest.fixture(autouse=True)
+def nodes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table, _ = write_study()
+    table[["x", "y"]] = np.random.default_rng(0).uniform([10, 60], [12, 61], (len(table), 2))
+    table.to_csv("nodes.csv", index=False)
+    layer = geopandas.GeoSeries.from_xy(table["x"], table["y"], crs=4326)
+    geopandas.GeoDataFrame(table[["id"]], geometry=layer).to_file("nodes.gpkg")
+    return table
+
+
+@pytest.mark.filterwarnings("ignore:The coordinates were taken")
+@pytest.mark.parametrize(
+    ("file", "planar"), [("nodes.csv", False), ("nodes.csv", True), ("nodes.gpkg", False)]
+)
+def test_the_graph_is_scikit_learns(nodes, tmp_path, file, planar):
+    graph = read_sources(Inputs(tmp_path / file, neighbors=3, planar=planar)).graph
+    near = kneighbors_graph(np.radians(nodes[["y", "x"]]), 3, metric="euclidean" if planar else "haversine")
+    assert list(graph.nodes) == list(nodes["id"])
+    assert set(map(frozenset, graph.edges)) == set(map(frozenset, zip(*near.nonzero(), strict=True)))
+
+
+def test_parts_keep_their_places(nodes):
+    run(f"split nodes.csv --neighbors 3 {COUNTS} --out parts")
+    np.testing.assert_allclose(pd.read_csv("parts/part_1.csv")[["x", "y"]], nodes[["x", "y"]])
+    assert "taken as longitudes" in run("check parts/part_1.csv --neighbors 3").stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("nodes.csv", "--neighbors K"),
+        ("nodes.gpkg", "--neighbors K"),
+        ("nodes.csv edges.csv --neighbors 3", "GRAPH is one already"),
+        ("nodes.csv edges.csv --planar", "made with --neighbors"),
+        ("nodes.csv --neighbors 3 --value y", "--x and --y"),
+        ("nodes.csv --neighbors 3 --x x", "go together"),
+    ],
+)
+def test_refusals_name_the_way_out(line, words):
+    assert words in run(f"check {line}", status=2).stderr
