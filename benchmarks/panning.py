@@ -1,4 +1,4 @@
-"""Time the report of a large street network in headless Chromium: ``python -m benchmarks.panning [NODES]``."""
+"""Time a large street network's report in headless Chromium: ``python -m benchmarks.panning [NODES]``."""
 
 import shutil
 import sys

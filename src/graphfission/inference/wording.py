@@ -103,7 +103,7 @@ def _typical_neighbour(result: "IntervalResult") -> list[float]:
 
 
 def _wrap(text: str, first: str = "", rest: str = "") -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=rest)
+    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
 
 
 def _bullets(title: str, items: list[str]) -> str:
