@@ -7,6 +7,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 
 from graphfission import GraphFissionWarning, InputError
@@ -132,7 +133,11 @@ def column_of(values, delimiter):
         (",", ["1,234", "5.5"], {}, [1234, 5.5]),
         (",", ["1,234", "1,234,567"], {}, [1234, 1234567]),
         (",", ["1,234", "567"], {"whole": True}, [1234, 567]),
-        (",", ["1.234", "567"], {}, [1.234, 567]),
+        (",", ["1,091", "487"], {}, [1091, 487]),
+        (",", ["1.091", "487"], {"whole": True}, [1091, 487]),
+        (",", ["0.125", "3.142", "487"], {}, [0.125, 3.142, 487]),
+        (",", ["12.500", "3.142", "40"], {}, [12.5, 3.142, 40]),
+        (",", ["123.456", "234.567", "300", "NA"], {}, [123.456, 234.567, 300, np.nan]),
         (",", ["12,34,567", "1'234"], {}, [1234567, 1234]),
         (";", ["1,234", "5,5"], {}, [1.234, 5.5]),
         (";", ["1,234", "0,123"], {}, [1.234, 0.123]),
@@ -156,7 +161,9 @@ def test_numbers(read, delimiter, written, options, numbers):
 @pytest.mark.parametrize(
     ("delimiter", "written", "message"),
     [
-        (",", ["1,234", "567"], "'1,234' in row 2.*--decimal"),
+        (",", ["1.091", "487", "3.188"], "'1.091' in row 2.*--decimal"),
+        (",", ["1.200", "487", "3.000", "NA"], "--decimal"),
+        (",", ["1.091", "87", "12"], "--decimal"),
         (";", ["1.234", "567"], "--decimal"),
         ("\t", ["1.234", "567"], "--decimal"),
         (";", ["1,5", "2.5", "3.5"], "not numbers: '1,5' in row 2"),
@@ -170,6 +177,25 @@ def test_numbers(read, delimiter, written, options, numbers):
 def test_cells_that_cannot_be_read_for_sure_are_refused(read, delimiter, written, message):
     with pytest.raises(InputError, match=message):
         read(column_of(written, delimiter)).numbers("v")
+
+
+def test_another_columns_decimal_point_does_not_settle_thousands(read):
+    with pytest.raises(InputError, match="--decimal"):
+        read("id;v;x\na;1.091;2.25\nb;487;0.5\n").numbers("v")
+    assert list(read("id;v;x\na;1.091;2,25\nb;487;0,5\n").numbers("v")) == [1091, 487]
+
+
+def test_a_dbase_table(tmp_path):
+    pyogrio.write_dataframe(pd.DataFrame({"id": ["01", "02"], "v": [1.5, 3]}), tmp_path / "t.dbf")
+    found = read_table(tmp_path / "t.dbf")
+    assert (list(found.ids("id")), list(found.numbers("v"))) == (["01", "02"], [1.5, 3])
+
+
+@pytest.mark.parametrize(("name", "content"), [("w.gal", "2\n1 1\n2\n2 1\n1\n"), ("w.xml", "<graphml>\n")])
+def test_a_graph_in_the_place_of_a_table(tmp_path, name, content):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match="order of the arguments"):
+        read_table(tmp_path / name)
 
 
 @pytest.mark.parametrize(("decimal", "first"), [(".", 1.234), (",", 1234)])

@@ -18,6 +18,7 @@ _TOO_WIDE = re.compile(r"Expected \d+ fields in line \d+, saw (\d+)")
 _REMARK_LINE = re.compile(rb"^[ \t]*(?:#|%|//|```).*", re.MULTILINE)
 _FOOTNOTE = re.compile(r"[*©†(\[-].*|\S+ \S+ \S.*|.*: .*|notes?:?|sources?:?", re.IGNORECASE | re.DOTALL)
 _MOST_FOOTNOTES = 200
+_FIRST_ROWS = 100
 _PIECE_BYTES = 2**21
 _SCAN_BYTES = 2**17  # Small enough to stay in the cache.
 
@@ -55,6 +56,15 @@ class Cells:
         if pd.api.types.infer_dtype(column) not in ("string", "empty"):
             column = self._parse(usecols=[position], dtype=str)[position].loc[self.frame.index]
         return column.fillna("")
+
+    def first_cells(self, position: int) -> list[str]:
+        """The top of one column as written, at a cost that does not grow with the table."""
+        return [cells[position] for cells in self._first_rows if len(cells) > position]
+
+    @cached_property
+    def _first_rows(self) -> list[list[str]]:
+        lines = self._text[:_SCAN_BYTES].decode(errors="ignore").split("\n")[:-1]
+        return list(split_rows(lines[:_FIRST_ROWS], self.layout.delimiter))
 
     @cached_property
     def has_padded_numbers(self) -> bool:

@@ -51,13 +51,23 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_numbers(cells: pd.Series, *, decimal: str | None, delimiter: str, whole: bool) -> Parsed:
+def is_missing(text: pd.Series) -> BoolArray:
+    """Which cells of trimmed text are empty, or a mark for no data such as NA."""
+    codes, distinct = text.factorize()
+    return _matches(pd.Series(distinct, dtype=object).str.casefold(), _MISSING.pattern)[codes]
+
+
+def parse_numbers(
+    cells: pd.Series, *, decimal: str | None, elsewhere: str | None, delimiter: str, whole: bool
+) -> Parsed:
     """Read a column of trimmed text.
 
     Parameters
     ----------
     decimal
-        The decimal mark elsewhere in the file. It decides only where the column itself does not.
+        The user's word on the decimal mark. It decides only where the column itself does not.
+    elsewhere
+        The decimal mark of the file's other columns.
     delimiter
         What separates the file's cells, which says something about where it was written.
     whole
@@ -67,14 +77,15 @@ def parse_numbers(cells: pd.Series, *, decimal: str | None, delimiter: str, whol
     text = pd.Series(distinct, dtype=object)
     values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, copy=True)
     suppressed, unreadable, ambiguous = np.zeros((3, len(text)), dtype=bool)
-    settled = decimal == "." or shows_decimal_point(values)
+    settled = decimal == "." or shows_decimal_point(values) or decimal_mark(text[:100]) == "."
+    settled = settled or (decimal is None and elsewhere == "." and not may_be_thousands(values))
     odd = np.isnan(values)
     if not settled or not text[odd].str.casefold().str.fullmatch(_MISSING).all():
         text = _tidy(text)
         suppressed = _matches(text, _SUPPRESSED.pattern)
         written = ~suppressed & ~_matches(text, _MISSING.pattern) & ~np.isinf(values)
         values[written], unreadable[written], ambiguous[written] = _read(
-            text[written], decimal, delimiter, whole
+            text[written], decimal, elsewhere, delimiter, whole
         )
     return Parsed(values[codes], suppressed[codes], unreadable[codes], ambiguous[codes])
 
@@ -83,6 +94,20 @@ def shows_decimal_point(values: FloatArray) -> bool:
     """Whether some number could not have been written with a point between its thousands."""
     size = np.abs(values[np.isfinite(values)])
     return bool(((size > 0) & (size < 1)).any() or ((size >= 1000) & (size % 1 > 0)).any())
+
+
+def may_be_thousands(values: FloatArray, marked: BoolArray | None = None) -> bool:
+    """Whether the numbers without a mark are out of place among the others, as 487 is beside 1.091.
+
+    Among true decimals, a bare integer is the exception, and is small or of the others' size.
+    ``marked`` says which were written with a mark; by default, those with a fraction.
+    """
+    size = np.abs(values)
+    marked = size > np.floor(size) if marked is None else marked
+    with_mark, bare = size[marked], size[~marked & (size > 0)]
+    if not len(with_mark) or not len(bare) or bare.max() >= 1000 * with_mark.min():
+        return False
+    return bool(len(bare) > len(with_mark) or bare.max() > max(100, 2 * np.median(with_mark)))
 
 
 def _matches(text: pd.Series, pattern: str) -> BoolArray:
@@ -107,7 +132,7 @@ def _tidy(text: pd.Series) -> pd.Series:
 
 
 def _read(
-    text: pd.Series, decimal: str | None, delimiter: str, whole: bool
+    text: pd.Series, decimal: str | None, elsewhere: str | None, delimiter: str, whole: bool
 ) -> tuple[FloatArray, BoolArray, BoolArray]:
     fits = {mark: _matches(text, pattern) for mark, pattern in _PATTERNS.items()}
     two_ways = fits["."] & fits[","] & text.str.contains("[.,]").to_numpy(dtype=bool)
@@ -116,7 +141,7 @@ def _read(
     if points != commas or not two_ways.any():
         mark = "." if points >= commas else ","
     else:
-        mark = decimal or _likely_mark(text[fits["."]], delimiter, whole)
+        mark = decimal or _likely_mark(text[fits["."]], elsewhere, delimiter, whole)
     ambiguous = two_ways & (mark is None)
     mark = mark or "."
     plain = text.str.replace(f"[{_OTHER_MARK[mark]} '’]", "", regex=True).str.replace(",", ".")
@@ -124,14 +149,24 @@ def _read(
     return values, np.isnan(values) & ~ambiguous, ambiguous
 
 
-def _likely_mark(text: pd.Series, delimiter: str, whole: bool) -> str | None:
+def _likely_mark(text: pd.Series, elsewhere: str | None, delimiter: str, whole: bool) -> str | None:
     """The decimal mark of a column in which every mark has exactly three digits after it."""
     with_comma, with_point = text.str.contains(",").any(), text.str.contains(r"\.").any()
     if with_comma and with_point:
-        return None
-    beside_bare_numbers = not text.str.contains("[.,]").all()
-    if with_point and (delimiter == "," or not (delimiter == ";" or beside_bare_numbers)):
+        return elsewhere
+    if_thousands = "." if with_comma else ","
+    if elsewhere == if_thousands:
+        return elsewhere
+    marked = text.str.contains("[.,]").to_numpy(dtype=bool)
+    as_decimals = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
+    counts = whole and not _matches(text, "[0-9]{4,}").any()
+    if may_be_thousands(as_decimals, marked):
+        # Columns are pasted together from several sources, so the others' mark does not outweigh this.
+        return if_thousands if counts or (with_comma and delimiter == "," and not elsewhere) else None
+    if elsewhere:
+        return elsewhere
+    if with_point and (delimiter == "," or (delimiter != ";" and marked.all())):
         return "."
-    if whole and (beside_bare_numbers or delimiter == ",") and not _matches(text, "[0-9]{4,}").any():
-        return "." if with_comma else ","
-    return None
+    if counts and (not marked.all() or delimiter == ","):
+        return if_thousands
+    return "." if with_point and delimiter != ";" else None

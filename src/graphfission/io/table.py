@@ -1,4 +1,4 @@
-"""The one reader of tables: delimited text, workbooks and Parquet, whole or in chunks."""
+"""The one reader of tables: delimited text, workbooks, Parquet and dBASE, whole or in chunks."""
 
 import difflib
 import unicodedata
@@ -13,14 +13,16 @@ from graphfission.core.arrays import BoolArray
 from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
 from graphfission.io.cells import Cells
 from graphfission.io.formulas import restore_text
+from graphfission.io.graph_signs import refuse_graph_as_table
 from graphfission.io.layout import HeaderTest, Layout, find_layout, name_key
-from graphfission.io.numbers import parse_numbers, shows_decimal_point
+from graphfission.io.numbers import decimal_mark, may_be_thousands, parse_numbers, shows_decimal_point
 from graphfission.io.text import PathLike, check_bytes, read_blocks, read_text, reading
 from graphfission.io.workbook import is_workbook, sheet_as_text
 
 _CHUNK_BYTES = 2**23
 _CHUNK_ROWS = 100_000
 _MOST_COLUMNS_LISTED = 25
+_DBASE_VERSIONS = (b"\x03", b"\x04", b"\x30", b"\x31", b"\x83", b"\x8b", b"\xf5")
 _INVISIBLE = " \t\n\xa0\u2009\u200b\u200e\u200f\u202f\u3000"
 
 
@@ -43,6 +45,7 @@ class Table:
         self.name = name
         self._cells = source if isinstance(source, Cells) else None
         self.layout: Layout | None = self._cells.layout if self._cells else None
+        self.has_header = self.layout is None or self.layout.has_header
         if isinstance(source, Cells):
             self._frame = source.frame
             self.columns: list[str] = list(restore_text(pd.Series(source.layout.names, dtype=object)))
@@ -50,7 +53,7 @@ class Table:
             self.columns = [str(column) for column in source.columns]
             self._frame = pd.DataFrame(source).set_axis(range(source.shape[1]), axis=1)
             self._frame.index = pd.RangeIndex(1, len(source) + 1)
-        self._decimal = decimal or (self.layout.decimal if self.layout else None)
+        self._decimal = decimal
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -100,6 +103,10 @@ class Table:
             column = column.str.normalize("NFC")
         return column.rename(self.columns[position])
 
+    def head(self, n_rows: int) -> list[pd.Series]:
+        """The top of each column, roughly as written: a quick look at a table of any length."""
+        return [_spell(column) for _, column in self._frame.iloc[:n_rows].items()]
+
     def ids(self, name: str) -> pd.Index:
         """A column of labels: integers where that loses nothing of their spelling, else text."""
         column = self._frame[self._position(name)]
@@ -137,18 +144,20 @@ class Table:
         column = self._frame[self._position(name)]
         if column.dtype.kind in "iufb":
             values = column.to_numpy(dtype=float, na_value=np.nan)
-            if column.dtype.kind != "f" or self._floats_are_sure(values):
+            if column.dtype.kind != "f" or self._floats_are_sure(name, values):
                 return pd.Series(values, index=column.index, name=name)
         text = self.text(name)
-        delimiter = self.layout.delimiter if self.layout else ","
-        parsed = parse_numbers(text, decimal=self._decimal, delimiter=delimiter, whole=whole)
+        delimiter, elsewhere = (self.layout.delimiter, self.layout.decimal) if self.layout else (",", None)
+        parsed = parse_numbers(
+            text, decimal=self._decimal, elsewhere=elsewhere, delimiter=delimiter, whole=whole
+        )
         if parsed.ambiguous.any():
             self._refuse(
                 text,
                 parsed.ambiguous,
                 "numbers whose mark may be for decimals or for thousands",
-                "Name the decimal mark with --decimal point or --decimal comma, or save the file with "
-                "commas between cells, decimal points and no thousands separators.",
+                "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
+                "--decimal comma. Or save the file without thousands separators.",
             )
         if parsed.unreadable.any() and not lenient:
             advice = "Correct them, or leave them empty where there is no data."
@@ -184,12 +193,16 @@ class Table:
             raise InputError(f"{self.name} has {len(others) + 1} columns named {name!r}. Rename all but one.")
         return first
 
-    def _floats_are_sure(self, values: np.ndarray) -> bool:
+    def _floats_are_sure(self, name: str, values: np.ndarray) -> bool:
         """Whether pandas was right to take the mark in these numbers for a decimal one."""
-        if self._cells is None:
+        cells = self._cells
+        if cells is None or cells.decimal in (
+            self._decimal,
+            decimal_mark(cells.first_cells(self._position(name))),
+        ):
             return True
-        expected = self._decimal or ("." if self._cells.layout.delimiter == "," else None)
-        return expected == self._cells.decimal or shows_decimal_point(values)
+        expected = self._decimal or cells.layout.decimal or ("." if cells.layout.delimiter == "," else None)
+        return shows_decimal_point(values) or (expected == cells.decimal and not may_be_thousands(values))
 
     def _refuse(self, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
         cells = [f"{cell[:40]!r} in row {row}" for row, cell in text[bad].iloc[:5].items()]
@@ -219,6 +232,8 @@ def read_table(
         "." or ",", for numbers such as 1,234 that the file does not settle.
     """
     source = load(Path(path), wanted, sheet)
+    if isinstance(source, bytes):
+        refuse_graph_as_table(Path(path), source)
     return as_table(source, Path(path).name, wanted, decimal=decimal)
 
 
@@ -231,7 +246,7 @@ def read_chunks(
     """
     path = Path(path)
     kind = _kind(path, sheet)
-    if kind == "workbook":
+    if kind in ("workbook", "dbase"):
         yield read_table(path, wanted=wanted, sheet=sheet, decimal=decimal)
     elif kind == "parquet":
         for frame in _parquet_frames(path, _CHUNK_ROWS):
@@ -254,6 +269,8 @@ def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes
     kind = _kind(path, sheet)
     if kind == "parquet":
         return next(_parquet_frames(path, None))
+    if kind == "dbase":
+        return _dbase_frame(path)
     return sheet_as_text(path, sheet, wanted) if kind == "workbook" else read_text(path)
 
 
@@ -292,7 +309,18 @@ def _kind(path: Path, sheet: str | None) -> str:
         return "workbook"
     if sheet is not None:
         raise InputError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}. Leave out --sheet.")
+    if path.suffix.lower() == ".dbf" and start.startswith(_DBASE_VERSIONS):
+        return "dbase"
     return "parquet" if start.startswith(b"PAR1") else "text"
+
+
+def _dbase_frame(path: Path) -> pd.DataFrame:
+    pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
+    check_bytes(path, path.stat().st_size)
+    try:
+        return pyogrio.read_dataframe(str(path.absolute()), read_geometry=False)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"Cannot read the dBASE file {path.name}: {error} Export it again.") from error
 
 
 def _parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:

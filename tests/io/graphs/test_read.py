@@ -270,3 +270,12 @@ def test_a_damaged_file_gives_a_sound_graph_or_an_input_error(tmp_path_factory, 
     assert graph.nodes.is_unique
     assert (graph.weights > 0).all()
     assert all(0 <= i < j < graph.n_nodes for i, j in graph.edges)
+
+
+@pytest.mark.parametrize(
+    ("name", "write"), [("GML", nx.write_gml), ("Pajek", nx.write_pajek), ("GEXF", nx.write_gexf)]
+)
+def test_a_format_without_a_reader_is_named(tmp_path, name, write):
+    write(nx.path_graph("abc"), tmp_path / "graph")
+    with pytest.raises(InputError, match=f"{name} format"):
+        read_graph(tmp_path / "graph")

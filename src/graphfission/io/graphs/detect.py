@@ -1,45 +1,27 @@
 """Which format a graph file is in."""
 
-import re
 from contextlib import closing
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from graphfission.core.errors import InputError
+from graphfission.io.graph_signs import BY_CONTENT, Format, format_by_name, refuse_other_formats
 from graphfission.io.graphs.fields import is_count, split_header
 from graphfission.io.graphs.polygons import is_polygon_file
 from graphfission.io.text import read_blocks
 
-Format = Literal["edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons"]
-
-_BY_SUFFIX: dict[str, Format] = {
-    ".gal": "gal",
-    ".gwt": "gwt",
-    ".kwt": "gwt",
-    ".graph": "inla",
-    ".graphml": "graphml",
-    ".mtx": "mtx",
-}
-_BY_CONTENT: dict[Format, re.Pattern[str]] = {
-    "mtx": re.compile(r"\A\s*%%MatrixMarket", re.IGNORECASE),
-    "graphml": re.compile(r"\A\s*<.*<?graphml\b", re.DOTALL),
-    "winbugs": re.compile(r"\blist\s*\(\s*\S+\s*=|\b(?:adj|num)[\"`]?\s*(?:=|<-)\s*c\s*\("),
-    "census": re.compile(
-        r'\A\s*County Name\|County GEOID\||\t"?\d{4,5}"?\n\t\t[^\t\n]+, [A-Z]{2}"?\t"?\d{4,5}'
-    ),
-}
 _START_BYTES = 2**16
 
 
 def detect_format(path: Path) -> Format:
     """By the name where that is telling, else by the first lines. Anything else is an edge list."""
-    name = re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name.lower())
-    if Path(name).suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[Path(name).suffix]
+    if named := format_by_name(path):
+        return named
     if is_polygon_file(path):
         return "polygons"
     start = _start(path)
-    for found, pattern in _BY_CONTENT.items():
+    refuse_other_formats(path, start)
+    for found, pattern in BY_CONTENT.items():
         if pattern.search(start):
             return found
     return _by_layout(start)

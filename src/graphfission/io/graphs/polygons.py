@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import json
 import re
 import zipfile
 from contextlib import suppress
@@ -131,11 +132,23 @@ def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any
     if kind != "geojson":  # Counting a GeoJSON file's features would parse it twice.
         check_size(pyogrio.read_info(source, layer=layer)["features"])
     frame = pyogrio.read_dataframe(source, layer=layer, fid_as_index=kind == "geojson", on_invalid="ignore")
-    if kind == "geojson" and isinstance(source, bytes):
-        _check_none_skipped(source, len(frame), path)
-    # GDAL turns the numeric ids of GeoJSON features into its own row ids.
-    has_own_ids = not np.array_equal(frame.index, np.arange(len(frame)))
+    if kind != "geojson" or not isinstance(source, bytes):
+        return frame
+    _check_none_skipped(source, len(frame), path)
+    # GDAL turns the numeric ids of GeoJSON features into its own row ids, which else run from 0.
+    has_own_ids = not np.array_equal(frame.index, np.arange(len(frame))) or (
+        "id" not in map(str.casefold, frame.columns) and _first_feature_has_id(source)
+    )
     return frame.rename_axis("id" if has_own_ids else None)
+
+
+def _first_feature_has_id(geojson: bytes) -> bool:
+    found = re.search(rb'"features"\s*:\s*\[\s*(?=\{)', geojson)
+    try:
+        rest = geojson[found.end() if found else 0 :].decode(errors="replace")
+        return json.JSONDecoder(strict=False).raw_decode(rest)[0].get("id") is not None
+    except ValueError:  # GDAL forgives more than JSON allows.
+        return False
 
 
 def _check_none_skipped(geojson: bytes, n_read: int, path: Path) -> None:
