@@ -125,3 +125,53 @@ def test_files_written_by_networkx_numpy_and_pandas(tmp_path):
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+GRID = nx.relabel_nodes(nx.grid_2d_graph(3, 4), lambda at: 101 + 4 * at[0] + at[1])
+MATRIX = nx.to_pandas_adjacency(GRID, dtype=int).rename_axis("id")
+LISTS = pd.Series({node: list(GRID[node]) for node in GRID}, name="neighbors").rename_axis("id")
+WIDE = LISTS.apply(pd.Series).add_prefix("nb")
+PAIRS = nx.to_pandas_edgelist(GRID)
+LAYOUTS = {
+    "matrix": MATRIX.to_csv(),
+    "matrix, columns in another order": MATRIX.iloc[:, ::-1].to_csv(),
+    "matrix without row labels": MATRIX.to_csv(index=False),
+    "matrix with empty cells": MATRIX.replace(0, "").to_csv(),
+    "edge index": PAIRS.T.to_csv(index=False, header=False),
+    "wide": WIDE.to_csv(),
+    "wide, padded with 0": WIDE.fillna(0).astype(int).to_csv(),
+    "wide without a header": WIDE.to_csv(header=False),
+    "qgis": LISTS.map(lambda ids: ",".join(map(str, ids))).to_csv(),
+    "spaces in a cell": LISTS.map(lambda ids: " ".join(map(str, ids))).to_csv(),
+    "python lists": LISTS.to_csv(),
+    "arcgis": PAIRS.set_axis(["src_id", "nbr_id"], axis=1)
+    .assign(LENGTH=1.5)
+    .rename_axis("OBJECTID")
+    .to_csv(),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_other_layouts_give_the_same_graph(read, layout):
+    assert set(map(frozenset, edges_of(read(LAYOUTS[layout])))) == set(map(frozenset, GRID.edges))
+
+
+def test_a_row_without_neighbours_is_an_island(read):
+    graph = read('id,neighbors\nSanta Fe,"Taos, Mora"\nTaos,Santa Fe\nMora,Santa Fe\nLea,\n')
+    assert (list(graph.nodes), graph.n_edges) == (["Santa Fe", "Taos", "Mora", "Lea"], 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (MATRIX.to_csv().replace("101,0,1", "101,0,l"), "'l' in row 2, column '102'"),
+        (MATRIX.iloc[:-3].to_csv(index=False, header=False), "Cannot tell which"),
+        (MATRIX.iloc[:-3].to_csv(), "Cannot tell which"),
+        ((PAIRS - 101).set_axis(["p", "q"], axis=1).rename_axis("row").to_csv(), "Cannot tell which"),
+        ('id,neighbors\n1,"7,8,9"\n2,"7,9"\n', "holds lists"),
+    ],
+    ids=["a typo", "not square", "labelled, not square", "row numbers first", "lists of other ids"],
+)
+def test_a_layout_that_the_data_do_not_bear_out_is_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)

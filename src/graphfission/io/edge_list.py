@@ -1,4 +1,4 @@
-"""Graphs from tables with one row for each edge, and from adjacency matrices saved as tables."""
+"""Graphs from tables with one row for each edge, and the choice among the other layouts of a table."""
 
 import re
 from pathlib import Path
@@ -11,25 +11,21 @@ from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
-from graphfission.graph.pairs import END_COLUMNS
+from graphfission.io.end_columns import END_PAIRS, end_columns
+from graphfission.io.graphs.fields import as_labels
 from graphfission.io.layout import is_number, name_key
+from graphfission.io.matrix_table import as_matrix, may_start_with_ids
+from graphfission.io.neighbour_table import Neighbours, as_neighbours
 from graphfission.io.table import Table, as_table, load
 from graphfission.io.text import PathLike
 
-_END_PAIRS = (
-    *END_COLUMNS,
-    ("focal", "neighbour"),
-    ("origin", "destination"),
-    ("start", "end"),
-    ("id", "neighbor"),
-    ("id", "neighbour"),
-)
 # Names as short as "u" and "v" are too likely to be nodes to show where a table starts.
-_WANTED = ["weight", *(name for pair in _END_PAIRS for name in pair if len(name) > 2)]
+_WANTED = ["weight", *(name for pair in END_PAIRS for name in pair if len(name) > 2)]
 _HEADER_WORD = re.compile(
     r"source|target|^from|^to|from$|to$|node|vertex|neighbou?r|adjacent|origin|dest|src|dst|^id|id[12ab]?$"
     r"|code|fips|name|county|region|district|area|gene|protein|user|^v[12]$"
 )
+_SHORTEST_EDGE_INDEX = 5  # Two shorter rows may be two edges with attributes.
 _MOST_TYPED_LABELS = 100_000  # A longer list was written by a program.
 _NETWORKX_DATA = re.compile(rb" \{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}$", re.MULTILINE)
 
@@ -41,6 +37,7 @@ def read_edge_list(
 
     The ends are the columns with names such as ``source`` and ``target``, or else the first two. Nodes are
     in order of first appearance. Their labels are integers if that keeps their spelling, else text.
+    A square matrix, a table of each node's neighbours and a (2, m) edge index are recognised too.
 
     Parameters
     ----------
@@ -57,9 +54,15 @@ def read_edge_list(
     table = as_table(source, path.name, _WANTED, header_test=_is_header)
     if not len(table):
         raise InputError(f"{path.name} lists no edges. It needs one row for each pair of neighbours.")
-    if (matrix := _as_matrix(table)) is not None:
+    matrix = None
+    if may_start_with_ids(table):
+        matrix = as_matrix(as_table(source, path.name, _WANTED, header_test=lambda *_: True))
+    if matrix is not None or (matrix := as_matrix(table)) is not None:
         return Graph.from_sparse(matrix, weights=weight is not False, merge=merge)
-    first, second = _end_columns(table)
+    if not weight and (neighbours := as_neighbours(table)):
+        return _from_neighbours(neighbours)
+    table = _as_edge_index(table) or table
+    first, second = end_columns(table, weight or None)
     sources, targets = _ends(table, first, second)
     weights = _weights(table, weight)
     if isinstance(source, bytes) and b"#" in source and (commented := _commented_out(sources, targets)).any():
@@ -115,12 +118,14 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
         return True
     keys = [name_key(cell) for cell in first]
     below = [cell for row in rest for cell in row[:2]]
-    named = any(a in keys and b in keys for a, b in _END_PAIRS if len(a) > 1 and a.isalpha())
+    named = any(a in keys and b in keys for a, b in END_PAIRS if len(a) > 1 and a.isalpha())
     if named or (len(first) > 2 and not is_number(first[2]) and _all_numbers(rest, 2)):
+        return True
+    if len(first) > 2 and _HEADER_WORD.search(keys[0]) and _all_numbers(rest, 0):
         return True
     if first[0] in below or first[1] in below or any(map(is_number, first[:2])):
         return False
-    if tuple(keys[:2]) in _END_PAIRS or _all_numbers(rest, 0) or _all_numbers(rest, 1):
+    if tuple(keys[:2]) in END_PAIRS or _all_numbers(rest, 0) or _all_numbers(rest, 1):
         return True
     # The first row is either a header or an edge whose nodes are not seen again soon.
     shapes = {_shape(cell) for cell in below}
@@ -140,55 +145,21 @@ def _all_numbers(rows: list[list[str]], position: int) -> bool:
     return bool(cells) and sum(map(is_number, cells)) > 0.9 * len(cells)
 
 
-def _as_matrix(table: Table) -> pd.DataFrame | None:
-    """The table as a square matrix, if its rows and columns are the same nodes."""
-    n, columns = len(table), table.columns
-    if n < 4 or len(columns) not in (n, n + 1):
+def _as_edge_index(table: Table) -> Table | None:
+    """Two long rows of node numbers, as PyTorch Geometric keeps edges, turned into two columns."""
+    if table.has_header or len(table) != 2 or len(table.columns) < _SHORTEST_EDGE_INDEX:
         return None
-    if len(columns) == n + 1:
-        labels = table.ids(columns[0])
-        spelled = [str(label) for label in labels]
-        numbered = [f"V{i + 1}" for i in range(n)]  # R's names for columns that have none.
-        if columns[1:] not in (spelled, [f"X{label}" for label in spelled], numbered):
-            return None
-    elif table.layout and not table.layout.has_header:
-        labels = pd.RangeIndex(n)
-    elif _named_ends(table) is None:
-        labels = pd.Index(columns)
-    else:
+    ends = pd.DataFrame([column.to_numpy() for column in table.head(2)], columns=["source", "target"])
+    if not all(ends[end].str.fullmatch("[0-9]{1,18}").all() for end in ends):
         return None
-    values = np.column_stack([table.numbers(column, lenient=True) for column in columns[-n:]])
-    if len(columns) == n and (np.isnan(values).any() or (values == 0).sum() < n):
-        return None
-    return pd.DataFrame(np.nan_to_num(values), index=labels, columns=labels)
+    return Table(ends.astype(np.int64), table.name)
 
 
-def _named_ends(table: Table) -> tuple[str, str] | None:
-    for pair in _END_PAIRS:
-        for pattern in ("{}", "{}id", "{}node", "{}nodeid", "id{}", "node{}"):
-            first, second = (table.find(pattern.format(name)) for name in pair)
-            if first and second:
-                return first, second
-    return None
-
-
-def _end_columns(table: Table) -> tuple[str, str]:
-    if named := _named_ends(table):
-        return named
-    columns = [column for column in table.columns if column and name_key(column) != "weight"]
-    if len(columns) < 2:
-        raise InputError(
-            f"{table.name} is not a list of edges: it needs two columns of node ids, such as source,target."
-        )
-    if len(columns) > 2 and (table.layout is None or table.layout.has_header):
-        first, second = (table.text(column) for column in columns[:2])
-        if len(table) > 10 and not first.isin(second).any():
-            raise InputError(
-                f"Cannot tell which of the columns {list_some(columns)} of {table.name} hold the ends of the "
-                "edges. Name those two 'source' and 'target'."
-            )
-        warn(f"{table.name}: took the columns {columns[0]!r} and {columns[1]!r} for the ends of the edges.")
-    return columns[0], columns[1]
+def _from_neighbours(links: Neighbours) -> Graph:
+    ids, sources, targets = links
+    labels = ids.append(targets).unique().rename(None)
+    starts, ends = labels.get_indexer(sources), labels.get_indexer(targets)
+    return Graph(link(as_labels(labels), starts, ends, None, merge=None))
 
 
 def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:
@@ -209,9 +180,8 @@ def _without_decimals(ids: pd.Index) -> pd.Index:
 def _weights(table: Table, weight: str | Literal[False] | None) -> np.ndarray | None:
     if weight is False:
         return None
-    headerless = table.layout is not None and not table.layout.has_header
     column = table.find("weight", "weights") if weight is None else table.require(weight)
-    if column is None and headerless and len(table.columns) > 2 and (table.text("3") != "").any():
+    if column is None and not table.has_header and len(table.columns) > 2 and (table.text("3") != "").any():
         warn(
             f"{table.name} has no header, so its third column was left out. If it holds weights, larger for "
             "closer ties, say so with --weight 3 (weight='3' in Python)."
