@@ -57,6 +57,7 @@ def test_a_spreadsheets_spelling_matches_with_a_note(nodes, ids):
         (["a", "b"], ["a", ""], "blank in 1 row"),
         ([1, 2], [1, np.nan], "blank in 1 row"),
         (["a", "b"], ["c", "d"], "No id of the table.*Join by order.$"),
+        (range(1, 11), range(1, 51), "belong to another table.*lacks 40 of"),
         (range(50), range(1, 51), "numbered differently.*Join by order.$"),
         (range(1, 51), [str(i) for i in range(50)], "numbered differently"),
         (range(1, 51), range(1, 100, 2), "numbered differently"),

@@ -9,6 +9,7 @@ from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 
 _BLANK = ["", " "]
+_FEW_ISLANDS = 5
 _GROUPED_NUMBER = "[1-9][0-9]{0,2}(?:[,. \xa0\u202f][0-9]{3})+"
 _WHOLE_NUMBER = r"^'?(-?)0*([0-9]+)(?:[.,]0+)?$"
 
@@ -54,6 +55,8 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     without_row, islands = nodes[rows < 0], _unused(rows, len(ids))
     if len(without_row):
         _refuse_other_numbering(nodes, ids, without_row, ids[islands], by_order_hint)
+    if len(islands) > max(len(ids) / 2, _FEW_ISLANDS):
+        _refuse_smaller_numbering(nodes, ids, ids[islands])
     if len(respelled):
         first = respelled[0]
         warn(
@@ -214,6 +217,18 @@ def _refuse_other_numbering(
             f"{node_numbers.min():.0f} to {node_numbers.max():.0f}, and the table's ids from "
             f"{id_numbers.min():.0f} to {id_numbers.max():.0f}. Only the graph has {list_some(only_nodes)}; "
             f"only the table has {list_some(only_ids)}. Use the same ids in both. {hint}"
+        )
+
+
+def _refuse_smaller_numbering(nodes: pd.Index, ids: pd.Index, only_ids: pd.Index) -> None:
+    """A graph numbered from 0 or 1 matches the first rows of any numbered table."""
+    numbers = _as_numbers(nodes)
+    # An edge list leaves its own islands out, so the numbering may have gaps.
+    if numbers is not None and len(nodes) and numbers.min() in (0, 1) and numbers.max() <= 1.25 * len(nodes):
+        raise InputError(
+            f"The graph seems to belong to another table: its nodes run from {numbers.min():.0f} to "
+            f"{numbers.max():.0f}, and it lacks {len(only_ids):,} of the table's {len(ids):,} ids: "
+            f"{list_some(only_ids)}. Use the graph of this table, or remove the rows that it does not cover."
         )
 
 
