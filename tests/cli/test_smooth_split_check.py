@@ -1,8 +1,10 @@
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import graphfission as gf
 from support.commands import COUNTS, read_result, run, write_study
@@ -115,3 +117,31 @@ def test_a_split_is_replaced_only_by_another_split_of_other_files(line):
     assert sorted(before) == ["part_1.csv", "part_2.csv", "summary.json"]
     assert "record of their seed" in run(line, status=2).stderr
     assert {path.name: path.read_bytes() for path in Path("parts").iterdir()} == before
+
+
+def test_check_takes_dollars_for_gaussian(study):
+    study[0].assign(income=np.random.default_rng(0).integers(15_000, 60_000, 36)).to_csv("nodes.csv")
+    advice = run(f"check {FILES} --value income").stdout.split("Which family fits")[1]
+    assert advice.split()[:2] == ["--family", "gaussian:"]
+
+
+def test_a_mark_for_no_data_is_not_a_category(study):
+    nodes = study[0]
+    nodes.loc[["01001", "01002"], "kind"] = ["N/A", "-"]
+    nodes.to_csv("nodes.csv")
+    assert "at 2 nodes" in run(f"check {FILES} {COUNTS} --covariate kind", status=2).stderr
+
+
+def test_geojson_features_numbered_from_0_keep_their_ids():
+    features = [
+        {
+            "type": "Feature",
+            "id": i,
+            "properties": {},
+            "geometry": shapely.box(i, 0, i + 1, 1).__geo_interface__,
+        }
+        for i in range(3)
+    ]
+    Path("z.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    Path("z.csv").write_text("id,v\n2,1\n0,5\n1,3\n")
+    assert "Nodes with a row: 3 of 3" in run("check z.csv z.geojson").stdout

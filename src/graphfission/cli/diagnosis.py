@@ -15,6 +15,8 @@ from graphfission.io.table import Table
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
 _MOST_COLUMNS = 40
+_LARGE = 100
+_HUGE_DISPERSION = 50
 
 
 def check_value_is_named(inputs: Inputs) -> None:
@@ -70,7 +72,8 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
     ]
     family = inputs.family or next(iter(flagged), None)
     if family is None:
-        family = "poisson" if are_counts(read_values(sources, inputs, whole=True)) else "gaussian"
+        values = read_values(sources, inputs, whole=True)
+        family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     study = study_from(sources, inputs, family)
     findings = gf.check_data(study.graph, study.y, study.family, covariates=study.covariates)
@@ -80,6 +83,11 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         columns += [column for _, column in study.covariates.items()]
     described = [_describe(column) for column in columns if isinstance(column, pd.Series)]
     return described, findings, _advise(study, inputs, family, troubled=bool(findings))
+
+
+def _are_amounts(values: pd.Series) -> bool:
+    """Whether whole numbers are large, and far too varied for Poisson counts, as dollars are."""
+    return bool(values.quantile(0.05) >= _LARGE and values.var() > _HUGE_DISPERSION * values.mean())
 
 
 def _flags(family: str, inputs: Inputs) -> str:
@@ -101,10 +109,14 @@ def _advise(study: Study, inputs: Inputs, family: str, *, troubled: bool) -> lis
             better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
             lines = [f"{better}, which allows for more variation than Poisson counts have."]
     if family == "poisson" and inputs.exposure is None:
+        if troubled and _are_amounts(study.y):
+            lines.insert(0, "--family gaussian, if these are amounts such as dollars. If they are counts:")
         lines.append("Where nodes differ in population, name it with --exposure, to compare rates.")
         lines.append("Counts out of a total are binomial (--trials), and rounded measurements are gaussian.")
     if family == "gaussian" and are_counts(study.y):
-        lines.append("The values are whole numbers. If they are counts, try --family poisson.")
+        if _are_amounts(study.y):
+            lines.append("The values are large and vary widely, as amounts such as dollars do.")
+        lines.append("They are whole numbers. If they are counts, try --family poisson, with --exposure.")
     elif family == "gaussian" and inputs.sd is None:
         lines.append("This takes one sd for all nodes. Give standard errors with --sd, if you have them.")
         lines.append("If the values are rates, their counts are better: --family poisson with --exposure.")

@@ -14,6 +14,7 @@ from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.graph.coordinates import xy_columns
 from graphfission.graph.graph import Graph
 from graphfission.io.layout import is_number
+from graphfission.io.numbers import is_missing
 
 NOISE_FLAGS = ("sd", "exposure", "trials", "size", "shape")
 
@@ -176,7 +177,7 @@ def _covariate(sources: Sources, name: str) -> pd.Series | pd.DataFrame:
     if table.numbers(name, lenient=True).notna().any():
         return sources.by_node(table.numbers(name))
     text = sources.by_node(table.text(name), "")
-    known = ~text.isin(["", "NA"])
+    known = ~is_missing(text)
     levels = sorted(text[known].unique())
     if not 2 <= len(levels) <= _MOST_CATEGORIES:
         raise InputError(
