@@ -36,7 +36,7 @@ def as_neighbours(table: Table) -> Neighbours | None:
     head = dict(zip(table.columns, table.head(_SAMPLE_ROWS), strict=True))
     owners = [name for name, cells in head.items() if cells.is_unique and (cells != "").all()]
     owners.sort(key=lambda name: (not name, name_key(name) != "id"))  # Row numbers have no name.
-    return _from_lists(table, head, owners) or _from_columns(table, owners)
+    return _from_lists(table, head, owners) or _from_columns(table, head, owners)
 
 
 def _from_lists(table: Table, head: dict[str, pd.Series], owners: list[str]) -> Neighbours | None:
@@ -71,7 +71,7 @@ def _split_lists(ids: pd.Series, cells: pd.Series) -> Neighbours | None:
     return None
 
 
-def _from_columns(table: Table, owners: list[str]) -> Neighbours | None:
+def _from_columns(table: Table, head: dict[str, pd.Series], owners: list[str]) -> Neighbours | None:
     series = [name for name in table.columns if _SERIES_NAME.fullmatch(name_key(name))]
     if len(series) < 2 and (named_ends(table) or table.columns[0] not in owners):
         return None
@@ -80,6 +80,8 @@ def _from_columns(table: Table, owners: list[str]) -> Neighbours | None:
     owners = [name for name in owners if name not in columns]
     if len(columns) < 2 or not owners or not table.ids(owners[0]).is_unique:
         return None
+    if len(series) <= 2 and _hold_weights([head[name] for name in columns]):
+        return None
     listed = pd.concat([table.text(name) for name in columns]).sort_index(kind="stable")
     for owner in owners:
         links = _links(table.text(owner), listed)
@@ -87,6 +89,14 @@ def _from_columns(table: Table, owners: list[str]) -> Neighbours | None:
         if links and (len(series) > 2 or _are_mutual(links)):
             return links
     return None
+
+
+def _hold_weights(columns: list[pd.Series]) -> bool:
+    """A quick look: fractions, or values that recur more often than mutual neighbours could."""
+    cells = pd.concat(columns, ignore_index=True)
+    cells = cells[~is_missing(cells) & ~cells.isin(_PADDING)]
+    recurring = cells.map(cells.value_counts()) > len(columns)
+    return bool((recurring | cells.str.fullmatch(r"[0-9]*\.[0-9]*[1-9]")).mean() > 0.1)
 
 
 def _links(ids: pd.Series, listed: pd.Series) -> Neighbours | None:
