@@ -25,9 +25,10 @@ test-oldest:
 clean:
 	rm -rf .venv .venv-demo .venv-oldest demo-results
 
-.venv-demo/installed: pyproject.toml
+# A real install, through a wheel, as a user gets it.
+.venv-demo/installed: pyproject.toml $(shell find src -type f -not -path '*/__pycache__/*')
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/python -m pip install --quiet --editable .
+	.venv-demo/bin/python -m pip install --quiet .
 	touch $@
 
 .venv/installed: pyproject.toml

@@ -30,7 +30,29 @@ def describe_class(name, cls):
         yield from describe_callable(f"{name}.{member}", value) if callable(value) else [f"{name}.{member}"]
 
 
+def describe_instances():
+    """Attributes that exist only on a built or fitted object, and the columns of its tables."""
+    graph, y = gf.Graph.grid(3, 4), [0, 1, 3, 2, 5, 4, 4, 7, 6, 9, 8, 8]
+    families = [gf.Gaussian(1.0), gf.Poisson(), gf.Binomial(20), gf.NegativeBinomial(1), gf.Gamma(1)]
+    models = [
+        gf.TrendFilter(),
+        gf.TrendFilterCV(n_folds=2),
+        gf.GraphSearchCV(gf.TrendFilter(), {}, n_folds=2),
+    ]
+    split, result = gf.fission(graph, y, families[0]), gf.analyze(graph, y, families[0], n_splits=2)
+    fitted = [model.fit(graph, y, families[0]) for model in models]
+    for instance in [*families, *fitted, split, result, result.splits[0]]:
+        for member in {*vars(instance), "nodes", "regions"}:
+            if not member.startswith("_") and hasattr(instance, member):
+                name = f"{type(instance).__name__}().{member}"
+                yield name
+                yield from (
+                    f"{name}[{column}]" for column in getattr(getattr(instance, member), "columns", [])
+                )
+
+
 def describe_interface():
+    yield from describe_instances()
     for name in gf.__all__:
         value = getattr(gf, name)
         yield from (describe_class if inspect.isclass(value) else describe_callable)(name, value)

@@ -174,6 +174,12 @@ def test_a_numbered_graph_is_joined_by_order_only_on_request(study, first):
     assert Path("again/nodes.csv").read_bytes() == Path("out/nodes.csv").read_bytes()
 
 
+def test_an_edge_list_with_only_a_header_makes_every_node_an_island(study):
+    Path("none.csv").write_text("source,target\n")
+    assert "every node is an island" in analyze(files="nodes.csv none.csv").stderr
+    assert json.loads(Path("out/summary.json").read_text())["data"]["n_components"] == SIDE * SIDE
+
+
 def test_polygons_serve_as_table_or_graph_or_both(study):
     rows, columns = np.divmod(np.arange(SIDE * SIDE), SIDE)
     squares = shapely.box(columns * 100, rows * 100, columns * 100 + 100, rows * 100 + 100)

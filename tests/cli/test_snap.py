@@ -86,6 +86,12 @@ def test_files_from_a_european_spreadsheet():
     assert (counts(), counts("x")) == ([2, 0, 1], NODES["x"].tolist())
 
 
+def test_thousands_points_do_not_become_decimal_points():
+    NODES.assign(people=["1.234", "12.500", "3.000"]).to_csv("nodes.csv", sep=";", decimal=",", index=False)
+    snap()
+    assert counts("people") == [1234, 12500, 3000]
+
+
 def test_degrees_against_metres_need_both_reference_systems():
     in_metres(NODES, "x", "y").to_csv("nodes.csv", index=False)
     for options in ("", "--crs EPSG:4326", "--node-crs EPSG:32618"):

@@ -1,10 +1,11 @@
 """``graphfission demo``: the main job on a simulated city, beside the known truth."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from graphfission.cli.terminal import shell_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,7 @@ def demo(out: Path) -> None:
             output.write_csv(table, folder / file.name)
     flags = {**_INPUT_FLAGS, "reference": 1, "seed": _SEED, "out": out}
     words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
-    command = shlex.join(["graphfission", "analyze", *map(str, files), *words])
+    command = shell_line(["graphfission", "analyze", *map(str, files), *words])
     click.echo(
         f"Simulated data: a day of taxi trips at {len(city.junctions):,} junctions of a made-up city.\n"
         f"A parade closes some streets and a match draws a crowd. Can we find where?\n\n$ {command}\n"

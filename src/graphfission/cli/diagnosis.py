@@ -1,7 +1,6 @@
 """The findings of ``graphfission check``, in words."""
 
 import math
-import shlex
 from dataclasses import replace
 
 import pandas as pd
@@ -10,6 +9,7 @@ import graphfission as gf
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
 from graphfission.cli.study import NOISE_FLAGS, Study, are_counts, check_flags, read_values, study_from
+from graphfission.cli.terminal import shell_line
 from graphfission.core.errors import InputError, counted
 from graphfission.io.table import Table
 
@@ -95,7 +95,7 @@ def _flags(family: str, inputs: Inputs) -> str:
     for flag in FAMILY_FLAGS[family]:
         if getattr(inputs, flag) is not None:
             words += [f"--{flag}", getattr(inputs, flag)]
-    return shlex.join(words)
+    return shell_line(words)
 
 
 def _advise(study: Study, inputs: Inputs, family: str, *, troubled: bool) -> list[str]:

@@ -2,13 +2,14 @@
 
 import math
 import secrets
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import click
+
+from graphfission.cli.terminal import shell_line
 
 Decorator = Callable[[Any], Any]
 
@@ -26,7 +27,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class Inputs:
-    """Where the data are and how to read them: the values of ``input_options``."""
+    """Where the data are and how to read them: the values of the data, drawing and reading options."""
 
     nodes: Path
     graph: Path | None = None
@@ -202,4 +203,4 @@ def command_line() -> str:
         elif value != parameter.default:
             for item in value if isinstance(value, tuple) else [value]:
                 words += [parameter.opts[0], str(item)]
-    return shlex.join(words)
+    return shell_line(words)

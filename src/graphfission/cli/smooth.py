@@ -77,7 +77,6 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
     study = load_study(inputs)
     destination = Destination.of_command(out, inputs, geo)
     destination.check(study, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
-    reading_notes = list(notes().messages)
     model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
     fit = compute(lambda: model.fit(study.graph, study.y, study.family, covariates=study.covariates))
     text = fit.summary()
@@ -93,6 +92,6 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
             estimates = pd.Series(fit.coef_, index=study.covariates.columns, name="estimate")
             write_csv(with_index(estimates, "covariate"), folder / "coefficients.csv")
         fit.to_html(
-            folder / "report.html", names=study.names, command=destination.command, notes=reading_notes
+            folder / "report.html", names=study.names, command=destination.command, notes=notes().messages
         )
     click.echo(text)

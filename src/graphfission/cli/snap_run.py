@@ -1,6 +1,5 @@
 """The work of ``graphfission snap``, apart from its flags so that ``--help`` need not import it."""
 
-import shlex
 import sys
 import textwrap
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from graphfission.cli.options import DECIMAL_MARKS
-from graphfission.cli.terminal import notes
+from graphfission.cli.terminal import notes, shell_line
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import check_ids
 from graphfission.io import output
@@ -82,7 +81,7 @@ def run_snap(request: Request) -> None:
         )
     reach = f"{request.max_distance:g} {'m' if snapper.in_metres else 'coordinate units'}"
     _check_counts(tally, windows, reach)
-    frame = _with_counts(table, np.where(snapper.placed, tally.counts, np.nan))
+    frame = _with_counts(table, str(ids.name), np.where(snapper.placed, tally.counts, np.nan))
     with output.staged(request.out.parent, inputs) as folder:
         output.write_csv(frame, folder / request.out.name)
     notes().show()
@@ -147,7 +146,7 @@ def _check_counts(tally: Tally, windows: Windows | None, reach: str) -> None:
         )
 
 
-def _with_counts(table: Table, counts: np.ndarray) -> pd.DataFrame:
+def _with_counts(table: Table, id_column: str, counts: np.ndarray) -> pd.DataFrame:
     added = {"count": counts[0]}
     if len(counts) > 1:
         added = {"event": counts[0], "baseline": counts[1:].sum(axis=0), "total": counts.sum(axis=0)}
@@ -158,14 +157,14 @@ def _with_counts(table: Table, counts: np.ndarray) -> pd.DataFrame:
             free = f"old_{free}"
         if free != name:
             warn(f"{table.name} has a column {name!r} already. It is kept as {free!r}.")
-        kept[free] = _copy_column(table, name).to_numpy()
+        kept[free] = (table.text(name) if name == id_column else _copy_column(table, name)).to_numpy()
     return pd.DataFrame({**kept, **added})
 
 
 def _copy_column(table: Table, name: str) -> pd.Series:
-    """As written, except that decimal commas become points, since the result is split by commas."""
+    """As written, except for numbers in the style of decimal commas, since the result is split by commas."""
     text = table.text(name)
-    if table.layout is None or table.layout.decimal != "," or not text.str.contains(",").any():
+    if table.decimal != "," or not text.str.contains(r",|^[1-9][0-9]{0,2}(?:\.[0-9]{3})+$").any():
         return text
     try:
         return table.numbers(name)
@@ -222,4 +221,4 @@ def _next_command(request: Request, n_baselines: int) -> str:
         words += ["--reference", f"{1 / (1 + n_baselines):.6g}"]
     else:
         words += ["--family", "poisson", "--value", "count"]
-    return shlex.join([*words, "--out", "results"])
+    return shell_line([*words, "--out", "results"])

@@ -16,6 +16,7 @@ from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import Join, check_ids, join
 from graphfission.graph.blueprint import Merge
 from graphfission.graph.graph import Graph
+from graphfission.io.edge_list import NoEdgesError
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
 from graphfission.io.graphs.read import read_graph
@@ -49,7 +50,12 @@ def read_sources(inputs: Inputs) -> Sources:
         return _from_nodes_alone(inputs, shapes, table)
 
     _refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
-    graph = _read_graph(inputs.graph, inputs, table)
+    try:
+        graph = _read_graph(inputs.graph, inputs, table)
+    except NoEdgesError:
+        warn(f"{inputs.graph.name} lists no edges, so every node is an island, and is analysed by itself.")
+        _drop_total(table, inputs, ())
+        graph = Graph.from_edges([], nodes=table.ids(_id_column(table, inputs)).unique().sort_values())
     _drop_total(table, inputs, graph.nodes)
     if inputs.by_order:
         labels, rows = _join_by_order(graph, table, inputs)

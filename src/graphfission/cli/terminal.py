@@ -1,6 +1,8 @@
 """What the user sees on standard error while a command runs: warnings, progress and Ctrl-C."""
 
 import os
+import shlex
+import subprocess
 import sys
 import threading
 import warnings
@@ -66,6 +68,11 @@ class Notes:
             yield self._in_summary
         finally:
             self._held_from = None
+
+
+def shell_line(words: list[str]) -> str:
+    """A command to paste into this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def notes() -> Notes:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted
+from graphfission.core.options import whole_number
 from graphfission.graph import (
     grid,
     matrices,
@@ -24,7 +25,6 @@ from graphfission.graph.blueprint import Blueprint, Merge
 from graphfission.graph.coordinates import as_coordinates
 from graphfission.graph.limits import check_size
 from graphfission.graph.line_graph import line_graph
-from graphfission.graph.options import whole_number
 
 
 class Graph:
@@ -257,7 +257,7 @@ class Graph:
         It is D L^(k/2) at even order k, with a row per edge, and L^((k+1)/2) at odd order, with a row
         per node. D is unweighted: (Dβ)_e = β_j − β_i. An operator past 2 GB is refused.
         """
-        order = whole_number(order, "order", least=0)
+        order = whole_number("order", order, least=0)
         if order == 1:
             return self.laplacian
         if order not in self._cache:

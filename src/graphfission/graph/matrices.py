@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.errors import InputError
+from graphfission.core.options import whole_number
 from graphfission.graph.blueprint import Blueprint, link, node_index
 from graphfission.graph.limits import check_size
-from graphfission.graph.options import whole_number
 
 
 def from_matrix(adjacency: Any, nodes: Iterable[Any] | None, weighted: bool, merge: str | None) -> Blueprint:
@@ -49,7 +49,7 @@ def from_edge_index(
     edge_index: Any, n_nodes: int, nodes: Iterable[Any] | None, weights: Any, merge: str | None
 ) -> Blueprint:
     """See ``Graph.from_edge_index``."""
-    n_nodes = whole_number(n_nodes, "n_nodes", least=1)
+    n_nodes = whole_number("n_nodes", n_nodes, least=1)
     check_size(n_nodes)
     try:
         ends = _from_tensor(edge_index)

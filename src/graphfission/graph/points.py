@@ -10,6 +10,7 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError, list_some, warn
+from graphfission.core.options import finite_number, whole_number
 from graphfission.graph import earth
 from graphfission.graph.blueprint import Blueprint, link, node_index
 from graphfission.graph.coordinates import (
@@ -20,7 +21,6 @@ from graphfission.graph.coordinates import (
     xy_columns,
 )
 from graphfission.graph.limits import check_size
-from graphfission.graph.options import distance, whole_number
 
 _DISTORTING_LATITUDE = 15
 
@@ -39,12 +39,12 @@ def from_points(
     # Sorted distinct places: ties in distance then fall the same way in any order of the rows.
     distinct, place_of = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True)
     places = np.column_stack([distinct.real, distinct.imag])
-    reach = np.inf if radius is None else distance(radius, "radius")
+    reach = np.inf if radius is None else finite_number("radius", radius, least=0)
     if lonlat:
         places = earth.on_sphere(places)
         reach = np.inf if radius is None else earth.chord(reach)
     if k is not None:
-        pairs = _nearest(places, whole_number(k, "k", least=1), reach)
+        pairs = _nearest(places, whole_number("k", k, least=1), reach)
     elif radius is not None:
         pairs = _within(places, reach)
     else:

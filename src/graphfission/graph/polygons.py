@@ -8,9 +8,9 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.core.options import finite_number
 from graphfission.graph.blueprint import Blueprint, link, node_index
 from graphfission.graph.coordinates import crs_text, geo_series, point_coordinates
-from graphfission.graph.options import distance
 
 _HAIRLINE = 0.02  # A gap below this share of a polygon's width is taken for a fault of the drawing.
 _CORNER_REACH = 4  # Near a right-angled corner, 2 tolerances of border are within tolerance of the other.
@@ -21,7 +21,7 @@ def from_polygons(frame: Any, rule: str, tolerance: float, nodes: Iterable[Any] 
     shapely = import_extra("shapely", "geo", "A graph of polygons")
     if rule not in ("queen", "rook"):
         raise InputError(f"rule must be 'queen' (a shared point is enough) or 'rook', not {rule!r}.")
-    tolerance = distance(tolerance, "tolerance")
+    tolerance = finite_number("tolerance", tolerance, least=0)
     series = geo_series(frame)
     if series is None:
         raise InputError("from_polygons takes a GeoDataFrame, a GeoSeries or a list of shapely polygons.")

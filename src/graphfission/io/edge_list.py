@@ -30,6 +30,10 @@ _MOST_TYPED_LABELS = 100_000  # A longer list was written by a program.
 _NETWORKX_DATA = re.compile(rb" \{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}$", re.MULTILINE)
 
 
+class NoEdgesError(InputError):
+    """A list of no edges names no nodes either, so it is a graph only beside a table."""
+
+
 def read_edge_list(
     path: PathLike, *, weight: str | Literal[False] | None = None, merge: Merge | None = None
 ) -> Graph:
@@ -53,7 +57,7 @@ def read_edge_list(
         source = _without_networkx_data(source)
     table = as_table(source, path.name, _WANTED, header_test=_is_header)
     if not len(table):
-        raise InputError(f"{path.name} lists no edges. It needs one row for each pair of neighbours.")
+        raise NoEdgesError(f"{path.name} lists no edges. It needs one row for each pair of neighbours.")
     matrix = None
     if may_start_with_ids(table):
         matrix = as_matrix(as_table(source, path.name, _WANTED, header_test=lambda *_: True))
@@ -159,7 +163,7 @@ def _from_neighbours(links: Neighbours) -> Graph:
     ids, sources, targets = links
     labels = ids.append(targets).unique().rename(None)
     starts, ends = labels.get_indexer(sources), labels.get_indexer(targets)
-    return Graph(link(as_labels(labels), starts, ends, None, merge=None))
+    return Graph(link(as_labels(labels), starts, ends, None, both_directions=True))
 
 
 def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:

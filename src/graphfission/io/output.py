@@ -5,8 +5,8 @@ import math
 import os
 import shutil
 import signal
-import tempfile
 import threading
+import uuid
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -138,7 +138,9 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
     created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".graphfission-", dir=folder))
+        # Not mkdtemp: on Windows its owner-only permissions would stay with the files.
+        scratch = folder / f".graphfission-{uuid.uuid4().hex}"
+        scratch.mkdir()
         try:
             (scratch / "new").mkdir()
             yield scratch / "new"

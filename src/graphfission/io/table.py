@@ -53,7 +53,7 @@ class Table:
             self.columns = [str(column) for column in source.columns]
             self._frame = pd.DataFrame(source).set_axis(range(source.shape[1]), axis=1)
             self._frame.index = pd.RangeIndex(1, len(source) + 1)
-        self._decimal = decimal
+        self.decimal = decimal
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -149,7 +149,7 @@ class Table:
         text = self.text(name)
         delimiter, elsewhere = (self.layout.delimiter, self.layout.decimal) if self.layout else (",", None)
         parsed = parse_numbers(
-            text, decimal=self._decimal, elsewhere=elsewhere, delimiter=delimiter, whole=whole
+            text, decimal=self.decimal, elsewhere=elsewhere, delimiter=delimiter, whole=whole
         )
         if parsed.ambiguous.any():
             self._refuse(
@@ -197,11 +197,11 @@ class Table:
         """Whether pandas was right to take the mark in these numbers for a decimal one."""
         cells = self._cells
         if cells is None or cells.decimal in (
-            self._decimal,
+            self.decimal,
             decimal_mark(cells.first_cells(self._position(name))),
         ):
             return True
-        expected = self._decimal or cells.layout.decimal or ("." if cells.layout.delimiter == "," else None)
+        expected = self.decimal or cells.layout.decimal or ("." if cells.layout.delimiter == "," else None)
         return shows_decimal_point(values) or (expected == cells.decimal and not may_be_thousands(values))
 
     def _refuse(self, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
@@ -238,16 +238,16 @@ def read_table(
 
 
 def read_chunks(
-    path: PathLike, *, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
+    path: PathLike, *, wanted: Collection[str] = (), decimal: str | None = None
 ) -> Iterator[Table]:
     """Read a table of any length a few megabytes at a time. The options are those of ``read_table``.
 
     There is always a first chunk, which may have no rows.
     """
     path = Path(path)
-    kind = _kind(path, sheet)
+    kind = _kind(path, None)
     if kind in ("workbook", "dbase"):
-        yield read_table(path, wanted=wanted, sheet=sheet, decimal=decimal)
+        yield read_table(path, wanted=wanted, decimal=decimal)
     elif kind == "parquet":
         for frame in _parquet_frames(path, _CHUNK_ROWS):
             yield Table(frame, path.name, decimal=decimal)

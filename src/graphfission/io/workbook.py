@@ -18,8 +18,10 @@ def is_workbook(path: Path, start: bytes) -> bool:
     """Whether the file is xlsx, xlsb, xls or ods, whatever its name says."""
     if start.startswith(b"PK\x03\x04"):
         with reading(path), zipfile.ZipFile(path) as archive:
-            check_bytes(path, sum(member.file_size for member in archive.infolist()))
-            return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+            found = any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+            if found:  # A zipped table of points may be of any size.
+                check_bytes(path, sum(member.file_size for member in archive.infolist()))
+            return found
     return start.startswith(b"\xd0\xcf\x11\xe0")
 
 
