@@ -56,7 +56,8 @@ def _excess(workload: Workload, y: np.ndarray, lams: Sequence[float], fits: list
 def clarabel(workload: Workload, y: np.ndarray, lams: Sequence[float]) -> Fits:
     """CVXPY's translation of the problem is made once, and is not timed."""
     trend, lam = cp.Variable(len(y)), cp.Parameter(nonneg=True)
-    loss = cp.sum(cp.exp(trend)) - y @ trend if workload.poisson else cp.sum_squares(y - trend) / 2
+    # Expanded, the square loss needs no variables for the residuals, and Clarabel solves it faster.
+    loss = (cp.sum(cp.exp(trend)) if workload.poisson else cp.sum_squares(trend) / 2) - y @ trend
     penalty = cp.norm1(workload.graph.difference(workload.order) @ trend)
     problem = cp.Problem(cp.Minimize(loss + lam * penalty))
     lam.value = lams[0]
@@ -102,8 +103,11 @@ def _cut_pursuit_python() -> Path:
     environment = _HERE / "output" / "cut-pursuit"
     python = environment / "bin" / "python"
     if not any(environment.glob("lib/*/site-packages/pycut_pursuit")):
-        _call(sys.executable, "-m", "venv", environment)
-        _call(python, "-m", "pip", "install", "--quiet", "numpy<2", "pycut-pursuit==0.1.4")
+        try:
+            _call(sys.executable, "-m", "venv", environment)
+            _call(python, "-m", "pip", "install", "--quiet", "numpy<2", "pycut-pursuit==0.1.4")
+        except TooSlow:  # That would count as a lower bound on its time to solve.
+            raise Unavailable("pycut-pursuit took too long to install") from None
     return python
 
 

@@ -138,3 +138,9 @@ def test_islands_with_one_event_or_one_trial_keep_every_error_finite(order):
 def test_bad_options_are_named(options, message):
     with pytest.raises(gf.InputError, match=message):
         gf.TrendFilterCV(**options).fit(GRID, np.ones(100), gf.Poisson())
+
+
+def test_one_huge_value_does_not_spoil_the_choice_at_order_1():
+    spiked = [np.where(np.arange(100) == 44, height, Y) for height in (1e3, 1e7)]
+    low, high = (gf.TrendFilterCV(order=1, rng=0).fit(GRID, y, gf.Gaussian(1.0)) for y in spiked)
+    assert high.lam_ == pytest.approx(low.lam_, rel=0.2)

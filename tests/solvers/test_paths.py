@@ -3,7 +3,8 @@ import pytest
 
 from graphfission.solvers import admm, paths
 from graphfission.solvers import system as system_module
-from graphfission.solvers.solve import FoldPaths, solve
+from graphfission.solvers.paths import FoldPaths
+from graphfission.solvers.solve import solve
 from support.trend_problems import (
     GRAPHS,
     PoissonLoss,
@@ -79,7 +80,7 @@ def test_a_stalled_fit_is_tried_again_and_then_reported(cautious_iterations, con
 @pytest.mark.parametrize("scale", [1, 1e4])
 @pytest.mark.parametrize("settles", [True, False])
 def test_the_route_for_large_graphs_is_close_to_the_exact_fits(scale, settles, monkeypatch):
-    monkeypatch.setattr(admm, "_FEWEST_NODES", 0)
+    monkeypatch.setattr(admm, "FEWEST_NODES_FOR_ADMM", 0)
     monkeypatch.setattr(admm, "_LEAST_FLOPS_PER_BYTE", 0)
     if settles:
         monkeypatch.delattr(paths, "_Sweep")

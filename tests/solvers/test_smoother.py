@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from graphfission.solvers import smoother
-from graphfission.solvers.solve import smoother_trace, solve
+from graphfission.solvers.smoother import smoother_trace
+from graphfission.solvers.solve import solve
 from support.trend_problems import GRAPHS, make_system, square_loss
 
 

@@ -57,7 +57,6 @@ def make_system(graph, order, edge_weights=None):
         order=order,
         laplacian=laplacian,
         edges=edges,
-        edge_weights=weights,
     )
 
 

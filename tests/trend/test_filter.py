@@ -105,3 +105,45 @@ def test_scikit_learn_habits(order):
 def test_bad_options_are_named(options):
     with pytest.raises(gf.InputError, match=next(iter(options))):
         gf.TrendFilter(**options).fit(GRID, patches(8))
+
+
+def test_a_fit_that_cannot_be_polished_still_lies_in_its_basis():
+    class Huber(gf.Family):
+        def loss(self, y, eta):
+            return np.where(abs(eta - y) < 1, (eta - y) ** 2 / 2, abs(eta - y) - 0.5)
+
+        def gradient(self, y, eta):
+            return np.clip(eta - y, -1, 1)
+
+        def curvature(self, y, eta):
+            return (abs(eta - y) < 1).astype(float)
+
+    fit = gf.TrendFilter(order=2, lam=0.5).fit(GRID, 100 * np.random.default_rng(2).normal(size=64), Huber())
+    basis = fit.basis_.toarray()
+    np.testing.assert_allclose(basis @ np.linalg.lstsq(basis, fit.fitted_, None)[0], fit.fitted_, atol=1e-4)
+
+
+def test_a_users_loss_whose_least_value_is_negative_at_zero_counts():
+    class Textbook(gf.Family):
+        link, inverse_link = staticmethod(np.log), staticmethod(np.exp)
+
+        def loss(self, y, eta):
+            return (y + 0.4) * np.log(0.4 + np.exp(eta)) - y * eta
+
+        def gradient(self, y, eta):
+            return (y + 0.4) / (1 + 0.4 * np.exp(-eta)) - y
+
+        def curvature(self, y, eta):
+            return (y + 0.4) * 0.4 * np.exp(eta) / (0.4 + np.exp(eta)) ** 2
+
+    y = np.random.default_rng(0).negative_binomial(0.4, 0.8, 64)
+    own, built_in = (
+        gf.TrendFilter(order=1, lam=0.05).fit(GRID, y, f) for f in (Textbook(), gf.NegativeBinomial(0.4))
+    )
+    np.testing.assert_allclose(own.fitted_, built_in.fitted_, rtol=1e-4)
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_constant_data_have_one_degree_of_freedom_without_a_penalty(order):
+    graph = gf.Graph.from_edges(GRID.edges, nodes=range(64), weights=np.linspace(0.1, 3, GRID.n_edges))
+    assert gf.TrendFilter(order=order, lam=0).fit(graph, np.full(64, 7), gf.Poisson()).df_ == 1

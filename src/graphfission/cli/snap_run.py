@@ -164,7 +164,8 @@ def _with_counts(table: Table, id_column: str, counts: np.ndarray) -> pd.DataFra
 def _copy_column(table: Table, name: str) -> pd.Series:
     """As written, except for numbers in the style of decimal commas, since the result is split by commas."""
     text = table.text(name)
-    if table.decimal != "," or not text.str.contains(r",|^[1-9][0-9]{0,2}(?:\.[0-9]{3})+$").any():
+    decimal = table.decimal or (table.layout and table.layout.decimal)
+    if decimal != "," or not text.str.contains(r",|^[1-9][0-9]{0,2}(?:\.[0-9]{3})+$").any():
         return text
     try:
         return table.numbers(name)

@@ -208,7 +208,8 @@ class Family:
             return self.inverse_link(self._best_eta(y))
 
     def _least_loss(self, y: FloatArray) -> FloatArray | float:
-        least = self.loss(y, self._best_eta(y))
+        # At an infinite eta, such as a zero count's, a loss gives NaN where its limit is wanted.
+        least = self.loss(y, np.nan_to_num(self._best_eta(y), nan=np.nan, posinf=36.0, neginf=-36.0))
         return np.where(np.isfinite(least), least, 0.0)
 
     def _best_eta(self, y: FloatArray) -> FloatArray:

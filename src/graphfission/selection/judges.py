@@ -10,7 +10,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.seeding import Purpose, stream
 from graphfission.families.data import NodeData
 from graphfission.selection.scoring import mean_deviance, predictable
-from graphfission.solvers.solve import smoother_trace
+from graphfission.solvers.smoother import smoother_trace
 from graphfission.thinning import Part, fold_parts
 from graphfission.trend.paths import Paths
 from graphfission.trend.problem import Problem

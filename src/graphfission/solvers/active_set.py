@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.solvers.newton import Newton, WarmStart
 
 _MOST_ROUNDS = 6
@@ -74,6 +74,12 @@ def polish(newton: Newton, signs: IntArray) -> tuple[IntArray, bool]:
         fewest = min(fewest, float(wrong))
         signs = np.where(released, np.sign(newton.dual), signs * ~held).astype(np.int8)
     return signs, False
+
+
+def plain_jumps(newton: Newton) -> BoolArray:
+    """The rows that are far from zero. A fit that could not be polished must still lie in its basis."""
+    newton.measure()
+    return np.abs(newton.jumps) > 1e-9 * _size_of_trend(newton) * newton.problem.system.row_norms
 
 
 def _size_of_trend(newton: Newton) -> float:

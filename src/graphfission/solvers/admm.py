@@ -20,7 +20,7 @@ from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.problem import Problem
 from graphfission.solvers.system import TrendSystem
 
-_FEWEST_NODES = 50_000
+FEWEST_NODES_FOR_ADMM = 50_000
 _LEAST_FLOPS_PER_BYTE = 10  # Of the factor. Below this, as on road networks, factoring is nearly free.
 _RELAXATION = 1.7
 _CHECK_EVERY = 10
@@ -93,7 +93,7 @@ class SharedFactorFits:
         if problem.l1_ratio < 1 or problem.covariates is not None or not 0 < len(squares) == len(losses):
             return None
         large = (
-            system.n_nodes >= _FEWEST_NODES
+            system.n_nodes >= FEWEST_NODES_FOR_ADMM
             and analysis.flops >= _LEAST_FLOPS_PER_BYTE * analysis.factor_bytes
         )
         suits = {1: large and len(losses) > 1, 2: system.has_hubs}.get(system.order, False)

@@ -20,6 +20,7 @@ Fit = tuple[int, int, FloatArray, bool]
 
 _GAP = 1e-4
 _RIDGE_GAP = 1e-7
+_GAP_OF_LOSS, _LEAST_GAP = 1e-2, 1e-10
 _MOST_ITERATIONS = {True: 20, False: 100}  # By whether the steps are bold.
 _FEWEST_FOR_LANES = 4  # A step in all lanes costs about as much as three in one.
 _LANE_BYTES = 400e6
@@ -138,12 +139,20 @@ class _Sweep:
         while not ended:
             with np.errstate(all="ignore"):  # Idle lanes compute on whatever they hold.
                 self._method.iterate()
-            for lane, (run, gap) in enumerate(zip(runs, self._newton.measure().tolist(), strict=True)):
+            gaps = self._newton.measure().tolist()
+            for lane, (run, gap) in enumerate(zip(runs, gaps, strict=True)):
                 if run is not None:
                     run.iterations += 1
-                    if not gap > self._target or run.iterations >= _MOST_ITERATIONS[run.bold]:
-                        ended.append((lane, gap <= self._target))
+                    target = self._target_of(lane) if gap <= self._target else self._target
+                    if not gap > target or run.iterations >= _MOST_ITERATIONS[run.bold]:
+                        ended.append((lane, gap <= target))
         return ended
+
+    def _target_of(self, lane: int) -> float:
+        """One huge value can fill the objective with its penalty, so the gap is held against the loss too."""
+        numbers = self._newton.of_lane
+        share = float(numbers.value[lane] / numbers.objective[lane])
+        return min(self._target, max(_LEAST_GAP, _GAP_OF_LOSS * share))
 
     def _start(self, lane: int, run: _Run, lam: float, *, is_retry: bool = False) -> None:
         """Start a fit. A second try is cold and cautious."""

@@ -1,21 +1,17 @@
-"""The solvers' entry points: a certified fit, the paths of cross-validation, and degrees of freedom."""
+"""One certified fit, with its exact active set."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.solvers.active_set import Ridge, polish
+from graphfission.solvers.active_set import Ridge, plain_jumps, polish
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.newton import Newton
-from graphfission.solvers.paths import FoldPaths
 from graphfission.solvers.problem import Problem
-from graphfission.solvers.smoother import smoother_trace
 from graphfission.solvers.system import TrendSystem
-
-__all__ = ["TOLERANCE", "FoldPaths", "Solution", "smoother_trace", "solve"]
 
 TOLERANCE = 1e-7
 """The relative gap within which a fit counts as converged."""
@@ -79,7 +75,7 @@ def solve(
                     return candidates[-1]
             newton.place(0, lam, iterate.variables, iterate.dual)
             if not reached or gap == _POLISH_AT[-1]:
-                candidates.append(_certify(newton, loss, lam, guess != 0))
+                candidates.append(_certify(newton, loss, lam, (guess != 0) | plain_jumps(newton)))
                 break
         if any(candidate.gap <= _EXACT for candidate in candidates):
             break

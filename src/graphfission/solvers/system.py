@@ -31,7 +31,7 @@ class TrendSystem:
         What multiplies each row's term of the penalty.
     components
         The connected component of each node, from 0.
-    edges, edge_weights
+    edges
         The pair (i, j) of each row ``β_j − β_i`` of D, and its weight in ``laplacian``.
 
     Attributes
@@ -49,7 +49,6 @@ class TrendSystem:
         order: int,
         laplacian: sparse.csr_array,
         edges: IntArray,
-        edge_weights: FloatArray,
     ) -> None:
         self.difference = sparse.csr_array(difference, dtype=float)
         if not (self.difference.has_canonical_format and self.difference.data.all()):
@@ -61,7 +60,6 @@ class TrendSystem:
         self.order = order
         self.laplacian = laplacian
         self.edges = edges
-        self.edge_weights = edge_weights
         self.n_nodes = len(components)
         self.component_groups = Groups(components)
         self.laplacian_solver = LaplacianSolver(laplacian, components)

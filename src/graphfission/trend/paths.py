@@ -1,4 +1,4 @@
-"""Fits of several data sets along many lams, one at a time, with warm starts."""
+"""Fits of several data sets along many lams, with warm starts."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.parallel import thread_map
-from graphfission.solvers.solve import FoldPaths
+from graphfission.solvers.admm import FEWEST_NODES_FOR_ADMM
+from graphfission.solvers.paths import FoldPaths
 from graphfission.trend.problem import Problem
 from graphfission.trend.target import Target
 
@@ -14,7 +15,7 @@ Scorer = Callable[[int, FloatArray], float]
 _Step = tuple[int, int, FloatArray, bool]
 
 # The numbers of nodes at which the best way to share out the folds changes.
-_THREADS_FROM, _LANES_UP_TO, _SHARED_FACTOR_FROM = 5_000, 25_000, 50_000
+_THREADS_FROM, _LANES_UP_TO = 5_000, 25_000
 
 
 class Paths:
@@ -71,6 +72,6 @@ class Paths:
 def _folds_per_thread(problem: Problem, targets: Sequence[Target]) -> int:
     """Folds that stay together share vector lanes on a small graph, and one factor on a huge one."""
     n_nodes = problem.graph.n_nodes
-    if n_nodes < _THREADS_FROM or (n_nodes >= _SHARED_FACTOR_FROM and targets[0].family._is_square_loss):
+    if n_nodes < _THREADS_FROM or (n_nodes >= FEWEST_NODES_FOR_ADMM and targets[0].family._is_square_loss):
         return len(targets)
     return 5 if n_nodes < _LANES_UP_TO else 1

@@ -10,15 +10,13 @@ from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
-from graphfission.solvers.solve import solve
+from graphfission.solvers.solve import TOLERANCE, solve
 from graphfission.solvers.system import TrendSystem
 from graphfission.trend.region_span import RegionSpan, nearest_of
 from graphfission.trend.span import Span
 from graphfission.trend.structures import cut_graph, trend_system
 from graphfission.trend.target import Target
 from graphfission.trend.trend_span import TrendSpan
-
-_CUT_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class Problem:
             eta,
             direction * path.dual(),
         )
-        return self._fit(fitted, np.empty(0), active, gap, gap < _CUT_TOLERANCE)
+        return self._fit(fitted, np.empty(0), active, gap, gap <= TOLERANCE)
 
     def _unpenalised(self, target: Target) -> Fit:
         if self.design is not None:
@@ -92,8 +90,9 @@ class Problem:
         nearest, steps = nearest_of(target.family._has_data(target.y), self.graph.adjacency)
         fitted = np.where(np.isfinite(steps), target.family._raw_estimate(target.y)[nearest.clip(0)], np.nan)
         difference = self.graph.difference(self.order)
-        is_additive = self.order == 0 or target.family._is_square_loss
-        active = (difference @ np.nan_to_num(fitted) if is_additive else np.diff(difference.indptr)) != 0
+        with np.errstate(all="ignore"):  # Zero counts are put far below every other eta.
+            eta = np.nan_to_num(target.family.link(fitted), posinf=1e3, neginf=-1e3)
+        active = np.abs(difference @ eta) > 8 * np.finfo(float).eps * (abs(difference) @ np.abs(eta))
         return self._fit(fitted, np.empty(0), active, 0.0, True)
 
     def _fit(

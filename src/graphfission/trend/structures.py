@@ -28,7 +28,6 @@ def trend_system(graph: Graph, order: int) -> TrendSystem:
             order=order,
             laplacian=graph.laplacian,
             edges=graph.edges,
-            edge_weights=graph.weights,
         )
 
     return _kept(graph, order, build)
