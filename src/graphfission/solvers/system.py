@@ -32,7 +32,7 @@ class TrendSystem:
     components
         The connected component of each node, from 0.
     edges
-        The pair (i, j) of each row ``β_j − β_i`` of D, and its weight in ``laplacian``.
+        The pair (i, j) of each row ``β_j − β_i`` of D.
 
     Attributes
     ----------
