@@ -18,7 +18,7 @@ def measure(run: Run) -> Iterator[Row]:
         lambda: gf.analyze(workload.graph, workload.y, n_jobs=1, rng=0),
         lambda: gf.analyze(workload.graph, workload.y, n_jobs=2, rng=0),
         lambda: workload.cross_validate(LAMS),
-        repeats=1 if run.quick else 3,
+        repeats=1 if run.quick else 10,  # Both cores must be free at once, which is rare on a shared host.
     )
     details = f"{duration(one_thread)} against {duration(on_grid)}"
     yield ratio_limit(f"{_TITLE}, time over grid CV's", one_thread / on_grid, details, at_most=6)

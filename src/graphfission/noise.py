@@ -74,10 +74,17 @@ def trimmed_sd(values: FloatArray, cut: float) -> float:
 
 
 def _rows_with_data(data: NodeData, order: int) -> sparse.csr_array:
-    difference = data.graph.difference(order)
-    norms = np.sqrt(difference.multiply(difference).sum(axis=1))
-    usable = np.flatnonzero((norms > 0) & (abs(difference) @ ~data.has_data == 0))
-    return sparse.csr_array(sparse.diags_array(1 / norms[usable]) @ difference[usable])
+    rows = data.graph.difference(order)
+    usable = np.diff(rows.indptr) > 0
+    if not data.has_data.all():
+        usable &= abs(rows) @ ~data.has_data == 0
+    if not usable.all():
+        rows = rows[np.flatnonzero(usable)]
+    if rows.shape[0] == 0:
+        return rows
+    norms = np.sqrt(np.add.reduceat(rows.data**2, rows.indptr[:-1]))
+    scaled = rows.data / np.repeat(norms, np.diff(rows.indptr))
+    return sparse.csr_array((scaled, rows.indices, rows.indptr), shape=rows.shape)
 
 
 def _quiet_component_sd(differences: FloatArray) -> float | None:

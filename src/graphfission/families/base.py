@@ -12,7 +12,15 @@ from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling, nodes_without_graph, refuse_nodes
 from graphfission.families.roots import increasing_root
 
-_DERIVED_FROM_LOSS = ("_as_squares", "_pool", "_least_loss", "_expected_curvature", "_exact_law", "_shapes")
+_DERIVED_FROM_LOSS = (
+    "_as_squares",
+    "_pool",
+    "_least_loss",
+    "_expected_curvature",
+    "_exact_law",
+    "_shapes",
+    "_deviance",
+)
 
 
 class ExactLaw(Protocol):

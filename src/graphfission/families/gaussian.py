@@ -157,6 +157,14 @@ class Gaussian(Family):
     def _least_loss(self, y: FloatArray) -> float:
         return 0.0
 
+    def _deviance(self, y: FloatArray, fitted: FloatArray) -> float:
+        # Every fit of every fold is scored, with the GIL held, so the plain case skips the weights.
+        if self._cov is None and not isinstance(self.sd, np.ndarray):
+            residuals = (y - fitted).ravel()
+            if not np.isnan(total := float(residuals @ residuals)):
+                return total
+        return super()._deviance(y, fitted)
+
     def _gradient_covariance(self, y: FloatArray) -> Any:
         if self._cov is None:
             return None
