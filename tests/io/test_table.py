@@ -58,7 +58,7 @@ SAVED = {
     "cr": CLEAN.replace("\n", "\r"),
     "ctrl-z": CLEAN + "\x1a",
     "nul padding": CLEAN.replace("Lea", "Lea\0\0"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
     "title": "Cases, by county\n\n" + CLEAN,
@@ -234,7 +234,7 @@ def test_ids_keep_their_spelling(read, written, ids, monkeypatch):
         ("id,cases,cases\na,1,2\n", "2 columns named 'cases'"),
         ("id x cases\na 1 2\nb 2\nc 3 4\n", "fewer cells"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1", "not a text table"),
-        (gzip.compress(CLEAN.encode())[:-9], "Cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "Cannot read"),
     ],
 )
 def test_broken_tables_are_refused(read, content, message):
@@ -254,7 +254,7 @@ def test_a_short_row_is_pointed_out(read):
 def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
     monkeypatch.setattr(text, "MAX_TABLE_BYTES", 1000)
     with pytest.raises(InputError, match="limit for a table"):
-        read(gzip.compress(b"id,v\n" + b"1,2\n" * 1000))
+        read(gzip.compress(b"id,v\n" + b"1,2\n" * 1000, mtime=0))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

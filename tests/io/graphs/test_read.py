@@ -39,7 +39,7 @@ SAMPLES = {
 }
 SAVINGS = {
     "plain": str.encode,
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     "bom": lambda text: text.rstrip("\n").encode("utf-8-sig"),
     "utf-16": lambda text: f"\n{text}\n\n".encode("utf-16"),
