@@ -38,7 +38,7 @@ def binary_files():
     return [
         frame.to_parquet(),
         book.getvalue(),
-        gzip.compress(TEXTS[0], mtime=0, mtime=0),
+        gzip.compress(TEXTS[0], mtime=0),
         TEXTS[1].decode().encode("utf-16"),
     ]
 
