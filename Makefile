@@ -20,7 +20,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet uv
 	.venv-oldest/bin/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable ".[test]"
-	.venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba-cache .venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 clean:
 	rm -rf .venv .venv-demo .venv-oldest demo-results
