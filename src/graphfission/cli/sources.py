@@ -15,6 +15,7 @@ from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import Join, check_ids, join
 from graphfission.graph.blueprint import Merge
+from graphfission.graph.coordinates import crs_text
 from graphfission.graph.graph import Graph
 from graphfission.io.edge_list import NoEdgesError
 from graphfission.io.graphs.detect import detect_format
@@ -64,7 +65,7 @@ def read_sources(inputs: Inputs) -> Sources:
     graph = graph._with_labels(labels)
     if shapes is not None and graph.geometry is None:
         geometry = np.append(np.asarray(shapes.geometry, dtype=object), [None])[rows]
-        graph = graph._with_drawing(geometry=geometry, crs=shapes.crs.to_string() if shapes.crs else None)
+        graph = graph._with_drawing(geometry=geometry, crs=crs_text(shapes))
     return Sources(graph, table, rows)
 
 

@@ -43,11 +43,12 @@ class Splitter:
                     "known. Leave them out, and use fraction to share the information."
                 )
             return cls(data, order, fraction, seed)
-        sd, is_derived = inference_sd(data, order), added_sd is None
-        added_sd = (
-            sd * np.sqrt(1 / fraction - 1) if added_sd is None else positive_number("added_sd", added_sd)
-        )
-        fraction = fraction if is_derived else float(sd**2 / (sd**2 + added_sd**2))
+        sd = inference_sd(data, order)
+        if added_sd is None:
+            added_sd = sd * np.sqrt(1 / fraction - 1)
+        else:
+            added_sd = positive_number("added_sd", added_sd)
+            fraction = float(sd**2 / (sd**2 + added_sd**2))
         return cls(data, order, fraction, seed, float(added_sd), make_bracket(noise, data, order, sd, seed))
 
     def draw(self, index: int) -> tuple[Part, Evidence]:

@@ -9,6 +9,9 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, FloatArray
 
+# An id that an int64 holds with no loss of its spelling.
+INTEGER_ID = "0|-?[1-9][0-9]{0,17}"
+
 _MISSING = re.compile(
     r"|[.\-–—?:]|\.\.+|--+|#?n[/.]?a\.?|<na>|-?nan|null|\(null\)|none|\\n|n\.?d\.?|no data|missing|unknown"
     r"|not (?:available|applicable)|#nv|#n/[db]"

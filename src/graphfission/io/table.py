@@ -15,7 +15,13 @@ from graphfission.io.cells import Cells
 from graphfission.io.formulas import restore_text
 from graphfission.io.graph_signs import refuse_graph_as_table
 from graphfission.io.layout import HeaderTest, Layout, find_layout, name_key
-from graphfission.io.numbers import decimal_mark, may_be_thousands, parse_numbers, shows_decimal_point
+from graphfission.io.numbers import (
+    INTEGER_ID,
+    decimal_mark,
+    may_be_thousands,
+    parse_numbers,
+    shows_decimal_point,
+)
 from graphfission.io.text import PathLike, check_bytes, read_blocks, read_text, reading
 from graphfission.io.workbook import is_workbook, sheet_as_text
 
@@ -120,9 +126,7 @@ class Table:
                 f"{self.name} has no id in the column {text.name!r} in {counted(len(blank), 'row')}: "
                 f"{list_some(blank)}. Fill in the ids, or remove those rows."
             )
-        if self._cells and all(
-            part.str.fullmatch("0|-?[1-9][0-9]{0,17}").all() for part in (text[:99], text)
-        ):
+        if self._cells and all(part.str.fullmatch(INTEGER_ID).all() for part in (text[:99], text)):
             return pd.Index(text.astype(np.int64))
         return pd.Index(text)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 
 
 class Groups:
@@ -18,7 +18,7 @@ class Groups:
     def sums(self, values: FloatArray) -> FloatArray:
         """Each group's sum, for shape (n,) or (n, k)."""
         if values.ndim == 1:
-            return np.asarray(np.bincount(self.labels, values, len(self.sizes)), dtype=float)
+            return sum_by(self.labels, values, len(self.sizes))
         return self.indicators @ values
 
     def means(self, values: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.graph.operators import incidence
 from graphfission.solvers.cholesky.analysis import Analysis
 from graphfission.solvers.cholesky.ordering import fill_reducing_order
 from graphfission.solvers.cholesky.product import ProductAnalysis
@@ -123,10 +124,6 @@ class TrendSystem:
             power = power @ self.laplacian
         if order is None:
             order = fill_reducing_order(sparse.csr_array(power), self.laplacian)
-        ends = self.edges[self.penalised_rows]
-        incidence = sparse.csr_array(
-            (np.tile([-1.0, 1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)),
-            shape=(len(ends), self.n_nodes),
-        )
-        outer = sparse.csr_array(sparse.block_diag([identity, incidence], format="csr"))
+        differences = incidence(self.n_nodes, self.edges[self.penalised_rows])
+        outer = sparse.csr_array(sparse.block_diag([identity, differences], format="csr"))
         return ProductAnalysis(outer, stacked(power), order)

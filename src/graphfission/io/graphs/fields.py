@@ -10,6 +10,7 @@ from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.blueprint import node_index
 from graphfission.graph.limits import check_size
+from graphfission.io.numbers import INTEGER_ID
 
 Weight = str | Literal[False] | None
 
@@ -41,7 +42,7 @@ def claimed_nodes(header: list[str]) -> int:
 def as_labels(ids: Any) -> pd.Index:
     """Ids as integers where that loses nothing of their spelling, else as text: as in edge lists."""
     labels = node_index(ids)
-    return labels.astype(np.int64) if labels.str.fullmatch("0|-?[1-9][0-9]{0,17}").all() else labels
+    return labels.astype(np.int64) if labels.str.fullmatch(INTEGER_ID).all() else labels
 
 
 def as_numbers(words: Any, what: str) -> FloatArray:
