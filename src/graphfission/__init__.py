@@ -9,10 +9,6 @@ import typing as _typing
 __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
-    from graphfission.analysis.analyze import analyze as analyze
-    from graphfission.analysis.averaged import Analysis as Analysis
-    from graphfission.checks.data import check_data as check_data
-    from graphfission.checks.data import estimate_size as estimate_size
     from graphfission.core.errors import ConvergenceWarning as ConvergenceWarning
     from graphfission.core.errors import GraphFissionWarning as GraphFissionWarning
     from graphfission.core.errors import InputError as InputError
@@ -23,10 +19,14 @@ if _typing.TYPE_CHECKING:
     from graphfission.families.negative_binomial import NegativeBinomial as NegativeBinomial
     from graphfission.families.poisson import Poisson as Poisson
     from graphfission.graph.graph import Graph as Graph
-    from graphfission.inference.one_split import Inference as Inference
-    from graphfission.inference.split import Split as Split
-    from graphfission.inference.split import fission as fission
     from graphfission.io.graphs.read import read_graph as read_graph
+    from graphfission.noise.checks import check_data as check_data
+    from graphfission.noise.checks import estimate_size as estimate_size
+    from graphfission.recipes.analyze import analyze as analyze
+    from graphfission.recipes.fission import Split as Split
+    from graphfission.recipes.fission import fission as fission
+    from graphfission.results.analysis import Analysis as Analysis
+    from graphfission.results.inference import Inference as Inference
     from graphfission.selection.any_model import GraphSearchCV as GraphSearchCV
     from graphfission.selection.any_model import cross_validate as cross_validate
     from graphfission.selection.filter_cv import TrendFilterCV as TrendFilterCV
@@ -40,7 +40,7 @@ if _typing.TYPE_CHECKING:
 
 # Loaded on first use, so that `import graphfission` and `--help` need neither NumPy nor Numba.
 _HOMES = {
-    "Analysis": "analysis.averaged",
+    "Analysis": "results.analysis",
     "Basis": "trend.basis",
     "Binomial": "families.binomial",
     "ConvergenceWarning": "core.errors",
@@ -50,21 +50,21 @@ _HOMES = {
     "Graph": "graph.graph",
     "GraphFissionWarning": "core.errors",
     "GraphSearchCV": "selection.any_model",
-    "Inference": "inference.one_split",
+    "Inference": "results.inference",
     "InputError": "core.errors",
     "NegativeBinomial": "families.negative_binomial",
     "Part": "thinning",
     "Poisson": "families.poisson",
-    "Split": "inference.split",
+    "Split": "recipes.fission",
     "TrendFilter": "trend.filter",
     "TrendFilterCV": "selection.filter_cv",
-    "analyze": "analysis.analyze",
-    "check_data": "checks.data",
+    "analyze": "recipes.analyze",
+    "check_data": "noise.checks",
     "combine": "thinning",
     "cross_validate": "selection.any_model",
     "estimate_noise": "selection.noise_level",
-    "estimate_size": "checks.data",
-    "fission": "inference.split",
+    "estimate_size": "noise.checks",
+    "fission": "recipes.fission",
     "folds": "thinning",
     "read_graph": "io.graphs.read",
     "thin": "thinning",

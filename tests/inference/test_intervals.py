@@ -58,7 +58,7 @@ def test_any_basis_with_covariates_is_the_glm_of_statsmodels(name, kind):
         basis = REGIONS if kind == "regions" else gf.Basis.from_matrix(np.vander(np.arange(64) / 64, 3))
     inference = split.infer(basis)
     design = np.c_[X, inference.basis.toarray()]
-    glm = glm_of(name, split._evidence, design)
+    glm = glm_of(name, split._held_back, design)
     expected = split.selection.family.inverse_link(wald_table(design, glm.params, glm.cov_params()))
     expected = np.r_[expected, np.c_[glm.params, glm.conf_int()][:2]]
     found = np.r_[inference.nodes[LIMITS], inference.coefficients]
@@ -73,12 +73,12 @@ def test_any_basis_with_covariates_is_the_glm_of_statsmodels(name, kind):
 def test_the_sandwich_is_that_of_statsmodels(covariates):
     design = REGIONS.toarray() if covariates is None else np.c_[X, REGIONS.toarray()]
     split = split_of("poisson", covariates=covariates)
-    glm = glm_of("poisson", split._evidence, design, cov_type="HC0")
+    glm = glm_of("poisson", split._held_back, design, cov_type="HC0")
     expected = np.exp(wald_table(design, glm.params, glm.cov_params()))
     np.testing.assert_allclose(split.infer(REGIONS, variance="HC0").nodes[LIMITS], expected, rtol=1e-6)
 
     split = split_of("gaussian", covariates=covariates)
-    wls = sm.WLS(split._evidence.y, design, split._evidence.family.sd**-2).fit()
+    wls = sm.WLS(split._held_back.y, design, split._held_back.family.sd**-2).fit()
     expected = wald_table(design, wls.params, wls.cov_HC2)
     np.testing.assert_allclose(split.infer(REGIONS, variance="HC2").nodes[LIMITS], expected, atol=1e-9)
 
@@ -87,7 +87,7 @@ def test_the_sandwich_is_that_of_statsmodels(covariates):
 def test_regions_of_counts_get_exact_limits_and_holm_tests(name):
     split = split_of(name)
     regions = split.infer(REGIONS, level=0.9, reference=0.4 if name == "binomial" else 1.1).regions
-    held_back = split._evidence
+    held_back = split._held_back
     counts = np.bincount(QUARTERS, held_back.y)
     if name == "poisson":
         sizes = np.bincount(QUARTERS, held_back.family.exposure)
@@ -144,8 +144,8 @@ def test_theorem_1(noise):
     y = patches(20) + np.random.default_rng(0).normal(size=400)
     split = gf.fission(graph, y, noise=noise, added_sd=0.7, rng=0)
     # The default's widening acts only where the added noise is extreme, so make it so at two nodes.
-    split._evidence.noise[:2] = [3.0, -3.5]
-    split.selection.y[:2] = y[:2] + split._evidence.noise[:2]
+    split._held_back.noise[:2] = [3.0, -3.5]
+    split.selection.y[:2] = y[:2] + split._held_back.noise[:2]
     centres, half_widths = exact_limits(split, y, np.array(split.bracket))
     lower, upper = centres.min(axis=0) - half_widths[1], centres.max(axis=0) + half_widths[1]
     if noise == "trimmed":
@@ -176,7 +176,7 @@ def test_zero_counts_get_finite_limits_from_zero(family, covariates):
         assert (nodes["upper"][:16] < 2).all()
     assert (by_regions["upper"][:16] < by_matrix["upper"][:16]).all()
     # At the exact limit, all zeros have probability 2.5%.
-    chance = np.exp(-split._evidence.family.loss(np.zeros(64), family.link(by_regions["upper"]))[:16].sum())
+    chance = np.exp(-split._held_back.family.loss(np.zeros(64), family.link(by_regions["upper"]))[:16].sum())
     assert chance == pytest.approx(0.025)
 
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphfission import InputError
-from graphfission.io.edge_list import read_edge_list
-from graphfission.io.table import read_chunks, read_table
+from graphfission.io.graphs.edge_list import read_edge_list
+from graphfission.io.tables.table import read_chunks, read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
 

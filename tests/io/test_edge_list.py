@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from graphfission import GraphFissionWarning, InputError
-from graphfission.io.edge_list import read_edge_list
+from graphfission.io.graphs.edge_list import read_edge_list
 
 PATH = {(3, 1): 1, (1, 2): 1, (2, 4): 1}
 WEIGHTED = {(3, 1): 0.5, (1, 2): 2, (2, 4): 1}

@@ -11,8 +11,9 @@ import pyogrio
 import pytest
 
 from graphfission import GraphFissionWarning, InputError
-from graphfission.io import cells, table, text
-from graphfission.io.table import read_chunks, read_table
+from graphfission.io import text
+from graphfission.io.tables import cells, table
+from graphfission.io.tables.table import read_chunks, read_table
 
 CLEAN = "id,name,cases,rate\n01,Doña Ana,1200,0.5\nNA,Côte,7,-12.25\n1,Lea,,3\n"
 EUROPEAN = "id;name;cases;rate\n01;Doña Ana;1.200;0,5\nNA;Côte;7;-12,25\n1;Lea;;3\n"

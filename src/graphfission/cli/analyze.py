@@ -12,8 +12,8 @@ from graphfission.cli.terminal import compute, notes, with_flags
 if TYPE_CHECKING:
     import pandas as pd
 
-    from graphfission.cli.results import Destination
-    from graphfission.cli.study import Study
+    from graphfission.cli.dataset import Dataset
+    from graphfission.cli.destination import Destination
 
 _BRACKETS = ("trimmed", "paper", "worst-case", "naive")
 _MOST_IDS_IN_A_CELL = 1000
@@ -82,14 +82,14 @@ def analyze(
           --family poisson --exposure expected --out results
       graphfission analyze counties.shp --id FIPS --value income --sd income_se --out results
     """
-    from graphfission.cli.results import Destination
-    from graphfission.cli.study import load_study
+    from graphfission.cli.dataset import load_dataset
+    from graphfission.cli.destination import Destination
 
     inputs = options.Inputs.take_from(settings)
     if noise is not None:
         settings["noise"] = _bracket(noise, inputs)
     destination = Destination.of_command(out, inputs, geo)
-    run_analysis(load_study(inputs), destination, n_splits=splits, rng=seed, n_jobs=jobs or -1, **settings)
+    run_analysis(load_dataset(inputs), destination, n_splits=splits, rng=seed, n_jobs=jobs or -1, **settings)
 
 
 def _bracket(noise: str, inputs: options.Inputs) -> str | tuple[float, ...]:
@@ -103,52 +103,56 @@ def _bracket(noise: str, inputs: options.Inputs) -> str | tuple[float, ...]:
 
 
 def run_analysis(
-    study: "Study", destination: "Destination", *, scheduler: str | None = None, **settings: Any
+    dataset: "Dataset", destination: "Destination", *, scheduler: str | None = None, **settings: Any
 ) -> Any:
     """Run ``graphfission.analyze`` with these settings, write its files and print its summary."""
     import graphfission as gf
     from graphfission.cli.cluster import on_cluster
-    from graphfission.cli.results import with_index
+    from graphfission.cli.destination import with_index
     from graphfission.io.output import write_csv
 
     def work() -> Any:
         with on_cluster(scheduler):
-            return gf.analyze(study.graph, study.y, study.family, covariates=study.covariates, **settings)
+            return gf.analyze(
+                dataset.graph, dataset.y, dataset.family, covariates=dataset.covariates, **settings
+            )
 
-    destination.check(study, ["nodes.csv", "areas.csv", "regions.csv", "coefficients.csv", "report.html"])
+    destination.check(dataset, ["nodes.csv", "areas.csv", "regions.csv", "coefficients.csv", "report.html"])
     reading_notes = list(notes().messages)
     with notes().leaving_to_summary() as in_summary:
         result = compute(work)
         result.warnings = [with_flags(message) for message in result.warnings]
         in_summary += result.warnings
-    text = result.summary(names=study.names)
+    text = result.summary(names=dataset.names)
     summary = {
         "seed": result.seed,
         "settings": result.settings,
         "reference": result.reference,
         "summary": text,
     }
-    with destination.writing(study, summary) as folder:
+    with destination.writing(dataset, summary) as folder:
         nodes = result.nodes
-        write_csv(_with_members(with_index(result.areas, "area"), study), folder / "areas.csv")
+        write_csv(_with_members(with_index(result.areas, "area"), dataset), folder / "areas.csv")
         if len(result.splits) == 1 and settings.get("order", 0) == 0:
             nodes = nodes.assign(region=result.splits[0].nodes["region"])
             write_csv(with_index(result.splits[0].regions, "region"), folder / "regions.csv")
-        if study.covariates is not None:
+        if dataset.covariates is not None:
             write_csv(with_index(result.coefficients, "covariate"), folder / "coefficients.csv")
-        destination.write_nodes(study, nodes, folder)
+        destination.write_nodes(dataset, nodes, folder)
         result.to_html(
-            folder / "report.html", names=study.names, command=destination.command, notes=reading_notes
+            folder / "report.html", names=dataset.names, command=destination.command, notes=reading_notes
         )
     click.echo(text)
     return result
 
 
-def _with_members(areas: "pd.DataFrame", study: "Study") -> "pd.DataFrame":
+def _with_members(areas: "pd.DataFrame", dataset: "Dataset") -> "pd.DataFrame":
     """Spell out each area's list of nodes, by id and by name."""
     spelled = areas.assign(nodes=[_one_cell(labels) for labels in areas["nodes"]])
-    if study.names is not None:
-        spelled["names"] = [_one_cell([n for n in study.names.loc[labels] if n]) for labels in areas["nodes"]]
+    if dataset.names is not None:
+        spelled["names"] = [
+            _one_cell([n for n in dataset.names.loc[labels] if n]) for labels in areas["nodes"]
+        ]
     return spelled
 
 

@@ -34,10 +34,10 @@ def demo(out: Path) -> None:
       graphfission demo --out demo-results
     """
     from graphfission.cli.analyze import run_analysis
+    from graphfission.cli.dataset import load_dataset
     from graphfission.cli.demo_city import simulate_city
+    from graphfission.cli.destination import Destination
     from graphfission.cli.options import Inputs
-    from graphfission.cli.results import Destination
-    from graphfission.cli.study import load_study
     from graphfission.io import output
 
     output.check_destination(out, [output.SUMMARY], [], "graphfission analyze")
@@ -53,8 +53,8 @@ def demo(out: Path) -> None:
         f"Simulated data: a day of taxi trips at {len(city.junctions):,} junctions of a made-up city.\n"
         f"A parade closes some streets and a match draws a crowd. Can we find where?\n\n$ {command}\n"
     )
-    study = load_study(Inputs.take_from({"nodes": files[0], "graph": files[1], **_INPUT_FLAGS}))
-    result = run_analysis(study, Destination(out, files, command), reference=1.0, rng=_SEED, n_jobs=-1)
+    dataset = load_dataset(Inputs.take_from({"nodes": files[0], "graph": files[1], **_INPUT_FLAGS}))
+    result = run_analysis(dataset, Destination(out, files, command), reference=1.0, rng=_SEED, n_jobs=-1)
     click.echo("\n" + "\n".join(_against_truth(result.nodes, city.truth)))
     click.echo(f"\nOpen {out / 'report.html'} to see the map.")
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 import graphfission as gf
+from graphfission.cli.dataset import NOISE_FLAGS, Dataset, are_counts, check_flags, dataset_from, read_values
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
-from graphfission.cli.study import NOISE_FLAGS, Study, are_counts, check_flags, read_values, study_from
 from graphfission.cli.terminal import shell_line
 from graphfission.core.errors import InputError, counted
-from graphfission.io.table import Table
+from graphfission.io.tables.table import Table
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
 _MOST_COLUMNS = 40
@@ -75,14 +75,14 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         values = read_values(sources, inputs, whole=True)
         family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
-    study = study_from(sources, inputs, family)
-    findings = gf.check_data(study.graph, study.y, study.family, covariates=study.covariates)
+    dataset = dataset_from(sources, inputs, family)
+    findings = gf.check_data(dataset.graph, dataset.y, dataset.family, covariates=dataset.covariates)
 
-    columns = [study.y, *(getattr(study.family, flag, None) for flag in NOISE_FLAGS)]
-    if study.covariates is not None:
-        columns += [column for _, column in study.covariates.items()]
+    columns = [dataset.y, *(getattr(dataset.family, flag, None) for flag in NOISE_FLAGS)]
+    if dataset.covariates is not None:
+        columns += [column for _, column in dataset.covariates.items()]
     described = [_describe(column) for column in columns if isinstance(column, pd.Series)]
-    return described, findings, _advise(study, inputs, family, troubled=bool(findings))
+    return described, findings, _advise(dataset, inputs, family, troubled=bool(findings))
 
 
 def _are_amounts(values: pd.Series) -> bool:
@@ -98,23 +98,23 @@ def _flags(family: str, inputs: Inputs) -> str:
     return shell_line(words)
 
 
-def _advise(study: Study, inputs: Inputs, family: str, *, troubled: bool) -> list[str]:
+def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) -> list[str]:
     flags = _flags(family, inputs)
     lines = [f"{flags} is in doubt: see above." if troubled else f"{flags}: no check speaks against it."]
     if family == "poisson" and troubled:
         size = gf.estimate_size(
-            study.graph, study.y, exposure=study.family.exposure, covariates=study.covariates
+            dataset.graph, dataset.y, exposure=dataset.family.exposure, covariates=dataset.covariates
         )
         if math.isfinite(size):
             better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
             lines = [f"{better}, which allows for more variation than Poisson counts have."]
     if family == "poisson" and inputs.exposure is None:
-        if troubled and _are_amounts(study.y):
+        if troubled and _are_amounts(dataset.y):
             lines.insert(0, "--family gaussian, if these are amounts such as dollars. If they are counts:")
         lines.append("Where nodes differ in population, name it with --exposure, to compare rates.")
         lines.append("Counts out of a total are binomial (--trials), and rounded measurements are gaussian.")
-    if family == "gaussian" and are_counts(study.y):
-        if _are_amounts(study.y):
+    if family == "gaussian" and are_counts(dataset.y):
+        if _are_amounts(dataset.y):
             lines.append("The values are large and vary widely, as amounts such as dollars do.")
         lines.append("They are whole numbers. If they are counts, try --family poisson, with --exposure.")
     elif family == "gaussian" and inputs.sd is None:

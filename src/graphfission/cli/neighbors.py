@@ -10,7 +10,7 @@ from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.coordinates import point_coordinates, xy_columns
 from graphfission.graph.earth import could_be_degrees
 from graphfission.graph.graph import Graph
-from graphfission.io.table import Table
+from graphfission.io.tables.table import Table
 
 
 def nearest_graph(table: Table, layer: Any, ids: pd.Index, inputs: Inputs) -> Graph:

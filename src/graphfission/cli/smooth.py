@@ -60,8 +60,8 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
     import pandas as pd
 
     import graphfission as gf
-    from graphfission.cli.results import Destination, with_index
-    from graphfission.cli.study import load_study
+    from graphfission.cli.dataset import load_dataset
+    from graphfission.cli.destination import Destination, with_index
     from graphfission.io.output import write_csv
 
     inputs = options.Inputs.take_from(given)
@@ -74,24 +74,24 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
         "rule": given["cv_rule"],
         "method": given["method"],
     }
-    study = load_study(inputs)
+    dataset = load_dataset(inputs)
     destination = Destination.of_command(out, inputs, geo)
-    destination.check(study, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
+    destination.check(dataset, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
     model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
-    fit = compute(lambda: model.fit(study.graph, study.y, study.family, covariates=study.covariates))
+    fit = compute(lambda: model.fit(dataset.graph, dataset.y, dataset.family, covariates=dataset.covariates))
     text = fit.summary()
     chosen = {name: getattr(fit, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
-    settings["family"] = study.family._law
+    settings["family"] = dataset.family._law
     summary = {"seed": given["seed"], "settings": settings, "fit": chosen, "summary": text}
-    with destination.writing(study, summary) as folder:
+    with destination.writing(dataset, summary) as folder:
         destination.write_nodes(
-            study, pd.DataFrame({"observed": fit.observed_, "fitted": fit.fitted_}), folder
+            dataset, pd.DataFrame({"observed": fit.observed_, "fitted": fit.fitted_}), folder
         )
         write_csv(fit.cv_results_, folder / "cv.csv")
-        if study.covariates is not None:
-            estimates = pd.Series(fit.coef_, index=study.covariates.columns, name="estimate")
+        if dataset.covariates is not None:
+            estimates = pd.Series(fit.coef_, index=dataset.covariates.columns, name="estimate")
             write_csv(with_index(estimates, "covariate"), folder / "coefficients.csv")
         fit.to_html(
-            folder / "report.html", names=study.names, command=destination.command, notes=notes().messages
+            folder / "report.html", names=dataset.names, command=destination.command, notes=notes().messages
         )
     click.echo(text)

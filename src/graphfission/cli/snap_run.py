@@ -16,11 +16,11 @@ from graphfission.cli.terminal import notes, shell_line
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import check_ids
 from graphfission.io import output
+from graphfission.io.events.points import Tally, coordinates_of, count_points, read_nodes, read_points
+from graphfission.io.events.snapping import Snapper
+from graphfission.io.events.time_windows import Clock, Windows
 from graphfission.io.graphs.detect import detect_format
-from graphfission.io.points import Tally, coordinates_of, count_points, read_nodes, read_points
-from graphfission.io.snapping import Snapper
-from graphfission.io.table import Table
-from graphfission.io.time_windows import Clock, Windows
+from graphfission.io.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ from graphfission.core.joining import Join, check_ids, join
 from graphfission.graph.blueprint import Merge
 from graphfission.graph.coordinates import crs_text
 from graphfission.graph.graph import Graph
-from graphfission.io.edge_list import NoEdgesError
 from graphfission.io.graphs.detect import detect_format
+from graphfission.io.graphs.edge_list import NoEdgesError
 from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
 from graphfission.io.graphs.read import read_graph
-from graphfission.io.table import Table, read_table
+from graphfission.io.tables.table import Table, read_table
 
 _BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with --by-order."
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)

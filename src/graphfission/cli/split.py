@@ -13,7 +13,7 @@ from graphfission.core.errors import warn
 if TYPE_CHECKING:
     import pandas as pd
 
-    from graphfission.cli.study import Study
+    from graphfission.cli.dataset import Dataset
 
 _MOST_PARTS = 1000
 
@@ -43,8 +43,8 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
           --family poisson --exposure expected --parts 0.7,0.3 --out parts
     """
     import graphfission as gf
-    from graphfission.cli.results import Destination
-    from graphfission.cli.study import load_study
+    from graphfission.cli.dataset import load_dataset
+    from graphfission.cli.destination import Destination
     from graphfission.io.output import write_csv
 
     inputs = options.Inputs.take_from(given)
@@ -57,28 +57,28 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
     kinds = ("train", "test") if folds else ("part",)
     names = [f"{kind}_{number + 1}.csv" for number in range(len(shares)) for kind in kinds]
 
-    study = load_study(inputs)
+    dataset = load_dataset(inputs)
     destination = Destination.of_command(out, inputs, "none")
-    destination.check(study, names)
-    family = study.family
+    destination.check(dataset, names)
+    family = dataset.family
     if sd_is_unknown:
         sd = compute(
-            lambda: gf.estimate_noise(study.graph, study.y, order=order, covariates=study.covariates)
+            lambda: gf.estimate_noise(dataset.graph, dataset.y, order=order, covariates=dataset.covariates)
         )
         family = gf.Gaussian(sd)
         warn(f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right.")
 
     def thinned() -> Iterator[Any]:
         if folds:
-            for pair in gf.folds(study.y, family, n_folds=folds, rng=seed):
+            for pair in gf.folds(dataset.y, family, n_folds=folds, rng=seed):
                 yield from pair
         else:
-            yield from gf.thin(study.y, family, shares, rng=seed)
+            yield from gf.thin(dataset.y, family, shares, rng=seed)
 
     settings = {"family": family._law, "fractions": shares, "n_folds": folds}
-    with destination.writing(study, {"seed": seed, "settings": settings}) as folder:
+    with destination.writing(dataset, {"seed": seed, "settings": settings}) as folder:
         for name, part in zip(names, thinned(), strict=True):
-            frame = _as_table(study, part, with_places=inputs.neighbors is not None)
+            frame = _as_table(dataset, part, with_places=inputs.neighbors is not None)
             write_csv(frame, folder / name)
     click.echo(f"{len(names)} files with the columns {', '.join(frame.columns)}. Seed {seed}.")
 
@@ -93,22 +93,22 @@ def _shares(parts: str) -> list[float]:
     return [1 / shares[0]] * int(shares[0])
 
 
-def _as_table(study: "Study", part: Any, *, with_places: bool) -> "pd.DataFrame":
+def _as_table(dataset: "Dataset", part: Any, *, with_places: bool) -> "pd.DataFrame":
     """A part's values, then its family's arguments under their own names, then covariates and places."""
     import pandas as pd
 
-    from graphfission.cli.results import with_ids
-    from graphfission.cli.study import NOISE_FLAGS
+    from graphfission.cli.dataset import NOISE_FLAGS
+    from graphfission.cli.destination import with_ids
 
     noise = {flag: value for flag in NOISE_FLAGS if (value := getattr(part.family, flag, None)) is not None}
-    name = "value" if str(study.y.name).casefold() in ("id", *noise) else study.y.name
+    name = "value" if str(dataset.y.name).casefold() in ("id", *noise) else dataset.y.name
     frame = pd.DataFrame({name: part.y, **noise})
-    if study.covariates is not None:
-        frame = _beside(frame, study.covariates, "_covariate")
+    if dataset.covariates is not None:
+        frame = _beside(frame, dataset.covariates, "_covariate")
     if with_places:  # No graph file exists, so the next command needs them to make the same graph.
-        places = pd.DataFrame(study.graph.coordinates, index=frame.index, columns=["x", "y"])
+        places = pd.DataFrame(dataset.graph.coordinates, index=frame.index, columns=["x", "y"])
         frame = _beside(frame, places, "_place")
-    return with_ids(study, frame)
+    return with_ids(dataset, frame)
 
 
 def _beside(frame: "pd.DataFrame", more: "pd.DataFrame", suffix: str) -> "pd.DataFrame":

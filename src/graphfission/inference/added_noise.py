@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
-from graphfission.inference.evidence import Intervals
+from graphfission.inference.held_back import Intervals
 from graphfission.inference.regression import Regression
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
@@ -34,7 +34,7 @@ class _Linear:
 
 
 @dataclass(frozen=True)
-class AddedNoiseEvidence:
+class HeldBackNoise:
     """Selection saw ``y + Z``, with Z of sd σ₀. Given that, the exact interval at a true sd s is
 
     ``ηᵀy − (s²/σ₀²)·ηᵀZ  ±  z·‖η‖·s·√(1 + s²/σ₀²)``.

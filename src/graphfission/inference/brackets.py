@@ -6,13 +6,13 @@ import numpy as np
 
 from graphfission.core.errors import InputError
 from graphfission.core.options import finite_number, one_of, positive_number
-from graphfission.families.data import NodeData
+from graphfission.data.node_data import NodeData
 from graphfission.inference.added_noise import Bracket
 from graphfission.inference.regression import Regression
 from graphfission.selection.noise_level import residual_sd, with_tuning_sd
 from graphfission.selection.tuning import tune
 from graphfission.trend.basis import Basis
-from graphfission.trend.problem import Problem
+from graphfission.trend.problem import TrendProblem
 
 BRACKETS = ("trimmed", "paper", "worst-case", "naive")
 
@@ -48,7 +48,7 @@ def _papers_bounds(data: NodeData, order: int, seed: int) -> tuple[float, float]
     tuned = tune(with_tuning_sd(data, [order]), orders=[order], n_folds=10, rule="1se", seed=seed)
     high = residual_sd(data, tuned.fit)
     curve = tuned.curves[order, 1.0]
-    best = Problem(data.graph, order, 1.0, data.design).fit(
+    best = TrendProblem(data.graph, order, 1.0, data.design).fit(
         data.y, data.family, curve.lams[curve.choice("min")]
     )
     span = Basis(best.span, None)._settled_by(data.graph, data.has_data)

@@ -9,7 +9,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import ConvergenceWarning, warn
 from graphfission.families.base import Family
 from graphfission.families.counts import CountFamily
-from graphfission.inference.evidence import Intervals
+from graphfission.inference.held_back import Intervals
 from graphfission.inference.regression import Regression
 from graphfission.trend.span import Span
 
@@ -30,7 +30,7 @@ class Refit:
 
 
 @dataclass(frozen=True)
-class Model:
+class RefitModel:
     """``used`` marks the nodes whose data enter the fit."""
 
     y: FloatArray

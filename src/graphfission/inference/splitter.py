@@ -8,12 +8,12 @@ import numpy as np
 from graphfission.core.errors import InputError
 from graphfission.core.options import check_order, finite_number, positive_number, proportion
 from graphfission.core.seeding import Purpose, stream
-from graphfission.families.data import NodeData
-from graphfission.inference.added_noise import AddedNoiseEvidence, Bracket
+from graphfission.data.node_data import NodeData
+from graphfission.inference.added_noise import Bracket, HeldBackNoise
 from graphfission.inference.brackets import make_bracket
-from graphfission.inference.evidence import Evidence, Intervals
-from graphfission.inference.thinned import ThinnedEvidence
-from graphfission.noise import inference_sd
+from graphfission.inference.held_back import HeldBack, Intervals
+from graphfission.inference.thinned import HeldBackPart
+from graphfission.noise.sd import inference_sd
 from graphfission.thinning import Part, split_part
 from graphfission.trend.basis import Basis
 from graphfission.trend.region_span import RegionSpan
@@ -51,24 +51,24 @@ class Splitter:
             fraction = float(sd**2 / (sd**2 + added_sd**2))
         return cls(data, order, fraction, seed, float(added_sd), make_bracket(noise, data, order, sd, seed))
 
-    def draw(self, index: int) -> tuple[Part, Evidence]:
+    def draw(self, index: int) -> tuple[Part, HeldBack]:
         """The selection part of a split, and what is held back. They depend on the seed and index alone."""
         y, family = self.data.y, self.data.family
         if self.bracket is None or self.added_sd is None:
             fractions = np.array([self.fraction, 1 - self.fraction])
             selection, held_back = split_part(Part(y, family), fractions, self.seed, Purpose.FISSION, index)
-            return selection, ThinnedEvidence(*held_back)
+            return selection, HeldBackPart(*held_back)
         noise = stream(self.seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
         noisier_sd = inference_sd(self.data.with_part(y + noise, family), self.order)
         selection = Part(y + noise, family._replace(sd=noisier_sd, _lineage=1))
-        return selection, AddedNoiseEvidence(y, noise, self.added_sd, self.bracket)
+        return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket)
 
 
 @dataclass(frozen=True)
-class Estimates:
+class SplitIntervals:
     """One split's intervals, without the graph, so that they travel light."""
 
-    evidence: Evidence
+    held_back: HeldBack
     span: Span
     tail: float
     by_row: Intervals  # By region where `is_by_region`, else by node.
@@ -82,33 +82,33 @@ class Estimates:
 
 
 def estimate(
-    data: NodeData, evidence: Evidence, basis: Any, level: float, *, simultaneous: bool
-) -> Estimates:
+    data: NodeData, held_back: HeldBack, basis: Any, level: float, *, simultaneous: bool
+) -> SplitIntervals:
     if not isinstance(basis, Basis):
         raise InputError(
             f"The basis must be a fit's basis_, or come from Basis.from_labels or Basis.from_matrix: "
             f"not a {type(basis).__name__}."
         )
     graph = data.graph
-    span = basis._settled_by(graph, evidence.observed)
+    span = basis._settled_by(graph, held_back.observed)
 
     def tail_among(n_intervals: int) -> float:
         return (1 - level) / 2 / (n_intervals if simultaneous else 1)
 
     if isinstance(span, RegionSpan) and data.covariates is None:
         tail = tail_among(span.shape[1])
-        return Estimates(
-            evidence, span, tail, evidence.pooled(span, tail), True, Intervals(*np.empty((3, 0)))
+        return SplitIntervals(
+            held_back, span, tail, held_back.pooled(span, tail), True, Intervals(*np.empty((3, 0)))
         )
 
     scales = np.empty(0) if data.covariates is None else data.covariates.scales
     tail = tail_among(graph.n_nodes)
-    nodes, coefficients = evidence.regression(span, data.design, tail, tail_among(max(len(scales), 1)))
+    nodes, coefficients = held_back.regression(span, data.design, tail, tail_among(max(len(scales), 1)))
     groups = span.regions if isinstance(span, RegionSpan) else graph.components
-    known = (np.bincount(groups, evidence.observed) > 0)[groups]
+    known = (np.bincount(groups, held_back.observed) > 0)[groups]
     region_tail = tail_among(span.shape[1])
-    return Estimates(
-        evidence,
+    return SplitIntervals(
+        held_back,
         span,
         region_tail,
         nodes.only(known),

@@ -8,14 +8,14 @@ from scipy import special
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.families.base import ExactLaw, Family
 from graphfission.families.roots import increasing_root
-from graphfission.inference.evidence import Intervals, combine_limits
-from graphfission.inference.glm import Model, wald
+from graphfission.inference.glm import RefitModel, wald
+from graphfission.inference.held_back import Intervals, combine_limits
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
 
 @dataclass(frozen=True)
-class ThinnedEvidence:
+class HeldBackPart:
     y: FloatArray
     family: Family
     variance: str = "model"
@@ -51,14 +51,14 @@ class ThinnedEvidence:
         self, span: Span, design: FloatArray | None, node_tail: float, coef_tail: float
     ) -> tuple[Intervals, Intervals]:
         if not isinstance(span, RegionSpan):
-            return Model(self.y, self.family, self.observed, span, design).intervals(
+            return RefitModel(self.y, self.family, self.observed, span, design).intervals(
                 self.variance, node_tail, coef_tail
             )
         # A region whose counts are all zero says nothing of the covariates, and has an exact limit.
         with np.errstate(all="ignore"):
             eta = self.family.link(self._pool(span))
         at_boundary = np.isinf(eta)[span.regions]
-        model = Model(self.y, self.family, self.observed & ~at_boundary, span, design)
+        model = RefitModel(self.y, self.family, self.observed & ~at_boundary, span, design)
         nodes, coef = model.intervals(self.variance, node_tail, coef_tail)
         if at_boundary.any():
             offsets = 0.0 if design is None else design @ np.nan_to_num(coef.estimate)
@@ -90,7 +90,7 @@ class ThinnedEvidence:
 
     def _standard_errors(self, regions: RegionSpan, eta: FloatArray) -> FloatArray:
         used = self.observed & np.isfinite(eta)[regions.regions]
-        model = Model(self.y, self.family, used, regions, None)
+        model = RefitModel(self.y, self.family, used, regions, None)
         by_region = np.empty(len(eta))
         by_region[regions.regions] = model.pooled_standard_errors(eta[regions.regions], self.variance)
         return by_region

@@ -10,7 +10,7 @@ import pandas as pd
 from graphfission.core.errors import counted
 
 if TYPE_CHECKING:
-    from graphfission.inference.result import IntervalResult
+    from graphfission.results.intervals import IntervalResult
 
 _WIDTH = 100
 _MOST_FINDINGS_A_SIDE = 5

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, import_extra, list_some
-from graphfission.io.formulas import guard_formulas
+from graphfission.io.tables.formulas import guard_formulas
 
 SUMMARY = "summary.json"
 SUMMARY_FORMAT = 1

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from graphfission.analysis.averaged import Analysis
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.families.data import NodeData
-from graphfission.inference.evidence import Intervals
-from graphfission.inference.one_split import Inference
-from graphfission.inference.result import IntervalResult, sides_of
+from graphfission.data.node_data import NodeData
+from graphfission.inference.held_back import Intervals
 from graphfission.inference.wording import percent
 from graphfission.report.scales import BLANK, Codes, Scale, transform_for, verdict_codes
+from graphfission.results.analysis import Analysis
+from graphfission.results.inference import Inference
+from graphfission.results.intervals import IntervalResult, sides_of
 from graphfission.selection.filter_cv import TrendFilterCV
 
 Reportable = IntervalResult | TrendFilterCV

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfission.analysis.averaged import Analysis
 from graphfission.core.arrays import FloatArray
 from graphfission.report.content import Reportable
+from graphfission.results.analysis import Analysis
 from graphfission.selection.filter_cv import TrendFilterCV
 
 _COLOURS = ("#2a6db0", "#cf4f27", "#1b8a72", "#8456a8", "#a07800", "#5d6672")
@@ -51,17 +51,17 @@ def read_curves(result: Reportable) -> Curves | None:
     """None for a result that tuned nothing itself."""
     if isinstance(result, TrendFilterCV):
         return candidate_curves(result)
-    if not isinstance(result, Analysis) or not result._tunings:
+    if not isinstance(result, Analysis) or not result._choices:
         return None
     lines = [
         Line(
-            lams := tuning.curve.lams,
-            tuning.curve.errors.mean(axis=1),
-            int(np.argmin(abs(lams - tuning.lam))),
+            lams := choice.curve.lams,
+            choice.curve.errors.mean(axis=1),
+            int(np.argmin(abs(lams - choice.lam))),
         )
-        for tuning in result._tunings[:_MOST_SPLITS]
+        for choice in result._choices[:_MOST_SPLITS]
     ]
-    which = f" of the first {_MOST_SPLITS}" if len(result._tunings) > _MOST_SPLITS else ""
+    which = f" of the first {_MOST_SPLITS}" if len(result._choices) > _MOST_SPLITS else ""
     caption = (
         f"A line for each split{which}, from its selection part alone. A dot marks the chosen lam. "
         "A larger lam gives a smoother map."

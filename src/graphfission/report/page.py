@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, list_some
-from graphfission.inference.result import IntervalResult
 from graphfission.inference.wording import percent
 from graphfission.report import sections
 from graphfission.report.content import Reportable
@@ -24,6 +23,7 @@ from graphfission.report.curves import read_curves
 from graphfission.report.payload import build_payload
 from graphfission.report.scales import N_SHADES, PALETTE, verdict_colour
 from graphfission.report.scene import MOST_NODES, compose
+from graphfission.results.intervals import IntervalResult
 
 _MOST_NODES_IN_NOTEBOOK = 50_000  # Each output is saved in the notebook's file.
 _SCRIPTS = (

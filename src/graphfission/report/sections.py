@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from graphfission import __version__
-from graphfission.inference.result import IntervalResult
 from graphfission.inference.wording import describe_run, name_members, numbers, with_interval
 from graphfission.report.content import Content, Reportable
 from graphfission.report.curves import Curves
 from graphfission.report.scales import LINEAR, LOG, Scale
+from graphfission.results.intervals import IntervalResult
 from graphfission.selection.filter_cv import TrendFilterCV
 
 MOST_ROWS = 5_000

@@ -16,10 +16,10 @@ from graphfission.core.labels import refuse_nodes
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
+from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
-from graphfission.families.data import NodeData, read_data
 from graphfission.graph.graph import Graph
-from graphfission.noise import tuning_sd
+from graphfission.noise.sd import tuning_sd
 from graphfission.selection.noise_level import with_tuning_sd
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable

@@ -15,14 +15,14 @@ from graphfission.core.labels import as_floats
 from graphfission.core.options import MOST_PARTS, check_order, finite_number, one_of, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
+from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
-from graphfission.families.data import NodeData, read_data
 from graphfission.graph.graph import Graph
-from graphfission.noise import NoNoiseError
-from graphfission.selection.judges import METHODS
+from graphfission.noise.sd import NoNoiseError
+from graphfission.selection.error_estimators import METHODS
 from graphfission.selection.noise_level import with_tuning_sd
 from graphfission.selection.rules import RULES
-from graphfission.selection.tuning import Tuned, tune
+from graphfission.selection.tuning import TunedFilter, tune
 from graphfission.trend.filter import publish_fit
 
 Option = TypeVar("Option")
@@ -194,7 +194,7 @@ def _with_noise_level(data: NodeData, orders: list[int]) -> NodeData:
         return data.with_part(data.y, data.family._replace(sd=1.0))
 
 
-def _warn_about_curve(tuned: Tuned, *, is_users_grid: bool) -> None:
+def _warn_about_curve(tuned: TunedFilter, *, is_users_grid: bool) -> None:
     curve = tuned.curves[tuned.order, tuned.l1_ratio]
     unconverged = curve.lams[~curve.converged & (is_users_grid | (curve.lams == tuned.lam))]
     if len(unconverged):

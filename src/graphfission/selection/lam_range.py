@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
-from graphfission.families.covariates import centre_within
-from graphfission.families.data import NodeData
-from graphfission.trend.problem import Problem
-from graphfission.trend.target import Target
+from graphfission.data.covariates import centre_within
+from graphfission.data.node_data import NodeData
+from graphfission.trend.problem import TrendProblem
+from graphfission.trend.solver_input import SolverInput
 
 
 @dataclass(frozen=True)
@@ -21,17 +21,19 @@ class LamRange:
     top: float
 
 
-def lam_range(problem: Problem, data: NodeData, *, needs_top: bool) -> LamRange:
+def lam_range(problem: TrendProblem, data: NodeData, *, needs_top: bool) -> LamRange:
     """The unit is the lam at which the penalty's pull on a node matches that of the noise."""
-    target = Target(data.graph, data.y, data.family)
+    solver_input = SolverInput(data.graph, data.y, data.family)
     difference, row_weights = data.graph.difference(problem.order), data.graph._row_weights(problem.order)
-    if not target.observed.any() or difference.count_nonzero() == 0:
+    if not solver_input.observed.any() or difference.count_nonzero() == 0:
         return LamRange(1.0, 2.0, (0,), 1.0)  # No lam changes the fit.
 
-    gradient, _ = target.loss().derivatives(target.start)
+    gradient, _ = solver_input.loss().derivatives(solver_input.start)
     with np.errstate(all="ignore"):
-        curvature = np.where(target.observed, data.family._expected_curvature(data.y, target.start), 0.0)
-    mean_curvature = float(curvature[target.observed].mean()) or 1.0
+        curvature = np.where(
+            solver_input.observed, data.family._expected_curvature(data.y, solver_input.start), 0.0
+        )
+    mean_curvature = float(curvature[solver_input.observed].mean()) or 1.0
     squared_norms = difference.multiply(difference).sum(axis=1) / data.graph.n_nodes
     l1_unit = np.sqrt(mean_curvature * data.family._dispersion(data.y) / (squared_norms @ row_weights**2))
     l2_unit = mean_curvature / (squared_norms @ row_weights)
@@ -44,7 +46,7 @@ def lam_range(problem: Problem, data: NodeData, *, needs_top: bool) -> LamRange:
     return LamRange(unit, 2.0, start, top)
 
 
-def _flattening_lam(problem: Problem, gradient: FloatArray, curvature: FloatArray) -> float:
+def _flattening_lam(problem: TrendProblem, gradient: FloatArray, curvature: FloatArray) -> float:
     """A lam at which the L1 fit is constant: the largest entry of a u with ``Δᵀu = −gradient``."""
     graph = problem.graph
     if problem.design is not None:  # One Newton step for the covariates, which is exact for square loss.

@@ -7,10 +7,10 @@ import numpy as np
 from graphfission.core.errors import InputError
 from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
-from graphfission.families.data import NodeData, read_data
+from graphfission.data.node_data import NodeData, read_data
 from graphfission.graph.graph import Graph
-from graphfission.noise import tuning_sd, unit_differences
-from graphfission.trend.problem import Fit, Problem
+from graphfission.noise.sd import tuning_sd, unit_differences
+from graphfission.trend.problem import Fit, TrendProblem
 
 
 def estimate_noise(
@@ -42,7 +42,7 @@ def estimate_noise(
     n_observed = np.count_nonzero(data.has_data)
     lam = np.sqrt(n_observed * np.log(n_observed)) / 2  # Their √(log n / n), on our scale.
     with one_blas_thread:
-        fit = Problem(data.graph, order, 1.0, data.design).fit(data.y, data.family, lam)
+        fit = TrendProblem(data.graph, order, 1.0, data.design).fit(data.y, data.family, lam)
     fit.warn_if_unconverged()
     return residual_sd(data, fit)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.selection.judges import Judge
+from graphfission.selection.error_estimators import ErrorEstimator
 from graphfission.selection.lam_range import LamRange
 from graphfission.selection.rules import acceptable, choose, standard_errors
 
@@ -29,13 +29,13 @@ class Curve:
         return choose(self.errors, -self.lams, rule)
 
 
-def evaluate(judge: Judge, lams: FloatArray) -> Curve:
-    return Curve(lams, *judge.errors(lams.tolist()))
+def evaluate(estimator: ErrorEstimator, lams: FloatArray) -> Curve:
+    return Curve(lams, *estimator.errors(lams.tolist()))
 
 
-def search(judge: Judge, span: LamRange, rule: str) -> Curve:
+def search(estimator: ErrorEstimator, span: LamRange, rule: str) -> Curve:
     """Most of a fixed grid is far from the best lam, and its large lams cost the most."""
-    tried = _Trials(judge, span)
+    tried = _Trials(estimator, span)
     tried.add(
         span.start
         if span.start[-1] <= tried.highest
@@ -53,8 +53,8 @@ def search(judge: Judge, span: LamRange, rule: str) -> Curve:
 class _Trials:
     """The powers of the step that have been tried, rising, with their errors."""
 
-    def __init__(self, judge: Judge, span: LamRange) -> None:
-        self._judge = judge
+    def __init__(self, estimator: ErrorEstimator, span: LamRange) -> None:
+        self._estimator = estimator
         self._span = span
         self._results: dict[float, tuple[FloatArray, bool]] = {}
         factor = np.clip(span.top / span.unit, span.step**_LOWEST_POWER, _HIGHEST_FACTOR)
@@ -63,7 +63,7 @@ class _Trials:
     def add(self, powers: Iterable[float]) -> None:
         new = sorted({float(power) for power in powers if power >= _LOWEST_POWER} - self._results.keys())
         if new:
-            errors, converged = self._judge.errors(
+            errors, converged = self._estimator.errors(
                 [self._span.unit * self._span.step**power for power in new]
             )
             self._results.update(zip(new, zip(errors, converged, strict=True), strict=True))

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.families.data import NodeData
-from graphfission.selection.judges import make_judge
+from graphfission.data.node_data import NodeData
+from graphfission.selection.error_estimators import error_estimator
 from graphfission.selection.lam_range import lam_range
 from graphfission.selection.rules import error_columns
 from graphfission.selection.search import Curve, evaluate, search
-from graphfission.trend.problem import Fit, Problem
+from graphfission.trend.problem import Fit, TrendProblem
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TunedFilter:
     """Every curve that was traced, and the refit at the choice."""
 
     curves: dict[tuple[int, float], Curve]
@@ -54,20 +54,20 @@ def tune(
     rule: str = "min",
     method: str = "thinning",
     n_jobs: int | None = 1,
-) -> Tuned:
+) -> TunedFilter:
     """Every candidate sees the same folds. The lowest curve wins, and the rule picks lam along it."""
 
     def trace(order: int, l1_ratio: float) -> Curve:
-        problem = Problem(data.graph, order, l1_ratio, data.design)
-        judge = make_judge(method, problem, data, n_folds, seed, n_jobs)
+        problem = TrendProblem(data.graph, order, l1_ratio, data.design)
+        estimator = error_estimator(method, problem, data, n_folds, seed, n_jobs)
         if lams is not None:
-            return evaluate(judge, lams)
+            return evaluate(estimator, lams)
         # The top costs a Cholesky factor, which minimum cuts otherwise do without.
-        return search(judge, lam_range(problem, data, needs_top=not judge.is_exact), rule)
+        return search(estimator, lam_range(problem, data, needs_top=not estimator.is_exact), rule)
 
     curves = {candidate: trace(*candidate) for candidate in product(orders, l1_ratios)}
     order, l1_ratio = min(curves, key=lambda candidate: np.min(curves[candidate].errors.mean(axis=1)))
     curve = curves[order, l1_ratio]
     lam = float(curve.lams[curve.choice(rule)])
-    fit = Problem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
-    return Tuned(curves, order, l1_ratio, lam, fit)
+    fit = TrendProblem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
+    return TunedFilter(curves, order, l1_ratio, lam, fit)

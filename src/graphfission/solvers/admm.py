@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from graphfission.core.arrays import FloatArray
-from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.factor import Factor
 from graphfission.solvers.cholesky.lanes import LANES, zeros
 from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
 from graphfission.solvers.loss import Loss, SquareLoss
-from graphfission.solvers.problem import Problem
+from graphfission.solvers.newton_problem import NewtonProblem
 from graphfission.solvers.system import TrendSystem
 
 FEWEST_NODES_FOR_ADMM = 50_000
@@ -31,7 +31,7 @@ _SETTLED = {1: 0.01, 2: 0.003}  # By order: how far a fit may move between check
 class _Thresholding:
     """The step in z at order 1."""
 
-    def __init__(self, problem: Problem, loss: SquareLoss) -> None:
+    def __init__(self, problem: NewtonProblem, loss: SquareLoss) -> None:
         self.analysis = problem.analysis
         difference = problem.system.penalised
         lengths = np.sqrt(difference.power(2).sum(axis=1))
@@ -57,7 +57,9 @@ class _Fusing:
     def __init__(self, system: TrendSystem, losses: Sequence[SquareLoss]) -> None:
         self._linked = np.flatnonzero(system.component_groups.sizes[system.components] > 1)
         identity = sparse.eye_array(system.n_nodes, format="csr")
-        self.analysis = Analysis(sparse.vstack([identity, system.laplacian[self._linked]], format="csr"))
+        self.analysis = SymbolicAnalysis(
+            sparse.vstack([identity, system.laplacian[self._linked]], format="csr")
+        )
         size = len(self._linked)
         graph = CutGraph(size, np.searchsorted(self._linked, system.edges), system.row_weights)
         self._paths = [FusedLassoPath(graph, np.zeros(size), np.ones(size)) for _ in losses]
@@ -86,7 +88,7 @@ class SharedFactorFits:
         self._states = [(np.zeros(shape), np.zeros(shape), np.inf) for _ in self._blocks]
 
     @classmethod
-    def if_faster(cls, problem: Problem, losses: Sequence[Loss]) -> "SharedFactorFits | None":
+    def if_faster(cls, problem: NewtonProblem, losses: Sequence[Loss]) -> "SharedFactorFits | None":
         """The solver, if it applies and would beat the interior-point method."""
         system, analysis = problem.system, problem.analysis
         squares = [loss for loss in losses if isinstance(loss, SquareLoss) and loss.observed.any()]

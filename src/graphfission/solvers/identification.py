@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.factor import Factor
 from graphfission.solvers.null_space import NullSpace
 
@@ -29,7 +29,7 @@ def identified(space: NullSpace, observed: BoolArray) -> NullSpace:
     block = block[rows]
     norms = system.row_norms[np.searchsorted(system.penalised_rows, rows)]
     block = sparse.csr_array(block / norms[:, None])
-    factor = Factor(Analysis(block))
+    factor = Factor(SymbolicAnalysis(block))
     active = space.active.copy()
     active[rows] = _deactivate(block, factor, active[rows])
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.factor import Factor
 from graphfission.solvers.groups import Groups
 
@@ -52,4 +52,4 @@ class LaplacianSolver:
         nodes = np.concatenate([np.column_stack([edges.row, edges.col]).ravel(), grounded])
         starts = np.concatenate([2 * np.arange(edges.nnz), 2 * edges.nnz + np.arange(len(grounded) + 1)])
         operator = sparse.csr_array((entries, nodes, starts), shape=(len(starts) - 1, n_nodes))
-        return Factor(Analysis(operator)).refactor(np.concatenate([-edges.data, springs])).solve
+        return Factor(SymbolicAnalysis(operator)).refactor(np.concatenate([-edges.data, springs])).solve

@@ -26,7 +26,7 @@ from graphfission.solvers.cholesky.lanes import (
 )
 from graphfission.solvers.cholesky.substitution import multiply
 from graphfission.solvers.loss import Loss, SquareLoss
-from graphfission.solvers.problem import Problem
+from graphfission.solvers.newton_problem import NewtonProblem
 
 # No row may outweigh the loss's curvature by more than this, or rounding may wipe the loss out of the
 # Newton matrix. The cap is a proximal term on the dual, so it changes the path but not the limit.
@@ -70,7 +70,7 @@ class Newton:
     Attributes
     ----------
     variables, step
-        See `Problem`.
+        See `NewtonProblem`.
     image, change
         The operator A times those: eta less its start at the nodes, then the jumps at the rows.
     multipliers
@@ -81,7 +81,7 @@ class Newton:
         The same `Numbers`, shaped for kernels and indexed by lane.
     """
 
-    def __init__(self, problem: Problem, lanes: int = 1, *, square: bool) -> None:
+    def __init__(self, problem: NewtonProblem, lanes: int = 1, *, square: bool) -> None:
         self.problem, self.lanes, self.square = problem, lanes, square
         n_nodes, analysis = problem.n_nodes, problem.analysis
         self.factor = Factor(analysis, lanes)

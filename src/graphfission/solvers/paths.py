@@ -13,7 +13,7 @@ from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.cholesky.lanes import LANES, lane_of
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.newton import Newton, WarmStart
-from graphfission.solvers.problem import Problem
+from graphfission.solvers.newton_problem import NewtonProblem
 from graphfission.solvers.system import TrendSystem
 
 Fit = tuple[int, int, FloatArray, bool]
@@ -70,7 +70,7 @@ class FoldPaths:
         covariates: FloatArray | None = None,
     ) -> None:
         self._losses = list(losses)
-        self._problem = problem = Problem(system, l1_ratio, covariates)
+        self._problem = problem = NewtonProblem(system, l1_ratio, covariates)
         self._shared_factor = SharedFactorFits.if_faster(problem, self._losses)
         bytes_each = 8 * (problem.n_nodes + 3 * problem.n_rows) * max(len(losses), 1)
         kept = int(np.clip(_WARM_START_BYTES // bytes_each, 1, _MOST_WARM_STARTS))
@@ -90,7 +90,7 @@ class FoldPaths:
 class _Sweep:
     """The interior-point fits of one call, and their workspace, which is freed with it."""
 
-    def __init__(self, problem: Problem, losses: list[Loss], history: _History, n_fits: int) -> None:
+    def __init__(self, problem: NewtonProblem, losses: list[Loss], history: _History, n_fits: int) -> None:
         self._problem, self._losses, self._history = problem, losses, history
         analysis = problem.analysis
         lane_bytes = LANES * (analysis.factor_bytes + _BYTES_PER_ROW * analysis.n_rows)

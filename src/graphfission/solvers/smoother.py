@@ -5,8 +5,8 @@ from scipy import linalg
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.solvers.cholesky.factor import Factor
+from graphfission.solvers.newton_problem import NewtonProblem
 from graphfission.solvers.null_space import NullSpace
-from graphfission.solvers.problem import Problem
 from graphfission.solvers.system import TrendSystem
 
 # Weights that stand in for a held row, relative to the data's. The error is a bias that falls with the
@@ -29,7 +29,7 @@ def smoother_trace(
     """
     if not weights.any():
         return 0.0
-    problem = Problem(system, l1_ratio, covariates)
+    problem = NewtonProblem(system, l1_ratio, covariates)
     factor = Factor(problem.analysis)
     ridge = lam * (1 - l1_ratio) * system.row_weights
     free = active[system.penalised_rows]

@@ -10,7 +10,7 @@ from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.newton import Newton
-from graphfission.solvers.problem import Problem
+from graphfission.solvers.newton_problem import NewtonProblem
 from graphfission.solvers.system import TrendSystem
 
 TOLERANCE = 1e-7
@@ -47,7 +47,7 @@ def solve(
 
     With pure L2, every row that is not empty counts as active.
     """
-    problem = Problem(system, l1_ratio, covariates)
+    problem = NewtonProblem(system, l1_ratio, covariates)
     newton = Newton(problem, square=isinstance(loss, SquareLoss))
     all_rows = np.full(problem.n_rows, l1_ratio == 0)
     if not newton.set_loss(0, loss):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.graph.operators import incidence
-from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.ordering import fill_reducing_order
 from graphfission.solvers.cholesky.product import ProductAnalysis
 from graphfission.solvers.groups import Groups
@@ -65,7 +65,7 @@ class TrendSystem:
         self.component_groups = Groups(components)
         self.laplacian_solver = LaplacianSolver(laplacian, components)
         self.penalised_rows = np.flatnonzero(np.diff(self.difference.indptr))
-        self._analysis: Analysis | None = None
+        self._analysis: SymbolicAnalysis | None = None
         self._lock = Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class TrendSystem:
         lengths = np.diff(self.penalised.indptr).astype(float)
         return bool(lengths @ lengths > _LONG_ROW * lengths.sum())
 
-    def analysis(self, covariates: FloatArray | None = None) -> Analysis:
+    def analysis(self, covariates: FloatArray | None = None) -> SymbolicAnalysis:
         """The analysis of ``A = [[I, X], [Δ, 0]]``, which takes (β, γ) to (eta, Δβ)."""
         with self._lock:
             if self._analysis is None:
@@ -108,7 +108,7 @@ class TrendSystem:
         dense_last = self.n_nodes + np.arange(covariates.shape[1])
         return self._analyse(covariates, np.concatenate([np.argsort(self._analysis.position), dense_last]))
 
-    def _analyse(self, covariates: FloatArray, order: IntArray | None) -> Analysis:
+    def _analyse(self, covariates: FloatArray, order: IntArray | None) -> SymbolicAnalysis:
         identity = sparse.eye_array(self.n_nodes, format="csr")
 
         def stacked(lower: sparse.csr_array) -> sparse.csr_array:
@@ -117,7 +117,7 @@ class TrendSystem:
             return sparse.block_array([[identity, sparse.csr_array(covariates)], [lower, None]], format="csr")
 
         if self.order % 2 or not self.has_hubs:
-            return Analysis(stacked(self.penalised), order)
+            return SymbolicAnalysis(stacked(self.penalised), order)
 
         power = self.laplacian
         for _ in range(self.order // 2 - 1):

@@ -9,11 +9,11 @@ from sklearn.base import BaseEstimator
 from graphfission.core.labels import is_labelled
 from graphfission.core.options import check_order, finite_number
 from graphfission.core.parallel import one_blas_thread
+from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
-from graphfission.families.data import NodeData, read_data
 from graphfission.graph.graph import Graph
 from graphfission.trend.basis import Basis
-from graphfission.trend.problem import Fit, Problem
+from graphfission.trend.problem import Fit, TrendProblem
 
 
 class TrendFilter(BaseEstimator):
@@ -63,7 +63,7 @@ class TrendFilter(BaseEstimator):
         l1_ratio = finite_number("l1_ratio", self.l1_ratio, 0, 1)
         data = read_data(graph, y, family, covariates)
         with one_blas_thread:
-            fit = Problem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
+            fit = TrendProblem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
         publish_fit(self, fit, data)
         return self
 

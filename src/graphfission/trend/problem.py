@@ -13,9 +13,9 @@ from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
 from graphfission.solvers.solve import TOLERANCE, solve
 from graphfission.solvers.system import TrendSystem
 from graphfission.trend.region_span import RegionSpan, nearest_of
+from graphfission.trend.solver_cache import cut_graph, trend_system
+from graphfission.trend.solver_input import SolverInput
 from graphfission.trend.span import Span
-from graphfission.trend.structures import cut_graph, trend_system
-from graphfission.trend.target import Target
 from graphfission.trend.trend_span import TrendSpan
 
 
@@ -39,7 +39,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Problem:
+class TrendProblem:
     graph: Graph
     order: int
     l1_ratio: float = 1.0
@@ -49,31 +49,35 @@ class Problem:
     def system(self) -> TrendSystem:
         return trend_system(self.graph, self.order)
 
-    def cut_path(self, target: Target) -> FusedLassoPath | None:
+    def cut_path(self, solver_input: SolverInput) -> FusedLassoPath | None:
         """The exact minimum-cut solver, where it applies."""
-        squares = target.squares() if self.order == 0 and self.l1_ratio == 1 and self.design is None else None
+        squares = (
+            solver_input.squares() if self.order == 0 and self.l1_ratio == 1 and self.design is None else None
+        )
         return None if squares is None else FusedLassoPath(cut_graph(self.graph), *squares)
 
     def fit(self, y: FloatArray, family: Family, lam: float) -> Fit:
-        target = Target(self.graph, y, family)
+        solver_input = SolverInput(self.graph, y, family)
         if lam == 0:
-            return self._unpenalised(target)
-        path = self.cut_path(target)
+            return self._unpenalised(solver_input)
+        path = self.cut_path(solver_input)
         if path is None:
-            found = solve(self.system, target.loss(), lam, l1_ratio=self.l1_ratio, covariates=self.design)
+            found = solve(
+                self.system, solver_input.loss(), lam, l1_ratio=self.l1_ratio, covariates=self.design
+            )
             eta = found.trend if self.design is None else found.trend + self.design @ found.coef
             return self._fit(
-                target.fitted_from_eta(eta), found.coef, found.active, found.gap, found.converged
+                solver_input.fitted_from_eta(eta), found.coef, found.active, found.gap, found.converged
             )
 
         levels = path.solve(lam)
         active = levels[self.graph.edges[:, 0]] != levels[self.graph.edges[:, 1]]
-        fitted = target.fitted_from_squares(levels)
-        eta = target.eta_of(fitted)
+        fitted = solver_input.fitted_from_squares(levels)
+        eta = solver_input.eta_of(fitted)
         # Where the levels fall as eta rises, as the gamma's do, the flow runs the other way.
         direction = np.sign(np.diff(family._from_squares(np.array([0.25, 0.5])))[0])
         gap = relative_gap(
-            target.loss(),
+            solver_input.loss(),
             self.graph.difference(0),
             self.graph.weights,
             lam,
@@ -84,14 +88,16 @@ class Problem:
         )
         return self._fit(fitted, np.empty(0), active, gap, gap <= TOLERANCE)
 
-    def _unpenalised(self, target: Target) -> Fit:
+    def _unpenalised(self, solver_input: SolverInput) -> Fit:
         if self.design is not None:
             raise InputError("With lam = 0 the trend takes up all the data, and leaves the covariates none.")
-        nearest, steps = nearest_of(target.family._has_data(target.y), self.graph.adjacency)
-        fitted = np.where(np.isfinite(steps), target.family._raw_estimate(target.y)[nearest.clip(0)], np.nan)
+        nearest, steps = nearest_of(solver_input.family._has_data(solver_input.y), self.graph.adjacency)
+        fitted = np.where(
+            np.isfinite(steps), solver_input.family._raw_estimate(solver_input.y)[nearest.clip(0)], np.nan
+        )
         difference = self.graph.difference(self.order)
         with np.errstate(all="ignore"):  # Zero counts are put far below every other eta.
-            eta = np.nan_to_num(target.family.link(fitted), posinf=1e3, neginf=-1e3)
+            eta = np.nan_to_num(solver_input.family.link(fitted), posinf=1e3, neginf=-1e3)
         active = np.abs(difference @ eta) > 8 * np.finfo(float).eps * (abs(difference) @ np.abs(eta))
         return self._fit(fitted, np.empty(0), active, 0.0, True)
 

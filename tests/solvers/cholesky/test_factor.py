@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.factor import Factor
 from graphfission.solvers.cholesky.lanes import LANES, zeros
 
@@ -14,7 +14,7 @@ def test_it_agrees_with_dense_algebra(size, per_row):
     dense = np.vstack([np.eye(size), np.zeros((size, size))])
     for row in dense[size:]:
         row[rng.choice(size, per_row, replace=False)] = rng.normal(size=per_row)
-    analysis = Analysis(sparse.csr_array(dense))
+    analysis = SymbolicAnalysis(sparse.csr_array(dense))
     weights, forces, change = (zeros(2 * size, LANES) for _ in range(3))
     weights[:], forces[:] = rng.uniform(0.1, 10, weights.shape), rng.normal(size=forces.shape)
     Factor(analysis, LANES).refactor(weights).respond(forces, zeros(size, LANES), change)
@@ -31,5 +31,5 @@ def test_it_agrees_with_dense_algebra(size, per_row):
 def test_a_singular_matrix_still_solves_a_consistent_system():
     operator = sparse.csr_array(np.diff(np.eye(20), axis=0))
     rhs = np.arange(20.0) - 9.5
-    solved = Factor(Analysis(operator)).refactor(np.ones(19)).solve(rhs)
+    solved = Factor(SymbolicAnalysis(operator)).refactor(np.ones(19)).solve(rhs)
     np.testing.assert_allclose(operator.T @ (operator @ solved), rhs, atol=1e-9)

@@ -10,7 +10,7 @@ from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.blueprint import node_index
 from graphfission.graph.limits import check_size
-from graphfission.io.numbers import INTEGER_ID
+from graphfission.io.tables.numbers import INTEGER_ID
 
 Weight = str | Literal[False] | None
 

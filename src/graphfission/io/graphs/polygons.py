@@ -15,7 +15,7 @@ import numpy as np
 from graphfission.core.errors import InputError, import_extra, list_some, warn
 from graphfission.graph.graph import Graph
 from graphfission.graph.limits import check_size
-from graphfission.io.table import Table
+from graphfission.io.tables.table import Table
 from graphfission.io.text import MAX_TABLE_BYTES, PathLike, check_bytes, reading
 
 _SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".geoparquet"}

@@ -6,10 +6,10 @@ from typing import Literal, get_args
 from graphfission.core.errors import InputError
 from graphfission.graph.blueprint import Blueprint, Merge
 from graphfission.graph.graph import Graph
-from graphfission.io.edge_list import read_edge_list
 from graphfission.io.graph_signs import Format
 from graphfission.io.graphs.census import parse_census
 from graphfission.io.graphs.detect import detect_format
+from graphfission.io.graphs.edge_list import read_edge_list
 from graphfission.io.graphs.fields import Weight
 from graphfission.io.graphs.graphml import parse_graphml
 from graphfission.io.graphs.gwt import parse_gwt

@@ -50,7 +50,7 @@ class Supernodes(NamedTuple):
     next_sibling: IntArray
 
 
-class Analysis:
+class SymbolicAnalysis:
     """The structure of the factor for a sparse operator A. Immutable.
 
     Attributes

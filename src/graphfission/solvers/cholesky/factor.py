@@ -3,7 +3,7 @@
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
-from graphfission.solvers.cholesky.analysis import Analysis
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.inversion import quadratic_forms
 from graphfission.solvers.cholesky.lanes import LANES, zeros
 from graphfission.solvers.cholesky.memory import require_memory
@@ -18,7 +18,7 @@ class Factor:
     matrix also solves for a vector in every lane. Only `refactor` changes the factor.
     """
 
-    def __init__(self, analysis: Analysis, lanes: int = 1) -> None:
+    def __init__(self, analysis: SymbolicAnalysis, lanes: int = 1) -> None:
         self.analysis = analysis
         self._storage = Storage(
             panels=zeros(analysis.supernodes.panel_start[-1] + OVERRUN, lanes),

@@ -62,7 +62,7 @@ def factorise(
     weights: FloatArray,
     storage: Storage,
 ) -> None:
-    """Fill ``storage`` with the Cholesky factor of the matrix that `Analysis.terms` describes.
+    """Fill ``storage`` with the Cholesky factor of the matrix that `SymbolicAnalysis.terms` describes.
 
     A pivot lost to rounding is replaced by a small positive one, so this never fails: the result is the
     factor of a nearby definite matrix, and the callers' iterations correct for that.

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.solvers.cholesky.analysis import Analysis, Compressed, with_columns_at
+from graphfission.solvers.cholesky.analysis import Compressed, SymbolicAnalysis, with_columns_at
 
 
-class ProductAnalysis(Analysis):
+class ProductAnalysis(SymbolicAnalysis):
     """The analysis of ``A = outer @ inner``, whose matrix is formed as ``innerᵀ (outerᵀ W outer) inner``.
 
     At even order each edge at a hub has a row as long as the hub's degree d, and summing their outer

@@ -1,1 +1,0 @@
-"""The whole recipe, averaged over splits."""

@@ -1,1 +1,0 @@
-"""Checks of the family against the data."""

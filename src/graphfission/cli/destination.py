@@ -1,0 +1,94 @@
+"""What the commands write into --out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from graphfission import __version__
+from graphfission.cli.dataset import Dataset
+from graphfission.cli.options import Inputs, command_line
+from graphfission.cli.terminal import notes
+from graphfission.core.errors import InputError
+from graphfission.io import output
+
+
+@dataclass
+class Destination:
+    """One run's folder of results.
+
+    Parameters
+    ----------
+    inputs
+        Files that must not be overwritten.
+    command
+        The shell line that repeats the run.
+    geo
+        The value of --geo.
+    """
+
+    folder: Path
+    inputs: list[Path] = field(default_factory=list)
+    command: str | None = None
+    geo: str | None = None
+
+    @classmethod
+    def of_command(cls, folder: Path, inputs: Inputs, geo: str | None = None) -> "Destination":
+        """Where the running command writes."""
+        return cls(folder, [path for path in (inputs.nodes, inputs.graph) if path], command_line(), geo)
+
+    def check(self, dataset: Dataset, names: list[str]) -> None:
+        """Refuse, before the long work, what would fail after it."""
+        if self.geo not in (None, "none") and dataset.graph.geometry is None:
+            raise InputError(f"--geo {self.geo} needs polygons, as NODES or as GRAPH. Leave it out.")
+        names = [*names, output.SUMMARY, *self._map_name(dataset)]
+        output.check_destination(self.folder, names, self.inputs, self.command)
+
+    @contextmanager
+    def writing(self, dataset: Dataset, summary: dict[str, Any]) -> Iterator[Path]:
+        """Give the folder to write into. Then add summary.json, move all into place and say so."""
+        graph = dataset.graph
+        with output.staged(self.folder, self.inputs) as folder:
+            yield folder
+            data = {
+                "value": dataset.y.name,
+                "n_nodes": graph.n_nodes,
+                "n_edges": graph.n_edges,
+                "n_components": graph.n_components,
+                "n_without_data": dataset.y.isna().sum(),
+            }
+            header = {"version": __version__, "command": self.command, "data": data}
+            output.write_summary(folder, {**header, **summary, "warnings": notes().messages})
+            names = sorted(path.name for path in folder.iterdir())
+        notes().show()
+        click.echo(f"Wrote {', '.join(names)} in {self.folder}", err=True)
+
+    def write_nodes(self, dataset: Dataset, columns: pd.DataFrame, folder: Path) -> None:
+        """Write nodes.csv, and the same with polygons where there are any."""
+        frame = with_ids(dataset, columns)
+        output.write_csv(frame, folder / "nodes.csv")
+        for name in self._map_name(dataset):
+            assert dataset.graph.geometry is not None
+            output.write_shapes(frame, dataset.graph.geometry, dataset.graph.crs, folder / name)
+
+    def _map_name(self, dataset: Dataset) -> list[str]:
+        wanted = dataset.graph.geometry is not None and self.geo != "none"
+        return [f"nodes.{self.geo or 'geojson'}"] if wanted else []
+
+
+def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:
+    """Per-node columns, after the nodes' ids and names."""
+    frame = columns.reset_index(drop=True)
+    if dataset.names is not None and "name" not in frame:
+        frame.insert(0, "name", dataset.names.to_numpy())
+    frame.insert(0, "id", dataset.graph.nodes)
+    return frame
+
+
+def with_index(frame: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame:
+    """A table whose index has become its first column."""
+    return frame.rename_axis(name).reset_index()

@@ -1,0 +1,1 @@
+"""A user's y, family and covariates, checked and in node order."""

@@ -1,0 +1,106 @@
+"""The user's graph, values, family and covariates, checked once and put in one order."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import InputError, list_some, warn
+from graphfission.core.joining import join
+from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
+from graphfission.data.covariates import Covariates, read_covariates
+from graphfission.families.base import Family, check_family
+from graphfission.families.gaussian import Gaussian
+from graphfission.graph.graph import Graph
+
+_BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
+
+
+@dataclass(frozen=True)
+class NodeData:
+    """Arrays in the order of ``graph.nodes``."""
+
+    graph: Graph
+    y: FloatArray
+    family: Family
+    labelling: Labelling
+    covariates: Covariates | None = None
+
+    @property
+    def has_data(self) -> BoolArray:
+        return self.family._has_data(self.y)
+
+    @property
+    def design(self) -> FloatArray | None:
+        """The covariates, standardised."""
+        return None if self.covariates is None else self.covariates.standardised
+
+    def fingerprint(self) -> int:
+        """Tells whether two calls were given the same values."""
+        return zlib.crc32(self.y.tobytes())
+
+    def covariates_keyword(self) -> dict[str, Any]:
+        """For a user's model: the covariates as they were given, but in the graph's order."""
+        return {} if self.covariates is None else {"covariates": self.covariates.given.copy()}
+
+    def with_part(self, y: FloatArray, family: Family) -> "NodeData":
+        return replace(self, y=y, family=family)
+
+
+def read_data(
+    graph: Any, y: Any, family: Any = None, covariates: Any = None, *, several_columns: bool = False
+) -> NodeData:
+    """Check and align what the user passed. Labels that only ``y`` has become islands."""
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"graph must be a graphfission.Graph, not a {type(graph).__module__}.{type(graph).__name__}. "
+            "Build one with Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
+        )
+    family = Gaussian() if family is None else check_family(family)
+    was_reordered = False
+    if is_labelled(y) and not y.index.equals(graph.nodes):
+        graph, values, was_reordered = _join_by_label(graph, y)
+    else:
+        values = align(y, graph.nodes, "y")
+        if not is_labelled(y):
+            _warn_of_shuffled_numbering(graph.nodes)
+    if values.ndim == 2 and not several_columns:
+        raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
+
+    labelling = replace(
+        Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=family._denominator_name
+    )
+    for name, value in (family._arguments_by_node() | {"covariates": covariates}).items():
+        if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
+            labelling.warn_if_unlabelled(name)
+    family = family._checked_with(values, labelling)
+    has_data = family._has_data(values)
+    if not has_data.any():
+        raise InputError("No node has data.")
+    read = None if covariates is None else read_covariates(covariates, graph, has_data)
+    return NodeData(graph, values, family, labelling, read)
+
+
+def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:
+    joined = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
+    if not joined.labels.equals(graph.nodes):
+        graph = graph._with_labels(joined.labels)
+    values = align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
+    return graph, values, bool((np.diff(joined.rows[joined.rows >= 0]) < 0).any())
+
+
+def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
+    """An edge list names nodes in order of first appearance, but its user expects y[i] at node i."""
+    if (
+        nodes.dtype.kind in "iu"
+        and not nodes.is_monotonic_increasing
+        and nodes.min() == 0 == nodes.max() + 1 - len(nodes)
+    ):
+        warn(
+            f"y has no labels, so it was read in the order of the graph's nodes: {list_some(nodes)}. If y[i] "
+            "belongs to node i, build the graph with nodes=range(n), or pass y as a Series."
+        )

@@ -1,0 +1,60 @@
+"""What the data held back from selection can tell, whichever way they were held back."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.trend.region_span import RegionSpan
+from graphfission.trend.span import Span
+
+
+class Intervals(NamedTuple):
+    estimate: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+    def map(self, change: Callable[[FloatArray], FloatArray]) -> "Intervals":
+        return Intervals(*map(change, self))
+
+    def take(self, positions: IntArray) -> "Intervals":
+        return self.map(lambda values: values[positions])
+
+    def only(self, known: BoolArray) -> "Intervals":
+        """NaN wherever nothing is known."""
+        return self.map(lambda values: np.where(known, values, np.nan))
+
+    def where(self, replace: BoolArray, other: "Intervals") -> "Intervals":
+        return Intervals(*(np.where(replace, new, old) for old, new in zip(self, other, strict=True)))
+
+
+class HeldBack(Protocol):
+    """``tail`` is the chance allowed for each limit to err: half of one minus the level."""
+
+    @property
+    def observed(self) -> BoolArray:
+        """The nodes that have inference data."""
+
+    def pooled(self, regions: RegionSpan, tail: float) -> Intervals:
+        """For each region's pooled value."""
+
+    def p_values(self, regions: RegionSpan, reference: float) -> FloatArray:
+        """Two-sided, for each region's pooled value against the reference."""
+
+    def regression(
+        self, span: Span, design: FloatArray | None, node_tail: float, coef_tail: float
+    ) -> tuple[Intervals, Intervals]:
+        """For each node's projection on the span and the covariates, and for each coefficient."""
+
+    def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
+        """For the pooled value of region 0 less that of region 1, on the link scale."""
+
+
+def combine_limits(sides: Intervals) -> tuple[float, float]:
+    """Limits for the first less the second of independent estimates, by recovering each one's variance."""
+    estimate, lower, upper = sides
+    if np.isinf(estimate[:2]).any():  # No spread is known about an infinite centre.
+        return lower[0] - upper[1], upper[0] - lower[1]
+    down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
+    return difference - np.hypot(down[0], up[1]), difference + np.hypot(up[0], down[1])

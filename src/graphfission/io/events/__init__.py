@@ -1,0 +1,1 @@
+"""Raw points, their times, and the nodes that they count toward."""

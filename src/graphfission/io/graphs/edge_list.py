@@ -1,0 +1,202 @@
+"""Graphs from tables with one row for each edge, and the choice among the other layouts of a table."""
+
+import re
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.graph.blueprint import Merge, link
+from graphfission.graph.graph import Graph
+from graphfission.io.graphs.end_columns import END_PAIRS, end_columns
+from graphfission.io.graphs.fields import as_labels
+from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
+from graphfission.io.graphs.neighbour_table import Neighbours, as_neighbours
+from graphfission.io.tables.layout import is_number, name_key
+from graphfission.io.tables.table import Table, as_table, load
+from graphfission.io.text import PathLike
+
+# Names as short as "u" and "v" are too likely to be nodes to show where a table starts.
+_WANTED = ["weight", *(name for pair in END_PAIRS for name in pair if len(name) > 2)]
+_HEADER_WORD = re.compile(
+    r"source|target|^from|^to|from$|to$|node|vertex|neighbou?r|adjacent|origin|dest|src|dst|^id|id[12ab]?$"
+    r"|code|fips|name|county|region|district|area|gene|protein|user|^v[12]$"
+)
+_SHORTEST_EDGE_INDEX = 5  # Two shorter rows may be two edges with attributes.
+_MOST_TYPED_LABELS = 100_000  # A longer list was written by a program.
+_NETWORKX_DATA = re.compile(rb" \{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}$", re.MULTILINE)
+
+
+class NoEdgesError(InputError):
+    """A list of no edges names no nodes either, so it is a graph only beside a table."""
+
+
+def read_edge_list(
+    path: PathLike, *, weight: str | Literal[False] | None = None, merge: Merge | None = None
+) -> Graph:
+    """Read a table of edges, with or without a header.
+
+    The ends are the columns with names such as ``source`` and ``target``, or else the first two. Nodes are
+    in order of first appearance. Their labels are integers if that keeps their spelling, else text.
+    A square matrix, a table of each node's neighbours and a (2, m) edge index are recognised too.
+
+    Parameters
+    ----------
+    weight
+        The column of weights; without a header, its number from 1. By default a column named ``weight``
+        is used, and no other. False leaves it out.
+    merge
+        How to combine the weights of an edge that is listed several times.
+    """
+    path = Path(path)
+    source = load(path, _WANTED)
+    if isinstance(source, bytes) and b"}\n" in source[:10_000] and b" {" in source[:10_000]:
+        source = _without_networkx_data(source)
+    table = as_table(source, path.name, _WANTED, header_test=_is_header)
+    if not len(table):
+        raise NoEdgesError(f"{path.name} lists no edges. It needs one row for each pair of neighbours.")
+    matrix = None
+    if may_start_with_ids(table):
+        matrix = as_matrix(as_table(source, path.name, _WANTED, header_test=lambda *_: True))
+    if matrix is not None or (matrix := as_matrix(table)) is not None:
+        return Graph.from_sparse(matrix, weights=weight is not False, merge=merge)
+    if not weight and (neighbours := as_neighbours(table)):
+        return _from_neighbours(neighbours)
+    table = _as_edge_index(table) or table
+    first, second = end_columns(table, weight or None)
+    sources, targets = _ends(table, first, second)
+    weights = _weights(table, weight)
+    if isinstance(source, bytes) and b"#" in source and (commented := _commented_out(sources, targets)).any():
+        warn(f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
+        sources, targets = sources[~commented], targets[~commented]
+        weights = None if weights is None else weights[~commented]
+    labels, starts, ends = _number_nodes(sources, targets)
+    _note_look_alikes(labels, path.name)
+    return Graph(link(labels, starts, ends, weights, merge=merge))
+
+
+def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntArray, IntArray]:
+    """The labels in order of first appearance, and each edge's two positions among them."""
+    n_ends = 2 * len(sources)
+    if sources.dtype.kind == "i":
+        first, second = sources.to_numpy(), targets.to_numpy()
+        largest = max(first.max(), second.max())
+        if min(first.min(), second.min()) >= 0 and largest < 2 * n_ends:
+            # Small numbers index an array directly, in a fraction of the time that hashing takes.
+            rank = np.full(largest + 1, n_ends, dtype=np.int32)
+            np.minimum.at(rank, first, np.arange(0, n_ends, 2, dtype=np.int32))
+            np.minimum.at(rank, second, np.arange(1, n_ends, 2, dtype=np.int32))
+            present = np.flatnonzero(rank < n_ends)
+            present = present[np.argsort(rank[present], kind="stable")]
+            rank[present] = np.arange(len(present), dtype=np.int32)
+            return pd.Index(present, dtype=np.int64), rank[first], rank[second]
+    # Text stays in Arrow's storage, if that is where it is.
+    in_turn = sources.append(targets).take(np.arange(n_ends).reshape(2, -1).T.ravel())
+    positions, labels = in_turn.factorize()
+    return labels, positions[0::2], positions[1::2]
+
+
+def _note_look_alikes(labels: pd.Index, name: str) -> None:
+    """A node that was typed in two ways has become two nodes."""
+    if labels.dtype.kind == "i" or len(labels) > _MOST_TYPED_LABELS:
+        return
+    keys = labels.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    alike = keys.duplicated(keep=False)
+    if alike.any():
+        shown = labels[alike][keys[alike].argsort(kind="stable")]
+        warn(f"{name} has ids that look alike, and were kept as different nodes: {list_some(shown)}.")
+
+
+def _without_networkx_data(text: bytes) -> bytes:
+    """``networkx.write_edgelist`` ends each line with a dict of the edge's attributes."""
+    if b"'weight': " not in text:
+        return _NETWORKX_DATA.sub(b"", text)
+    return b"source target weight\n" + _NETWORKX_DATA.sub(lambda match: b" " + (match[1] or b"1"), text)
+
+
+def _is_header(first: list[str], rest: list[list[str]]) -> bool:
+    if len(first) < 2 or not first[0]:
+        return True
+    keys = [name_key(cell) for cell in first]
+    below = [cell for row in rest for cell in row[:2]]
+    named = any(a in keys and b in keys for a, b in END_PAIRS if len(a) > 1 and a.isalpha())
+    if named or (len(first) > 2 and not is_number(first[2]) and _all_numbers(rest, 2)):
+        return True
+    if len(first) > 2 and _HEADER_WORD.search(keys[0]) and _all_numbers(rest, 0):
+        return True
+    if first[0] in below or first[1] in below or any(map(is_number, first[:2])):
+        return False
+    if tuple(keys[:2]) in END_PAIRS or _all_numbers(rest, 0) or _all_numbers(rest, 1):
+        return True
+    # The first row is either a header or an edge whose nodes are not seen again soon.
+    shapes = {_shape(cell) for cell in below}
+    if len(below) >= 20 and len(shapes) == 1:
+        return _shape(first[0]) not in shapes
+    return all(_HEADER_WORD.search(key) for key in keys[:2]) and not any(
+        _HEADER_WORD.search(name_key(cell)) for cell in below[:2]
+    )
+
+
+def _shape(cell: str) -> str:
+    return re.sub("[0-9]+", "0", cell)
+
+
+def _all_numbers(rows: list[list[str]], position: int) -> bool:
+    cells = [row[position] for row in rows if len(row) > position and row[position]]
+    return bool(cells) and sum(map(is_number, cells)) > 0.9 * len(cells)
+
+
+def _as_edge_index(table: Table) -> Table | None:
+    """Two long rows of node numbers, as PyTorch Geometric keeps edges, turned into two columns."""
+    if table.has_header or len(table) != 2 or len(table.columns) < _SHORTEST_EDGE_INDEX:
+        return None
+    ends = pd.DataFrame([column.to_numpy() for column in table.head(2)], columns=["source", "target"])
+    if not all(ends[end].str.fullmatch("[0-9]{1,18}").all() for end in ends):
+        return None
+    return Table(ends.astype(np.int64), table.name)
+
+
+def _from_neighbours(links: Neighbours) -> Graph:
+    ids, sources, targets = links
+    labels = ids.append(targets).unique().rename(None)
+    starts, ends = labels.get_indexer(sources), labels.get_indexer(targets)
+    return Graph(link(as_labels(labels), starts, ends, None, both_directions=True))
+
+
+def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:
+    sources, targets = table.ids(first), table.ids(second)
+    if sources.dtype.kind == targets.dtype.kind == "i":
+        return sources, targets
+    return _without_decimals(sources.astype(str)), _without_decimals(targets.astype(str))
+
+
+def _without_decimals(ids: pd.Index) -> pd.Index:
+    """A column that was once floats spells 7 as 7.0, or as 7.000e+00, and the other column may not."""
+    if not all(part.str.fullmatch(r"[0-9]+[.,](?:0+|[0-9]+e\+[0-9]+)").all() for part in (ids[:1], ids)):
+        return ids
+    numbers = ids.str.replace(",", ".").astype(float)
+    return numbers.astype(np.int64).astype(str) if ((numbers % 1 == 0) & (numbers < 2**53)).all() else ids
+
+
+def _weights(table: Table, weight: str | Literal[False] | None) -> np.ndarray | None:
+    if weight is False:
+        return None
+    column = table.find("weight", "weights") if weight is None else table.require(weight)
+    if column is None and not table.has_header and len(table.columns) > 2 and (table.text("3") != "").any():
+        warn(
+            f"{table.name} has no header, so its third column was left out. If it holds weights, larger for "
+            "closer ties, say so with --weight 3 (weight='3' in Python)."
+        )
+    return None if column is None else table.numbers(column).to_numpy()
+
+
+def _commented_out(sources: pd.Index, targets: pd.Index) -> np.ndarray:
+    """Rows such as ``#3,4``, unless # is how this graph's labels start."""
+    nothing = np.zeros(len(sources), dtype=bool)
+    if sources.dtype.kind == "i":
+        return nothing
+    marked = np.asarray(sources.str.startswith("#"))
+    return marked if 0 < marked.mean() < 0.5 and not targets.str.startswith("#").any() else nothing

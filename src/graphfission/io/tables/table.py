@@ -1,0 +1,344 @@
+"""The one reader of tables: delimited text, workbooks, Parquet and dBASE, whole or in chunks."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import BoolArray
+from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.io.graph_signs import refuse_graph_as_table
+from graphfission.io.tables.cells import Cells
+from graphfission.io.tables.formulas import restore_text
+from graphfission.io.tables.layout import HeaderTest, Layout, find_layout, name_key
+from graphfission.io.tables.numbers import (
+    INTEGER_ID,
+    decimal_mark,
+    may_be_thousands,
+    parse_numbers,
+    shows_decimal_point,
+)
+from graphfission.io.tables.workbook import is_workbook, sheet_as_text
+from graphfission.io.text import PathLike, check_bytes, read_blocks, read_text, reading
+
+_CHUNK_BYTES = 2**23
+_CHUNK_ROWS = 100_000
+_MOST_COLUMNS_LISTED = 25
+_DBASE_VERSIONS = (b"\x03", b"\x04", b"\x30", b"\x31", b"\x83", b"\x8b", b"\xf5")
+_INVISIBLE = " \t\n\xa0\u2009\u200b\u200e\u200f\u202f\u3000"
+
+
+class Table:
+    """Rows whose columns are turned into ids, text or numbers on request.
+
+    Column names match in any letter case. Every Series is indexed by the file's row numbers.
+
+    Parameters
+    ----------
+    source
+        A DataFrame, such as the attributes of polygons, or the cells of a text file.
+    name
+        What messages call the table.
+    decimal
+        The user's word on the decimal mark, for columns that do not show theirs.
+    """
+
+    def __init__(self, source: pd.DataFrame | Cells, name: str, *, decimal: str | None = None) -> None:
+        self.name = name
+        self._cells = source if isinstance(source, Cells) else None
+        self.layout: Layout | None = self._cells.layout if self._cells else None
+        self.has_header = self.layout is None or self.layout.has_header
+        if isinstance(source, Cells):
+            self._frame = source.frame
+            self.columns: list[str] = list(restore_text(pd.Series(source.layout.names, dtype=object)))
+        else:
+            self.columns = [str(column) for column in source.columns]
+            self._frame = pd.DataFrame(source).set_axis(range(source.shape[1]), axis=1)
+            self._frame.index = pd.RangeIndex(1, len(source) + 1)
+        self.decimal = decimal
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that the table has, in the table's spelling."""
+        for name in names:
+            if name in self.columns:
+                return name
+            alike = [column for column in self.columns if column and name_key(column) == name_key(name)]
+            if len(set(alike)) > 1:
+                raise InputError(f"{self.name} has the columns {list_some(alike)}. Name one of them exactly.")
+            if alike:
+                return alike[0]
+        return None
+
+    def require(self, name: str, advice: str = "") -> str:
+        """A column's name in the table's spelling, or an error with the nearest names and the advice."""
+        found = self.find(name)
+        if found is not None:
+            return found
+        by_key = {name_key(column): column for column in self.columns if column}
+        key = name_key(name)
+        near = difflib.get_close_matches(key, by_key) or [other for other in by_key if key in other][:3]
+        near = near if len(key) > 2 else []
+        guess = f" Did you mean {' or '.join(repr(by_key[other]) for other in near)}?" if near else ""
+        shown = ", ".join(repr(column[:60]) for column in self.columns[:_MOST_COLUMNS_LISTED])
+        more = ", ..." if len(self.columns) > _MOST_COLUMNS_LISTED else ""
+        raise InputError(
+            f"{self.name} has no column {name!r}.{guess} Its columns are {shown}{more}. {advice}".strip()
+        )
+
+    def text(self, name: str) -> pd.Series:
+        """A column as written, without outer spaces; "" where it is empty."""
+        position = self._position(name)
+        column = self._cells.as_text(position) if self._cells else _spell(self._frame[position])
+        column = column.loc[self._frame.index] if len(column) != len(self) else column
+        if self._cells and self._cells.is_plain:
+            return column.rename(self.columns[position])
+        # One look at all the text is much faster than trimming each cell, and is usually enough.
+        joined = "\0" + "\0".join(column.to_numpy(dtype=object)) + "\0"
+        if any(mark in joined and (f"\0{mark}" in joined or f"{mark}\0" in joined) for mark in _INVISIBLE):
+            column = column.str.strip(_INVISIBLE)
+        if self._cells and ("'" in joined or '="' in joined):
+            column = restore_text(column)
+        if not unicodedata.is_normalized("NFC", joined):  # macOS stores accents as separate characters.
+            column = column.str.normalize("NFC")
+        return column.rename(self.columns[position])
+
+    def head(self, n_rows: int) -> list[pd.Series]:
+        """The top of each column, roughly as written: a quick look at a table of any length."""
+        return [_spell(column) for _, column in self._frame.iloc[:n_rows].items()]
+
+    def ids(self, name: str) -> pd.Index:
+        """A column of labels: integers where that loses nothing of their spelling, else text."""
+        column = self._frame[self._position(name)]
+        padded = self._cells is not None and column.dtype.kind == "i" and self._cells.has_padded_numbers
+        if column.dtype.kind == "i" and not padded and not column.hasnans:
+            return pd.Index(column.to_numpy(dtype=np.int64), name=self.require(name), copy=False)
+        text = self.text(name)
+        blank = text.index[text.isin([""])]
+        if len(blank):
+            raise InputError(
+                f"{self.name} has no id in the column {text.name!r} in {counted(len(blank), 'row')}: "
+                f"{list_some(blank)}. Fill in the ids, or remove those rows."
+            )
+        if self._cells and all(part.str.fullmatch(INTEGER_ID).all() for part in (text[:99], text)):
+            return pd.Index(text.astype(np.int64))
+        return pd.Index(text)
+
+    def numbers(
+        self, name: str, *, whole: bool = False, suppressed_as_missing: bool = False, lenient: bool = False
+    ) -> pd.Series:
+        """A column of floats, NaN where a value is missing.
+
+        Parameters
+        ----------
+        whole
+            These are counts, which helps to read 1,234. Fractions are not refused here.
+        suppressed_as_missing
+            Read cells such as <5 as missing, with a warning, instead of refusing them.
+        lenient
+            Read every cell that is not a number as missing, in silence: the caller counts them.
+        """
+        name = self.require(name)
+        column = self._frame[self._position(name)]
+        if column.dtype.kind in "iufb":
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            if column.dtype.kind != "f" or self._floats_are_sure(name, values):
+                return pd.Series(values, index=column.index, name=name)
+        text = self.text(name)
+        delimiter, elsewhere = (self.layout.delimiter, self.layout.decimal) if self.layout else (",", None)
+        parsed = parse_numbers(
+            text, decimal=self.decimal, elsewhere=elsewhere, delimiter=delimiter, whole=whole
+        )
+        if parsed.ambiguous.any():
+            self._refuse(
+                text,
+                parsed.ambiguous,
+                "numbers whose mark may be for decimals or for thousands",
+                "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
+                "--decimal comma. Or save the file without thousands separators.",
+            )
+        if parsed.unreadable.any() and not lenient:
+            advice = "Correct them, or leave them empty where there is no data."
+            if text[parsed.unreadable].str.startswith("(").any():
+                advice = "Remove the brackets, and write a minus sign where they mean a negative number."
+            self._refuse(text, parsed.unreadable, "cells that are not numbers", advice)
+        if parsed.suppressed.any() and not lenient:
+            bias = "Small counts are the ones that get suppressed, so leaving them out biases rates upward."
+            if not suppressed_as_missing:
+                advice = (
+                    f"Get the full counts, or treat these as no data with --suppressed-as-missing. {bias}"
+                )
+                self._refuse(text, parsed.suppressed, "suppressed values", advice)
+            warn(f"{counted(parsed.suppressed.sum(), 'suppressed value')} of {name!r} left out. {bias}")
+        return pd.Series(parsed.values, index=text.index, name=name)
+
+    def last_row(self) -> dict[str, str]:
+        """The last row's cells by column, roughly as written."""
+        cells = self._frame.iloc[-1:].astype(object).iloc[0]
+        return {
+            name: "" if pd.isna(cell) else str(cell).strip()
+            for name, cell in zip(self.columns, cells, strict=True)
+        }
+
+    def drop_last_row(self) -> None:
+        """Leave out a row that is not data, such as a total."""
+        self._frame = self._frame.iloc[:-1]
+
+    def _position(self, name: str) -> int:
+        name = self.require(name)
+        first, *others = (i for i, column in enumerate(self.columns) if column == name)
+        if not all(self._frame[first].equals(self._frame[other]) for other in others):
+            raise InputError(f"{self.name} has {len(others) + 1} columns named {name!r}. Rename all but one.")
+        return first
+
+    def _floats_are_sure(self, name: str, values: np.ndarray) -> bool:
+        """Whether pandas was right to take the mark in these numbers for a decimal one."""
+        cells = self._cells
+        if cells is None or cells.decimal in (
+            self.decimal,
+            decimal_mark(cells.first_cells(self._position(name))),
+        ):
+            return True
+        expected = self.decimal or cells.layout.decimal or ("." if cells.layout.delimiter == "," else None)
+        return shows_decimal_point(values) or (expected == cells.decimal and not may_be_thousands(values))
+
+    def _refuse(self, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
+        cells = [f"{cell[:40]!r} in row {row}" for row, cell in text[bad].iloc[:5].items()]
+        rest = f" and {bad.sum() - len(cells):,} more" if bad.sum() > len(cells) else ""
+        raise InputError(
+            f"The column {text.name!r} of {self.name} has {what}: {', '.join(cells)}{rest}. {advice}"
+        )
+
+
+def _spell(column: pd.Series) -> pd.Series:
+    text = column.astype(object).map(str).astype(object).where(column.notna(), "")
+    return text.str.removesuffix(".0") if column.dtype.kind == "f" else text
+
+
+def read_table(
+    path: PathLike, *, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
+) -> Table:
+    """Read a whole table.
+
+    Parameters
+    ----------
+    wanted
+        Columns that the caller will ask for. They help to find the header under a title, and the sheet.
+    sheet
+        A workbook's sheet.
+    decimal
+        "." or ",", for numbers such as 1,234 that the file does not settle.
+    """
+    source = load(Path(path), wanted, sheet)
+    if isinstance(source, bytes):
+        refuse_graph_as_table(Path(path), source)
+    return as_table(source, Path(path).name, wanted, decimal=decimal)
+
+
+def read_chunks(
+    path: PathLike, *, wanted: Collection[str] = (), decimal: str | None = None
+) -> Iterator[Table]:
+    """Read a table of any length a few megabytes at a time. The options are those of ``read_table``.
+
+    There is always a first chunk, which may have no rows.
+    """
+    path = Path(path)
+    kind = _kind(path, None)
+    if kind in ("workbook", "dbase"):
+        yield read_table(path, wanted=wanted, decimal=decimal)
+    elif kind == "parquet":
+        for frame in _parquet_frames(path, _CHUNK_ROWS):
+            yield Table(frame, path.name, decimal=decimal)
+    else:
+        blocks = read_blocks(path, _CHUNK_BYTES)
+        block = next(blocks, b"")
+        layout = find_layout(block, path.name, wanted, None)
+        block, first_row = _after_lines(block, layout.lines_before_data), layout.lines_before_data + 1
+        while True:
+            cells = Cells(block, layout, path.name, first_row)
+            yield Table(cells, path.name, decimal=decimal)
+            first_row += cells.n_rows
+            if not (block := next(blocks, b"")):
+                return
+
+
+def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes | pd.DataFrame:
+    """The first half of ``read_table``: the file as delimited UTF-8, or as a frame if it has types."""
+    kind = _kind(path, sheet)
+    if kind == "parquet":
+        return next(_parquet_frames(path, None))
+    if kind == "dbase":
+        return _dbase_frame(path)
+    return sheet_as_text(path, sheet, wanted) if kind == "workbook" else read_text(path)
+
+
+def as_table(
+    source: bytes | pd.DataFrame,
+    name: str,
+    wanted: Collection[str],
+    *,
+    decimal: str | None = None,
+    header_test: HeaderTest | None = None,
+) -> Table:
+    """The second half of ``read_table``."""
+    if isinstance(source, pd.DataFrame):
+        return Table(source, name, decimal=decimal)
+    layout = find_layout(source, name, wanted, header_test)
+    body = _after_lines(source, layout.lines_before_data)
+    cells = Cells(body, layout, name, layout.lines_before_data + 1)
+    cells.drop_footnotes()
+    cells.note_short_rows()
+    return Table(cells, name, decimal=decimal)
+
+
+def _after_lines(text: bytes, count: int) -> bytes:
+    start = 0
+    for _ in range(count):
+        start = text.find(b"\n", start) + 1 or len(text)
+    return text[start:]
+
+
+def _kind(path: Path, sheet: str | None) -> str:
+    start = b""
+    if not path.is_fifo():  # A pipe can be read only once.
+        with reading(path), path.open("rb") as file:
+            start = file.read(8)
+    if is_workbook(path, start):
+        return "workbook"
+    if sheet is not None:
+        raise InputError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}. Leave out --sheet.")
+    if path.suffix.lower() == ".dbf" and start.startswith(_DBASE_VERSIONS):
+        return "dbase"
+    return "parquet" if start.startswith(b"PAR1") else "text"
+
+
+def _dbase_frame(path: Path) -> pd.DataFrame:
+    pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
+    check_bytes(path, path.stat().st_size)
+    try:
+        return pyogrio.read_dataframe(str(path.absolute()), read_geometry=False)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"Cannot read the dBASE file {path.name}: {error} Export it again.") from error
+
+
+def _parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
+    """The file ``rows`` at a time, or whole."""
+    arrow = import_extra("pyarrow", "tables", f"Reading {path.name}")
+    parquet = import_extra("pyarrow.parquet", "tables", f"Reading {path.name}")
+    try:
+        with parquet.ParquetFile(path) as file:
+            whole = rows is None or not file.metadata.num_rows
+            if whole:
+                groups = map(file.metadata.row_group, range(file.num_row_groups))
+                check_bytes(path, sum(group.total_byte_size for group in groups))
+            for batch in [file.read()] if whole else file.iter_batches(rows):
+                # Without the metadata, a stored pandas index is a column like the others.
+                yield batch.replace_schema_metadata().to_pandas()
+    except (arrow.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
+        raise InputError(f"Cannot read the Parquet file {path.name}: {error}. Save it again.") from error

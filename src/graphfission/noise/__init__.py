@@ -1,0 +1,1 @@
+"""The level of the noise, and the checks of a family against the data."""

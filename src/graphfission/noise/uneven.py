@@ -1,0 +1,62 @@
+"""Whether the size of Gaussian noise differs across the graph."""
+
+import numpy as np
+from scipy import sparse, stats
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.data.node_data import NodeData
+from graphfission.noise.sd import regress_out
+
+_FEWEST_EDGES = 20
+_MOST_WORK = 5_000_000  # Neighbours visited. Past it, evenly spaced edges stand for the rest.
+
+
+def check_uneven_noise(data: NodeData) -> str | None:
+    graph = data.graph
+    usable = np.flatnonzero(data.has_data[graph.edges].all(axis=1))
+    if len(usable) < _FEWEST_EDGES:
+        return None
+    jumps = np.abs(regress_out(graph.difference(0)[usable], data))
+    if not jumps.any():
+        return None
+    judged, loudness = _loudness(graph.edges[usable], stats.rankdata(jumps), graph.n_nodes)
+    if len(judged) < _FEWEST_EDGES:
+        return None
+    by_loudness = jumps[judged[np.argsort(loudness, kind="stable")]]
+    quarter = len(judged) // 4
+    # With rounded data a median of 0 means less than one step, not silence.
+    quiet = max(np.median(by_loudness[:quarter]), jumps[jumps > 0].min() / 2)
+    ratio = np.median(by_loudness[-quarter:]) / quiet
+    if ratio <= 2.5 + 25 / np.sqrt(len(judged)):
+        return None
+    return (
+        f"The noise is not of one size: neighbours differ about {ratio:.1f} times as much in the noisiest "
+        "quarter of the graph as in the quietest. With one sd, intervals are too short where it is noisy. "
+        "Give an sd for each node or, if the values come from counts, analyse the counts "
+        "(Poisson, or binomial for an event against a baseline)."
+    )
+
+
+def _loudness(edges: IntArray, ranks: FloatArray, n_nodes: int) -> tuple[IntArray, FloatArray]:
+    """Some edges, and the mean rank over the edges two steps from each, which share no node with it."""
+    degrees = np.bincount(edges.ravel(), minlength=n_nodes)
+    judged = np.arange(0, len(edges), 1 + int(degrees[edges].sum()) // _MOST_WORK)
+    first, second = edges[judged].T
+
+    def symmetric(values: FloatArray) -> sparse.csr_array:
+        half = sparse.csr_array((values, (edges[:, 0], edges[:, 1])), shape=(n_nodes, n_nodes))
+        return half + half.T
+
+    ones = np.ones(len(edges))
+    adjacency = symmetric(ones)
+
+    def sum_two_steps_away(values: FloatArray) -> FloatArray:
+        matrix = symmetric(values)
+        at_node = matrix.sum(axis=1)
+        around = adjacency @ at_node - 2 * at_node
+        in_triangles = adjacency[first].multiply(matrix[second]) + adjacency[second].multiply(matrix[first])
+        return around[first] + around[second] + 2 * values[judged] - in_triangles.sum(axis=1)
+
+    counts = sum_two_steps_away(ones)
+    has_any = counts > 0
+    return judged[has_any], sum_two_steps_away(ranks)[has_any] / counts[has_any]

@@ -1,0 +1,1 @@
+"""The public functions that put the layers together. Each reads from top to bottom."""

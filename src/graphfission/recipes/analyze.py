@@ -1,0 +1,127 @@
+"""The whole recipe: split, choose a basis, infer; and average over splits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from graphfission.core.errors import ConvergenceWarning, GraphFissionWarning, InputError, warn
+from graphfission.core.options import MOST_PARTS, proportion, whole_number
+from graphfission.core.parallel import one_blas_thread, parallel_map
+from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
+from graphfission.data.node_data import read_data
+from graphfission.families.base import Family
+from graphfission.graph.graph import Graph
+from graphfission.inference.splitter import SplitIntervals, Splitter, estimate
+from graphfission.noise.checks import run_checks
+from graphfission.results.analysis import Analysis
+from graphfission.results.intervals import Context
+from graphfission.selection.basis_choice import LamChoice, choose_by_selector, choose_by_trend_filter
+
+
+def analyze(
+    graph: Graph,
+    y: Any,
+    family: Family | None = None,
+    *,
+    order: int = 0,
+    covariates: Any = None,
+    level: float = 0.95,
+    reference: float | None = None,
+    n_splits: int = 20,
+    fraction: float = 0.5,
+    noise: str | tuple[float, float] = "trimmed",
+    selector: Any = None,
+    simultaneous: bool = False,
+    n_jobs: int | None = None,
+    rng: RandomSource = None,
+) -> Analysis:
+    """Find where a graph's values really differ, with intervals that allow for the search.
+
+    Each split chooses a basis on one part of the data, and computes intervals from the rest. One
+    split is a lottery, so the result is the mean of the splits' estimates and of their limits.
+
+    Parameters
+    ----------
+    graph : Graph
+    y : array or Series
+        One value for each node; NaN where there is none. A Series is matched by label.
+    family : Family, optional
+        By default Gaussian, with its sd estimated from the graph.
+    order : int
+        0 for regions, 1 for a piecewise linear trend, 2 for a piecewise quadratic one.
+    covariates : DataFrame, Series or array, optional
+    level : float
+    reference : float, optional
+        What ``above`` and ``below`` refer to. By default, the pooled value of all the data.
+    n_splits : int
+        With 1, the intervals have the guarantee of Leiner and Ramdas, and regions have tests.
+    fraction, noise
+        As in `fission`.
+    selector : estimator, optional
+        Anything with ``fit(graph, y, family)`` and then ``basis_``, in place of the tuned trend filter.
+    simultaneous : bool
+        Make each split's intervals hold all at once, by Bonferroni's correction.
+    n_jobs : int, optional
+        Threads, or tasks on joblib's active back end; -1 for all cores. It never changes the result.
+    rng : int or Generator, optional
+
+    Examples
+    --------
+    >>> counts = np.random.default_rng(0).poisson(np.repeat([10, 30], [300, 100]))
+    >>> result = gf.analyze(gf.Graph.grid(20, 20), counts, gf.Poisson(), reference=10, rng=0)
+    >>> result.areas[["verdict", "n_nodes"]].head(1).to_dict("records")
+    [{'verdict': 'above', 'n_nodes': 100}]
+    """
+    level = proportion("level", level)
+    n_splits = whole_number("n_splits", n_splits, 1, MOST_PARTS)
+    if selector is not None and (isinstance(selector, type) or not hasattr(selector, "fit")):
+        raise InputError(f"selector must be an estimator, such as TrendFilterCV(order=1), not {selector!r}.")
+    data = read_data(graph, y, family, covariates)
+    with one_blas_thread:
+        splitter = Splitter.prepare(
+            data, order=order, fraction=fraction, noise=noise, added_sd=None, seed=resolve_seed(rng)
+        )
+    context = Context.of(
+        splitter, noise, level, reference, simultaneous=bool(simultaneous), n_splits=n_splits
+    )
+    if selector is not None:
+        context.settings["selector"] = repr(selector)
+    findings = run_checks(data)
+
+    recipe = _Recipe(splitter, selector, level, simultaneous)
+    runs = parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
+    splits = [split for split, _ in runs]
+    choices = [choice for _, choice in runs if choice is not None]
+    missed = _describe_missed_tolerance(choices)
+    result = Analysis(context, splits, choices, findings + missed)
+    for message in result.warnings:
+        warn(message, ConvergenceWarning if message in missed else GraphFissionWarning)
+    return result
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    splitter: Splitter
+    selector: Any
+    level: float
+    simultaneous: bool
+
+    def run(self, index: int) -> tuple[SplitIntervals, LamChoice | None]:
+        splitter = self.splitter
+        part, held_back = splitter.draw(index)
+        selection = splitter.data.with_part(*part)
+        seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
+        if self.selector is None:
+            basis, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
+        else:
+            basis, choice = choose_by_selector(selection, self.selector, seed), None
+        return estimate(splitter.data, held_back, basis, self.level, simultaneous=self.simultaneous), choice
+
+
+def _describe_missed_tolerance(choices: list[LamChoice]) -> list[str]:
+    gaps = [choice.gap for choice in choices if not choice.converged]
+    if not gaps:
+        return []
+    return [
+        f"In {len(gaps)} of {len(choices)} splits the fit that chose the basis missed its tolerance "
+        f"(relative duality gap up to {max(gaps):.1e}). The intervals still hold, but that basis may be poor."
+    ]

@@ -1,0 +1,1 @@
+"""What users get back. Each result describes itself to `report`."""

@@ -1,0 +1,101 @@
+"""How each split chooses its basis, from its selection part alone."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from graphfission.core.errors import InputError
+from graphfission.data.node_data import NodeData
+from graphfission.selection.search import Curve
+from graphfission.selection.tuning import tune
+from graphfission.thinning import Part, restore_part
+from graphfission.trend.basis import Basis
+from graphfission.trend.problem import Fit
+from graphfission.trend.region_span import RegionSpan
+
+_N_FOLDS = 5
+# At this shape the upper 95% limit is 8 times the estimate. At a quarter of it, 1,000 times.
+_LEAST_SHAPE = 2.0
+
+
+@dataclass(frozen=True)
+class LamChoice:
+    """A record of one split's cross-validation."""
+
+    curve: Curve
+    lam: float
+    gap: float
+    converged: bool
+
+
+def choose_by_trend_filter(
+    selection: NodeData, order: int, fraction: float, seed: int
+) -> tuple[Basis, LamChoice]:
+    tuned = tune(selection, orders=[order], n_folds=_N_FOLDS, seed=seed)
+    fit, span = tuned.fit, tuned.fit.span
+    if isinstance(span, RegionSpan):
+        span = _without_immeasurable_regions(
+            _with_outliers_alone(span, fit, selection), fit, selection, fraction
+        )
+    return Basis(span, None), LamChoice(tuned.curves[order, 1.0], tuned.lam, fit.gap, fit.converged)
+
+
+def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> Basis:
+    own = clone(selector, safe=False)
+    # The seed of the analysis fixes the selector's draws too, and those of estimators inside it.
+    for name, value in (own.get_params() if hasattr(own, "get_params") else {}).items():
+        if name.rpartition("__")[2] == "rng":
+            own.set_params(
+                **{name: np.random.default_rng(seed) if isinstance(value, np.random.Generator) else seed}
+            )
+    part = restore_part(Part(selection.y.copy(), selection.family), selection.labelling)
+    takes_covariates = "covariates" in inspect.signature(own.fit).parameters
+    own.fit(selection.graph, *part, **(selection.covariates_keyword() if takes_covariates else {}))
+    if not hasattr(own, "basis_"):
+        raise InputError(f"The selector must have a basis_ after fit, and {type(own).__name__} has none.")
+    return own.basis_
+
+
+def _with_outliers_alone(span: RegionSpan, fit: Fit, selection: NodeData) -> RegionSpan:
+    """A region of its own for each node whose residual is larger than noise would make any.
+
+    The lam that suits the whole graph flattens a lone spike. The residual is the deviance's, which
+    stays near normal for small counts.
+    """
+    y, family = selection.y, selection.family
+    squares = family._unit_deviances(y, fit.fitted) / family._dispersion(y)
+    outliers = np.flatnonzero(squares > 2 * np.log(len(y)))
+    regions = span.regions.copy()
+    regions[outliers] = span.shape[1] + np.arange(len(outliers))
+    return RegionSpan.numbered(regions)
+
+
+def _without_immeasurable_regions(
+    span: RegionSpan, fit: Fit, selection: NodeData, fraction: float
+) -> RegionSpan:
+    """Join each region of too small a gamma shape or size to its most similar neighbour.
+
+    Its upper limit would be so high that one such split would swamp the mean of all the others.
+    """
+    graph, shapes = selection.graph, selection.family._shapes(selection.y)
+    if shapes is None:
+        return span
+    held_back = shapes * (1 - fraction) / fraction
+    with np.errstate(all="ignore"):
+        by_similarity = np.argsort(
+            np.abs(graph.difference(0) @ selection.family.link(fit.fitted)), kind="stable"
+        )
+    regions = span.regions
+    while True:
+        ends = regions[graph.edges]
+        joined = ends[:, 0] == ends[:, 1]
+        borders = by_similarity[~joined[by_similarity]]
+        bordering, first_border = np.unique(ends[borders], return_index=True)
+        too_small = np.bincount(regions, held_back)[bordering] < _LEAST_SHAPE * (1 - 1e-9)
+        if not too_small.any():
+            return RegionSpan.numbered(regions)
+        joined[borders[first_border[too_small] // 2]] = True
+        regions = graph._group(joined)

@@ -1,0 +1,92 @@
+import re
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+
+import graphfission as gf
+from graphfission.noise.uneven import _loudness
+from support.simulation import mean_and_margin, patches, read_data_set, simulate
+
+GRID = gf.Graph.grid(20, 20)
+HUBS = gf.Graph.from_networkx(nx.barabasi_albert_graph(150, 3, seed=0))
+
+
+@pytest.mark.parametrize("graph", [gf.Graph.grid(10, 10), HUBS], ids=["grid", "hubs"])
+@pytest.mark.parametrize("name", ["unknown-sd", "poisson", "binomial", "negative-binomial"])
+def test_clean_flat_data_rarely_raise_an_alarm(graph, name):
+    rng = np.random.default_rng(0)
+    alarms = sum(
+        len(gf.check_data(graph, *simulate(name, np.zeros(graph.n_nodes), rng)[:2])) for _ in range(120)
+    )
+    assert alarms <= stats.binom.ppf(0.9995, 120, 0.02)
+
+
+def test_noise_that_differs_across_the_graph_is_found():
+    sd = np.repeat([1.0, 8.0], 200)
+    y = np.random.default_rng(0).normal(scale=sd)
+    assert "an sd for each node" in gf.check_data(GRID, y)[0]
+    assert gf.check_data(GRID, y, gf.Gaussian(3.0)) == gf.check_data(GRID, y)
+    assert gf.check_data(GRID, y, gf.Gaussian(sd)) == []
+
+
+def test_loudness_averages_over_the_edges_that_touch_a_neighbouring_edge_only():
+    edges = HUBS.edges[:60]
+    ranks = np.random.default_rng(0).permutation(60) + 1.0
+    judged, loudness = _loudness(edges, ranks, HUBS.n_nodes)
+    pairs = [set(edge) for edge in edges.tolist()]
+    for edge, found in zip(judged, loudness, strict=True):
+        walks = [
+            ranks[far]
+            for near in pairs
+            for far in range(60)
+            if near & pairs[edge] and near & pairs[far] and not pairs[far] & pairs[edge]
+        ]
+        assert found == pytest.approx(np.mean(walks))
+
+
+def test_overdispersion_names_a_size_that_silences_it():
+    rng = np.random.default_rng(0)
+    exposure = rng.uniform(5, 20, 400)
+    counts = rng.negative_binomial(5, 5 / (5 + exposure))
+    (finding,) = gf.check_data(GRID, counts, gf.Poisson(exposure))
+    size = float(re.search(r"negative binomial.*about ([\d.]+)\.", finding)[1])
+    assert gf.check_data(GRID, counts, gf.NegativeBinomial(size, exposure)) == []
+    assert "smaller size" in gf.check_data(GRID, counts, gf.NegativeBinomial(50, exposure))[0]
+
+
+def test_a_covariate_is_not_taken_for_overdispersion():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=400)
+    counts = rng.poisson(20 * np.exp(0.5 * x))
+    assert gf.check_data(GRID, counts, gf.Poisson()) != []
+    assert gf.check_data(GRID, counts, gf.Poisson(), covariates=x) == []
+
+
+@pytest.mark.parametrize(("size", "mean"), [(1, 2), (5, 10), (30, 100)])
+def test_the_size_is_recovered_across_jumps(size, mean):
+    rng = np.random.default_rng(0)
+    exposure = mean * rng.uniform(0.5, 2, 400)
+    means = exposure * np.where(np.arange(400) < 200, 1, 4)
+    errors = [
+        np.log(
+            gf.estimate_size(GRID, rng.negative_binomial(size, size / (size + means)), exposure=exposure)
+            / size
+        )
+        for _ in range(20)
+    ]
+    bias, margin = mean_and_margin(errors)
+    assert abs(bias) < 0.15 + margin  # The beta-binomial is an approximation, and jumps add a little.
+
+
+def test_counts_that_vary_less_than_poisson_have_no_finite_size():
+    assert gf.estimate_size(GRID, 50 + np.round(patches(20))) == np.inf
+
+
+def test_the_taxi_differences_are_not_one_sd(shared_data):
+    graph, table = read_data_set(shared_data, "manhattan_taxi")
+    with pytest.warns(gf.GraphFissionWarning, match="not of one size"):
+        result = gf.analyze(graph, table["difference"], n_splits=1, rng=0)
+    assert "not of one size" in result.warnings[0]
+    assert "not of one size" in result.summary()
