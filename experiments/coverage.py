@@ -14,6 +14,11 @@ def covers(nodes: pd.DataFrame, target: Vector) -> NDArray[np.bool_]:
     return (nodes["lower"].to_numpy() <= target) & (target <= nodes["upper"].to_numpy())
 
 
+def _halved(nodes: pd.DataFrame) -> pd.DataFrame:
+    """Intervals that still cover at half their length were far too long."""
+    return nodes[["lower", "upper"]].add(nodes["estimate"], axis=0) / 2
+
+
 def mean_length(nodes: pd.DataFrame) -> float:
     return float(np.mean(nodes["upper"].to_numpy() - nodes["lower"].to_numpy()))
 
@@ -35,6 +40,9 @@ def score_analysis(result: gf.Analysis, truth: Truth) -> Row:
     covered = covers(result.nodes, np.mean(targets, axis=0))
     return {
         "one_split": np.mean(list(map(covers, tables, targets))),
+        "halved": np.mean(
+            [covers(_halved(nodes), target) for nodes, target in zip(tables, targets, strict=True)]
+        ),
         "average": covered.mean(),
         "own_mean": covers(result.nodes, truth.mean).mean(),
         "highest_node": covered[np.argmax(result.nodes["estimate"].to_numpy())],

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -10,3 +11,20 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real data sets are not at ../shared/data")
     return SHARED_DATA
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failing_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failing_if_skipped((yield))
+
+
+def _failing_if_skipped(report):
+    """Where everything that the tests need is present, a skip means that a test has lost its way to it."""
+    if report.skipped and os.environ.get("GRAPHFISSION_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"No test may skip here. {report.longrepr[2]}"
+    return report

@@ -6,18 +6,22 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 import importlib as _importlib
 import typing as _typing
 
-__version__ = "0.1.0"
+from graphfission.core.version import VERSION as _VERSION
+
+__version__ = _VERSION
 
 if _typing.TYPE_CHECKING:
     from graphfission.core.errors import ConvergenceWarning as ConvergenceWarning
     from graphfission.core.errors import GraphFissionWarning as GraphFissionWarning
     from graphfission.core.errors import InputError as InputError
+    from graphfission.core.notices import Notice as Notice
     from graphfission.families.base import Family as Family
     from graphfission.families.binomial import Binomial as Binomial
     from graphfission.families.gamma import Gamma as Gamma
     from graphfission.families.gaussian import Gaussian as Gaussian
     from graphfission.families.negative_binomial import NegativeBinomial as NegativeBinomial
     from graphfission.families.poisson import Poisson as Poisson
+    from graphfission.families.protocols import Wording as Wording
     from graphfission.graph.graph import Graph as Graph
     from graphfission.io.graphs.read import read_graph as read_graph
     from graphfission.noise.checks import check_data as check_data
@@ -38,7 +42,7 @@ if _typing.TYPE_CHECKING:
     from graphfission.trend.basis import Basis as Basis
     from graphfission.trend.filter import TrendFilter as TrendFilter
 
-# Loaded on first use, so that `import graphfission` and `--help` need neither NumPy nor Numba.
+# Loaded on first use, so that `import graphfission` and the command's help need neither NumPy nor Numba.
 _HOMES = {
     "Analysis": "results.analysis",
     "Basis": "trend.basis",
@@ -53,11 +57,13 @@ _HOMES = {
     "Inference": "results.inference",
     "InputError": "core.errors",
     "NegativeBinomial": "families.negative_binomial",
+    "Notice": "core.notices",
     "Part": "thinning",
     "Poisson": "families.poisson",
     "Split": "recipes.fission",
     "TrendFilter": "trend.filter",
     "TrendFilterCV": "selection.filter_cv",
+    "Wording": "families.protocols",
     "analyze": "recipes.analyze",
     "check_data": "noise.checks",
     "combine": "thinning",

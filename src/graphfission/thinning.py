@@ -12,8 +12,8 @@ from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling, as_floats
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
+from graphfission.data.binding import bind, given_arguments, read_family, restore, with_own_arrays
 from graphfission.families.base import Family, check_family
-from graphfission.families.gaussian import Gaussian
 
 
 class Part(NamedTuple):
@@ -65,7 +65,7 @@ def combine(parts: Iterable[Part]) -> Part:
     if not given or not all(isinstance(part, tuple | list) and len(part) == 2 for part in given):
         raise InputError("combine needs a list of one or more (y, family) parts.")
     first, labelling = _bind(*given[0])
-    bound = [first] + [Part(*check_family(family)._bind(y, labelling)[:2]) for y, family in given[1:]]
+    bound = [first] + [_bind(y, check_family(family), labelling)[0] for y, family in given[1:]]
     if any(type(part.family) is not type(first.family) or part.y.shape != first.y.shape for part in bound):
         raise InputError("These are not parts of one y: their families or shapes differ.")
     return restore_part(_merge(bound), labelling)
@@ -90,10 +90,10 @@ def folds(
 
 def split_part(whole: Part, fractions: FloatArray, seed: int, purpose: Purpose, *keys: int) -> list[Part]:
     """`thin`, for checked arrays."""
-    lineage = whole.family._lineage
+    lineage = _lineage(whole.family)
     drawn = whole.family.split(whole.y, fractions, stream(seed, purpose, lineage, *keys))
     return [
-        Part(y, family._replace(_lineage=_lineage_of("part", lineage, index)))
+        Part(y, with_lineage(family, _descent("part", lineage, index)))
         for index, (y, family) in enumerate(drawn)
     ]
 
@@ -105,7 +105,17 @@ def fold_parts(whole: Part, n_folds: int, seed: int) -> Iterator[tuple[Part, Par
 
 
 def restore_part(part: Part, labelling: Labelling) -> Part:
-    return Part(labelling.restore(part.y), part.family._restored(labelling))
+    return Part(labelling.restore(part.y), restore(part.family, labelling))
+
+
+def users_copy(part: Part, labelling: Labelling) -> Part:
+    """A part for a user's model, which is free to write into what it gets."""
+    return restore_part(Part(part.y.copy(), with_own_arrays(part.family)), labelling)
+
+
+def with_lineage(family: Family, lineage: int) -> Family:
+    """Mark a part's family, so that thinning that part again with the same seed draws new noise."""
+    return family.with_arguments(_lineage=lineage)
 
 
 def _leave_one_out(parts: list[Part], outside: list[Part]) -> Iterator[tuple[Part, Part]]:
@@ -120,16 +130,23 @@ def _leave_one_out(parts: list[Part], outside: list[Part]) -> Iterator[tuple[Par
 
 def _merge(parts: list[Part]) -> Part:
     y, family = type(parts[0].family).merge(parts)
-    return Part(y, family._replace(_lineage=_lineage_of("merged", *(part.family._lineage for part in parts))))
+    return Part(y, with_lineage(family, _descent("merged", *(_lineage(part.family) for part in parts))))
 
 
-def _lineage_of(*ancestry: object) -> int:
+def _lineage(family: Family) -> int:
+    return vars(family).get("_lineage", 0)
+
+
+def _descent(*ancestry: object) -> int:
     return zlib.crc32(repr(ancestry).encode())
 
 
-def _bind(y: Any, family: Family | None) -> tuple[Part, Labelling]:
-    values, aligned, labelling = (Gaussian() if family is None else check_family(family))._bind(y)
-    return Part(values, aligned), labelling
+def _bind(y: Any, family: Family | None, labelling: Labelling | None = None) -> tuple[Part, Labelling]:
+    """As checked arrays in one order: the labelling's, or else that of ``y``."""
+    family = read_family(family)
+    labelling = labelling or Labelling.without_graph(y, given_arguments(family))
+    values = labelling.read(y, "y")
+    return Part(values, bind(family, values, labelling)), labelling
 
 
 def _read_fractions(fractions: Any) -> FloatArray:

@@ -231,7 +231,7 @@ def test_a_zone_converts_times_without_an_offset_from_utc():
     assert fates(snap(WINDOW)) == [1, 0, 0, 2]
     result = snap(WINDOW + "--timezone America/New_York")
     assert fates(result) == [2, 0, 0, 1]
-    assert "took them as UTC" in result.stderr
+    assert "taken as UTC" in result.stderr
 
 
 @pytest.mark.parametrize(("event", "told"), [(110, False), (150, True), (60, True)])

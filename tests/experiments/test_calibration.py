@@ -18,6 +18,7 @@ def assert_calibrated(cells, data):
     assert rows["finite"].all()
     for column in ("one_split", "average"):
         assert rows[column].mean() > LEVEL - 3 * rows[column].sem()
+    assert rows["halved"].mean() < LEVEL - 3 * rows["halved"].sem()
 
 
 @pytest.mark.parametrize("family", FAMILIES)

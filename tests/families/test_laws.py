@@ -4,6 +4,7 @@ import statsmodels.api as sm
 from scipy import optimize, sparse
 
 import graphfission as gf
+from graphfission.families.base import pooled_value
 from support.simulation import FAMILIES, simulate
 
 RNG = np.random.default_rng(0)
@@ -40,7 +41,7 @@ def test_derivatives_and_pooling_agree_with_the_loss(name):
         slope = (function(y, eta + step) - function(y, eta - step)) / (2 * step)
         np.testing.assert_allclose(derivative(y, eta), slope, rtol=1e-6, atol=1e-7)
     best = optimize.minimize_scalar(lambda level: family.loss(y, np.full(20, level)).sum(), tol=1e-12).x
-    assert family.link(family._pool_all(y)) == pytest.approx(best, abs=1e-6)
+    assert family.link(pooled_value(family, y)) == pytest.approx(best, abs=1e-6)
 
 
 @pytest.mark.parametrize("family", [gf.Poisson(), gf.Binomial(5), gf.NegativeBinomial(2)])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from graphfission import Graph, InputError
+from graphfission.graph.graph import components_over, row_weights, with_drawing, with_labels
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,7 @@ def test_difference_is_the_dense_product(weighted, order):
     power = np.linalg.matrix_power(nx.laplacian_matrix(g).toarray(), (order + 1) // 2)
     expected = power if order % 2 else incidence @ power
     np.testing.assert_allclose(graph.difference(order).toarray(), expected, atol=1e-10)
-    np.testing.assert_array_equal(graph._row_weights(order), np.ones(30) if order % 2 else graph.weights)
+    np.testing.assert_array_equal(row_weights(graph, order), np.ones(30) if order % 2 else graph.weights)
     assert graph.difference(order) is graph.difference(order)
 
 
@@ -41,7 +42,7 @@ def test_groups_are_numbered_by_their_first_node(weighted):
     keep = np.random.default_rng(1).random(35) < 0.6
     part = nx.create_empty_copy(g)
     part.add_edges_from(graph.edges[keep].tolist())
-    for labels, whole in ((graph._group(keep), part), (graph.components, g)):
+    for labels, whole in ((components_over(graph, keep), part), (graph.components, g)):
         found = [set(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)]
         assert found == sorted(nx.connected_components(whole), key=min)
     assert graph.n_components == nx.number_connected_components(g) > 1
@@ -93,11 +94,8 @@ def test_a_graph_cannot_change_even_after_pickling():
 
 
 def test_relabelling_adds_islands_without_a_place():
-    graph = (
-        Graph.grid(1, 2)
-        ._with_drawing(geometry=["p", "q"], crs="EPSG:4326")
-        ._with_labels(pd.Index(["a", "b", "c"]))
-    )
+    drawn = with_drawing(Graph.grid(1, 2), geometry=["p", "q"], crs="EPSG:4326")
+    graph = with_labels(drawn, pd.Index(["a", "b", "c"]))
     assert (list(graph.nodes), graph.edges.tolist(), graph.crs) == (["a", "b", "c"], [[0, 1]], "EPSG:4326")
     np.testing.assert_array_equal(graph.coordinates, [[0, 0], [1, 0], [np.nan, np.nan]])
     assert list(graph.geometry) == ["p", "q", None]

@@ -62,7 +62,7 @@ def test_weights(read, content, options, edges):
 
 @pytest.mark.parametrize(
     ("content", "note"),
-    [("3 1 0.5\n1 2 2\n2 4 1\n", "--weight 3"), ("3,1\n#3,4\n1,2\n2,4\n", "starting with #")],
+    [("3 1 0.5\n1 2 2\n2 4 1\n", "weight='3'"), ("3,1\n#3,4\n1,2\n2,4\n", "starting with #")],
 )
 def test_what_is_left_out_is_noted(read, content, note):
     with pytest.warns(GraphFissionWarning, match=note):

@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import io
+import re
 import sys
 import warnings
 import zipfile
@@ -11,6 +12,7 @@ import pyogrio
 import pytest
 
 from graphfission import GraphFissionWarning, InputError
+from graphfission.cli.remedies import in_flags
 from graphfission.io import text
 from graphfission.io.tables import cells, table
 from graphfission.io.tables.table import read_chunks, read_table
@@ -176,12 +178,13 @@ def test_numbers(read, delimiter, written, options, numbers):
     ],
 )
 def test_cells_that_cannot_be_read_for_sure_are_refused(read, delimiter, written, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError) as refused:
         read(column_of(written, delimiter)).numbers("v")
+    assert re.search(message, in_flags(refused.value.notice))
 
 
 def test_another_columns_decimal_point_does_not_settle_thousands(read):
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="for decimals or for thousands"):
         read("id;v;x\na;1.091;2.25\nb;487;0.5\n").numbers("v")
     assert list(read("id;v;x\na;1.091;2,25\nb;487;0,5\n").numbers("v")) == [1091, 487]
 

@@ -205,3 +205,19 @@ def test_far_extrapolation_is_named():
     y = np.where(np.arange(144) < 36, np.arange(144) / 5 + Y - TRUTH, np.nan)
     with pytest.warns(gf.GraphFissionWarning, match="extrapolated"):
         gf.analyze(GRID, y, gf.Gaussian(1.0), selector=Line(), n_splits=2, rng=0)
+
+
+def test_simultaneous_intervals_hold_all_at_once_and_plain_ones_do_not():
+    class Rows:
+        def fit(self, graph, y, family):
+            self.basis_ = gf.Basis.from_labels(np.arange(144) // 12)
+
+    def all_hold(seed, simultaneous):
+        y = np.random.default_rng(seed).normal(size=144)
+        options = {"selector": Rows(), "n_splits": 1, "level": 0.8, "simultaneous": simultaneous}
+        nodes = gf.analyze(GRID, y, gf.Gaussian(1.0), **options, rng=seed).nodes
+        return ((nodes["lower"] < 0) & (nodes["upper"] > 0)).all()
+
+    together, margin = mean_and_margin([all_hold(seed, True) for seed in range(100)])
+    assert together == pytest.approx((1 - 0.2 / 12) ** 12, abs=margin)
+    assert np.mean([all_hold(seed, False) for seed in range(100)]) < 0.8 - margin

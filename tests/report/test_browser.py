@@ -86,7 +86,7 @@ def test_a_reader_switches_layers_points_searches_and_sorts(visit, analysis):
     for label in ("Observed", "Lower limit", "Upper limit", "Areas", "Estimate"):
         page.get_by_label(label, exact=True).check()
         assert (hue(settled(page), high), hue(page, low)) == ("red", "blue")
-        assert page.is_visible("#verdict-legend") == (label == "Areas")
+        assert page.is_visible(".verdict-legend") == (label == "Areas")
         seen[label] = colour(page, plain)
     assert seen["Lower limit"][0] < seen["Upper limit"][0]
 
@@ -212,8 +212,8 @@ def test_notebook_outputs_leave_each_other_and_the_notebook_alone(visit, analysi
         marked_up._headline(),
     ]
     first.check("[value=verdict]")
-    assert first.is_visible("#verdict-legend")
-    assert second.is_hidden("#verdict-legend")
+    assert first.is_visible(".verdict-legend")
+    assert second.is_hidden(".verdict-legend")
     assert page.evaluate("getComputedStyle(document.querySelector('h1')).fontSize") == "32px"
 
 

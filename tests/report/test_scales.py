@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 import graphfission as gf
+from graphfission.report.description import Colouring
 from graphfission.report.scales import BLANK, LINEAR, LOG, LOG_ODDS, N_SHADES, PALETTE, Scale, transform_for
 
 MIDDLE, LAST = N_SHADES // 2, N_SHADES - 1
 
 
 def scale_for(transform, reference, values):
-    return Scale.for_colours(transform, reference, {"estimate": np.asarray(values, float)})
+    return Scale.for_colours(transform, reference, [(np.asarray(values, float), 0.99)])
 
 
 @pytest.mark.parametrize(
@@ -16,7 +17,7 @@ def scale_for(transform, reference, values):
     [(gf.Poisson(), 1.5, 3, 6), (gf.Binomial(5), 0.1, 0.25, 0.5), (gf.Gaussian(1.0), -4, -1, 2)],
 )
 def test_equal_effects_either_way_are_equally_dark(family, low, reference, high):
-    scale = scale_for(transform_for(family, reference), reference, [low, high])
+    scale = scale_for(transform_for(Colouring(family.wording.scale, reference, "")), reference, [low, high])
     assert scale.codes(np.array([low, reference, high])).tolist() == [0, MIDDLE, LAST]
 
 

@@ -43,7 +43,7 @@ def test_islands_and_components_are_fitted_by_themselves(name):
     graph = gf.Graph.from_edges([(0, 1), (2, 3), (5, 6)], nodes=range(7))
     fit = gf.TrendFilter(lam=1e3).fit(graph, y, family)
     assert fit.fitted_[0] == pytest.approx(fit.fitted_[1]) != fit.fitted_[2]
-    assert fit.fitted_[4] == pytest.approx(family._raw_estimate(y)[4])
+    assert fit.fitted_[4] == pytest.approx(family.raw_estimate(y)[4])
     assert np.isnan(fit.fitted_[5:]).all()
     assert fit.df_ == 4
 

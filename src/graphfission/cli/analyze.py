@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphfission.cli import options
-from graphfission.cli.terminal import compute, notes, with_flags
+from graphfission.cli.remedies import in_flags
+from graphfission.cli.terminal import compute, notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,17 +112,17 @@ def run_analysis(
     from graphfission.cli.destination import with_index
     from graphfission.io.output import write_csv
 
+    data = dataset.checked()
+
     def work() -> Any:
         with on_cluster(scheduler):
-            return gf.analyze(
-                dataset.graph, dataset.y, dataset.family, covariates=dataset.covariates, **settings
-            )
+            return gf.analyze(data.graph, data, **settings)
 
     destination.check(dataset, ["nodes.csv", "areas.csv", "regions.csv", "coefficients.csv", "report.html"])
     reading_notes = list(notes().messages)
     with notes().leaving_to_summary() as in_summary:
         result = compute(work)
-        result.warnings = [with_flags(message) for message in result.warnings]
+        result.warnings = [in_flags(notice) for notice in result.notices]
         in_summary += result.warnings
     text = result.summary(names=dataset.names)
     summary = {

@@ -6,7 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 import graphfission as gf
-from graphfission.cli.dataset import NOISE_FLAGS, Dataset, are_counts, check_flags, dataset_from, read_values
+from graphfission.cli.columns import are_counts, read_values
+from graphfission.cli.dataset import Dataset, dataset_from
+from graphfission.cli.family_flags import NOISE_FLAGS, check_flags
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
 from graphfission.cli.terminal import shell_line
@@ -76,9 +78,9 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     dataset = dataset_from(sources, inputs, family)
-    findings = gf.check_data(dataset.graph, dataset.y, dataset.family, covariates=dataset.covariates)
+    findings = gf.check_data(dataset.graph, dataset.checked())
 
-    columns = [dataset.y, *(getattr(dataset.family, flag, None) for flag in NOISE_FLAGS)]
+    columns = [dataset.y, *(dataset.noise.get(flag) for flag in NOISE_FLAGS)]
     if dataset.covariates is not None:
         columns += [column for _, column in dataset.covariates.items()]
     described = [_describe(column) for column in columns if isinstance(column, pd.Series)]
@@ -102,9 +104,7 @@ def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) ->
     flags = _flags(family, inputs)
     lines = [f"{flags} is in doubt: see above." if troubled else f"{flags}: no check speaks against it."]
     if family == "poisson" and troubled:
-        size = gf.estimate_size(
-            dataset.graph, dataset.y, exposure=dataset.family.exposure, covariates=dataset.covariates
-        )
+        size = gf.estimate_size(dataset.graph, dataset.checked())
         if math.isfinite(size):
             better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
             lines = [f"{better}, which allows for more variation than Poisson counts have."]

@@ -10,6 +10,7 @@ from graphfission import __version__
 from graphfission.cli.analyze import analyze
 from graphfission.cli.check import check
 from graphfission.cli.demo import demo
+from graphfission.cli.remedies import in_flags
 from graphfission.cli.smooth import smooth
 from graphfission.cli.snap import snap
 from graphfission.cli.split import split
@@ -31,7 +32,7 @@ class _Commands(click.Group):
             with gathering_warnings():
                 return super().invoke(ctx)
         except InputError as error:
-            raise _Refusal(str(error)) from error
+            raise _Refusal(in_flags(error.notice)) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory. Try --jobs 1, or a part of the graph.") from error
         except KeyboardInterrupt:

@@ -37,7 +37,11 @@ def nearest_graph(table: Table, layer: Any, ids: pd.Index, inputs: Inputs) -> Gr
             "them, with the longitude as --x. If they are not degrees, say --planar."
         )
     if degrees and not named_as_degrees:
-        warn("The coordinates were taken as longitudes and latitudes. If they are not, say --planar.")
+        warn(
+            "taken-as-degrees",
+            "The coordinates were taken as longitudes and latitudes.",
+            "If they are not, say --planar.",
+        )
     return Graph.from_points(xy, k=inputs.neighbors, lonlat=degrees, nodes=ids)
 
 

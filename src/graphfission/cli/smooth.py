@@ -78,10 +78,11 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
     destination = Destination.of_command(out, inputs, geo)
     destination.check(dataset, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
     model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
-    fit = compute(lambda: model.fit(dataset.graph, dataset.y, dataset.family, covariates=dataset.covariates))
+    data = dataset.checked()
+    fit = compute(lambda: model.fit(data.graph, data))
     text = fit.summary()
     chosen = {name: getattr(fit, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
-    settings["family"] = dataset.family._law
+    settings["family"] = data.family.wording.law
     summary = {"seed": given["seed"], "settings": settings, "fit": chosen, "summary": text}
     with destination.writing(dataset, summary) as folder:
         destination.write_nodes(

@@ -63,7 +63,7 @@ def run_snap(request: Request) -> None:
     table, node_crs = read_nodes(request.nodes, [request.id or "id", *node_xy], decimal)
     ids = table.ids(table.require(request.id or "id", "Name the column of ids with --id."))
     check_ids(ids)
-    places = coordinates_of(table, node_xy, "--node-x and --node-y")
+    places = coordinates_of(table, node_xy, "node")
 
     tally = Tally(np.zeros((len(windows.starts) if windows else 1, len(ids)), dtype=np.int64))
     for path in request.points:
@@ -129,8 +129,10 @@ def _check_counts(tally: Tally, windows: Windows | None, reach: str) -> None:
         )
     if tally.too_far > sizes.sum():
         warn(
-            f"Most points are more than {reach} from every node. If the nodes do cover their area, raise "
-            "--max-distance; if the coordinates are small numbers but not degrees, say --planar."
+            "points-far",
+            f"Most points are more than {reach} from every node.",
+            "If the nodes do cover their area, raise --max-distance; if the coordinates are small numbers "
+            "but not degrees, say --planar.",
         )
     if windows is None:
         return
@@ -141,8 +143,9 @@ def _check_counts(tally: Tally, windows: Windows | None, reach: str) -> None:
         )
     if thin := [windows.describe(number) for number in np.flatnonzero(2 * sizes < sizes.max()).tolist()]:
         warn(
-            f"Fewer than half as many points as in the fullest window were counted in {list_some(thin)}. "
-            "If the files cover only a part of that time, the comparison is biased at every node."
+            "thin-window",
+            f"Fewer than half as many points as in the fullest window were counted in {list_some(thin)}. If "
+            "the files cover only a part of that time, the comparison is biased at every node.",
         )
 
 
@@ -156,7 +159,7 @@ def _with_counts(table: Table, id_column: str, counts: np.ndarray) -> pd.DataFra
         while free.lower() in added or (free != name and free in table.columns):
             free = f"old_{free}"
         if free != name:
-            warn(f"{table.name} has a column {name!r} already. It is kept as {free!r}.")
+            warn("column-renamed", f"{table.name} has a column {name!r} already. It is kept as {free!r}.")
         kept[free] = (table.text(name) if name == id_column else _copy_column(table, name)).to_numpy()
     return pd.DataFrame({**kept, **added})
 

@@ -16,7 +16,7 @@ from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import Join, check_ids, join
 from graphfission.graph.blueprint import Merge
 from graphfission.graph.coordinates import crs_text
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, with_drawing, with_labels
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import NoEdgesError
 from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
@@ -54,7 +54,10 @@ def read_sources(inputs: Inputs) -> Sources:
     try:
         graph = _read_graph(inputs.graph, inputs, table)
     except NoEdgesError:
-        warn(f"{inputs.graph.name} lists no edges, so every node is an island, and is analysed by itself.")
+        warn(
+            "no-edges",
+            f"{inputs.graph.name} lists no edges, so every node is an island, and is analysed by itself.",
+        )
         _drop_total(table, inputs, ())
         graph = Graph.from_edges([], nodes=table.ids(_id_column(table, inputs)).unique().sort_values())
     _drop_total(table, inputs, graph.nodes)
@@ -62,10 +65,10 @@ def read_sources(inputs: Inputs) -> Sources:
         labels, rows = _join_by_order(graph, table, inputs)
     else:
         labels, rows = join(graph.nodes, table.ids(_id_column(table, inputs)), by_order_hint=_BY_ORDER_HINT)
-    graph = graph._with_labels(labels)
+    graph = with_labels(graph, labels)
     if shapes is not None and graph.geometry is None:
         geometry = np.append(np.asarray(shapes.geometry, dtype=object), [None])[rows]
-        graph = graph._with_drawing(geometry=geometry, crs=crs_text(shapes))
+        graph = with_drawing(graph, geometry=geometry, crs=crs_text(shapes))
     return Sources(graph, table, rows)
 
 
@@ -136,7 +139,11 @@ def _from_nodes_alone(inputs: Inputs, shapes: Any, table: Table) -> Sources:
         check_ids(ids)
     else:
         ids = pd.RangeIndex(1, len(table) + 1)
-        warn(f"{table.name} has no column 'id', so its nodes are numbered from 1. {_id_advice(table)}")
+        warn(
+            "no-id-column",
+            f"{table.name} has no column 'id', so its nodes are numbered from 1.",
+            _id_advice(table),
+        )
     graph = nearest_graph(table, shapes, ids, inputs) if are_points else _polygon_graph(shapes, ids, inputs)
     return Sources(graph, table, np.arange(len(table)))
 
@@ -169,7 +176,7 @@ def _drop_total(table: Table, inputs: Inputs, nodes: Container[Any]) -> None:
     label = next((cell for cell in last.values() if _TOTAL.fullmatch(cell)), None)
     has_no_other_id = id_column is None or last[id_column] in ("", label)
     if len(table) > 1 and label and has_no_other_id and label not in nodes:
-        warn(f"{table.name}: skipped the last row, {label!r}, which is not a node.")
+        warn("total-row", f"{table.name}: skipped the last row, {label!r}, which is not a node.")
         table.drop_last_row()
 
 

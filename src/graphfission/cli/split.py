@@ -1,6 +1,7 @@
 """``graphfission split``: independent parts of the data, as files for other tools."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,22 +61,23 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
     dataset = load_dataset(inputs)
     destination = Destination.of_command(out, inputs, "none")
     destination.check(dataset, names)
-    family = dataset.family
+    # Covariates are only copied into the parts, unless they help to estimate the sd.
+    data = (dataset if sd_is_unknown else replace(dataset, covariates=None)).checked()
+    family = data.family
     if sd_is_unknown:
-        sd = compute(
-            lambda: gf.estimate_noise(dataset.graph, dataset.y, order=order, covariates=dataset.covariates)
-        )
+        sd = compute(lambda: gf.estimate_noise(data.graph, data, order=order))
         family = gf.Gaussian(sd)
-        warn(f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right.")
+        text = f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right."
+        warn("sd-estimated", text)
 
     def thinned() -> Iterator[Any]:
         if folds:
-            for pair in gf.folds(dataset.y, family, n_folds=folds, rng=seed):
+            for pair in gf.folds(data.y, family, n_folds=folds, rng=seed):
                 yield from pair
         else:
-            yield from gf.thin(dataset.y, family, shares, rng=seed)
+            yield from gf.thin(data.y, family, shares, rng=seed)
 
-    settings = {"family": family._law, "fractions": shares, "n_folds": folds}
+    settings = {"family": family.wording.law, "fractions": shares, "n_folds": folds}
     with destination.writing(dataset, {"seed": seed, "settings": settings}) as folder:
         for name, part in zip(names, thinned(), strict=True):
             frame = _as_table(dataset, part, with_places=inputs.neighbors is not None)
@@ -97,12 +99,12 @@ def _as_table(dataset: "Dataset", part: Any, *, with_places: bool) -> "pd.DataFr
     """A part's values, then its family's arguments under their own names, then covariates and places."""
     import pandas as pd
 
-    from graphfission.cli.dataset import NOISE_FLAGS
     from graphfission.cli.destination import with_ids
+    from graphfission.cli.family_flags import NOISE_FLAGS
 
     noise = {flag: value for flag in NOISE_FLAGS if (value := getattr(part.family, flag, None)) is not None}
     name = "value" if str(dataset.y.name).casefold() in ("id", *noise) else dataset.y.name
-    frame = pd.DataFrame({name: part.y, **noise})
+    frame = pd.DataFrame({name: part.y, **noise}, index=dataset.graph.nodes)
     if dataset.covariates is not None:
         frame = _beside(frame, dataset.covariates, "_covariate")
     if with_places:  # No graph file exists, so the next command needs them to make the same graph.

@@ -14,26 +14,13 @@ from typing import Any, TypeVar
 
 import click
 
+from graphfission.cli.remedies import in_flags
 from graphfission.core.errors import GraphFissionWarning
 
 INTERRUPTED = 130
 """The shell's exit status for Ctrl-C."""
 
 Result = TypeVar("Result")
-
-_REMEDY_FLAGS = {
-    "Use the negative binomial family": "--family negative-binomial --size estimate",
-    "negative binomial family with the trials as exposure": (
-        "--family negative-binomial --size estimate, with --exposure for --trials; or --family gaussian --sd"
-    ),
-    "Use a smaller size": "--size, with that number or 'estimate'",
-}
-
-
-def with_flags(message: str) -> str:
-    """A warning of the library, with the flags that do what it advises."""
-    flags = next((flags for remedy, flags in _REMEDY_FLAGS.items() if remedy in message), None)
-    return message if flags is None else f"{message} On the command line: {flags}."
 
 
 @dataclass
@@ -88,9 +75,9 @@ def gathering_warnings() -> Iterator[None]:
         show_others = warnings.showwarning
 
         def gather(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
-            if not issubclass(category, GraphFissionWarning):
+            if not isinstance(message, GraphFissionWarning):
                 show_others(message, category, *where, **named)
-            elif (text := with_flags(str(message))) not in gathered.messages:
+            elif (text := in_flags(message.notice)) not in gathered.messages:
                 gathered.messages.append(text)
 
         warnings.simplefilter("always", GraphFissionWarning)

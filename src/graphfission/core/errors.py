@@ -8,15 +8,24 @@ from itertools import islice
 from types import FrameType, ModuleType
 from typing import Any
 
+from graphfission.core.notices import NOT_CONVERGED, Notice
+
 _MOST_LISTED = 5
 
 
-class InputError(ValueError):
+class _WithNotice(Exception):
+    def __init__(self, *args: object) -> None:
+        given = args[0] if args else None
+        super().__init__(*([str(given)] if isinstance(given, Notice) else args))
+        self.notice = given if isinstance(given, Notice) else Notice("other", str(self))
+
+
+class InputError(_WithNotice, ValueError):
     """The input cannot be used. The message names the cause and what to do."""
 
 
-class GraphFissionWarning(UserWarning):
-    """Something about the data or the settings deserves a look."""
+class GraphFissionWarning(_WithNotice, UserWarning):
+    """Something about the data or the settings deserves a look. Its ``notice`` is a `Notice`."""
 
 
 class ConvergenceWarning(GraphFissionWarning):
@@ -27,14 +36,24 @@ class MissingExtraError(InputError, ImportError):
     """An optional dependency is needed and not installed."""
 
 
-def warn(message: str, category: type[Warning] = GraphFissionWarning) -> None:
+def refusal(code: str, text: str, remedy: str = "", **values: Any) -> InputError:
+    """An error whose remedy the command puts in terms of its own flags."""
+    return InputError(Notice(code, text, remedy, values))
+
+
+def warn(code: str, text: str, remedy: str = "", **values: Any) -> None:
+    warn_of(Notice(code, text, remedy, values))
+
+
+def warn_of(notice: Notice) -> None:
     """Warn, pointing at the first caller outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("graphfission."):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    category = ConvergenceWarning if notice.code == NOT_CONVERGED else GraphFissionWarning
+    warnings.warn(category(notice), stacklevel=level)
 
 
 def list_some(items: Collection[Any]) -> str:

@@ -60,19 +60,22 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     if len(respelled):
         first = respelled[0]
         warn(
+            "ids-respelled",
             f"Matched {counted(len(respelled), 'id')} that the table and the graph spell differently, such "
-            f"as {str(ids[rows[first]])!r} and {str(nodes[first])!r}. The results use the table's spelling."
+            f"as {str(ids[rows[first]])!r} and {str(nodes[first])!r}. The results use the table's spelling.",
         )
     if len(without_row):
         warn(
-            f"The table has no row for {counted(len(without_row), 'node')} of the graph, which will count as "
-            f"having no data: {list_some(without_row)}."
+            "nodes-without-row",
+            f"The table has no row for {counted(len(without_row), 'node')} of the graph, which will count "
+            f"as having no data: {list_some(without_row)}.",
         )
     if len(islands):
         islands = islands[_sorting_order(ids[islands])]
         warn(
+            "islands-added",
             f"The table has {counted(len(islands), 'id')} that no edge of the graph names: "
-            f"{list_some(ids[islands])}. Each is kept as an island, a node without neighbours."
+            f"{list_some(ids[islands])}. Each is kept as an island, a node without neighbours.",
         )
         rows = np.concatenate([rows, islands])
     return Join(_labels(nodes, ids, rows), rows)

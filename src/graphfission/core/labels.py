@@ -83,8 +83,7 @@ def refuse_nodes(wrong: BoolArray, labels: pd.Index, problem: str, advice: str =
         raise InputError(f"{problem} at {counted(len(named), 'node')}: {list_some(named)}. {advice}".strip())
 
 
-def nodes_without_graph(y: Any, arguments: dict[str, Any]) -> pd.Index:
-    """The nodes where there is no graph to name them: y's labels, or else its positions."""
+def _nodes_without_graph(y: Any, arguments: dict[str, Any]) -> pd.Index:
     if is_labelled(y):
         return y.index
     positions = pd.RangeIndex(len(np.atleast_1d(y)))
@@ -95,7 +94,9 @@ def nodes_without_graph(y: Any, arguments: dict[str, Any]) -> pd.Index:
             and not positions.isin(argument.index).all()
         ):
             warn(
-                f"{name} has labels but y has none, so they were paired by position. Label both, or neither."
+                "paired-by-position",
+                f"{name} has labels but y has none, so they were paired by position.",
+                "Label both, or neither.",
             )
             return argument.index
     return positions
@@ -118,6 +119,11 @@ class Labelling:
             return cls(nodes, True, y.columns[0] if y.shape[1] == 1 else None, y.columns)
         return cls(nodes, True, y.name) if isinstance(y, pd.Series) else cls(nodes)
 
+    @classmethod
+    def without_graph(cls, y: Any, arguments: dict[str, Any]) -> "Labelling":
+        """Where no graph names the nodes, y's labels do, or else its positions."""
+        return cls.of(y, _nodes_without_graph(y, arguments))
+
     def read(self, values: Any, name: str, shape: tuple[int, ...] | None = None) -> FloatArray:
         """`align`, with a DataFrame's columns matched to those of ``y`` by name."""
         if isinstance(values, pd.DataFrame) and self.columns is not None and values.shape[1] > 1:
@@ -129,12 +135,25 @@ class Labelling:
             raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
         return array
 
+    def read_arguments(self, arguments: dict[str, Any], shape: tuple[int, ...]) -> dict[str, FloatArray]:
+        """Each as an array that broadcasts against a y of this shape."""
+
+        def read(value: Any, name: str) -> FloatArray:
+            array = self.read(value, name)
+            if array.ndim == 2 and array.shape != shape:
+                raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
+            return array[:, None] if array.ndim < len(shape) else array
+
+        return {name: read(value, name) for name, value in arguments.items()}
+
     def warn_if_unlabelled(self, name: str) -> None:
         """An array taken from the same table as a reordered y would be misread without a word."""
         if self.was_reordered:
             warn(
-                f"y is not in the order of the graph's nodes and was matched by label, but {name} has "
-                "no labels and was read in the graph's order. If it is in y's order, label it as y is."
+                "order-unclear",
+                f"y is not in the order of the graph's nodes and was matched by label, but {name} has no "
+                "labels and was read in the graph's order.",
+                "If it is in y's order, label it as y is.",
             )
 
     def restore(self, values: FloatArray) -> Any:

@@ -57,8 +57,9 @@ def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covar
         )
     if unknown.any():
         warn(
-            f"A covariate is missing at {counted(int(unknown.any(axis=1).sum()), 'node')} without data. "
-            "The fit there uses the covariate's mean."
+            "covariate-missing",
+            f"A covariate is missing at {counted(int(unknown.any(axis=1).sum()), 'node')} without data. The "
+            "fit there uses the covariate's mean.",
         )
     standardised = np.where(unknown, 0.0, (values - means) / scales)
     _refuse_collinear(centre_within(standardised, graph.components, has_data.astype(float))[has_data], names)

@@ -12,10 +12,11 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.core.joining import join
 from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
+from graphfission.core.options import finite_number
+from graphfission.data.binding import bind, given_arguments, read_family
 from graphfission.data.covariates import Covariates, read_covariates
-from graphfission.families.base import Family, check_family
-from graphfission.families.gaussian import Gaussian
-from graphfission.graph.graph import Graph
+from graphfission.families.base import Family, pooled_value
+from graphfission.graph.graph import Graph, with_labels
 
 _BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
 
@@ -30,14 +31,39 @@ class NodeData:
     labelling: Labelling
     covariates: Covariates | None = None
 
+    @classmethod
+    def checked(
+        cls, graph: Graph, y: FloatArray, family: Family, labelling: Labelling, covariates: Any = None
+    ) -> "NodeData":
+        """From a ``y`` that has been joined to the graph."""
+        family = bind(family, y, labelling)
+        has_data = family.has_data(y)
+        if not has_data.any():
+            raise InputError("No node has data.")
+        read = None if covariates is None else read_covariates(covariates, graph, has_data)
+        return cls(graph, y, family, labelling, read)
+
+    @property
+    def observed(self) -> FloatArray:
+        """The data on the scale of a fit."""
+        return self.family.raw_estimate(self.y)
+
+    @property
+    def pooling_weights(self) -> FloatArray:
+        return self.family.pooling_weights(self.y)
+
     @property
     def has_data(self) -> BoolArray:
-        return self.family._has_data(self.y)
+        return self.family.has_data(self.y)
 
     @property
     def design(self) -> FloatArray | None:
         """The covariates, standardised."""
         return None if self.covariates is None else self.covariates.standardised
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return [] if self.covariates is None else list(map(str, self.covariates.names))
 
     def fingerprint(self) -> int:
         """Tells whether two calls were given the same values."""
@@ -54,13 +80,18 @@ class NodeData:
 def read_data(
     graph: Any, y: Any, family: Any = None, covariates: Any = None, *, several_columns: bool = False
 ) -> NodeData:
-    """Check and align what the user passed. Labels that only ``y`` has become islands."""
+    """Check and align what the user passed. Labels that only ``y`` has become islands.
+
+    The command joins its files itself, and passes the outcome as ``y``.
+    """
+    if isinstance(y, NodeData):
+        return y
     if not isinstance(graph, Graph):
         raise InputError(
             f"graph must be a graphfission.Graph, not a {type(graph).__module__}.{type(graph).__name__}. "
             "Build one with Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
         )
-    family = Gaussian() if family is None else check_family(family)
+    family = read_family(family)
     was_reordered = False
     if is_labelled(y) and not y.index.equals(graph.nodes):
         graph, values, was_reordered = _join_by_label(graph, y)
@@ -72,23 +103,24 @@ def read_data(
         raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
 
     labelling = replace(
-        Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=family._denominator_name
+        Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=_denominator_name(family)
     )
-    for name, value in (family._arguments_by_node() | {"covariates": covariates}).items():
+    for name, value in (given_arguments(family) | {"covariates": covariates}).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)
-    family = family._checked_with(values, labelling)
-    has_data = family._has_data(values)
-    if not has_data.any():
-        raise InputError("No node has data.")
-    read = None if covariates is None else read_covariates(covariates, graph, has_data)
-    return NodeData(graph, values, family, labelling, read)
+    return NodeData.checked(graph, values, family, labelling, covariates)
+
+
+def _denominator_name(family: Family) -> str | None:
+    """What the user called the thing that a count is out of."""
+    name = getattr(getattr(family, family.wording.out_of or "", None), "name", None)
+    return None if name is None else str(name)
 
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:
     joined = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
     if not joined.labels.equals(graph.nodes):
-        graph = graph._with_labels(joined.labels)
+        graph = with_labels(graph, joined.labels)
     values = align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
     return graph, values, bool((np.diff(joined.rows[joined.rows >= 0]) < 0).any())
 
@@ -101,6 +133,20 @@ def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
         and nodes.min() == 0 == nodes.max() + 1 - len(nodes)
     ):
         warn(
-            f"y has no labels, so it was read in the order of the graph's nodes: {list_some(nodes)}. If y[i] "
-            "belongs to node i, build the graph with nodes=range(n), or pass y as a Series."
+            "order-unclear",
+            f"y has no labels, so it was read in the order of the graph's nodes: {list_some(nodes)}.",
+            "If y[i] belongs to node i, build the graph with nodes=range(n), or pass y as a Series.",
         )
+
+
+def read_reference(reference: Any, data: NodeData) -> float:
+    """The user's reference, or the pooled value of all the data."""
+    if reference is None:
+        return pooled_value(data.family, data.y)
+    value = finite_number("reference", reference)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(data.family.link(np.array(value))):
+            raise InputError(
+                f"The reference {value:g} is outside the range of a {data.family.wording.quantity}."
+            )
+    return value

@@ -18,6 +18,7 @@ from graphfission.families.counts import (
     check_counts,
     with_gaps_of,
 )
+from graphfission.families.protocols import Wording
 
 _MOST_TRIALS = 10**9 - 1  # The limit of NumPy's hypergeometric sampler.
 
@@ -37,15 +38,22 @@ class Binomial(CountFamily):
     """
 
     per_node = ("trials",)
-    _law = "binomial"
-    _ratio_name = "odds ratio"
-    _overdispersion_remedy = (
-        "Where successes are rare, use the negative binomial family with the trials as exposure; "
-        "otherwise use the Gaussian family, with an sd for each node."
-    )
 
     def __init__(self, trials: Any) -> None:
         self.trials = trials
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(
+            law="binomial",
+            quantity="probability",
+            observed="share",
+            ratio="odds ratio",
+            scale="log-odds",
+            out_of="trials",
+            if_overdispersed="Where successes are rare, use the negative binomial family with the trials as "
+            "exposure; otherwise use the Gaussian family, with an sd for each node.",
+        )
 
     def link(self, fitted: FloatArray) -> FloatArray:
         return special.logit(fitted)
@@ -91,41 +99,37 @@ class Binomial(CountFamily):
             dealt = trials_left - np.minimum(as_integers(whole * after + offset), trials_left)
             counts = rng.hypergeometric(successes, trials_left - successes, dealt)
             successes, trials_left = successes - counts, trials_left - dealt
-            parts.append((with_gaps_of(y, counts), self._replace(trials=with_gaps_of(trials, dealt))))
+            parts.append((with_gaps_of(y, counts), self.with_arguments(trials=with_gaps_of(trials, dealt))))
         return parts
 
     @classmethod
     def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
         trials = sum(family.trials for _, family in parts)
-        return np.sum([y for y, _ in parts], axis=0), parts[0][1]._replace(trials=trials)
-
-    @property
-    def _quantity(self) -> str:
-        return "probability"
+        return np.sum([y for y, _ in parts], axis=0), parts[0][1].with_arguments(trials=trials)
 
     @property
     def _denominator(self) -> FloatArray | float:
         return self.trials
 
-    def _interior(self, fitted: FloatArray) -> FloatArray:
+    def keep_inside(self, fitted: FloatArray) -> FloatArray:
         margin = LEAST_FITTED_COUNT / self.trials
         return np.clip(fitted, margin, 1 - np.maximum(margin, np.finfo(float).eps))
 
-    def _variance(self, fitted: FloatArray) -> FloatArray:
+    def variance_of(self, fitted: FloatArray) -> FloatArray:
         return self.trials * fitted * (1 - fitted)
 
-    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+    def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.binomial(np.asarray(self.trials, dtype=np.int64), fitted).astype(float)
 
-    def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._raw_estimate(y), self._sizes(y)
+    def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.raw_estimate(y), self.pooling_weights(y)
 
-    def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
+    def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
         successes, trials = self._totals(y, groups, n_groups)
         with np.errstate(invalid="ignore"):
             return successes / trials
 
-    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_ClopperPearson":
+    def exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_ClopperPearson":
         successes, trials = self._totals(y, groups, n_groups)
         return _ClopperPearson(successes, trials - successes)
 

@@ -1,6 +1,6 @@
 """What the laws of counts share."""
 
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family
+from graphfission.families.protocols import Wording
 
 # A fitted count is held this far from zero, so that a held-out event costs a finite deviance.
 LEAST_FITTED_COUNT = 1e-10
@@ -18,46 +19,32 @@ _LARGEST_COUNT = 2.0**53  # Floats skip whole numbers above this.
 class CountFamily(Family):
     """Whole numbers, each out of an exposure or a number of trials."""
 
-    # The advice where the counts vary more than the law allows. `size` is a negative binomial's.
-    _overdispersion_remedy: ClassVar[str]
+    is_count = True
 
     @property
     def _denominator(self) -> FloatArray | float:
         raise NotImplementedError
 
-    @property
-    def _denominator_name(self) -> str | None:
-        name = getattr(self._denominator, "name", None)
-        return None if name is None else str(name)
-
-    def _variance(self, fitted: FloatArray) -> FloatArray:
-        """The variance of each count."""
-        raise NotImplementedError
-
-    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
-        raise NotImplementedError
-
-    def _has_data(self, y: FloatArray) -> BoolArray:
+    def has_data(self, y: FloatArray) -> BoolArray:
         return ~np.isnan(y) & (self._denominator > 0)
 
-    def _sizes(self, y: FloatArray) -> FloatArray:
-        return np.where(self._has_data(y), self._denominator, 0.0)
+    def pooling_weights(self, y: FloatArray) -> FloatArray:
+        return np.where(self.has_data(y), self._denominator, 0.0)
 
-    def _raw_estimate(self, y: FloatArray) -> FloatArray:
-        return np.divide(y, self._denominator, out=np.full(y.shape, np.nan), where=self._has_data(y))
+    def raw_estimate(self, y: FloatArray) -> FloatArray:
+        return np.divide(y, self._denominator, out=np.full(y.shape, np.nan), where=self.has_data(y))
 
-    def _least_loss(self, y: FloatArray) -> float:
+    def least_loss(self, y: FloatArray) -> float:
         return 0.0
 
     def _totals(self, y: FloatArray, groups: IntArray, n_groups: int) -> tuple[FloatArray, FloatArray]:
         """Each group's count, and what it is out of."""
-        return sum_by(groups, np.nan_to_num(y), n_groups), sum_by(groups, self._sizes(y), n_groups)
+        return sum_by(groups, np.nan_to_num(y), n_groups), sum_by(groups, self.pooling_weights(y), n_groups)
 
 
 class RateFamily(CountFamily):
     """Counts whose mean is a rate times an exposure."""
 
-    _ratio_name = "rate ratio"
     exposure: FloatArray | float | None
 
     def link(self, fitted: FloatArray) -> FloatArray:
@@ -77,15 +64,26 @@ class RateFamily(CountFamily):
             "Correct the exposure, or treat those nodes as missing.",
         )
 
-    @property
-    def _quantity(self) -> str:
-        return "mean count" if self.exposure is None else "rate"
+    def without_offset(self, y: FloatArray, offset: FloatArray) -> tuple[FloatArray, Self]:
+        return y, self.with_arguments(exposure=self._denominator * np.exp(offset))
+
+    def _wording(self, law: str, if_overdispersed: str) -> Wording:
+        quantity, observed = ("mean count", "count") if self.exposure is None else ("rate", "rate")
+        return Wording(
+            law=law,
+            quantity=quantity,
+            observed=observed,
+            ratio="rate ratio",
+            scale="log",
+            out_of="exposure",
+            if_overdispersed=if_overdispersed,
+        )
 
     @property
     def _denominator(self) -> FloatArray | float:
         return 1.0 if self.exposure is None else self.exposure
 
-    def _interior(self, fitted: FloatArray) -> FloatArray:
+    def keep_inside(self, fitted: FloatArray) -> FloatArray:
         return np.maximum(fitted, LEAST_FITTED_COUNT / self._denominator)
 
 

@@ -1,7 +1,7 @@
 """A known covariance matrix of Gaussian noise, dense or sparse."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,52 +9,29 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import InputError, counted
-from graphfission.core.labels import as_floats, refuse_nodes, rows_for
+from graphfission.core.errors import InputError
 
 _NOT_DEFINITE = "cov is not positive definite, so it is the covariance of no noise that can be thinned."
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """``scale × base``, in the order of ``nodes``. The parts of one y share the base and its root."""
+    """``scale × base``, in node order. The parts of one y share the base and its root."""
 
     base: Any
     root: Any
-    nodes: pd.Index
     absent: BoolArray  # Nodes that the user's matrix left out. They stand in it as independent.
-    scale: float = 1.0
+    scale: float
 
-    @classmethod
-    def read(cls, cov: Any, nodes: pd.Index) -> "Covariance":
-        matrix, absent = _in_node_order(cov, nodes)
-        _check_shape(matrix, nodes)
-        if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
-            raise InputError("cov holds missing or infinite entries.")
-        refuse_nodes(matrix.diagonal() <= 0, nodes, "The variance in cov is 0 or less")
-        if abs(matrix - matrix.T).max() > 1e-6 * matrix.diagonal().max():
-            raise InputError("cov is not symmetric. Give the whole matrix, not one triangle.")
-        root = _sparse_root(matrix) if sparse.issparse(matrix) else _dense_root(matrix)
-        return cls(matrix, root, nodes, absent)
-
-    def reordered(self, nodes: pd.Index) -> "Covariance":
-        """The same noise, matched to ``nodes`` by label."""
-        if nodes.equals(self.nodes):
-            return self
-        rows = rows_for(self.nodes, nodes, "cov")
-        refuse_nodes(rows < 0, nodes, "cov has no row")
-        return Covariance.read(self.base[rows][:, rows], nodes).times(self.scale)
-
-    def renamed(self, nodes: pd.Index) -> "Covariance":
-        """The same noise, matched to ``nodes`` by position."""
-        _check_shape(self.base, nodes)
-        return replace(self, nodes=nodes)
-
-    def times(self, factor: float) -> "Covariance":
+    def times(self, factor: float) -> Self:
         return replace(self, scale=self.scale * factor)
 
     def matrix(self) -> Any:
         return self.base * self.scale
+
+    def as_given(self) -> Any:
+        """The matrix in the form that the user expects."""
+        return self.matrix()
 
     def variances(self) -> FloatArray:
         return self.base.diagonal() * self.scale
@@ -63,20 +40,16 @@ class Covariance:
         return (self.root @ standard_noise) * np.sqrt(self.scale)
 
 
-def _check_shape(matrix: Any, nodes: pd.Index) -> None:
-    if matrix.shape != (len(nodes), len(nodes)):
-        raise InputError(f"cov has shape {matrix.shape}, but there are {counted(len(nodes), 'node')}.")
+def variances_in(cov: Any) -> Any:
+    """The diagonal of a user's matrix, with its labels."""
+    if isinstance(cov, pd.DataFrame):
+        return pd.Series(cov.reindex(columns=cov.index).to_numpy().diagonal(), cov.index)
+    return (cov if sparse.issparse(cov) else np.asarray(cov)).diagonal()
 
 
-def _in_node_order(cov: Any, nodes: pd.Index) -> tuple[Any, BoolArray]:
-    if not isinstance(cov, pd.DataFrame):
-        matrix = sparse.csr_array(cov, dtype=float) if sparse.issparse(cov) else as_floats(cov, "cov")
-        return matrix, np.zeros(len(nodes), dtype=bool)
-    rows, columns = rows_for(cov.index, nodes, "cov"), rows_for(cov.columns, nodes, "cov's columns")
-    matrix, absent = as_floats(cov, "cov")[np.ix_(rows, columns)], (rows < 0) | (columns < 0)
-    matrix[absent] = matrix[:, absent] = 0.0
-    matrix[absent, absent] = matrix.diagonal().max()
-    return matrix, absent
+def square_root(matrix: Any) -> Any:
+    """A matrix R with ``R Rᵀ = matrix``."""
+    return _sparse_root(matrix) if sparse.issparse(matrix) else _dense_root(matrix)
 
 
 def _dense_root(matrix: FloatArray) -> FloatArray:

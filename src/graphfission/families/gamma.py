@@ -11,7 +11,9 @@ from scipy import special
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
-from graphfission.families.base import Family
+from graphfission.families.base import Family, weighted_means
+from graphfission.families.protocols import Wording
+from graphfission.families.quadratic import variance_inflation
 
 # A part of a tiny shape can be smaller than any float. It must stay positive, and keep its reciprocal.
 _SMALLEST = 1e-100
@@ -32,11 +34,13 @@ class Gamma(Family):
     """
 
     per_node = ("shape",)
-    _law = "gamma"
-    _ratio_name = "ratio of means"
 
     def __init__(self, shape: Any) -> None:
         self.shape = shape
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(law="gamma", ratio="ratio of means", scale="log")
 
     def link(self, fitted: FloatArray) -> FloatArray:
         return np.log(fitted)
@@ -68,7 +72,7 @@ class Gamma(Family):
         return [
             (
                 np.maximum(y * share / fraction, np.minimum(y, _SMALLEST)),
-                self._replace(shape=fraction * self.shape),
+                self.with_arguments(shape=fraction * self.shape),
             )
             for share, fraction in zip(shares, fractions, strict=True)
         ]
@@ -77,40 +81,54 @@ class Gamma(Family):
     def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
         shape = sum(family.shape for _, family in parts)
         total = np.sum([y * family.shape for y, family in parts], axis=0)
-        return total / shape, parts[0][1]._replace(shape=shape)
+        return total / shape, parts[0][1].with_arguments(shape=shape)
 
-    def _sizes(self, y: FloatArray) -> FloatArray:
+    def pooling_weights(self, y: FloatArray) -> FloatArray:
         return np.where(np.isnan(y), 0.0, self.shape)
 
-    def _raw_estimate(self, y: FloatArray) -> FloatArray:
+    def raw_estimate(self, y: FloatArray) -> FloatArray:
         return y
 
-    def _least_loss(self, y: FloatArray) -> float:
+    def least_loss(self, y: FloatArray) -> float:
         return 0.0
 
-    def _expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        return self._sizes(y)
+    def expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        return self.pooling_weights(y)
 
-    def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         # In −eta this is the Poisson loss of a count `shape` with exposure `shape · y`.
         return 1 / y, self.shape * y
 
-    def _from_squares(self, fit: FloatArray) -> FloatArray:
+    def from_squares(self, fit: FloatArray) -> FloatArray:
         return 1 / fit
 
-    def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
-        return self._weighted_means(y, groups, n_groups)
+    def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
+        return weighted_means(self, y, groups, n_groups)
 
-    def _shapes(self, y: FloatArray) -> FloatArray:
-        return self._sizes(y)
+    def quadratic_variance(self, y: FloatArray) -> "_GammaVariance":
+        return _GammaVariance(self, y)
 
-    def _gradient_variance_estimate(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        return self.curvature(y, eta) ** 2 / (self.shape + 1)
-
-    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledGamma":
-        pooled = self._pool(y, groups, n_groups)
-        shapes = sum_by(groups, self._sizes(y), n_groups) / self._variance_inflation(y, pooled, groups)
+    def exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledGamma":
+        pooled = self.pool_groups(y, groups, n_groups)
+        inflation = variance_inflation(self, y, _GammaVariance(self, y), pooled, groups)
+        shapes = sum_by(groups, self.pooling_weights(y), n_groups) / inflation
         return _PooledGamma(shapes * pooled, shapes)
+
+
+@dataclass(frozen=True)
+class _GammaVariance:
+    family: Gamma
+    y: FloatArray
+
+    @property
+    def shapes(self) -> FloatArray:
+        return self.family.pooling_weights(self.y)
+
+    def share(self, eta: FloatArray) -> float:
+        return 1.0
+
+    def gradient_variance(self, eta: FloatArray) -> FloatArray:
+        return self.family.curvature(self.y, eta) ** 2 / (self.family.shape + 1)
 
 
 @dataclass(frozen=True)

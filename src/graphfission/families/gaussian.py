@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling, refuse_nodes
+from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
-from graphfission.families.base import Family
-from graphfission.families.covariance import Covariance
+from graphfission.families.base import Family, weighted_means
+from graphfission.families.covariance import Covariance, variances_in
+from graphfission.families.protocols import Wording
 
 
 class Gaussian(Family):
@@ -36,8 +37,7 @@ class Gaussian(Family):
     """
 
     per_node = ("sd",)
-    _law = "Gaussian"
-    _is_square_loss = True
+    is_square_loss = True
 
     def __init__(self, sd: Any = None, *, cov: Any = None) -> None:
         if sd is not None and cov is not None:
@@ -48,29 +48,27 @@ class Gaussian(Family):
     @property
     def cov(self) -> Any:
         """The covariance matrix, or None. A part's is formed only when it is asked for."""
-        if not isinstance(self._cov, Covariance):
-            return self._cov
-        matrix, nodes = self._cov.matrix(), self._cov.nodes
-        if self._cov_is_labelled and not sparse.issparse(matrix):
-            return pd.DataFrame(matrix, index=nodes, columns=nodes)
-        return matrix
+        return self._cov.as_given() if isinstance(self._cov, Covariance) else self._cov
 
     @cov.setter
     def cov(self, matrix: Any) -> None:
         self._cov = matrix
-        self._cov_is_labelled = isinstance(matrix, pd.DataFrame)
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(law="Gaussian")
 
     def __repr__(self) -> str:
         return super().__repr__() if self._cov is None else "Gaussian(cov=<matrix>)"
 
     def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        return 0.5 * self._sizes(y) * (eta - y) ** 2
+        return 0.5 * self.pooling_weights(y) * (eta - y) ** 2
 
     def gradient(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        return self._sizes(y) * (eta - y)
+        return self.pooling_weights(y) * (eta - y)
 
     def curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        return self._sizes(y)
+        return self.pooling_weights(y)
 
     def check(self, y: FloatArray, nodes: pd.Index) -> None:
         if self.sd is not None:
@@ -81,7 +79,7 @@ class Gaussian(Family):
     def split(
         self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
     ) -> list[tuple[FloatArray, Self]]:
-        if self._needs_noise_level:
+        if self.needs_sd:
             raise InputError(
                 "Thinning Gaussian data needs the sd of the noise. Give it, or estimate it: "
                 "Gaussian(estimate_noise(graph, y))."
@@ -95,7 +93,7 @@ class Gaussian(Family):
 
     @classmethod
     def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
-        if any(family._needs_noise_level for _, family in parts):
+        if any(family.needs_sd for _, family in parts):
             raise InputError("Gaussian parts can be combined only with their sd or cov.")
         first_y, first = parts[0]
         with np.errstate(all="ignore"):  # The sd of a node without data may be anything.
@@ -105,26 +103,16 @@ class Gaussian(Family):
             return first_y + shift / total, first._with_variance_times(1 / total)
 
     @property
-    def _needs_noise_level(self) -> bool:
+    def needs_sd(self) -> bool:
         return self.sd is None and self._cov is None
 
-    def _common_sd(self, y: FloatArray) -> bool:
-        return self._cov is None and np.ptp(self._sizes(y)[~np.isnan(y)]) == 0
+    def has_data(self, y: FloatArray) -> BoolArray:
+        return ~np.isnan(y)
 
-    def _arguments_by_node(self) -> dict[str, Any]:
-        is_given = not isinstance(self._cov, Covariance)
-        return super()._arguments_by_node() | ({"cov": self._cov} if is_given else {})
-
-    def _aligned(self, labelling: Labelling, shape: tuple[int, ...]) -> Self:
-        aligned, nodes = super()._aligned(labelling, shape), labelling.nodes
-        if isinstance(self._cov, Covariance):
-            aligned._cov = self._cov.reordered(nodes) if self._cov_is_labelled else self._cov.renamed(nodes)
-        elif self._cov is not None:
-            aligned._cov = Covariance.read(self._cov, nodes)
-        return aligned
-
-    def _restored(self, labelling: Labelling) -> Self:
-        return super()._restored(labelling)._replace(_cov_is_labelled=labelling.is_pandas)
+    def deviance(self, y: Any, fitted: Any) -> float:
+        if self._cov is None:
+            return super().deviance(y, fitted)
+        return self.with_arguments(sd=variances_in(self.cov) ** 0.5, _cov=None).deviance(y, fitted)
 
     def _variances(self, y: FloatArray) -> Any:
         """One number, or an array that broadcasts against y."""
@@ -134,27 +122,27 @@ class Gaussian(Family):
 
     def _with_variance_times(self, factor: Any) -> Self:
         if self._cov is not None:
-            return self._replace(_cov=self._cov.times(float(np.mean(factor))))
-        return self._replace(sd=self.sd * factor**0.5)
+            return self.with_arguments(_cov=self._cov.times(float(np.mean(factor))))
+        return self.with_arguments(sd=self.sd * factor**0.5)
 
     def _draw_noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> FloatArray:
         noise = rng.standard_normal(shape)
         return noise * self.sd if self._cov is None else self._cov.correlate(noise)
 
-    def _dispersion(self, y: FloatArray) -> float:
+    def loss_scale(self, y: FloatArray) -> float:
         variances = self._variances(y)
         if np.ndim(variances) == 0:
             return float(variances)
         of_data = np.broadcast_to(variances, y.shape)[~np.isnan(y)]
         return 1 / float(np.mean(1 / of_data)) if len(of_data) else 1.0
 
-    def _sizes(self, y: FloatArray) -> FloatArray:
-        return np.divide(self._dispersion(y), self._variances(y), out=np.zeros(y.shape), where=~np.isnan(y))
+    def pooling_weights(self, y: FloatArray) -> FloatArray:
+        return np.divide(self.loss_scale(y), self._variances(y), out=np.zeros(y.shape), where=~np.isnan(y))
 
-    def _raw_estimate(self, y: FloatArray) -> FloatArray:
+    def raw_estimate(self, y: FloatArray) -> FloatArray:
         return y
 
-    def _least_loss(self, y: FloatArray) -> float:
+    def least_loss(self, y: FloatArray) -> float:
         return 0.0
 
     def _deviance(self, y: FloatArray, fitted: FloatArray) -> float:
@@ -165,14 +153,23 @@ class Gaussian(Family):
                 return total
         return super()._deviance(y, fitted)
 
-    def _gradient_covariance(self, y: FloatArray) -> Any:
+    def gradient_covariance(self, y: FloatArray) -> Any:
         if self._cov is None:
             return None
-        weights = sparse.diags_array(self._sizes(y))
+        weights = sparse.diags_array(self.pooling_weights(y))
         return weights @ (weights @ self._cov.matrix()).T
 
-    def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return y, self._sizes(y)
+    def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return y, self.pooling_weights(y)
 
-    def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
-        return self._weighted_means(y, groups, n_groups)
+    def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
+        return weighted_means(self, y, groups, n_groups)
+
+
+def stored_covariance(family: Family) -> Any:
+    """The matrix that the user gave, the `Covariance` that has taken its place, or None."""
+    return family._cov if isinstance(family, Gaussian) else None
+
+
+def with_covariance(family: Family, covariance: Covariance) -> Family:
+    return family.with_arguments(_cov=covariance)

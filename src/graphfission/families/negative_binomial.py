@@ -12,6 +12,8 @@ from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError
 from graphfission.families.arguments import check_positive
 from graphfission.families.counts import RateFamily, as_integers, with_gaps_of
+from graphfission.families.protocols import Wording
+from graphfission.families.quadratic import variance_inflation
 
 
 class NegativeBinomial(RateFamily):
@@ -32,12 +34,14 @@ class NegativeBinomial(RateFamily):
     """
 
     per_node = ("size", "exposure")
-    _law = "negative binomial"
-    _overdispersion_remedy = "Use a smaller size, of about {size:.3g}."
 
     def __init__(self, size: Any, exposure: Any = None) -> None:
         self.size = size
         self.exposure = exposure
+
+    @property
+    def wording(self) -> Wording:
+        return self._wording("negative binomial", "Use a smaller size, of about {size:.3g}.")
 
     def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
         mean = self._denominator * np.exp(eta)
@@ -58,20 +62,20 @@ class NegativeBinomial(RateFamily):
         super().check(y, nodes)
         if np.ndim(self.size) == 0 and self.size == np.inf:
             raise InputError("A negative binomial of infinite size is Poisson: use the Poisson family.")
-        check_positive("size", self.size, self._has_data(y), nodes)
+        check_positive("size", self.size, self.has_data(y), nodes)
 
     def split(
         self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
     ) -> list[tuple[FloatArray, Self]]:
         # The Dirichlet-multinomial, dealt one beta-binomial at a time.
-        size = np.where(self._has_data(y), self.size, 1.0)
+        size = np.where(self.has_data(y), self.size, 1.0)
         rest = as_integers(y)
         parts = []
         for index, fraction in enumerate(fractions):
             later = fractions[index + 1 :].sum()
             counts = rng.binomial(rest, rng.beta(size * fraction, size * later)) if later > 0 else rest
             rest = rest - counts
-            family = self._replace(size=fraction * self.size, exposure=fraction * self._denominator)
+            family = self.with_arguments(size=fraction * self.size, exposure=fraction * self._denominator)
             parts.append((with_gaps_of(y, counts), family))
         return parts
 
@@ -79,46 +83,57 @@ class NegativeBinomial(RateFamily):
     def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
         size = sum(family.size for _, family in parts)
         exposure = sum(family._denominator for _, family in parts)
-        return np.sum([y for y, _ in parts], axis=0), parts[0][1]._replace(size=size, exposure=exposure)
+        return np.sum([y for y, _ in parts], axis=0), parts[0][1].with_arguments(size=size, exposure=exposure)
 
-    def _expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+    def expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
         mean = self._denominator * np.exp(eta)
         return self.size * mean / (mean + self.size)
 
-    def _variance(self, fitted: FloatArray) -> FloatArray:
+    def variance_of(self, fitted: FloatArray) -> FloatArray:
         mean = self._denominator * fitted
         return mean + mean**2 / self.size
 
-    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+    def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.poisson(rng.gamma(self.size, self._denominator * fitted / self.size)).astype(float)
 
-    def _shapes(self, y: FloatArray) -> FloatArray:
-        return np.where(self._has_data(y), self.size, 0.0)
-
-    def _gamma_share(self, eta: FloatArray) -> FloatArray:
-        return np.nan_to_num(1 - self._damping(eta), nan=1.0)
-
-    def _gradient_variance_estimate(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        return self._damping(eta) ** 2 * y * (self.size + y) / (self.size + 1)
+    def quadratic_variance(self, y: FloatArray) -> "_GammaMixing":
+        return _GammaMixing(self, y)
 
     def _damping(self, eta: FloatArray) -> FloatArray:
         """A count's weight in the gradient, where a Poisson count's is 1."""
         return self.size / (self.size + self._denominator * np.exp(eta))
 
-    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledCount":
+    def exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_PooledCount":
         """The single count whose mean and variance match those of the group's weighted total.
 
         At equal exposures that is the total itself, and the law is exact.
         """
-        pooled = self._pool(y, groups, n_groups)
+        pooled = self.pool_groups(y, groups, n_groups)
         weights = self._damping(self.link(pooled)[groups])
         weighted = weights * self._denominator
         first, second, third = (
-            sum_by(groups, np.where(self._has_data(y), terms, 0.0), n_groups)
+            sum_by(groups, np.where(self.has_data(y), terms, 0.0), n_groups)
             for terms in (weighted, weights * weighted, weighted**2 / self.size)
         )
-        information = first**2 / self._variance_inflation(y, pooled, groups)
+        information = first**2 / variance_inflation(self, y, _GammaMixing(self, y), pooled, groups)
         return _PooledCount(pooled * information / second, information / second, information / third)
+
+
+@dataclass(frozen=True)
+class _GammaMixing:
+    family: NegativeBinomial
+    y: FloatArray
+
+    @property
+    def shapes(self) -> FloatArray:
+        return np.where(self.family.has_data(self.y), self.family.size, 0.0)
+
+    def share(self, eta: FloatArray) -> FloatArray:
+        return np.nan_to_num(1 - self.family._damping(eta), nan=1.0)
+
+    def gradient_variance(self, eta: FloatArray) -> FloatArray:
+        size = self.family.size
+        return self.family._damping(eta) ** 2 * self.y * (size + self.y) / (size + 1)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import special
 
 from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.families.base import weighted_means
 from graphfission.families.counts import RateFamily, as_integers, shares_of_rest, with_gaps_of
+from graphfission.families.protocols import Wording
 
 
 class Poisson(RateFamily):
@@ -26,11 +28,13 @@ class Poisson(RateFamily):
     """
 
     per_node = ("exposure",)
-    _law = "Poisson"
-    _overdispersion_remedy = "Use the negative binomial family, with a size of about {size:.3g}."
 
     def __init__(self, exposure: Any = None) -> None:
         self.exposure = exposure
+
+    @property
+    def wording(self) -> Wording:
+        return self._wording("Poisson", "Use the negative binomial family, with a size of about {size:.3g}.")
 
     def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
         return special.kl_div(y, self._denominator * np.exp(eta))
@@ -49,27 +53,29 @@ class Poisson(RateFamily):
         for fraction, share in zip(fractions, shares_of_rest(fractions), strict=True):
             counts = rng.binomial(rest, share)
             rest = rest - counts
-            parts.append((with_gaps_of(y, counts), self._replace(exposure=fraction * self._denominator)))
+            parts.append(
+                (with_gaps_of(y, counts), self.with_arguments(exposure=fraction * self._denominator))
+            )
         return parts
 
     @classmethod
     def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
         exposure = sum(family._denominator for _, family in parts)
-        return np.sum([y for y, _ in parts], axis=0), parts[0][1]._replace(exposure=exposure)
+        return np.sum([y for y, _ in parts], axis=0), parts[0][1].with_arguments(exposure=exposure)
 
-    def _variance(self, fitted: FloatArray) -> FloatArray:
+    def variance_of(self, fitted: FloatArray) -> FloatArray:
         return self._denominator * fitted
 
-    def _simulate(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+    def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.poisson(self._denominator * fitted).astype(float)
 
-    def _as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._raw_estimate(y), self._sizes(y)
+    def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.raw_estimate(y), self.pooling_weights(y)
 
-    def _pool(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
-        return self._weighted_means(y, groups, n_groups)
+    def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
+        return weighted_means(self, y, groups, n_groups)
 
-    def _exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_Garwood":
+    def exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_Garwood":
         return _Garwood(*self._totals(y, groups, n_groups))
 
 

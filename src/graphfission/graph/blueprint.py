@@ -8,17 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.graph.limits import check_size
 
 Merge = Literal["mean", "sum", "min", "max"]
 
 _SAME_WEIGHT = 1e-6  # Relative. The two directions of a float32 kernel differ by less.
 _ROW_SUM_ROUNDING = 5e-3  # Files hold row-standardised weights to as few as three digits.
-_PLAIN_GRAPH = (
-    "For a plain graph leave the weights out, with weights=False (weight=False in read_graph, "
-    "--weight none on the command line)."
-)
+_PLAIN_GRAPH = "For a plain graph leave the weights out, with weights=False (weight=False in read_graph)."
 
 
 class Blueprint(NamedTuple):
@@ -98,7 +95,9 @@ def link(
     check_size(n, len(keys))
     if both_directions:
         if standardised:
-            warn(f"The weights are row-standardised: each node's add up to 1. {_PLAIN_GRAPH}")
+            warn(
+                "row-standardised", "The weights are row-standardised: each node's add up to 1.", _PLAIN_GRAPH
+            )
         _note_one_way(source, target, n, len(keys))
     return Blueprint(nodes, np.column_stack(np.divmod(keys, n)), merged)
 
@@ -166,14 +165,17 @@ def _merge_weights(
     clash = most - least > _SAME_WEIGHT * most
     if merge is None and clash.any():
         if standardised:
-            raise InputError(
+            raise refusal(
+                "row-standardised",
                 "The weights are row-standardised (each node's add up to 1, as after libpysal's 'r' "
-                f"transform), so the two ends of an edge disagree on its weight. {_PLAIN_GRAPH}"
+                "transform), so the two ends of an edge disagree on its weight.",
+                _PLAIN_GRAPH,
             )
         named = _name_edges(nodes, *np.divmod(keys[clash], len(nodes)))
-        raise InputError(
-            f"Edges are listed with different weights: {named}. "
-            f"Say how to combine them with merge (--merge on the command line): {list_some(get_args(Merge))}."
+        raise refusal(
+            "weights-differ",
+            f"Edges are listed with different weights: {named}.",
+            f"Say how to combine them with merge: {list_some(get_args(Merge))}.",
         )
     return keys, least if merge == "min" else most
 
@@ -185,8 +187,9 @@ def _note_one_way(source: IntArray, target: IntArray, n_nodes: int, n_edges: int
     one_way = 2 * n_edges - len(_distinct(source * n_nodes + target))
     if one_way:
         warn(
+            "asymmetric",
             f"The neighbours are not symmetric: {one_way:,} of {counted(n_edges, 'edge')} are listed from "
-            "one end only. The graph is the union of both directions."
+            "one end only. The graph is the union of both directions.",
         )
 
 

@@ -316,34 +316,38 @@ class Graph:
     def _degrees(self) -> IntArray:
         return np.bincount(self.edges.ravel(), minlength=self.n_nodes)
 
-    def _row_weights(self, order: int) -> FloatArray:
-        """What multiplies each row of ``difference(order)`` in the penalty."""
-        return np.ones(self.n_nodes) if order % 2 else self.weights
 
-    def _group(self, keep_edges: BoolArray) -> IntArray:
-        """Each node's component over the kept edges, numbered in the order of their first nodes."""
-        return operators.label_components(self.n_nodes, np.compress(keep_edges, self.edges, axis=0))
+def row_weights(graph: Graph, order: int) -> FloatArray:
+    """What multiplies each row of ``graph.difference(order)`` in the penalty."""
+    return np.ones(graph.n_nodes) if order % 2 else graph.weights
 
-    def _with_labels(self, nodes: pd.Index) -> Self:
-        """Take the labels of a join: the first ``n_nodes`` rename the nodes, and any more are islands."""
-        check_size(len(nodes))
-        added = len(nodes) - self.n_nodes
-        coordinates, geometry = self.coordinates, self.geometry
-        if coordinates is not None:
-            coordinates = np.vstack([coordinates, np.full((added, 2), np.nan)])
-        if geometry is not None:
-            geometry = np.concatenate([geometry, np.full(added, None)])
-        return type(self)(self._plan._replace(nodes=nodes, coordinates=coordinates, geometry=geometry))
 
-    def _with_drawing(self, coordinates: Any = None, geometry: Any = None, crs: str | None = None) -> Self:
-        """Replace what is given, by position, and keep the rest."""
-        plan = self._plan
-        if coordinates is not None:
-            plan = plan._replace(coordinates=as_coordinates(coordinates, self.n_nodes))
-        if geometry is not None:
-            if len(geometry) != self.n_nodes:
-                raise InputError(
-                    f"Got {counted(len(geometry), 'shape')} for {counted(self.n_nodes, 'node')}."
-                )
-            plan = plan._replace(geometry=np.array(geometry, dtype=object))
-        return type(self)(plan if crs is None else plan._replace(crs=crs))
+def components_over(graph: Graph, kept_edges: BoolArray) -> IntArray:
+    """Each node's component over the kept edges, numbered in the order of their first nodes."""
+    return operators.label_components(graph.n_nodes, np.compress(kept_edges, graph.edges, axis=0))
+
+
+def with_labels(graph: Graph, nodes: pd.Index) -> Graph:
+    """Take the labels of a join: the first ``n_nodes`` rename the nodes, and any more are islands."""
+    check_size(len(nodes))
+    added = len(nodes) - graph.n_nodes
+    coordinates, geometry = graph.coordinates, graph.geometry
+    if coordinates is not None:
+        coordinates = np.vstack([coordinates, np.full((added, 2), np.nan)])
+    if geometry is not None:
+        geometry = np.concatenate([geometry, np.full(added, None)])
+    return type(graph)(graph._plan._replace(nodes=nodes, coordinates=coordinates, geometry=geometry))
+
+
+def with_drawing(
+    graph: Graph, coordinates: Any = None, geometry: Any = None, crs: str | None = None
+) -> Graph:
+    """Replace what is given, by position, and keep the rest."""
+    plan = graph._plan
+    if coordinates is not None:
+        plan = plan._replace(coordinates=as_coordinates(coordinates, graph.n_nodes))
+    if geometry is not None:
+        if len(geometry) != graph.n_nodes:
+            raise InputError(f"Got {counted(len(geometry), 'shape')} for {counted(graph.n_nodes, 'node')}.")
+        plan = plan._replace(geometry=np.array(geometry, dtype=object))
+    return type(graph)(plan if crs is None else plan._replace(crs=crs))

@@ -79,8 +79,9 @@ def _check_places(xy: FloatArray, labels: pd.Index, lonlat: bool | None) -> None
         )
     if lonlat is None and in_range.all() and abs(xy[:, 1]).min() > _DISTORTING_LATITUDE:
         warn(
-            "The points may be in degrees, but distances were measured as on a plane. "
-            "Pass lonlat=True if they are longitudes and latitudes, and lonlat=False if not."
+            "maybe-degrees",
+            "The points may be in degrees, but distances were measured as on a plane.",
+            "Pass lonlat=True if they are longitudes and latitudes, and lonlat=False if not.",
         )
 
 

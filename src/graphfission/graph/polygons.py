@@ -61,12 +61,18 @@ def _usable_shapes(shapely: Any, shapes: np.ndarray, labels: pd.Index) -> np.nda
         )
     if not present.all():
         absent = labels[~present]
-        warn(f"No polygon is given for {counted(len(absent), 'node')}, kept as islands: {list_some(absent)}.")
+        warn(
+            "polygon-absent",
+            f"No polygon is given for {counted(len(absent), 'node')}, kept as islands: {list_some(absent)}.",
+        )
     invalid = present & ~shapely.is_valid(shapes)
     if invalid.any():
         # The buffer drops the stray lines that the repair leaves beside the polygons.
         shapes[invalid] = shapely.buffer(shapely.make_valid(shapes[invalid]), 0)
-        warn(f"Repaired {counted(int(invalid.sum()), 'invalid polygon')}: {list_some(labels[invalid])}.")
+        warn(
+            "polygon-repaired",
+            f"Repaired {counted(int(invalid.sum()), 'invalid polygon')}: {list_some(labels[invalid])}.",
+        )
     return shapes
 
 
@@ -97,7 +103,8 @@ def _note_gaps(shapely: Any, tree: Any, islands: IntArray, labels: pd.Index) -> 
         enough = 1.1 * shapely.distance(shapes[cut_off], shapes[near]).max()
         named = labels[np.unique(cut_off)]
         warn(
-            f"Hairline gaps make islands of {counted(len(named), 'polygon')}: {list_some(named)}. "
-            f"To join them pass tolerance={enough:.2g} (--tolerance {enough:.2g}), in the units of the "
-            "coordinates."
+            "hairline-gaps",
+            f"Hairline gaps make islands of {counted(len(named), 'polygon')}: {list_some(named)}.",
+            f"To join them pass tolerance={enough:.2g} (in the units of the coordinates).",
+            tolerance=enough,
         )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
-from graphfission.inference.held_back import Intervals
+from graphfission.core.intervals import Intervals
 from graphfission.inference.regression import Regression
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span

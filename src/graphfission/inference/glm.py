@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse, special
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import ConvergenceWarning, warn
-from graphfission.families.base import Family
-from graphfission.families.counts import CountFamily
-from graphfission.inference.held_back import Intervals
+from graphfission.core.errors import warn
+from graphfission.core.intervals import Intervals
+from graphfission.core.notices import NOT_CONVERGED
+from graphfission.families.base import Family, pooled_value
+from graphfission.families.protocols import QuadraticVariance
 from graphfission.inference.regression import Regression
 from graphfission.trend.span import Span
 
@@ -44,15 +45,17 @@ class RefitModel:
         with np.errstate(all="ignore"):
             start = self._start()
             fit = self._maximise_likelihood(start)
-            regression = self._regression(self.family._expected_curvature(self.y, fit.eta))
+            regression = self._regression(self.family.expected_curvature(self.y, fit.eta))
             node_se, coef_se = self.standard_errors(regression, fit.eta, variance)
             model_variances = (node_se**2, coef_se**2) if variance == "model" else regression.variances()
-            if variance == "model" and self.family._shapes(self.y) is not None:
-                nodes, coef = self._skewed_intervals(regression, fit, node_se, coef_se, node_tail, coef_tail)
+            if variance == "model" and (term := self.family.quadratic_variance(self.y)) is not None:
+                nodes, coef = self._skewed_intervals(
+                    term, regression, fit, node_se, coef_se, node_tail, coef_tail
+                )
             else:
                 nodes, coef = wald(fit.eta, node_se, node_tail), wald(fit.coef, coef_se, coef_tail)
             wide_nodes, wide_coef = (values > _WIDEST_WALD**2 for values in model_variances)
-            if isinstance(self.family, CountFamily) and (wide_nodes.any() or wide_coef.any()):
+            if self.family.is_count and (wide_nodes.any() or wide_coef.any()):
                 safe_nodes, safe_coef = self._firth_intervals(start, fit, node_tail, coef_tail)
                 nodes, coef = nodes.where(wide_nodes, safe_nodes), coef.where(wide_coef, safe_coef)
             nodes = nodes.map(lambda eta: np.minimum(self.family.inverse_link(eta), _LARGEST_LIMIT))
@@ -62,12 +65,12 @@ class RefitModel:
         self, regression: Regression, eta: FloatArray, variance: str
     ) -> tuple[FloatArray, FloatArray]:
         if variance == "model":
-            middle = self.family._gradient_covariance(self.y)
-            scale = self.family._dispersion(self.y) if middle is None else 1.0
+            middle = self.family.gradient_covariance(self.y)
+            scale = self.family.loss_scale(self.y) if middle is None else 1.0
         else:
             squares = self._masked(self.family.gradient(self.y, eta)) ** 2
             if variance == "HC2":
-                weights = self._weights(self.family._expected_curvature(self.y, eta))
+                weights = self._weights(self.family.expected_curvature(self.y, eta))
                 squares = squares / np.maximum(1 - weights * regression.variances()[0], 1e-8)
             middle, scale = sparse.diags_array(squares, format="csr"), 1.0
         of_fit, of_coef = regression.variances(middle)
@@ -76,16 +79,14 @@ class RefitModel:
     def pooled_standard_errors(self, eta: FloatArray, variance: str) -> FloatArray:
         """At each node, for a fit that is already known."""
         with np.errstate(all="ignore"):
-            regression = self._regression(self.family._expected_curvature(self.y, eta))
+            regression = self._regression(self.family.expected_curvature(self.y, eta))
             return self.standard_errors(regression, eta, variance)[0]
 
     def _masked(self, values: FloatArray) -> FloatArray:
         return np.where(self.used, values, 0.0)
 
     def _weights(self, curvature: FloatArray) -> FloatArray:
-        return self._masked(
-            curvature if self.family._is_square_loss else np.maximum(curvature, _LEAST_WEIGHT)
-        )
+        return self._masked(curvature if self.family.is_square_loss else np.maximum(curvature, _LEAST_WEIGHT))
 
     def _regression(self, curvature: FloatArray) -> Regression:
         return Regression(self.span, self.design, self._weights(curvature))
@@ -93,17 +94,19 @@ class RefitModel:
     def _start(self) -> Refit:
         """The projection of the data, shrunk halfway to their pooled value so that the link is finite."""
         family = self.family
-        shrunk = family.link(family._interior((family._raw_estimate(self.y) + family._pool_all(self.y)) / 2))
-        curvature = family._expected_curvature(self.y, shrunk)
+        shrunk = family.link(
+            family.keep_inside((family.raw_estimate(self.y) + pooled_value(family, self.y)) / 2)
+        )
+        curvature = family.expected_curvature(self.y, shrunk)
         return Refit(*self._regression(curvature).solve(self._masked(self._weights(curvature) * shrunk)))
 
     def _maximise_likelihood(self, start: Refit) -> Refit:
         """Damped Newton steps. Where the likelihood has no maximum, eta ends far out on the way to it."""
         eta, coef = start.eta, start.coef
-        tolerance = 1e-7 * self.family._dispersion(self.y)
+        tolerance = 1e-7 * self.family.loss_scale(self.y)
         regression = None
         for _ in range(_MOST_STEPS):
-            if regression is None or not self.family._is_square_loss:
+            if regression is None or not self.family.is_square_loss:
                 regression = self._regression(self.family.curvature(self.y, eta))
             gradient = self._masked(self.family.gradient(self.y, eta))
             step, coef_step = regression.solve(-gradient)
@@ -114,8 +117,7 @@ class RefitModel:
                 break
         if not decrement <= 1e4 * tolerance:
             warn(
-                "The refit on the chosen basis did not converge, so its intervals may be off.",
-                ConvergenceWarning,
+                NOT_CONVERGED, "The refit on the chosen basis did not converge, so its intervals may be off."
             )
         return Refit(eta, coef)
 
@@ -129,6 +131,7 @@ class RefitModel:
 
     def _skewed_intervals(
         self,
+        term: QuadraticVariance,
         regression: Regression,
         fit: Refit,
         node_se: FloatArray,
@@ -142,13 +145,13 @@ class RefitModel:
         data's own. And the log of a gamma variable has a long left tail, so the upper limit moves
         toward that of the gamma law with this standard error, which is exact for a single node.
         """
-        estimated = self._masked(self.family._gradient_variance_estimate(self.y, fit.eta))
+        estimated = self._masked(term.gradient_variance(fit.eta))
         of_fit, of_coef = regression.variances(sparse.diags_array(estimated, format="csr"))
         node_se, coef_se = np.fmax(node_se, np.sqrt(of_fit)), np.fmax(coef_se, np.sqrt(of_coef))
         nodes = wald(fit.eta, node_se, node_tail)
         shapes = np.clip(node_se**-2, _WIDEST_WALD**-2, 1e12)
         gamma_upper = fit.eta + np.log(shapes / special.gammaincinv(shapes, node_tail))
-        extra = self.family._gamma_share(fit.eta) * np.maximum(gamma_upper - nodes.upper, 0.0)
+        extra = term.share(fit.eta) * np.maximum(gamma_upper - nodes.upper, 0.0)
         return nodes._replace(upper=nodes.upper + extra), wald(fit.coef, coef_se, coef_tail)
 
     def _firth_intervals(
@@ -175,7 +178,7 @@ class RefitModel:
         eta, coef = start.eta, start.coef
         for _ in range(_MOST_STEPS):
             below, at, above = (
-                self.family._expected_curvature(self.y, eta + shift) for shift in (-0.01, 0, 0.01)
+                self.family.expected_curvature(self.y, eta + shift) for shift in (-0.01, 0, 0.01)
             )
             regression = self._regression(at)
             of_fit, of_coef = regression.variances()

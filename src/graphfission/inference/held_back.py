@@ -1,32 +1,13 @@
 """What the data held back from selection can tell, whichever way they were held back."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.intervals import Intervals
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
-
-
-class Intervals(NamedTuple):
-    estimate: FloatArray
-    lower: FloatArray
-    upper: FloatArray
-
-    def map(self, change: Callable[[FloatArray], FloatArray]) -> "Intervals":
-        return Intervals(*map(change, self))
-
-    def take(self, positions: IntArray) -> "Intervals":
-        return self.map(lambda values: values[positions])
-
-    def only(self, known: BoolArray) -> "Intervals":
-        """NaN wherever nothing is known."""
-        return self.map(lambda values: np.where(known, values, np.nan))
-
-    def where(self, replace: BoolArray, other: "Intervals") -> "Intervals":
-        return Intervals(*(np.where(replace, new, old) for old, new in zip(self, other, strict=True)))
 
 
 class HeldBack(Protocol):

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import special
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
-from graphfission.families.base import ExactLaw, Family
+from graphfission.core.intervals import Intervals
+from graphfission.families.base import Family
+from graphfission.families.protocols import ExactLaw
 from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import RefitModel, wald
-from graphfission.inference.held_back import Intervals, combine_limits
+from graphfission.inference.held_back import combine_limits
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
@@ -22,7 +24,7 @@ class HeldBackPart:
 
     @property
     def observed(self) -> BoolArray:
-        return self.family._has_data(self.y)
+        return self.family.has_data(self.y)
 
     def pooled(self, regions: RegionSpan, tail: float) -> Intervals:
         estimate = self._pool(regions)
@@ -71,22 +73,22 @@ class HeldBackPart:
 
     def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
         pooled = self.pooled(sides, tail)
-        covariance = self.family._gradient_covariance(self.y)
+        covariance = self.family.gradient_covariance(self.y)
         if covariance is None or self.variance != "model":
             return combine_limits(pooled.map(self.family.link))
-        totals = sum_by(sides.regions, self.family._sizes(self.y), 3)
+        totals = sum_by(sides.regions, self.family.pooling_weights(self.y), 3)
         influence = np.array([1 / totals[0], -1 / totals[1], 0.0])[sides.regions]
         margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
         difference = pooled.estimate[0] - pooled.estimate[1]
         return difference - margin, difference + margin
 
     def _pool(self, regions: RegionSpan) -> FloatArray:
-        return self.family._pool(self.y, regions.regions, regions.shape[1])
+        return self.family.pool_groups(self.y, regions.regions, regions.shape[1])
 
     def _exact_law(self, regions: RegionSpan) -> ExactLaw | None:
         if self.variance != "model":
             return None
-        return self.family._exact_law(self.y, regions.regions, regions.shape[1])
+        return self.family.exact_law(self.y, regions.regions, regions.shape[1])
 
     def _standard_errors(self, regions: RegionSpan, eta: FloatArray) -> FloatArray:
         used = self.observed & np.isfinite(eta)[regions.regions]
@@ -97,7 +99,7 @@ class HeldBackPart:
 
     def _region_losses(self, regions: RegionSpan, eta: FloatArray) -> FloatArray:
         """Where a region's counts are all zero, this is minus the log of the chance of that."""
-        losses = np.where(self.observed, self.family.loss(self.y, eta) - self.family._least_loss(self.y), 0.0)
+        losses = np.where(self.observed, self.family.loss(self.y, eta) - self.family.least_loss(self.y), 0.0)
         return sum_by(regions.regions, losses, regions.shape[1])
 
     def _at_boundary(

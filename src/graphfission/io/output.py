@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, import_extra, list_some
+from graphfission.core.errors import import_extra, list_some, refusal
 from graphfission.io.tables.formulas import guard_formulas
 
 SUMMARY = "summary.json"
@@ -87,26 +87,28 @@ def check_destination(
     """
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
-        raise InputError(f"Cannot write into {folder}: {nearest} is not a folder. Choose another --out.")
+        raise refusal("unusable-folder", f"Cannot write into {folder}: {nearest} is not a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write into {folder}: permission denied. Choose another --out.")
+        raise refusal("unusable-folder", f"Cannot write into {folder}: permission denied.")
     if clashes := [str(folder / name) for name in names if _is_input(folder / name, inputs)]:
-        raise InputError(f"The results would overwrite the input {list_some(clashes)}. Choose another --out.")
+        raise refusal("unusable-folder", f"The results would overwrite the input {list_some(clashes)}.")
     if folders := [str(folder / name) for name in names if (folder / name).is_dir()]:
-        raise InputError(f"A result cannot replace the folder {list_some(folders)}. Choose another --out.")
+        raise refusal("unusable-folder", f"A result cannot replace the folder {list_some(folders)}.")
     earlier_command, earlier = _recorded_run(folder)
     if set(names).isdisjoint(earlier):
         return
     if _program(earlier_command) != _program(command):
-        raise InputError(
+        raise refusal(
+            "folder-taken",
             f"{folder} holds the results of {_program(earlier_command) or 'another command'}: "
-            f"{list_some(earlier)}. Writing there would destroy some of them, or the record of their seed. "
-            "Choose another --out, or delete them first."
+            f"{list_some(earlier)}. Writing there would destroy some of them, or the record of their seed.",
+            "Choose another folder, or delete them first.",
         )
     if used := [name for name in earlier if _is_input(folder / name, inputs)]:
-        raise InputError(
+        raise refusal(
+            "unusable-folder",
             f"The input {list_some(used)} is one of the results in {folder}. Writing there would destroy "
-            "the others, and the record of their seed. Choose another --out."
+            "the others, and the record of their seed.",
         )
 
 
@@ -156,9 +158,10 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
             for path in created:
                 path.rmdir()
         if isinstance(error, OSError):
-            raise InputError(
-                f"Cannot write into {folder}: {error.strerror or error}. Nothing in it has changed. Make "
-                "room, close any program that has the results open, or choose another --out."
+            raise refusal(
+                "write-failed",
+                f"Cannot write into {folder}: {error.strerror or error}. Nothing in it has changed.",
+                "Make room, close any program that has the results open, or choose another folder.",
             ) from error
         raise
 

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.families.poisson import Poisson
@@ -24,7 +27,7 @@ def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates
     >>> gf.check_data(gf.Graph.grid(20, 20), counts, gf.Poisson())[0][:24]
     'Neighbouring counts vary'
     """
-    return run_checks(read_data(graph, y, family, covariates))
+    return list(map(str, run_checks(read_data(graph, y, family, covariates))))
 
 
 def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any = None) -> float:
@@ -42,12 +45,22 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
     return negative_binomial_size(read_data(graph, y, Poisson(exposure), covariates))
 
 
-def run_checks(data: NodeData) -> list[str]:
-    if data.family._needs_noise_level and data.has_data.sum() < _FEWEST_FOR_SD:
-        return [
-            f"The sd is estimated from fewer than {_FEWEST_FOR_SD} values, so the intervals may be too "
-            "short. Give the sd, if you know it."
-        ]
-    check = check_uneven_noise if data.family._common_sd(data.y) else check_overdispersion
+def run_checks(data: NodeData) -> list[Notice]:
+    if data.family.needs_sd and data.has_data.sum() < _FEWEST_FOR_SD:
+        text = (
+            f"The sd is estimated from fewer than {_FEWEST_FOR_SD} values, so the intervals may be too short."
+        )
+        return [Notice("sd-from-few", text, "Give the sd, if you know it.")]
+    check = check_uneven_noise if _has_one_sd(data) else check_overdispersion
     finding = check(data)
     return [] if finding is None else [finding]
+
+
+def _has_one_sd(data: NodeData) -> bool:
+    """Whether the model is independent Gaussian noise of one size at every node."""
+    family = data.family
+    return family.needs_sd or (
+        family.is_square_loss
+        and np.ptp(data.pooling_weights[data.has_data]) == 0
+        and family.gradient_covariance(data.y) is None
+    )

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import optimize
 
 from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.notices import Notice
 from graphfission.core.seeding import Purpose, stream
+from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
-from graphfission.families.counts import CountFamily, RateFamily
+from graphfission.families.base import Family, pooled_value
 from graphfission.noise.sd import trimmed_sd
 
 _FEWEST_PAIRS = 10
@@ -18,7 +20,7 @@ _MOST_AS_LARGE = 1  # So that clean data fire the check with probability 2/200.
 _JUMP = 4.0  # A standardised difference above this is taken for a change of rate.
 
 
-def check_overdispersion(data: NodeData) -> str | None:
+def check_overdispersion(data: NodeData) -> Notice | None:
     found = _neighbouring_counts(data)
     if found is None:
         return None
@@ -29,19 +31,23 @@ def check_overdispersion(data: NodeData) -> str | None:
 
     # No fixed threshold suits both grids and graphs with hubs, so it is simulated.
     rng = stream(zlib.crc32(counts.tobytes()), Purpose.CHECK)
-    flat = np.full(len(counts), family._pool_all(counts))
+    flat = np.full(len(counts), pooled_value(family, counts))
     as_large = 0
     for _ in range(_BOOTSTRAP_DRAWS):
-        as_large += _dispersion(family._simulate(flat, rng), family, pairs) >= dispersion
+        as_large += _dispersion(family.draw_data(flat, rng), family, pairs) >= dispersion
         if as_large > _MOST_AS_LARGE:
             return None
-    size = _size(counts, family._sizes(counts), pairs)
-    remedy = family._overdispersion_remedy.format(size=size) if np.isfinite(size) else ""
-    return (
-        f"Neighbouring counts vary {dispersion:.2f} times as much as the {family._law} law allows. Either "
-        f"they are overdispersed, and the intervals are too short, or the {family._quantity} changes from "
-        f"node to node: one graph cannot tell which. {remedy}"
-    ).strip()
+    size = _size(counts, family.pooling_weights(counts), pairs)
+    words = family.wording
+    text = (
+        f"Neighbouring counts vary {dispersion:.2f} times as much as the {words.law} law allows. Either "
+        f"they are overdispersed, and the intervals are too short, or the {words.quantity} changes from "
+        "node to node: one graph cannot tell which."
+    )
+    if not np.isfinite(size):
+        return Notice("overdispersed", text)
+    code = "-".join(["overdispersed", *words.law.lower().split()])
+    return Notice(code, text, words.if_overdispersed.format(size=size))
 
 
 def negative_binomial_size(data: NodeData) -> float:
@@ -49,27 +55,28 @@ def negative_binomial_size(data: NodeData) -> float:
     if found is None:
         return np.inf
     counts, family, pairs = found
-    return _size(counts, family._sizes(counts), pairs)
+    return _size(counts, family.pooling_weights(counts), pairs)
 
 
-def _neighbouring_counts(data: NodeData) -> tuple[FloatArray, CountFamily, IntArray] | None:
+def _neighbouring_counts(data: NodeData) -> tuple[FloatArray, Family, IntArray] | None:
     """Counts and their family, with covariates folded into the exposure, and the pairs to compare."""
-    family = data.family
+    counts, family = data.y, data.family
     edges = data.graph.edges[data.has_data[data.graph.edges].all(axis=1)]
-    if not isinstance(family, CountFamily) or len(edges) < _FEWEST_PAIRS or not np.nansum(data.y):
+    if not family.is_count or len(edges) < _FEWEST_PAIRS or not np.nansum(data.y):
         return None
     if data.design is not None:
-        if not isinstance(family, RateFamily):
+        adjusted = family.without_offset(counts, _covariate_offsets(data, data.design, edges))
+        if adjusted is None:
             return None
-        family = family._replace(exposure=family._denominator * _covariate_factors(data, data.design, edges))
+        counts, family = adjusted
     nodes, pairs = np.unique(edges[:: 1 + len(edges) // _MOST_PAIRS], return_inverse=True)
-    return data.y[nodes], family._take(nodes), pairs.reshape(-1, 2)
+    return counts[nodes], at_nodes(family, nodes), pairs.reshape(-1, 2)
 
 
-def _covariate_factors(data: NodeData, design: FloatArray, edges: IntArray) -> FloatArray:
-    """``exp(Xγ)``, with γ from how each pair shares its total, which no smooth trend affects."""
+def _covariate_offsets(data: NodeData, design: FloatArray, edges: IntArray) -> FloatArray:
+    """``Xγ``, with γ from how each pair shares its total, which no smooth trend affects."""
     first, second = edges.T
-    sizes = data.family._sizes(data.y)
+    sizes = data.pooling_weights
     offsets, contrasts = np.log(sizes[first] / sizes[second]), design[first] - design[second]
     totals = data.y[first] + data.y[second]
 
@@ -81,15 +88,15 @@ def _covariate_factors(data: NodeData, design: FloatArray, edges: IntArray) -> F
 
     bounds = [(-10, 10)] * design.shape[1]
     best = optimize.minimize(loss_and_gradient, np.zeros(design.shape[1]), jac=True, bounds=bounds)
-    return np.exp(np.clip(design @ best.x, -30, 30))
+    return np.clip(design @ best.x, -30, 30)
 
 
-def _dispersion(counts: FloatArray, family: CountFamily, pairs: IntArray) -> float:
+def _dispersion(counts: FloatArray, family: Family, pairs: IntArray) -> float:
     """The trimmed variance of the differences between neighbours, standardised at their pooled value."""
     first, second = pairs.T
-    sizes = family._sizes(counts)
+    sizes = family.pooling_weights(counts)
     pooled = (counts[first] + counts[second]) / (sizes[first] + sizes[second])
-    variances = sum(family._take(end)._variance(pooled) / sizes[end] ** 2 for end in (first, second))
+    variances = sum(at_nodes(family, end).variance_of(pooled) / sizes[end] ** 2 for end in (first, second))
     differences = counts[first] / sizes[first] - counts[second] / sizes[second]
     informative = variances > 0
     if not np.any(informative):

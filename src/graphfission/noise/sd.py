@@ -5,6 +5,7 @@ from scipy import sparse, special
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
+from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 
 _MEDIAN_ABSOLUTE_NORMAL = 0.6745
@@ -39,9 +40,8 @@ def unit_differences(data: NodeData, order: int) -> FloatArray:
     differences = regress_out(rows, data)
     if np.abs(differences).max() <= _ROUNDING * np.nanmax(np.abs(data.y)):
         what = "y less its covariates" if data.covariates else "y"
-        raise NoNoiseError(
-            f"The noise cannot be estimated: {what} is constant between neighbours. Give its sd."
-        )
+        text = f"The noise cannot be estimated: {what} is constant between neighbours."
+        raise NoNoiseError(Notice("no-noise", text, "Give its sd."))
     return differences
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.noise.sd import regress_out
 
@@ -11,7 +12,7 @@ _FEWEST_EDGES = 20
 _MOST_WORK = 5_000_000  # Neighbours visited. Past it, evenly spaced edges stand for the rest.
 
 
-def check_uneven_noise(data: NodeData) -> str | None:
+def check_uneven_noise(data: NodeData) -> Notice | None:
     graph = data.graph
     usable = np.flatnonzero(data.has_data[graph.edges].all(axis=1))
     if len(usable) < _FEWEST_EDGES:
@@ -29,11 +30,12 @@ def check_uneven_noise(data: NodeData) -> str | None:
     ratio = np.median(by_loudness[-quarter:]) / quiet
     if ratio <= 2.5 + 25 / np.sqrt(len(judged)):
         return None
-    return (
+    return Notice(
+        "uneven-noise",
         f"The noise is not of one size: neighbours differ about {ratio:.1f} times as much in the noisiest "
-        "quarter of the graph as in the quietest. With one sd, intervals are too short where it is noisy. "
+        "quarter of the graph as in the quietest. With one sd, intervals are too short where it is noisy.",
         "Give an sd for each node or, if the values come from counts, analyse the counts "
-        "(Poisson, or binomial for an event against a baseline)."
+        "(Poisson, or binomial for an event against a baseline).",
     )
 
 

@@ -1,20 +1,23 @@
 """The whole recipe: split, choose a basis, infer; and average over splits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from graphfission.core.errors import ConvergenceWarning, GraphFissionWarning, InputError, warn
+from graphfission.core.errors import InputError, warn_of
+from graphfission.core.notices import NOT_CONVERGED, Notice
 from graphfission.core.options import MOST_PARTS, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread, parallel_map
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
 from graphfission.data.node_data import read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
-from graphfission.inference.splitter import SplitIntervals, Splitter, estimate
+from graphfission.inference.split_intervals import SplitIntervals, intervals_on
+from graphfission.inference.splitter import Splitter
 from graphfission.noise.checks import run_checks
 from graphfission.results.analysis import Analysis
-from graphfission.results.intervals import Context
+from graphfission.results.settings import SplitSettings
 from graphfission.selection.basis_choice import LamChoice, choose_by_selector, choose_by_trend_filter
+from graphfission.trend.basis import span_on
 
 
 def analyze(
@@ -80,21 +83,20 @@ def analyze(
         splitter = Splitter.prepare(
             data, order=order, fraction=fraction, noise=noise, added_sd=None, seed=resolve_seed(rng)
         )
-    context = Context.of(
-        splitter, noise, level, reference, simultaneous=bool(simultaneous), n_splits=n_splits
+    settings = replace(
+        SplitSettings.of(splitter, level, reference, simultaneous),
+        n_splits=n_splits,
+        selector=None if selector is None else repr(selector),
     )
-    if selector is not None:
-        context.settings["selector"] = repr(selector)
-    findings = run_checks(data)
+    doubts = run_checks(data)
 
     recipe = _Recipe(splitter, selector, level, simultaneous)
     runs = parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
     splits = [split for split, _ in runs]
     choices = [choice for _, choice in runs if choice is not None]
-    missed = _describe_missed_tolerance(choices)
-    result = Analysis(context, splits, choices, findings + missed)
-    for message in result.warnings:
-        warn(message, ConvergenceWarning if message in missed else GraphFissionWarning)
+    result = Analysis(data, settings, splits, choices, doubts + _describe_missed_tolerance(choices))
+    for notice in result.notices:
+        warn_of(notice)
     return result
 
 
@@ -111,17 +113,21 @@ class _Recipe:
         selection = splitter.data.with_part(*part)
         seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
         if self.selector is None:
-            basis, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
+            span, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
         else:
-            basis, choice = choose_by_selector(selection, self.selector, seed), None
-        return estimate(splitter.data, held_back, basis, self.level, simultaneous=self.simultaneous), choice
+            basis = choose_by_selector(selection, self.selector, seed)
+            span, choice = span_on(basis, selection.graph, held_back.observed), None
+        return intervals_on(
+            span, splitter.data, held_back, self.level, simultaneous=self.simultaneous
+        ), choice
 
 
-def _describe_missed_tolerance(choices: list[LamChoice]) -> list[str]:
+def _describe_missed_tolerance(choices: list[LamChoice]) -> list[Notice]:
     gaps = [choice.gap for choice in choices if not choice.converged]
     if not gaps:
         return []
-    return [
+    text = (
         f"In {len(gaps)} of {len(choices)} splits the fit that chose the basis missed its tolerance "
         f"(relative duality gap up to {max(gaps):.1e}). The intervals still hold, but that basis may be poor."
-    ]
+    )
+    return [Notice(NOT_CONVERGED, text)]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from graphfission.core.errors import InputError, warn
+from graphfission.core.errors import InputError, warn_of
+from graphfission.core.notices import Notice
 from graphfission.core.options import one_of, proportion
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
@@ -13,13 +14,14 @@ from graphfission.data.node_data import read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.glm import VARIANCES
-from graphfission.inference.splitter import Splitter, estimate
+from graphfission.inference.split_intervals import intervals_on
+from graphfission.inference.splitter import Splitter
 from graphfission.inference.thinned import HeldBackPart
 from graphfission.noise.checks import run_checks
 from graphfission.results.inference import Inference
-from graphfission.results.intervals import Context
+from graphfission.results.settings import SplitSettings
 from graphfission.thinning import restore_part
-from graphfission.trend.basis import Basis
+from graphfission.trend.basis import Basis, has_node_labels, span_on, was_fitted_to
 
 
 def fission(
@@ -65,7 +67,7 @@ def fission(
         splitter = Splitter.prepare(
             data, order=order, fraction=fraction, noise=noise, added_sd=added_sd, seed=resolve_seed(rng)
         )
-    return Split(splitter, noise)
+    return Split(splitter)
 
 
 class Split:
@@ -82,15 +84,15 @@ class Split:
     seed : int
     """
 
-    def __init__(self, _splitter: Splitter, _noise: Any, /) -> None:
-        self._splitter, self._noise = _splitter, _noise
+    def __init__(self, _splitter: Splitter, /) -> None:
+        self._splitter = _splitter
         selection, self._held_back = _splitter.draw(0)
         self.selection = restore_part(selection, _splitter.data.labelling)
         self.seed, self.added_sd = _splitter.seed, _splitter.added_sd
         self.bracket = None if _splitter.bracket is None else (_splitter.bracket.low, _splitter.bracket.high)
-        self._findings = run_checks(_splitter.data)
-        for finding in self._findings:
-            warn(finding)
+        self._doubts = run_checks(_splitter.data)
+        for notice in self._doubts:
+            warn_of(notice)
 
     def infer(
         self,
@@ -120,24 +122,26 @@ class Split:
             if not isinstance(held_back, HeldBackPart):
                 raise InputError("The sandwich needs an independent part, so give the family its sd.")
             held_back = replace(held_back, variance=variance)
-        if isinstance(basis, Basis) and basis._nodes is None:
-            self._splitter.data.labelling.warn_if_unlabelled("the basis")
-        context = Context.of(
-            self._splitter, self._noise, level, reference, simultaneous=simultaneous, variance=variance
+        data = self._splitter.data
+        if isinstance(basis, Basis) and not has_node_labels(basis):
+            data.labelling.warn_if_unlabelled("the basis")
+        settings = replace(
+            SplitSettings.of(self._splitter, level, reference, simultaneous), variance=variance
         )
         with one_blas_thread:
-            estimates = estimate(context.data, held_back, basis, level, simultaneous=simultaneous)
-        inference = Inference(context, estimates, self._findings + self._describe_double_use(basis))
-        for message in inference.warnings[len(self._findings) :]:
-            warn(message)
+            span = span_on(basis, data.graph, held_back.observed)
+            intervals = intervals_on(span, data, held_back, level, simultaneous=simultaneous)
+        inference = Inference(data, settings, intervals, self._doubts + self._describe_double_use(basis))
+        for notice in inference.notices[len(self._doubts) :]:
+            warn_of(notice)
         return inference
 
-    def _describe_double_use(self, basis: Basis) -> list[str]:
+    def _describe_double_use(self, basis: Basis) -> list[Notice]:
         data = self._splitter.data
         selected = data.with_part(np.asarray(self.selection.y), data.family)
-        if basis._chosen_on != data.fingerprint() or basis._chosen_on == selected.fingerprint():
+        if not was_fitted_to(basis, data) or was_fitted_to(basis, selected):
             return []
-        return [
-            "This basis was fitted to all the data, so these intervals do not hold: they are too confident. "
-            "Fit it to split.selection instead."
-        ]
+        text = (
+            "This basis was fitted to all the data, so these intervals do not hold: they are too confident."
+        )
+        return [Notice("data-used-twice", text, "Fit it to split.selection instead.")]

@@ -16,14 +16,13 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, list_some
-from graphfission.inference.wording import percent
+from graphfission.core.formats import percent
 from graphfission.report import sections
-from graphfission.report.content import Reportable
-from graphfission.report.curves import read_curves
+from graphfission.report.colours import VERDICT_LAYER, Colours
+from graphfission.report.description import Description
 from graphfission.report.payload import build_payload
 from graphfission.report.scales import N_SHADES, PALETTE, verdict_colour
 from graphfission.report.scene import MOST_NODES, compose
-from graphfission.results.intervals import IntervalResult
 
 _MOST_NODES_IN_NOTEBOOK = 50_000  # Each output is saved in the notebook's file.
 _SCRIPTS = (
@@ -40,7 +39,7 @@ _SCRIPTS = (
 
 
 def write_report(
-    result: Reportable,
+    description: Description,
     path: str | PathLike[str],
     *,
     names: pd.Series | None = None,
@@ -48,7 +47,7 @@ def write_report(
     notes: Sequence[str] = (),
 ) -> None:
     """Write the page whole, or leave ``path`` as it was."""
-    page = _render(result, MOST_NODES, names, command, [notes] if isinstance(notes, str) else notes)
+    page = _render(description, MOST_NODES, names, command, [notes] if isinstance(notes, str) else notes)
     target = Path(path).expanduser().resolve()
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
@@ -63,9 +62,9 @@ def write_report(
         ) from error
 
 
-def notebook_view(result: Reportable) -> str:
+def notebook_view(description: Description) -> str:
     """The page in a sandboxed frame, which shares no style, id or script with what is around it."""
-    page = _render(result, _MOST_NODES_IN_NOTEBOOK, None, None, ()).encode(errors="replace").decode()
+    page = _render(description, _MOST_NODES_IN_NOTEBOOK, None, None, ()).encode(errors="replace").decode()
     return (
         '<iframe title="graphfission report" sandbox="allow-scripts" '
         'style="width:100%;height:860px;border:1px solid #ddd;border-radius:6px" '
@@ -74,24 +73,23 @@ def notebook_view(result: Reportable) -> str:
 
 
 def _render(
-    result: Reportable, most_nodes: int, names: pd.Series | None, command: str | None, notes: Sequence[str]
+    description: Description,
+    most_nodes: int,
+    names: pd.Series | None,
+    command: str | None,
+    notes: Sequence[str],
 ) -> str:
-    names = None if names is None else _by_node(names, result._data.graph.nodes)
-    scene = compose(result, most_nodes)
-    content, drawing = scene.content, scene.drawing
-    findings = result._findings() if isinstance(result, IntervalResult) else pd.DataFrame()
-    rows = sections.finding_rows(findings, content, names)
-    opening = sections.opening(result, content)
-    curves = read_curves(result)
+    names = None if names is None else _by_node(names, description.graph.nodes)
+    scene = compose(description, most_nodes)
+    colours, drawing = Colours(scene.description), scene.drawing
+    findings, rows = description.findings, sections.finding_rows(description, names)
     width, height = drawing.first_view.size
     script = "\n".join(map(_asset, _SCRIPTS))
     return _template().render(
-        opening,
-        warnings=list(dict.fromkeys([*opening["warnings"], *notes])),
-        subject=content.data.labelling.name,
-        content=content,
-        quantity=content.data.family._quantity,
-        level=content.level and percent(content.level),
+        description=description,
+        warnings=list(dict.fromkeys([*description.warnings, *notes])),
+        colours=colours,
+        level=description.level and percent(description.level),
         drawing=drawing,
         aspect=float(np.clip(width / height, 0.5, 2.4)),
         far_note=drawing.first_view.note,
@@ -99,14 +97,13 @@ def _render(
         has_names=names is not None,
         shades=PALETTE[:N_SHADES:4],
         verdict_colour=verdict_colour,
-        n_findings=len(findings),
         n_rows=len(rows),
-        plot=sections.interval_plot(findings, rows, content) if rows else None,
-        coefficients=sections.coefficient_table(result),
-        chart=curves and sections.curve_chart(curves),
-        settings=sections.setting_rows(result),
+        plot=findings and rows and sections.interval_plot(findings, rows, colours.scale(VERDICT_LAYER)),
+        coefficient_rows=description.coefficients and sections.coefficient_rows(description.coefficients),
+        chart=description.curves and sections.curve_chart(description.curves),
+        settings=sections.setting_rows(description.settings),
         command=command,
-        payload=build_payload(scene, names, rows),
+        payload=build_payload(scene, colours, names, rows),
         style=_asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

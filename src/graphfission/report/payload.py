@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
+from graphfission.report.colours import Colours
 from graphfission.report.scales import PALETTE, PROMINENCE
 from graphfission.report.scene import Scene
 
 
-def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def build_payload(
+    scene: Scene, colours: Colours, names: pd.Series | None, rows: list[dict[str, Any]]
+) -> dict[str, Any]:
     """The plane is moved and scaled so that the first view is centred and 1 wide, with y downward."""
-    content, drawing, mark_of = scene
+    description, drawing, mark_of = scene
     view = drawing.first_view.corners
     centre, unit = view.mean(axis=0), float(np.ptp(view, axis=0).max())
 
@@ -35,8 +38,11 @@ def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, An
         "metres": unit if drawing.in_metres else None,
         "palette": PALETTE,
         "prominence": PROMINENCE.tolist(),
-        "codes": {layer: _packed(content.codes(layer), "u1") for layer in content.layers},
-        "values": {layer: _packed(values, "f8") for layer, values in content.values.items()},
+        "codes": {layer: _packed(colours.codes(layer), "u1") for layer in colours.layer_names},
+        "values": {name: _packed(values, "f8") for name, values in description.values.items()},
+        "hasData": _packed(colours.has_data, "u1"),
+        "firstLayer": description.first_layer,
+        "card": _packed_json([line._asdict() for line in description.card]),
         "rows": _packed_json(rows),
     }
     if drawing.outlines is not None:
@@ -47,11 +53,11 @@ def build_payload(scene: Scene, names: pd.Series | None, rows: list[dict[str, An
             "firstRings": _packed(np.searchsorted(owners, np.arange(len(drawing.xy) + 1)), "i4"),
         }
     if mark_of is None:
-        payload["ids"] = _packed_json(list(map(str, content.data.graph.nodes)))
+        payload["ids"] = _packed_json(list(map(str, description.graph.nodes)))
         payload["names"] = None if names is None else _packed_json(names.tolist())
     else:
         payload["counts"] = _packed(np.bincount(mark_of[mark_of >= 0]), "i4")
-    if verdicts := content.verdicts:
+    if verdicts := description.verdicts:
         payload["verdicts"] = {
             "noun": verdicts.noun,
             "sides": _packed(verdicts.sides, "i1"),

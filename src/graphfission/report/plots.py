@@ -4,12 +4,12 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from graphfission.core.errors import import_extra
 from graphfission.core.options import one_of
-from graphfission.report.content import Content, Reportable
-from graphfission.report.curves import candidate_curves
+from graphfission.report.colours import VERDICT_LAYER, Colours
+from graphfission.report.curves import coloured, error_range
+from graphfission.report.description import Curves, Description
 from graphfission.report.drawing import Drawing
 from graphfission.report.outlines import UNIT_SQUARE, Outlines
 from graphfission.report.scales import (
@@ -23,7 +23,6 @@ from graphfission.report.scales import (
     verdict_colour,
 )
 from graphfission.report.scene import MOST_NODES, compose
-from graphfission.selection.filter_cv import TrendFilterCV
 
 _QUIET = "#59626d"
 _NO_DATA_GREY = "#8a9098"
@@ -31,11 +30,12 @@ _HATCH = "//////"
 _MOST_VECTOR_MARKS = 20_000  # More would swell a PDF or SVG, and are stored in it as an image.
 
 
-def plot_map(result: Reportable, ax: Any = None, *, layer: str = "estimate") -> Any:
+def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate") -> Any:
     """Draw one layer, with the marks and colours of the HTML page."""
-    one_of("layer", layer, ("observed", "estimate", "lower", "upper", "verdict"))
+    one_of("layer", layer, Colours(description).layer_names)
     _matplotlib("pyplot")
-    content, drawing, _ = compose(result, MOST_NODES)
+    description, drawing, _ = compose(description, MOST_NODES)
+    colours = Colours(description)
     view = drawing.first_view
     if ax is None:
         aspect = float(np.clip(view.size[0] / view.size[1], 0.55, 2.4))
@@ -43,35 +43,32 @@ def plot_map(result: Reportable, ax: Any = None, *, layer: str = "estimate") -> 
     low, high = view.corners.mean(axis=0) + np.outer([-0.52, 0.52], view.size)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
-    _draw_marks(ax, drawing, content.codes(layer), content.has_data)
-    subject = content.data.labelling.name
-    title = content.title(layer) if subject is None else f"{subject}: {content.title(layer).lower()}"
+    _draw_marks(ax, drawing, colours.codes(layer), colours.has_data)
+    subject = description.subject
+    title = colours.title(layer) if subject is None else f"{subject}: {colours.title(layer).lower()}"
     ax.set_title(title, loc="left", parse_math=False, usetex=False)
     notes = textwrap.fill(
         " ".join([*drawing.notes, view.note]).strip(), max(int(2 * _points(ax)[0] / 7.5), 30)
     )
     ax.set_xlabel(notes, loc="left", fontsize=7.5, color=_QUIET, multialignment="left")
-    if layer != "verdict":
-        _add_colour_bar(ax, content)
-    _add_key(ax, content, drawing, layer)
+    if layer != VERDICT_LAYER:
+        _add_colour_bar(ax, colours, layer)
+    _add_key(ax, colours, drawing, layer)
     return ax
 
 
-def plot_curves(cv: TrendFilterCV, ax: Any = None) -> Any:
+def plot_curves(curves: Curves, ax: Any = None) -> Any:
     """Draw each candidate's error against lam, and mark the choice."""
-    check_is_fitted(cv)
-    curves = candidate_curves(cv)
     ax = _new_axes(6.4, 4) if ax is None else ax
-    for lams, errors, _, colour, label, spread in curves.lines:
+    for (lams, errors, _, label, spread), colour in coloured(curves):
         ax.plot(lams, errors, color=colour, marker="o", markersize=3, label=label)
         if spread is not None:
             ax.fill_between(lams, errors - spread, errors + spread, color=colour, alpha=0.14, linewidth=0)
     line = next(line for line in curves.lines if line.chosen is not None)
-    label = f"chosen: lam = {cv.lam_:.4g}"
-    ax.plot(
-        cv.lam_, line.errors[line.chosen], "o", color="#1c2128", markeredgecolor="white", ms=8, label=label
-    )
-    shown = Scale.around(LINEAR, curves.error_range())
+    lam = line.lams[line.chosen]
+    label = f"chosen: lam = {lam:.4g}"
+    ax.plot(lam, line.errors[line.chosen], "o", color="#1c2128", markeredgecolor="white", ms=8, label=label)
+    shown = Scale.around(LINEAR, error_range(curves))
     has_band = line.standard_errors is not None
     ax.set(xscale="log", xlabel="lam", ylim=(shown.low, shown.high))
     ax.set_ylabel(curves.y_label + (" ± 1 standard error" if has_band else ""))
@@ -170,26 +167,26 @@ def _draw_edges(
     ax.add_collection(_matplotlib("collections").LineCollection(segments, **look, **style), autolim=False)
 
 
-def _add_colour_bar(ax: Any, content: Content) -> None:
+def _add_colour_bar(ax: Any, colours: Colours, layer: str) -> None:
     colors = _matplotlib("colors")
     shades = _matplotlib("cm").ScalarMappable(
         colors.Normalize(0, 1), colors.ListedColormap(PALETTE[:N_SHADES])
     )
-    ticks = content.scale.ticks()
+    ticks = colours.scale(layer).ticks()
     bar = ax.figure.colorbar(shades, ax=ax, extend="both", shrink=0.62, aspect=22, pad=0.02)
     bar.set_ticks([tick.position for tick in ticks], labels=[tick.label for tick in ticks], fontsize=9)
     for tick, label in zip(ticks, bar.ax.get_yticklabels(), strict=True):
         label.set_fontweight("bold" if tick.is_reference else "normal")
     bar.outline.set_visible(False)
-    caption = [f"Centred on the {content.reference_name}", content.scale.transform.name]
+    caption = [f"Centred on the {colours.colouring(layer).centre_name}", colours.scale(layer).transform.name]
     bar.set_label("\n".join(filter(None, caption)), fontsize=8, color=_QUIET)
 
 
-def _add_key(ax: Any, content: Content, drawing: Drawing, layer: str) -> None:
+def _add_key(ax: Any, colours: Colours, drawing: Drawing, layer: str) -> None:
     patch = _matplotlib("patches").Patch
     keys = []
-    if layer == "verdict" and content.verdicts:
-        has_support = content.verdicts.support is not None
+    if layer == VERDICT_LAYER and (verdicts := colours.description.verdicts):
+        has_support = verdicts.support is not None
         strengths = {1.0: ", in all splits", 0.5: ", in half"} if has_support else {None: ""}
         above = [
             patch(color=verdict_colour(1, own), label=f"Above{words}") for own, words in strengths.items()
@@ -198,7 +195,7 @@ def _add_key(ax: Any, content: Content, drawing: Drawing, layer: str) -> None:
             patch(color=verdict_colour(-1, own), label=f"Below{words}") for own, words in strengths.items()
         ]
         keys = [*above, patch(color=verdict_colour(0), label="Unclear"), *below[::-1]]
-    if not content.has_data.all():
+    if not colours.has_data.all():
         if drawing.marks in ("shapes", "squares"):
             keys.append(
                 patch(facecolor="white", edgecolor=_QUIET, hatch=_HATCH, linewidth=0.5, label="No data")
@@ -209,7 +206,7 @@ def _add_key(ax: Any, content: Content, drawing: Drawing, layer: str) -> None:
     if keys:
         place = (
             {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-            if layer == "verdict"
+            if layer == VERDICT_LAYER
             else {"loc": "lower right"}
         )
         ax.legend(handles=keys, frameon=False, fontsize=9, handlelength=1.1, **place)

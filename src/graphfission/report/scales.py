@@ -1,7 +1,7 @@
 """From values to positions along an axis, and to colours."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from graphfission.core.arrays import FloatArray
-from graphfission.families.base import Family
-from graphfission.inference.wording import numbers
+from graphfission.core.formats import numbers
+from graphfission.report.description import Colouring
 
 # Blue against orange-red, darker away from the middle: no common colour blindness confuses the two arms.
 _STOPS = ("#10396b", "#2a6db0", "#7fb0d9", "#dddbd6", "#f2a46f", "#cf4f27", "#73190f")
 N_SHADES = 65
 _REGION_GREYS = ("#dddbd6", "#c6c4bf", "#eeedea", "#b8b6b1", "#d2d0cb")
-# The share of each layer that a colour scale must hold. The rest take the colour of its ends.
-_SHARES_HELD = {"estimate": 0.99, "lower": 0.9, "upper": 0.9, "observed": 0.6}
 _TICK_GAP = 0.11
 
 Codes = NDArray[np.uint8]
@@ -52,10 +50,10 @@ LOG = Transform("log scale", lambda values: np.log(np.maximum(values, 0)), np.ex
 LOG_ODDS = Transform("log-odds scale", lambda values: logit(np.clip(values, 0, 1)), expit)
 
 
-def transform_for(family: Family, reference: float) -> Transform:
-    """The scale on which half and double are equally far from the reference, for a family of ratios."""
-    transform = {None: LINEAR, "odds ratio": LOG_ODDS}.get(family._ratio_name, LOG)
-    return transform if np.isfinite(transform(reference)) else LINEAR
+def transform_for(colouring: Colouring) -> Transform:
+    """Linear, where the centre lies outside the scale that was asked for."""
+    transform = {"linear": LINEAR, "log": LOG, "log-odds": LOG_ODDS}[colouring.scale]
+    return transform if np.isfinite(transform(colouring.centre)) else LINEAR
 
 
 class Tick(NamedTuple):
@@ -74,8 +72,10 @@ class Scale:
     reference: float | None = None
 
     @classmethod
-    def for_colours(cls, transform: Transform, reference: float, layers: dict[str, FloatArray]) -> Self:
-        """Centred on the reference, and wide enough for all but each layer's outliers."""
+    def for_colours(
+        cls, transform: Transform, reference: float, layers: Sequence[tuple[FloatArray, float]]
+    ) -> Self:
+        """Centred on the reference, and wide enough for the given share of each layer's values."""
         centre = float(transform(reference))
 
         def reach(values: FloatArray, share: float) -> float:
@@ -83,9 +83,10 @@ class Scale:
             distances = distances[np.isfinite(distances) & (distances > _resolution(centre))]
             return float(np.quantile(distances, share, method="lower")) if len(distances) else 0.0
 
-        half = max(reach(values, _SHARES_HELD[layer]) for layer, values in layers.items())
+        half = max(reach(values, share) for values, share in layers)
         # A small, strong area is what readers look for: make some room for it.
-        half = max(half, min(reach(layers["estimate"], 0.998), 2 * half))
+        foremost, _ = max(layers, key=lambda layer: layer[1])
+        half = max(half, min(reach(foremost, 0.998), 2 * half))
         half = half or _arbitrary_reach(transform, centre)
         return cls(transform, centre - half, centre + half, reference)
 

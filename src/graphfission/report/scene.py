@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.report.content import Content, Reportable, Verdicts, read_content
+from graphfission.report.description import Description, Verdicts
 from graphfission.report.drawing import Drawing, plan_drawing
 
 MOST_NODES = 250_000
@@ -16,22 +16,21 @@ _SQUARES_ACROSS = 250
 class Scene(NamedTuple):
     """``mark_of`` gives each node's mark, or −1. It is None where each node is a mark."""
 
-    content: Content
+    description: Description
     drawing: Drawing
     mark_of: IntArray | None = None
 
 
-def compose(result: Reportable, most_nodes: int) -> Scene:
-    content = read_content(result)
-    graph = content.data.graph
+def compose(description: Description, most_nodes: int) -> Scene:
+    graph = description.graph
     if graph.n_nodes <= most_nodes:
-        return Scene(content, plan_drawing(graph))
+        return Scene(description, plan_drawing(graph))
     squares, mark_of = _squares(plan_drawing(graph, points_only=True))
     note = (
         f"This map is a summary, as the graph has more than {most_nodes:,} nodes. Each square shows the "
         "mean of its nodes' values, and the verdict of any that have one. Single nodes cannot be looked up."
     )
-    return Scene(_by_square(content, mark_of), replace(squares, notes=(note, *squares.notes)), mark_of)
+    return Scene(_by_square(description, mark_of), replace(squares, notes=(note, *squares.notes)), mark_of)
 
 
 def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
@@ -47,8 +46,8 @@ def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
     return Drawing("squares", xy, side, in_metres=drawing.in_metres, notes=drawing.notes), mark_of
 
 
-def _by_square(content: Content, mark_of: IntArray) -> Content:
-    data, n_marks = content.data, int(mark_of.max()) + 1
+def _by_square(description: Description, mark_of: IntArray) -> Description:
+    n_marks = int(mark_of.max()) + 1
 
     def mean(values: FloatArray, weights: FloatArray) -> FloatArray:
         used = (mark_of >= 0) & ~np.isnan(values) & (weights > 0)
@@ -56,12 +55,14 @@ def _by_square(content: Content, mark_of: IntArray) -> Content:
         with np.errstate(invalid="ignore"):
             return np.bincount(marks, weights * values[used], n_marks) / np.bincount(marks, weights, n_marks)
 
-    sizes = data.family._sizes(data.y)
+    by_square = mean(description.weights, np.ones(len(mark_of)))
     # A square without any data still has its nodes' estimates.
-    weights = np.where(mean(sizes, np.ones(len(sizes)))[mark_of] > 0, sizes, 1.0)
-    values = {layer: mean(values, weights) for layer, values in content.values.items()}
+    weights = np.where(by_square[mark_of] > 0, description.weights, 1.0)
     return replace(
-        content, values=values, verdicts=content.verdicts and _speak_for(content.verdicts, mark_of)
+        description,
+        weights=by_square,
+        values={name: mean(values, weights) for name, values in description.values.items()},
+        verdicts=description.verdicts and _speak_for(description.verdicts, mark_of),
     )
 
 

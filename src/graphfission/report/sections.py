@@ -1,106 +1,86 @@
 """The words, tables and charts around the map, ready for the template."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from graphfission import __version__
-from graphfission.inference.wording import describe_run, name_members, numbers, with_interval
-from graphfission.report.content import Content, Reportable
-from graphfission.report.curves import Curves
+from graphfission.core.formats import numbers, with_interval
+from graphfission.report.curves import coloured, error_range
+from graphfission.report.description import Coefficients, Curves, Description, Findings, Style
+from graphfission.report.findings import name_members, spell
 from graphfission.report.scales import LINEAR, LOG, Scale
-from graphfission.results.intervals import IntervalResult
-from graphfission.selection.filter_cv import TrendFilterCV
 
 MOST_ROWS = 5_000
 _MOST_PLOTTED = 10
-_NO_INTERVALS = "This is an estimate only: it has no intervals, and a pattern in it may be noise. "
 
 
-def opening(result: Reportable, content: Content) -> dict[str, Any]:
-    """The finding, the run, its warnings, and how to read it."""
-    if isinstance(result, IntervalResult):
-        return {
-            "headline": result._headline(),
-            "run": describe_run(result),
-            "warnings": result.warnings,
-            "coverage": result._coverage_notes(),
-        }
-    low, high = numbers(np.nanmin(result.fitted_), np.nanmax(result.fitted_))
-    extent = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
-    return {
-        "headline": f"The smoothed {content.data.family._quantity} {extent}.",
-        "run": " ".join(result.summary().splitlines()[:2]),
-        "warnings": [],
-        "coverage": [_NO_INTERVALS + "For intervals that hold, use analyze."],
-    }
-
-
-def finding_rows(findings: pd.DataFrame, content: Content, names: pd.Series | None) -> list[dict[str, Any]]:
-    """The clearest areas or regions. ``group`` links a row to its nodes, and ``keys`` sort it."""
-    if findings.empty or content.verdicts is None:
+def finding_rows(description: Description, names: pd.Series | None) -> list[dict[str, Any]]:
+    """The clearest findings. ``group`` links a row to its nodes, and ``keys`` sort it."""
+    findings, verdicts = description.findings, description.verdicts
+    if findings is None or verdicts is None:
         return []
-    listed = findings.head(MOST_ROWS)
+    listed = findings.table.head(MOST_ROWS)
     rows = []
     for group, found in zip(
-        content.verdicts.labels.get_indexer(listed.index).tolist(), listed.itertuples(), strict=True
+        verdicts.labels.get_indexer(listed.index).tolist(), listed.itertuples(), strict=True
     ):
         limits = (found.estimate, found.lower, found.upper)
-        strength = found.support if "support" in listed else found.p_value
-        shown = (
-            f"{strength:.0%}" if "support" in listed else "< 0.0001" if strength < 1e-4 else f"{strength:.2g}"
-        )
+        others = [getattr(found, column.name) for column in findings.columns]
+        shown = [_cell(value, column.style) for value, column in zip(others, findings.columns, strict=True)]
         includes = name_members(found.nodes, names)
         if names is None and includes[:1].isdigit():  # Bare numbers would read as values.
             includes = f"{'id' if found.n_nodes == 1 else 'ids'} {includes}"
-        cells = [str(found.Index), includes, found.verdict, f"{found.n_nodes:,}", *numbers(*limits), shown]
+        cells = [str(found.Index), includes, found.verdict, f"{found.n_nodes:,}", *numbers(*limits), *shown]
         rank = found.Index if isinstance(found.Index, int) else str(found.Index)
-        keys = [rank, includes, found.verdict, found.n_nodes, *np.nan_to_num([*limits, strength]).tolist()]
+        keys = [rank, includes, found.verdict, found.n_nodes, *np.nan_to_num([*limits, *others]).tolist()]
         rows.append({"group": group, "verdict": found.verdict, "cells": cells, "keys": keys})
     return rows
 
 
-def interval_plot(findings: pd.DataFrame, rows: list[dict[str, Any]], content: Content) -> dict[str, Any]:
+def _cell(value: float, style: Style) -> str:
+    return "< 0.0001" if style == "p-value" and value < 1e-4 else spell(value, style)
+
+
+def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale) -> dict[str, Any]:
     """The clearest findings, with room for both sides."""
-    turn = findings.head(len(rows)).groupby("verdict").cumcount().to_numpy()
+    table = findings.table
+    turn = table.head(len(rows)).groupby("verdict").cumcount().to_numpy()
     picked = np.sort(np.argsort(turn, kind="stable")[:_MOST_PLOTTED])
-    picked = picked[np.argsort(findings["verdict"].to_numpy()[picked], kind="stable")]
-    limits = findings[["estimate", "lower", "upper"]].to_numpy(float)[picked]
-    scale = Scale.around(content.scale.transform, limits.ravel(), content.reference)
+    picked = picked[np.argsort(table["verdict"].to_numpy()[picked], kind="stable")]
+    limits = table[["estimate", "lower", "upper"]].to_numpy(float)[picked]
+    scale = Scale.around(of_map.transform, limits.ravel(), of_map.reference)
     bars = [
         {**rows[index], "text": with_interval(*values), "at": np.clip(scale.position(values), 0, 1)}
         for index, values in zip(picked, limits, strict=True)
     ]
-    return {"bars": bars, "ticks": scale.ticks(), "reference": float(scale.position(content.reference))}
+    return {
+        "bars": bars,
+        "ticks": scale.ticks(),
+        "reference": float(scale.position(of_map.reference)),
+        "scale_name": scale.transform.name,
+    }
 
 
-def coefficient_table(result: Reportable) -> dict[str, Any] | None:
-    covariates, ratio = result._data.covariates, result._data.family._ratio_name
-    if covariates is None:
-        return None
-    if isinstance(result, TrendFilterCV):
-        table = np.asarray(result.coef_, dtype=float)[:, None]
-    else:
-        table = result.coefficients.to_numpy(float)
-
-    def spell(values: Any) -> str:
+def coefficient_rows(coefficients: Coefficients) -> list[list[str]]:
+    def cell(values: Any) -> str:
         if np.isnan(values[0]):
             return "absorbed by the trend"
         return with_interval(*values) if len(values) == 3 else numbers(*values)[0]
 
+    table, ratio = coefficients
     with np.errstate(over="ignore"):
-        rows = [
-            [str(name), spell(values), *([spell(np.exp(values))] if ratio else [])]
-            for name, values in zip(covariates.names, table, strict=True)
+        return [
+            [str(name), cell(values), *([cell(np.exp(values))] if ratio else [])]
+            for name, values in zip(table.index, table.to_numpy(float), strict=True)
         ]
-    return {"ratio": ratio, "rows": rows}
 
 
 def curve_chart(curves: Curves) -> dict[str, Any]:
     """In a box from 0 to 100 each way, with y downward."""
     across = Scale.around(LOG, np.concatenate([line.lams for line in curves.lines]))
-    up = Scale.around(LINEAR, curves.error_range())
+    up = Scale.around(LINEAR, error_range(curves))
 
     def points(lams: Any, errors: Any) -> list[str]:
         heights = np.clip(np.nan_to_num(up.position(errors), nan=1e3), -1e3, 1e3)
@@ -109,7 +89,7 @@ def curve_chart(curves: Curves) -> dict[str, Any]:
         ]
 
     lines = []
-    for lams, errors, chosen, colour, label, spread in curves.lines:
+    for (lams, errors, chosen, label, spread), colour in coloured(curves):
         band = [] if spread is None else points(lams, errors + spread) + points(lams, errors - spread)[::-1]
         dot = None if chosen is None else (across.position(lams[chosen]), up.position(errors[chosen]))
         lines.append(
@@ -124,23 +104,7 @@ def curve_chart(curves: Curves) -> dict[str, Any]:
     }
 
 
-def setting_rows(result: Reportable) -> list[tuple[str, str]]:
-    if isinstance(result, IntervalResult):
-        settings = dict(result.settings)
-        if settings.pop("reference_is_pooled"):
-            settings["reference"] = f"{result.reference:.6g} (all data pooled)"
-        if "estimated_sd" in settings:
-            settings["estimated_sd"] = numbers(settings["estimated_sd"])[0]
-    else:
-        options = {
-            name: value for name, value in result.get_params().items() if name not in ("rng", "n_jobs")
-        }
-        settings = {
-            "family": result._data.family._law,
-            **options,
-            "seed": result.seed_,
-            "version": __version__,
-        }
+def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(name, text) for name, value in settings.items() if (text := _spell_setting(value))]
 
 

@@ -8,15 +8,24 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import counted
-from graphfission.inference.held_back import Intervals
-from graphfission.inference.splitter import SplitIntervals
-from graphfission.inference.wording import against_reference, percent, tally
+from graphfission.core.formats import percent
+from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.notices import Notice
+from graphfission.data.node_data import NodeData
+from graphfission.graph.graph import components_over
+from graphfission.inference.split_intervals import SplitIntervals
+from graphfission.report.description import Column, Curves, Findings, Line, Verdicts
+from graphfission.results.groups import members_of, name_verdicts
 from graphfission.results.inference import Inference
-from graphfission.results.intervals import Context, IntervalResult, members_of, name_verdicts, sides_of
+from graphfission.results.sentences import tally
+from graphfission.results.settings import SplitSettings
+from graphfission.results.split_result import SplitResult
 from graphfission.selection.basis_choice import LamChoice
 
+_MOST_CURVES = 50
 
-class Analysis(IntervalResult):
+
+class Analysis(SplitResult):
     """What `analyze` returns.
 
     Attributes
@@ -31,21 +40,22 @@ class Analysis(IntervalResult):
         ``estimate``, ``lower``, ``upper`` and ``support`` are means over their ``nodes``, weighted by
         exposure, trials or precision. They describe an area, and are no test of it.
     splits : list of Inference
-    coefficients, level, reference, seed, settings, warnings
+    coefficients, level, reference, seed, settings, warnings, notices
     """
 
     def __init__(
         self,
-        _context: Context,
+        _data: NodeData,
+        _settings: SplitSettings,
         _splits: Sequence[SplitIntervals],
         _choices: Sequence[LamChoice],
-        _warnings: list[str],
+        _notices: Sequence[Notice],
         /,
     ) -> None:
-        super().__init__(_context, _splits, _warnings)
-        self._context, self._choices, self._shared_warnings = _context, _choices, _warnings
+        super().__init__(_data, _settings, _splits, _notices)
+        self._choices, self._shared_notices = _choices, _notices
         mean, mc_error = _average(_splits)
-        self.warnings += _describe_extrapolation(mean.estimate, self._data.has_data)
+        self._add_notices(_describe_extrapolation(mean.estimate, self._data.has_data))
         sides = sides_of(mean, self.reference)
         support = self._support(sides)
         area_of, self.areas = self._find_areas(mean, sides, support)
@@ -60,11 +70,11 @@ class Analysis(IntervalResult):
     @cached_property
     def splits(self) -> list[Inference]:
         """Each split's own intervals and tests. Use the first: to pick among them is to select again."""
-        return [Inference(self._context, split, self._shared_warnings) for split in self._estimates]
+        return [Inference(self._data, self._settings, split, self._shared_notices) for split in self._splits]
 
     def _support(self, sides: FloatArray) -> FloatArray:
         agreeing, n_known = np.zeros((2, len(sides)))
-        for split in self._estimates:
+        for split in self._splits:
             intervals = split.by_node()
             known = ~np.isnan(intervals.estimate)
             agreeing += known & (sides_of(intervals, self.reference) == sides)
@@ -77,9 +87,9 @@ class Analysis(IntervalResult):
         """Each node's area from 0, or −1, and the table of areas."""
         graph, y, family = self._data.graph, self._data.y, self._data.family
         flagged = np.flatnonzero(sides)
-        groups = graph._group(sides[graph.edges[:, 0]] == sides[graph.edges[:, 1]])
+        groups = components_over(graph, sides[graph.edges[:, 0]] == sides[graph.edges[:, 1]])
         areas, distinct = pd.factorize(groups[flagged])
-        sizes = family._sizes(y)[flagged]
+        sizes = family.pooling_weights(y)[flagged]
         weights = np.where((np.bincount(areas, sizes) > 0)[areas], sizes, 1.0)
 
         def by_area(values: FloatArray) -> FloatArray:
@@ -96,7 +106,7 @@ class Analysis(IntervalResult):
             {
                 "verdict": name_verdicts(area_sides),
                 "n_nodes": n_nodes,
-                "observed": by_area(family._raw_estimate(y)),
+                "observed": by_area(family.raw_estimate(y)),
                 **limits._asdict(),
                 "support": by_area(support),
             }
@@ -107,14 +117,43 @@ class Analysis(IntervalResult):
     def _headline(self) -> str:
         if self._has_tested_regions:
             return self.splits[0]._headline()
-        return tally(self.areas, "area", against_reference(self))
+        return tally(self.areas, "area", self._against_reference())
 
-    def _findings(self) -> pd.DataFrame:
-        return self.splits[0]._findings() if self._has_tested_regions else self.areas
+    def _by_node(self) -> Intervals:
+        return Intervals(*(self.nodes[name].to_numpy(float) for name in Intervals._fields))
+
+    def _verdicts(self) -> Verdicts:
+        if self._has_tested_regions:
+            return self.splits[0]._verdicts()
+        areas = self.nodes["area"].fillna(0).to_numpy(np.int64) - 1
+        sides, support = sides_of(self._by_node(), self.reference), self.nodes["support"].to_numpy(float)
+        return Verdicts("area", sides, areas, self.areas.index, support)
+
+    def _findings(self) -> Findings | None:
+        if self._has_tested_regions:
+            return self.splits[0]._findings()
+        caption = "An area's figures are means over its nodes: they describe it, and are no test."
+        return self._findings_of(self.areas, caption, Column("support", "Support", "share"))
+
+    def _curves(self) -> Curves | None:
+        lines = [
+            Line(
+                lams := choice.curve.lams,
+                choice.curve.errors.mean(axis=1),
+                int(np.argmin(abs(lams - choice.lam))),
+            )
+            for choice in self._choices[:_MOST_CURVES]
+        ]
+        which = f" of the first {_MOST_CURVES}" if len(self._choices) > _MOST_CURVES else ""
+        caption = (
+            f"A line for each split{which}, from its selection part alone. A dot marks the chosen lam. "
+            "A larger lam gives a smoother map."
+        )
+        return Curves(lines, "Held-out deviance", caption) if lines else None
 
     def _coverage_notes(self) -> list[str]:
-        quantity = self._data.family._quantity
-        if len(self._estimates) == 1:
+        quantity = self._data.family.wording.quantity
+        if len(self._splits) == 1:
             notes = self.splits[0]._coverage_notes()
         else:
             notes = [
@@ -127,7 +166,7 @@ class Analysis(IntervalResult):
                 "The coverage of a mean of splits is measured by simulation. The theory is for a single "
                 "split, which at order 0 also tests each region.",
             ]
-        if self.settings["reference_is_pooled"] and not self.areas.empty:
+        if self._settings.reference_is_pooled and not self.areas.empty:
             notes.append(
                 f"The reference is the {quantity} of all the data together, so a strong high area can put "
                 "ordinary ones below it."
@@ -136,10 +175,10 @@ class Analysis(IntervalResult):
 
     @property
     def _has_tested_regions(self) -> bool:
-        return len(self._estimates) == 1 and self.splits[0].regions is not None
+        return len(self._splits) == 1 and self.splits[0].regions is not None
 
 
-def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[str]:
+def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[Notice]:
     lowest, highest = (
         np.nanmin(estimate[has_data], initial=np.inf),
         np.nanmax(estimate[has_data], initial=-np.inf),
@@ -148,10 +187,9 @@ def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[s
     far = np.count_nonzero((estimate > highest + reach) | (estimate < lowest - reach))
     if not far:
         return []
-    return [
-        f"At {counted(int(far), 'node')} without data the trend is extrapolated far beyond its range "
-        "elsewhere. Do not rely on it there. Order 0 does not extrapolate."
-    ]
+    where = f"At {counted(int(far), 'node')} without data"
+    text = f"{where} the trend is extrapolated far beyond its range elsewhere."
+    return [Notice("extrapolated", text, "Do not rely on it there. Order 0 does not extrapolate.")]
 
 
 def _average(splits: Sequence[SplitIntervals]) -> tuple[Intervals, FloatArray]:

@@ -8,25 +8,34 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import counted
-from graphfission.inference.splitter import SplitIntervals
-from graphfission.inference.wording import against_reference, percent, tally
-from graphfission.results.intervals import Context, IntervalResult, members_of, name_verdicts, sides_of
+from graphfission.core.formats import percent
+from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.notices import Notice
+from graphfission.data.node_data import NodeData
+from graphfission.inference.split_intervals import SplitIntervals
+from graphfission.report.description import Column, Findings, Verdicts
+from graphfission.results.groups import VERDICTS, members_of, name_verdicts
+from graphfission.results.sentences import tally
+from graphfission.results.settings import SplitSettings
+from graphfission.results.split_result import SplitResult
 from graphfission.trend.basis import Basis
 from graphfission.trend.region_span import RegionSpan
 
 
-class Inference(IntervalResult):
+class Inference(SplitResult):
     """What `Split.infer` returns, and what `Analysis.splits` holds.
 
     Attributes
     ----------
     nodes, regions, basis, coefficients
-    level, reference, seed, settings, warnings
+    level, reference, seed, settings, warnings, notices
     """
 
-    def __init__(self, _context: Context, _estimates: SplitIntervals, _warnings: Sequence[str], /) -> None:
-        self._split = _estimates
-        super().__init__(_context, [_estimates], _warnings)
+    def __init__(
+        self, _data: NodeData, _settings: SplitSettings, _split: SplitIntervals, _notices: Sequence[Notice], /
+    ) -> None:
+        self._split = _split
+        super().__init__(_data, _settings, [_split], _notices)
 
     @property
     def basis(self) -> Basis:
@@ -63,19 +72,23 @@ class Inference(IntervalResult):
             index=span.names.rename("region"),
         )
 
+    def _by_node(self) -> Intervals:
+        return self._split.by_node()
+
     def _headline(self) -> str:
         if self.regions is None:
-            sides = sides_of(self._split.by_node(), self.reference)
+            sides = sides_of(self._by_node(), self.reference)
             return (
                 f"Of {counted(len(sides), 'node')}, {np.sum(sides > 0):,} have an interval above and "
-                f"{np.sum(sides < 0):,} below {against_reference(self)}."
+                f"{np.sum(sides < 0):,} below {self._against_reference()}."
             )
         chosen = counted(len(self.regions), "region")
-        return f"The data chose {chosen}. {tally(self._findings(), 'region', against_reference(self))}"
+        found = tally(_with_verdict(self.regions), "region", self._against_reference())
+        return f"The data chose {chosen}. {found}"
 
     def _coverage_notes(self) -> list[str]:
-        quantity, level = self._data.family._quantity, percent(self.level)
-        holds = "all hold at once" if self.settings["simultaneous"] else "hold one at a time"
+        quantity, level = self._data.family.wording.quantity, percent(self.level)
+        holds = "all hold at once" if self._settings.simultaneous else "hold one at a time"
         if self._split.is_by_region:
             target = f"the pooled {quantity} of the node's region"
         else:
@@ -93,13 +106,28 @@ class Inference(IntervalResult):
             notes.insert(2, "A region's row pools its nodes, with their covariates' effects included.")
         return notes
 
-    def _findings(self) -> pd.DataFrame:
+    def _verdicts(self) -> Verdicts:
         span = self._split.span
         if self.regions is None or not isinstance(span, RegionSpan):
-            return pd.DataFrame(columns=["verdict", "n_nodes", "estimate", "lower", "upper", "nodes"])
+            sides = sides_of(self._by_node(), self.reference)
+            return Verdicts("node", sides, np.full(len(sides), -1), pd.Index([]))
+        tested = self.regions["verdict"].map(VERDICTS.index).to_numpy(float) - 1
+        return Verdicts(
+            "region", tested[span.regions], span.regions, self.regions.index, groups_cover_map=True
+        )
+
+    def _findings(self) -> Findings | None:
+        span = self._split.span
+        if self.regions is None or not isinstance(span, RegionSpan):
+            return None
         members = members_of(span.regions, span.shape[1], self._data)
-        regions = self.regions.assign(nodes=members.to_numpy())
-        return regions[regions["verdict"] != "unclear"].sort_values("p_value", kind="stable")
+        table = _with_verdict(self.regions.assign(nodes=members.to_numpy()))
+        caption = "The p-values are Holm-adjusted over all regions."
+        return self._findings_of(table, caption, Column("p_value", "p-value", "p-value"))
+
+
+def _with_verdict(regions: pd.DataFrame) -> pd.DataFrame:
+    return regions[regions["verdict"] != "unclear"].sort_values("p_value", kind="stable")
 
 
 def holm(p_values: FloatArray) -> FloatArray:

@@ -23,7 +23,7 @@ from graphfission.noise.sd import tuning_sd
 from graphfission.selection.noise_level import with_tuning_sd
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable
-from graphfission.thinning import Part, fold_parts, restore_part
+from graphfission.thinning import Part, fold_parts, users_copy
 
 Score = Callable[[Any, Any, Family], float]
 
@@ -205,7 +205,9 @@ class _Trial:
 
     def fit(self, params: dict[str, Any], part: Part) -> Any:
         estimator = _configured(self.model, params)
-        estimator.fit(self.data.graph, *self._users_copy(part), **self.data.covariates_keyword())
+        estimator.fit(
+            self.data.graph, *users_copy(part, self.data.labelling), **self.data.covariates_keyword()
+        )
         if getattr(estimator, "fitted_", None) is None:
             raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")
         return estimator
@@ -216,13 +218,13 @@ class _Trial:
         nodes = self.data.graph.nodes
         fitted = self.data.labelling.read(self.fit(params, train).fitted_, "The model's fit", test.y.shape)
         refuse_nodes(
-            ~np.isfinite(fitted) & test.family._has_data(test.y), nodes, "The model's fit is not finite"
+            ~np.isfinite(fitted) & test.family.has_data(test.y), nodes, "The model's fit is not finite"
         )
         if self.score is None:
             _refuse_other_scale(fitted, test.family)
             error = mean_deviance(test, fitted)
         else:
-            held_out = self._users_copy(test)
+            held_out = users_copy(test, self.data.labelling)
             error = float(self.score(held_out.y, self.data.labelling.restore(fitted), held_out.family))
         if not np.isfinite(error):
             raise InputError(f"The score of the model's fit is {error}. Is the fit in the family's range?")
@@ -234,18 +236,15 @@ class _Trial:
         except Exception as failure:
             return np.nan, f"{type(failure).__name__}: {failure}"
 
-    def _users_copy(self, part: Part) -> Part:
-        """Candidates share the folds, so a model must be free to write into what it gets."""
-        own = Part(part.y.copy(), part.family._map_per_node(lambda values, _: values.copy()))
-        return restore_part(own, self.data.labelling)
-
 
 def _refuse_other_scale(fitted: FloatArray, family: Family) -> None:
     """A few values out of range are scored as if clipped. Most of them mean counts, or logits."""
     with np.errstate(all="ignore"):
         lowest, highest = family.inverse_link(np.array([-np.inf, np.inf]))
     if np.mean((fitted < lowest - 1e-9) | (fitted > highest + 1e-9)) > 0.5:
-        raise InputError(f"The model's fit must be the {family._quantity}, but is mostly outside its range.")
+        raise InputError(
+            f"The model's fit must be the {family.wording.quantity}, but is mostly outside its range."
+        )
 
 
 def _configured(model: Any, params: dict[str, Any]) -> Any:
@@ -262,10 +261,10 @@ def _configured(model: Any, params: dict[str, Any]) -> Any:
 
 
 def _with_sd_by_column(data: NodeData) -> NodeData:
-    if data.y.ndim == 1 or not data.family._needs_noise_level:
+    if data.y.ndim == 1 or not data.family.needs_sd:
         return with_tuning_sd(data, [0])
     sds = [tuning_sd(data.with_part(column, data.family), 0) for column in data.y.T]
-    return data.with_part(data.y, data.family._replace(sd=np.broadcast_to(sds, data.y.shape)))
+    return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
 
 
 def _read_grid(param_grid: Any) -> list[dict[str, Any]]:
@@ -291,4 +290,7 @@ def _report_failures(candidates: list[dict[str, Any]], failures: list[str | None
     first = f"The first, {failed[0][0]}, raised {failed[0][1]}"
     if len(failed) == len(candidates):
         raise InputError(f"Every candidate failed. {first}")
-    warn(f"{len(failed)} of {len(candidates)} candidates failed and were left out; see cv_results_. {first}")
+    warn(
+        "candidates-failed",
+        f"{len(failed)} of {len(candidates)} candidates failed and were left out; see cv_results_. {first}",
+    )

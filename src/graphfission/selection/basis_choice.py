@@ -9,12 +9,15 @@ from sklearn.base import clone
 
 from graphfission.core.errors import InputError
 from graphfission.data.node_data import NodeData
+from graphfission.families.base import unit_deviances
+from graphfission.graph.graph import components_over
 from graphfission.selection.search import Curve
 from graphfission.selection.tuning import tune
-from graphfission.thinning import Part, restore_part
+from graphfission.thinning import Part, users_copy
 from graphfission.trend.basis import Basis
 from graphfission.trend.problem import Fit
 from graphfission.trend.region_span import RegionSpan
+from graphfission.trend.span import Span
 
 _N_FOLDS = 5
 # At this shape the upper 95% limit is 8 times the estimate. At a quarter of it, 1,000 times.
@@ -23,7 +26,7 @@ _LEAST_SHAPE = 2.0
 
 @dataclass(frozen=True)
 class LamChoice:
-    """A record of one split's cross-validation."""
+    """The lam that one split chose, the curve behind it, and how well its fit converged."""
 
     curve: Curve
     lam: float
@@ -33,14 +36,14 @@ class LamChoice:
 
 def choose_by_trend_filter(
     selection: NodeData, order: int, fraction: float, seed: int
-) -> tuple[Basis, LamChoice]:
+) -> tuple[Span, LamChoice]:
     tuned = tune(selection, orders=[order], n_folds=_N_FOLDS, seed=seed)
     fit, span = tuned.fit, tuned.fit.span
     if isinstance(span, RegionSpan):
         span = _without_immeasurable_regions(
             _with_outliers_alone(span, fit, selection), fit, selection, fraction
         )
-    return Basis(span, None), LamChoice(tuned.curves[order, 1.0], tuned.lam, fit.gap, fit.converged)
+    return span, LamChoice(tuned.curves[order, 1.0], tuned.lam, fit.gap, fit.converged)
 
 
 def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> Basis:
@@ -51,7 +54,7 @@ def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> Basis:
             own.set_params(
                 **{name: np.random.default_rng(seed) if isinstance(value, np.random.Generator) else seed}
             )
-    part = restore_part(Part(selection.y.copy(), selection.family), selection.labelling)
+    part = users_copy(Part(selection.y, selection.family), selection.labelling)
     takes_covariates = "covariates" in inspect.signature(own.fit).parameters
     own.fit(selection.graph, *part, **(selection.covariates_keyword() if takes_covariates else {}))
     if not hasattr(own, "basis_"):
@@ -66,7 +69,7 @@ def _with_outliers_alone(span: RegionSpan, fit: Fit, selection: NodeData) -> Reg
     stays near normal for small counts.
     """
     y, family = selection.y, selection.family
-    squares = family._unit_deviances(y, fit.fitted) / family._dispersion(y)
+    squares = unit_deviances(family, y, fit.fitted) / family.loss_scale(y)
     outliers = np.flatnonzero(squares > 2 * np.log(len(y)))
     regions = span.regions.copy()
     regions[outliers] = span.shape[1] + np.arange(len(outliers))
@@ -80,10 +83,10 @@ def _without_immeasurable_regions(
 
     Its upper limit would be so high that one such split would swamp the mean of all the others.
     """
-    graph, shapes = selection.graph, selection.family._shapes(selection.y)
-    if shapes is None:
+    graph, term = selection.graph, selection.family.quadratic_variance(selection.y)
+    if term is None:
         return span
-    held_back = shapes * (1 - fraction) / fraction
+    held_back = term.shapes * (1 - fraction) / fraction
     with np.errstate(all="ignore"):
         by_similarity = np.argsort(
             np.abs(graph.difference(0) @ selection.family.link(fit.fitted)), kind="stable"
@@ -98,4 +101,4 @@ def _without_immeasurable_regions(
         if not too_small.any():
             return RegionSpan.numbered(regions)
         joined[borders[first_border[too_small] // 2]] = True
-        regions = graph._group(joined)
+        regions = components_over(graph, joined)

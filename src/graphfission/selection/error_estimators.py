@@ -9,6 +9,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData
+from graphfission.families.base import total_deviance
 from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.solvers.smoother import smoother_trace
 from graphfission.thinning import Part, fold_parts
@@ -43,9 +44,9 @@ class _Folds:
 
     def __init__(self, problem: TrendProblem, pairs: list[tuple[Part, Part]], n_jobs: int | None) -> None:
         self._problem = problem
-        self._solver_inputs = [SolverInput(problem.graph, *train) for train, _ in pairs]
+        self._inputs = [SolverInput(problem.graph, *train) for train, _ in pairs]
         self._tests = [predictable(problem.graph, train, test) for train, test in pairs]
-        self._paths = Paths(problem, self._solver_inputs)
+        self._paths = Paths(problem, self._inputs)
         self._n_jobs = n_jobs
 
     @property
@@ -67,8 +68,8 @@ class _HoldOut(_Folds):
 
     def _score(self, fold: int, fitted: FloatArray) -> float:
         if self._problem.design is None:
-            solver_input, adjacency = self._solver_inputs[fold], self._problem.graph.adjacency
-            trained = solver_input.family._has_data(solver_input.y)
+            given, adjacency = self._inputs[fold], self._problem.graph.adjacency
+            trained = given.family.has_data(given.y)
             weights = adjacency @ trained.astype(float)
             totals = adjacency @ np.where(trained, fitted, 0.0)
             fitted = np.divide(totals, weights, out=fitted, where=weights > 0)
@@ -96,7 +97,7 @@ class _Sure:
     is_exact = False
 
     def __init__(self, problem: TrendProblem, data: NodeData) -> None:
-        if not data.family._is_square_loss or data.family._gradient_covariance(data.y) is not None:
+        if not data.family.is_square_loss or data.family.gradient_covariance(data.y) is not None:
             raise InputError("SURE holds for independent Gaussian noise only. Use method='thinning'.")
         self._problem = problem
         self._data = data
@@ -111,7 +112,7 @@ class _Sure:
         df: float = fit.df + len(fit.coef)
         if problem.l1_ratio < 1:
             df = smoother_trace(
-                problem.system, family._sizes(y), lam, problem.l1_ratio, fit.active, problem.design
+                problem.system, family.pooling_weights(y), lam, problem.l1_ratio, fit.active, problem.design
             )
-        risk = family._deviance(y, fit.fitted) + 2 * family._dispersion(y) * df
+        risk = total_deviance(family, y, fit.fitted) + 2 * family.loss_scale(y) * df
         return risk / np.count_nonzero(self._data.has_data), fit.converged

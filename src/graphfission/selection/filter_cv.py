@@ -10,8 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import ConvergenceWarning, InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.labels import as_floats
+from graphfission.core.notices import NOT_CONVERGED
 from graphfission.core.options import MOST_PARTS, check_order, finite_number, one_of, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
@@ -19,11 +20,14 @@ from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.sd import NoNoiseError
+from graphfission.report.description import Description
+from graphfission.selection.cv_description import candidate_curves, describe_fit
 from graphfission.selection.error_estimators import METHODS
 from graphfission.selection.noise_level import with_tuning_sd
 from graphfission.selection.rules import RULES
 from graphfission.selection.tuning import TunedFilter, tune
 from graphfission.trend.filter import publish_fit
+from graphfission.trend.problem import Fit
 
 Option = TypeVar("Option")
 
@@ -123,23 +127,24 @@ class TrendFilterCV(BaseEstimator):
         _warn_about_curve(tuned, is_users_grid=lams is not None)
         publish_fit(self, tuned.fit, data)
         self.lam_, self.order_, self.l1_ratio_, self.seed_ = tuned.lam, tuned.order, tuned.l1_ratio, seed
-        self.observed_ = data.labelling.restore(data.family._raw_estimate(data.y))
+        self.observed_ = data.labelling.restore(data.observed)
         self.cv_results_ = tuned.table()
-        self._fitted_data = data
+        self._outcome = data, tuned.fit
         return self
 
     def summary(self) -> str:
         """What was chosen, in words."""
-        data = self._data
+        data, _ = self._data_and_fit()
         penalty = {1.0: "L1", 0.0: "L2"}.get(self.l1_ratio_, f"elastic net (l1_ratio {self.l1_ratio_:g})")
         way = {"thinning": "cross-validation by thinning", "sure": "SURE", "holdout": "holding out nodes"}
         pieces = counted(self.df_, "region") if self.order_ == 0 else f"{self.df_:,} degrees of freedom"
+        words, with_pieces = data.family.wording, f", with {pieces}" if self.l1_ratio_ > 0 else ""
         return (
-            f"Smoothed {counted(data.graph.n_nodes, 'node')} ({data.family._law} noise) with an {penalty} "
+            f"Smoothed {counted(data.graph.n_nodes, 'node')} ({words.law} noise) with an {penalty} "
             f"penalty of order {self.order_}.\nlam = {self.lam_:.4g} was chosen by {way[self.method]}, from "
             f"{counted(len(self.cv_results_), 'candidate')} (rule {self.rule}, seed {self.seed_}).\n"
-            f"The fitted {data.family._quantity} runs from {np.nanmin(self.fitted_):.4g} to "
-            f"{np.nanmax(self.fitted_):.4g}{f', with {pieces}' if self.l1_ratio_ > 0 else ''}.\n"
+            f"The fitted {words.quantity} runs from {np.nanmin(self.fitted_):.4g} to "
+            f"{np.nanmax(self.fitted_):.4g}{with_pieces}.\n"
             "This is an estimate only. For intervals that hold, use analyze."
         )
 
@@ -147,7 +152,8 @@ class TrendFilterCV(BaseEstimator):
         """Draw the error against lam on matplotlib axes, and return them."""
         from graphfission.report.plots import plot_curves
 
-        return plot_curves(self, ax)
+        self._data_and_fit()
+        return plot_curves(candidate_curves(self.cv_results_, self.method), ax)
 
     def to_html(
         self,
@@ -160,13 +166,19 @@ class TrendFilterCV(BaseEstimator):
         """Write a self-contained report. The options are those of `Analysis.to_html`."""
         from graphfission.report.page import write_report
 
-        write_report(self, path, names=names, command=command, notes=notes)
+        write_report(self._describe(), path, names=names, command=command, notes=notes)
 
-    @property
-    def _data(self) -> NodeData:
-        if not hasattr(self, "_fitted_data"):
+    def _describe(self) -> Description:
+        data, fit = self._data_and_fit()
+        run = " ".join(self.summary().splitlines()[:2])
+        options = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}
+        curves = candidate_curves(self.cv_results_, self.method)
+        return describe_fit(data, fit, curves, run, options | {"seed": self.seed_})
+
+    def _data_and_fit(self) -> tuple[NodeData, Fit]:
+        if not hasattr(self, "_outcome"):
             raise NotFittedError("Call fit first.")
-        return self._fitted_data
+        return self._outcome
 
 
 def _candidates(name: str, given: Any, check: Callable[[Any], Option]) -> list[Option]:
@@ -190,8 +202,8 @@ def _with_noise_level(data: NodeData, orders: list[int]) -> NodeData:
         return with_tuning_sd(data, orders)
     except NoNoiseError as error:
         # Every lam gives the same fit to such data, so any sd serves.
-        warn(str(error).removesuffix(" Give its sd.") + " The fit equals the data, at any lam.")
-        return data.with_part(data.y, data.family._replace(sd=1.0))
+        warn("no-noise", f"{error.notice.text} The fit equals the data, at any lam.")
+        return data.with_part(data.y, data.family.with_arguments(sd=1.0))
 
 
 def _warn_about_curve(tuned: TunedFilter, *, is_users_grid: bool) -> None:
@@ -200,12 +212,13 @@ def _warn_about_curve(tuned: TunedFilter, *, is_users_grid: bool) -> None:
     if len(unconverged):
         where = list_some([float(f"{lam:.4g}") for lam in unconverged])
         warn(
-            f"Some folds missed their tolerance at lam = {where}, so those errors may be off.",
-            ConvergenceWarning,
+            NOT_CONVERGED, f"Some folds missed their tolerance at lam = {where}, so those errors may be off."
         )
     if is_users_grid and len(curve.lams) > 1 and tuned.lam in (curve.lams[0], curve.lams[-1]):
         end = "smallest" if tuned.lam == curve.lams[0] else "largest"
         warn(
-            f"The chosen lam, {tuned.lam:.4g}, is the {end} of those given, at the end of the grid: a better "
-            "one may lie beyond it. Widen lams, or leave it out to search."
+            "end-of-grid",
+            f"The chosen lam, {tuned.lam:.4g}, is the {end} of those given, at the end of the grid: a "
+            "better one may lie beyond it.",
+            "Widen lams, or leave it out to search.",
         )

@@ -7,6 +7,7 @@ import numpy as np
 from graphfission.core.arrays import FloatArray
 from graphfission.data.covariates import centre_within
 from graphfission.data.node_data import NodeData
+from graphfission.graph.graph import row_weights
 from graphfission.trend.problem import TrendProblem
 from graphfission.trend.solver_input import SolverInput
 
@@ -23,20 +24,18 @@ class LamRange:
 
 def lam_range(problem: TrendProblem, data: NodeData, *, needs_top: bool) -> LamRange:
     """The unit is the lam at which the penalty's pull on a node matches that of the noise."""
-    solver_input = SolverInput(data.graph, data.y, data.family)
-    difference, row_weights = data.graph.difference(problem.order), data.graph._row_weights(problem.order)
-    if not solver_input.observed.any() or difference.count_nonzero() == 0:
+    given = SolverInput(data.graph, data.y, data.family)
+    difference, weights = data.graph.difference(problem.order), row_weights(data.graph, problem.order)
+    if not given.observed.any() or difference.count_nonzero() == 0:
         return LamRange(1.0, 2.0, (0,), 1.0)  # No lam changes the fit.
 
-    gradient, _ = solver_input.loss().derivatives(solver_input.start)
+    gradient, _ = given.loss().derivatives(given.start)
     with np.errstate(all="ignore"):
-        curvature = np.where(
-            solver_input.observed, data.family._expected_curvature(data.y, solver_input.start), 0.0
-        )
-    mean_curvature = float(curvature[solver_input.observed].mean()) or 1.0
+        curvature = np.where(given.observed, data.family.expected_curvature(data.y, given.start), 0.0)
+    mean_curvature = float(curvature[given.observed].mean()) or 1.0
     squared_norms = difference.multiply(difference).sum(axis=1) / data.graph.n_nodes
-    l1_unit = np.sqrt(mean_curvature * data.family._dispersion(data.y) / (squared_norms @ row_weights**2))
-    l2_unit = mean_curvature / (squared_norms @ row_weights)
+    l1_unit = np.sqrt(mean_curvature * data.family.loss_scale(data.y) / (squared_norms @ weights**2))
+    l2_unit = mean_curvature / (squared_norms @ weights)
     unit = float(1 / (problem.l1_ratio / l1_unit + (1 - problem.l1_ratio) / l2_unit))
 
     if problem.l1_ratio == 0:  # The error changes slowly with a ridge's lam, which has no top.

@@ -49,9 +49,11 @@ def estimate_noise(
 
 def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
     """Fill in an unknown sd. A trend can only inflate an estimate, so the least over the orders is used."""
-    if not data.family._needs_noise_level:
+    if not data.family.needs_sd:
         return data
-    return data.with_part(data.y, data.family._replace(sd=min(tuning_sd(data, order) for order in orders)))
+    return data.with_part(
+        data.y, data.family.with_arguments(sd=min(tuning_sd(data, order) for order in orders))
+    )
 
 
 def residual_sd(data: NodeData, fit: Fit) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
+from graphfission.families.base import total_deviance
 from graphfission.graph.graph import Graph
 from graphfission.thinning import Part
 
@@ -12,7 +13,7 @@ def predictable(graph: Graph, train: Part, test: Part) -> Part:
 
     An island with one trial is such a component in one fold: no model has anything to say there.
     """
-    trained = train.family._has_data(train.y)
+    trained = train.family.has_data(train.y)
     if trained.all():
         return test
     per_component = np.zeros((graph.n_components, *trained.shape[1:]))
@@ -22,6 +23,6 @@ def predictable(graph: Graph, train: Part, test: Part) -> Part:
 
 def mean_deviance(test: Part, fitted: FloatArray) -> float:
     """The deviance for each node with data."""
-    return test.family._deviance(test.y, fitted) / max(
-        1, int(np.count_nonzero(test.family._has_data(test.y)))
+    return total_deviance(test.family, test.y, fitted) / max(
+        1, int(np.count_nonzero(test.family.has_data(test.y)))
     )

@@ -9,6 +9,7 @@ from scipy import sparse
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import as_floats, is_labelled, refuse_nodes, rows_for
+from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import Graph
 from graphfission.trend.matrix_span import MatrixSpan
 from graphfission.trend.region_span import RegionSpan, nearest_of
@@ -93,15 +94,6 @@ class Basis:
         columns = counted(self.shape[1], "region" if isinstance(self._span, RegionSpan) else "column")
         return f"<Basis of {columns} on {counted(self.shape[0], 'node')}>"
 
-    def _settled_by(self, graph: Graph, observed: BoolArray) -> Span:
-        """The span in the graph's order, without the directions that no observed node sees."""
-        span = self._in_order_of(graph, observed)
-        if isinstance(span, RegionSpan):
-            return span.merged_for(observed, graph.adjacency)
-        if isinstance(span, MatrixSpan):
-            return span.smoothed_for(observed, graph.laplacian)
-        return cast("TrendSpan", span).identified(observed)
-
     def _in_order_of(self, graph: Graph, observed: BoolArray) -> Span:
         span, nodes = self._span, graph.nodes
         if self._nodes is None or self._nodes.equals(nodes):
@@ -119,6 +111,33 @@ class Basis:
             return RegionSpan(regions, span.names[kept])
         refuse_nodes(rows < 0, nodes, "The basis has no row")
         return MatrixSpan.of_independent_columns(self.toarray()[rows])
+
+
+def span_on(basis: Any, graph: Graph, observed: BoolArray) -> Span:
+    """A user's basis, in the order of the graph's nodes."""
+    if not isinstance(basis, Basis):
+        raise InputError(
+            f"The basis must be a fit's basis_, or come from Basis.from_labels or Basis.from_matrix: "
+            f"not a {type(basis).__name__}."
+        )
+    return basis._in_order_of(graph, observed)
+
+
+def settled(span: Span, graph: Graph, observed: BoolArray) -> Span:
+    """The span without the directions that no observed node sees."""
+    if isinstance(span, RegionSpan):
+        return span.merged_for(observed, graph.adjacency)
+    if isinstance(span, MatrixSpan):
+        return span.smoothed_for(observed, graph.laplacian)
+    return cast("TrendSpan", span).identified(observed)
+
+
+def has_node_labels(basis: Basis) -> bool:
+    return basis._nodes is not None
+
+
+def was_fitted_to(basis: Basis, data: NodeData) -> bool:
+    return basis._chosen_on == data.fingerprint()
 
 
 def _refuse_dense(shape: tuple[int, int], advice: str) -> None:

@@ -24,18 +24,16 @@ class Paths:
     The folds are grouped by the problem alone, never by ``n_jobs``, which so cannot change a result.
     """
 
-    def __init__(self, problem: TrendProblem, solver_inputs: Sequence[SolverInput]) -> None:
-        self._solver_inputs = solver_inputs
-        self._cuts = [
-            path for solver_input in solver_inputs if (path := problem.cut_path(solver_input)) is not None
-        ]
-        folds = list(range(len(solver_inputs)))
-        size = 1 if self._cuts else _folds_per_thread(problem, solver_inputs)
+    def __init__(self, problem: TrendProblem, inputs: Sequence[SolverInput]) -> None:
+        self._inputs = inputs
+        self._cuts = [path for given in inputs if (path := problem.cut_path(given)) is not None]
+        folds = list(range(len(inputs)))
+        size = 1 if self._cuts else _folds_per_thread(problem, inputs)
         self._groups = [folds[start : start + size] for start in range(0, len(folds), size)]
         self._interior = [
             FoldPaths(
                 problem.system,
-                [solver_inputs[fold].loss() for fold in group],
+                [inputs[fold].loss() for fold in group],
                 l1_ratio=problem.l1_ratio,
                 covariates=problem.design,
             )
@@ -50,7 +48,7 @@ class Paths:
         self, lams: Sequence[float], score: Scorer, n_jobs: int | None
     ) -> tuple[FloatArray, BoolArray]:
         """``score(fold, fitted)`` by lam and fold, and whether all of each lam's fits converged."""
-        errors = np.empty((len(lams), len(self._solver_inputs)))
+        errors = np.empty((len(lams), len(self._inputs)))
         converged = np.empty(errors.shape, dtype=bool)
 
         def run(group: int) -> None:
@@ -64,18 +62,16 @@ class Paths:
         if self._cuts:
             for index in np.argsort(lams)[::-1]:
                 levels = self._cuts[group].solve(lams[index])
-                yield group, int(index), self._solver_inputs[group].fitted_from_squares(levels), True
+                yield group, int(index), self._inputs[group].fitted_from_squares(levels), True
             return
         for member, index, eta, converged in self._interior[group].solve(lams):
             fold = self._groups[group][member]
-            yield fold, index, self._solver_inputs[fold].fitted_from_eta(eta), converged
+            yield fold, index, self._inputs[fold].fitted_from_eta(eta), converged
 
 
-def _folds_per_thread(problem: TrendProblem, solver_inputs: Sequence[SolverInput]) -> int:
+def _folds_per_thread(problem: TrendProblem, inputs: Sequence[SolverInput]) -> int:
     """Folds that stay together share vector lanes on a small graph, and one factor on a huge one."""
     n_nodes = problem.graph.n_nodes
-    if n_nodes < _THREADS_FROM or (
-        n_nodes >= FEWEST_NODES_FOR_ADMM and solver_inputs[0].family._is_square_loss
-    ):
-        return len(solver_inputs)
+    if n_nodes < _THREADS_FROM or (n_nodes >= FEWEST_NODES_FOR_ADMM and inputs[0].family.is_square_loss):
+        return len(inputs)
     return 5 if n_nodes < _LANES_UP_TO else 1

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import ConvergenceWarning, InputError, warn
+from graphfission.core.errors import InputError, warn
+from graphfission.core.notices import NOT_CONVERGED
 from graphfission.families.base import Family
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, components_over
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
 from graphfission.solvers.solve import TOLERANCE, solve
@@ -32,9 +33,10 @@ class Fit:
     def warn_if_unconverged(self) -> None:
         if not self.converged:
             warn(
+                NOT_CONVERGED,
                 f"The fit missed its tolerance: its relative duality gap is {self.gap:.1e}, so its values "
-                "and its basis may be off. A smaller lam or a lower order is easier to solve.",
-                ConvergenceWarning,
+                "and its basis may be off.",
+                "A smaller lam or a lower order is easier to solve.",
             )
 
 
@@ -49,35 +51,29 @@ class TrendProblem:
     def system(self) -> TrendSystem:
         return trend_system(self.graph, self.order)
 
-    def cut_path(self, solver_input: SolverInput) -> FusedLassoPath | None:
+    def cut_path(self, given: SolverInput) -> FusedLassoPath | None:
         """The exact minimum-cut solver, where it applies."""
-        squares = (
-            solver_input.squares() if self.order == 0 and self.l1_ratio == 1 and self.design is None else None
-        )
+        squares = given.squares() if self.order == 0 and self.l1_ratio == 1 and self.design is None else None
         return None if squares is None else FusedLassoPath(cut_graph(self.graph), *squares)
 
     def fit(self, y: FloatArray, family: Family, lam: float) -> Fit:
-        solver_input = SolverInput(self.graph, y, family)
+        given = SolverInput(self.graph, y, family)
         if lam == 0:
-            return self._unpenalised(solver_input)
-        path = self.cut_path(solver_input)
+            return self._unpenalised(given)
+        path = self.cut_path(given)
         if path is None:
-            found = solve(
-                self.system, solver_input.loss(), lam, l1_ratio=self.l1_ratio, covariates=self.design
-            )
+            found = solve(self.system, given.loss(), lam, l1_ratio=self.l1_ratio, covariates=self.design)
             eta = found.trend if self.design is None else found.trend + self.design @ found.coef
-            return self._fit(
-                solver_input.fitted_from_eta(eta), found.coef, found.active, found.gap, found.converged
-            )
+            return self._fit(given.fitted_from_eta(eta), found.coef, found.active, found.gap, found.converged)
 
         levels = path.solve(lam)
         active = levels[self.graph.edges[:, 0]] != levels[self.graph.edges[:, 1]]
-        fitted = solver_input.fitted_from_squares(levels)
-        eta = solver_input.eta_of(fitted)
+        fitted = given.fitted_from_squares(levels)
+        eta = given.eta_of(fitted)
         # Where the levels fall as eta rises, as the gamma's do, the flow runs the other way.
-        direction = np.sign(np.diff(family._from_squares(np.array([0.25, 0.5])))[0])
+        direction = np.sign(np.diff(family.from_squares(np.array([0.25, 0.5])))[0])
         gap = relative_gap(
-            solver_input.loss(),
+            given.loss(),
             self.graph.difference(0),
             self.graph.weights,
             lam,
@@ -88,16 +84,14 @@ class TrendProblem:
         )
         return self._fit(fitted, np.empty(0), active, gap, gap <= TOLERANCE)
 
-    def _unpenalised(self, solver_input: SolverInput) -> Fit:
+    def _unpenalised(self, given: SolverInput) -> Fit:
         if self.design is not None:
             raise InputError("With lam = 0 the trend takes up all the data, and leaves the covariates none.")
-        nearest, steps = nearest_of(solver_input.family._has_data(solver_input.y), self.graph.adjacency)
-        fitted = np.where(
-            np.isfinite(steps), solver_input.family._raw_estimate(solver_input.y)[nearest.clip(0)], np.nan
-        )
+        nearest, steps = nearest_of(given.family.has_data(given.y), self.graph.adjacency)
+        fitted = np.where(np.isfinite(steps), given.family.raw_estimate(given.y)[nearest.clip(0)], np.nan)
         difference = self.graph.difference(self.order)
         with np.errstate(all="ignore"):  # Zero counts are put far below every other eta.
-            eta = np.nan_to_num(solver_input.family.link(fitted), posinf=1e3, neginf=-1e3)
+            eta = np.nan_to_num(given.family.link(fitted), posinf=1e3, neginf=-1e3)
         active = np.abs(difference @ eta) > 8 * np.finfo(float).eps * (abs(difference) @ np.abs(eta))
         return self._fit(fitted, np.empty(0), active, 0.0, True)
 
@@ -105,7 +99,7 @@ class TrendProblem:
         self, fitted: FloatArray, coef: FloatArray, active: BoolArray, gap: float, converged: bool
     ) -> Fit:
         if self.order == 0:
-            regions = RegionSpan.numbered(self.graph._group(~active))
+            regions = RegionSpan.numbered(components_over(self.graph, ~active))
             return Fit(fitted, coef, active, regions, regions.shape[1], gap, converged)
         span = TrendSpan(self.system, active)
         return Fit(fitted, coef, active, span, span.df, gap, converged)

@@ -5,7 +5,7 @@ from threading import Lock
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, row_weights
 from graphfission.solvers.cuts.fused_lasso import CutGraph
 from graphfission.solvers.system import TrendSystem
 
@@ -23,7 +23,7 @@ def trend_system(graph: Graph, order: int) -> TrendSystem:
     def build() -> TrendSystem:
         return TrendSystem(
             graph.difference(order),
-            graph._row_weights(order),
+            row_weights(graph, order),
             graph.components,
             order=order,
             laplacian=graph.laplacian,

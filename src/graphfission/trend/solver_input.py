@@ -19,26 +19,26 @@ class SolverInput:
     def __init__(self, graph: Graph, y: FloatArray, family: Family) -> None:
         self.y = y
         self.family = family
-        pooled = family._pool(y, graph.components, graph.n_components)
+        pooled = family.pool_groups(y, graph.components, graph.n_components)
         with np.errstate(all="ignore"):
             start = family.link(pooled)
         is_free = np.isfinite(start)
         self.start = np.where(is_free, start, 0.0)[graph.components]
-        self.observed = family._has_data(y) & is_free[graph.components]
+        self.observed = family.has_data(y) & is_free[graph.components]
         self._pinned = np.flatnonzero(~is_free[graph.components])
         self._pinned_values = pooled[graph.components[self._pinned]]
 
     def loss(self) -> Loss:
-        squares = self.squares() if self.family._is_square_loss else None
+        squares = self.squares() if self.family.is_square_loss else None
         if squares is not None:
             return SquareLoss(*squares, self.start)
         with np.errstate(all="ignore"):
-            least = np.sum(np.where(self.observed, self.family._least_loss(self.y), 0.0))
+            least = np.sum(np.where(self.observed, self.family.least_loss(self.y), 0.0))
         return _FamilyLoss(self.y, self.family, self.observed, self.start, float(least))
 
     def squares(self) -> tuple[FloatArray, FloatArray] | None:
         """Values and weights for the minimum-cut solver, where the family has them."""
-        squares = self.family._as_squares(self.y)
+        squares = self.family.as_squares(self.y)
         if squares is None:
             return None
         return np.where(self.observed, squares[0], 0.0), np.where(self.observed, squares[1], 0.0)
@@ -48,7 +48,7 @@ class SolverInput:
 
     def fitted_from_squares(self, fit: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore"):
-            return self._pin(self.family._from_squares(fit))
+            return self._pin(self.family.from_squares(fit))
 
     def eta_of(self, fitted: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):

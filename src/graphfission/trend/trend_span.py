@@ -28,33 +28,33 @@ class TrendSpan:
         self._active = active
 
     @cached_property
-    def _space(self) -> NullSpace:
+    def _null_space(self) -> NullSpace:
         return NullSpace(self._system, self._active, loaded=True)
 
     @property
     def df(self) -> int:
         """The nullity of Δ without its active rows."""
-        return self._space.dimension - int(np.count_nonzero(self._space.loaded))
+        return self._null_space.dimension - int(np.count_nonzero(self._null_space.loaded))
 
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the basis."""
-        return self._system.n_nodes, self._space.dimension
+        return self._system.n_nodes, self._null_space.dimension
 
     def toarray(self) -> FloatArray:
         """The basis: the indicator of each component, then the bends."""
-        bends = self._space.bends()
+        bends = self._null_space.bends()
         return np.hstack([self._system.component_groups.indicators.T.toarray(), bends])
 
     def identified(self, observed: BoolArray) -> "TrendSpan":
         """A subspace that takes the same values on the observed nodes, and is settled by them."""
-        space = identified(self._space, observed)
-        if space is self._space:
+        space = identified(self._null_space, observed)
+        if space is self._null_space:
             return self
         span = TrendSpan(self._system, space.active)
-        span._space = space
+        span._null_space = space
         return span
 
     def projector(self, weights: FloatArray) -> Projector:
         """The projector for non-negative weights whose positive ones settle this span."""
-        return NullSpaceProjector(self._space, weights)
+        return NullSpaceProjector(self._null_space, weights)

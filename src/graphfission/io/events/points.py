@@ -4,12 +4,13 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError, list_some, refusal
 from graphfission.graph.coordinates import XY_COLUMNS, crs_text, point_coordinates, xy_columns
 from graphfission.io.events.snapping import INVALID, TOO_FAR, Snapper
 from graphfission.io.events.time_windows import OUTSIDE, Clock, Windows
@@ -74,7 +75,7 @@ def _read_point_layer(path: Path) -> tuple[Table, str | None]:
     return Table(frame, path.name), crs_text(layer.geometry)
 
 
-def coordinates_of(table: Table, named: Sequence[str] | None, flags: str) -> FloatArray:
+def coordinates_of(table: Table, named: Sequence[str] | None, of: Literal["node", "point"]) -> FloatArray:
     """The columns ``named``, or else the only pair that looks like coordinates. NaN where unreadable."""
     columns = named or xy_columns(table.columns)
     if columns is None:
@@ -82,9 +83,12 @@ def coordinates_of(table: Table, named: Sequence[str] | None, flags: str) -> Flo
             [name for name in table.columns if word.search(name)] for word in (_LONGITUDE, _LATITUDE)
         )
         if len(across) != 1 or len(up) != 1:
-            raise InputError(
-                f"Cannot tell which columns of {table.name} hold the coordinates. Name them with {flags}, "
-                f"from {list_some(across + up or table.columns)}."
+            choices = list_some(across + up or table.columns)
+            raise refusal(
+                f"which-{of}-coordinates",
+                f"Cannot tell which columns of {table.name} hold the coordinates.",
+                f"Name them, from {choices}.",
+                choices=choices,
             )
         columns = across + up
     return np.column_stack([table.numbers(column, lenient=True) for column in columns])
@@ -103,7 +107,7 @@ def count_points(
     """Add one file's rows to the tally. ``time`` names a column, or the dates and the times of day."""
     checked = False
     for chunk in chunks:
-        places = coordinates_of(chunk, xy, "--x and --y")
+        places = coordinates_of(chunk, xy, "point")
         window: IntArray = np.zeros(len(chunk), dtype=np.int64)
         if not checked:
             snapper.check_fit(places)
@@ -111,10 +115,11 @@ def count_points(
             columns = [chunk.text(name) for name in time or [_time_column(chunk)]]
             window = _windows_of(clock.read(*columns), windows, tally)
             if clock.dates_only and not windows.are_whole_days:
-                raise InputError(
+                raise refusal(
+                    "only-dates",
                     f"{columns[0].name!r} in {chunk.name} holds only dates, so it cannot tell which points "
-                    "lie in a part of a day. Name the times of day too, as in --time DATE --time TIME, or "
-                    "let the windows run from midnight to midnight."
+                    "lie in a part of a day.",
+                    "Name the times of day too, or let the windows run from midnight to midnight.",
                 )
             places, window = places[window != OUTSIDE], window[window != OUTSIDE]
         node = snapper.snap(places)
@@ -127,9 +132,12 @@ def count_points(
 def _time_column(table: Table) -> str:
     fitting = [name for name in table.columns if _TIME.search(name)]
     if len(fitting) != 1:
-        raise InputError(
-            f"Cannot tell which column of {table.name} holds the times. Name it with --time, "
-            f"from {list_some(fitting or table.columns)}. For dates and times of day, give --time twice."
+        choices = list_some(fitting or table.columns)
+        raise refusal(
+            "which-times",
+            f"Cannot tell which column of {table.name} holds the times.",
+            f"Name it, from {choices}.",
+            choices=choices,
         )
     return fitting[0]
 

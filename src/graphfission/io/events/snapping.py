@@ -7,14 +7,13 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.core.errors import InputError, counted, import_extra, list_some, refusal, warn
 from graphfission.graph import earth
 
 TOO_FAR = -1
 INVALID = -2
 
 _SAMPLE = 2000
-_NAME_BOTH = "Name both reference systems, as in --crs EPSG:4326 --node-crs EPSG:32618."
 
 
 class Snapper:
@@ -52,12 +51,13 @@ class Snapper:
         places, self.placed = self._places(xy, _to_degrees(None if planar else node_crs or point_crs))
         self.placed &= known
         if not self.placed.any():
-            raise InputError(
-                "No node has usable coordinates. Check --node-x and --node-y. If the nodes are not in the "
-                f"points' reference system: {_NAME_BOTH}"
+            raise refusal(
+                "no-node-placed",
+                "No node has usable coordinates.",
+                "Check them. If the nodes are not in the points' reference system, name both systems.",
             )
         _note_odd_nodes(ids, xy, self.placed)
-        self._nodes = np.flatnonzero(self.placed)
+        self._positions = np.flatnonzero(self.placed)
         self._tree = KDTree(places[self.placed])
         reach = earth.chord(max_distance) if self.in_metres else max_distance
         self._reach = reach * (1 + 1e-12) + 1e-100  # The tree's bound is exclusive.
@@ -68,7 +68,7 @@ class Snapper:
         gaps, nearest = self._tree.query(places[usable], distance_upper_bound=self._reach)
         # A GPS without a fix writes zeros. A true zero, as in Greenwich, is near a node.
         found = np.where(usable & (xy != 0).all(axis=1), TOO_FAR, INVALID)
-        found[np.flatnonzero(usable)[np.isfinite(gaps)]] = self._nodes[nearest[np.isfinite(gaps)]]
+        found[np.flatnonzero(usable)[np.isfinite(gaps)]] = self._positions[nearest[np.isfinite(gaps)]]
         return found
 
     def check_fit(self, xy: FloatArray) -> None:
@@ -80,16 +80,18 @@ class Snapper:
         example = f"({sample[0, 0]:.10g}, {sample[0, 1]:.10g})"
         near, near_if_swapped = ((self.snap(points) >= 0).sum() for points in (sample, sample[:, ::-1]))
         if near_if_swapped > 10 * near:
-            raise InputError(
-                f"Points such as {example} lie near the nodes only with x and y swapped. Swap --x and --y, "
-                "or --node-x and --node-y: x is the longitude or the easting."
+            raise refusal(
+                "swapped-coordinates",
+                f"Points such as {example} lie near the nodes only with x and y swapped.",
+                "Swap them: x is the longitude or the easting.",
             )
         share = _share_in_degrees(sample)
         if self._units_in_doubt and (share < 0.5 if self._nodes_in_degrees else share > 0.9):
             degrees, other = ("nodes", "points") if self._nodes_in_degrees else ("points", "nodes")
-            raise InputError(
-                f"The {degrees} seem to be in degrees and the {other} do not: one point is {example}. "
-                f"{_NAME_BOTH} If neither is in degrees, say --planar."
+            raise refusal(
+                "mixed-units",
+                f"The {degrees} seem to be in degrees and the {other} do not: one point is {example}.",
+                "Name both reference systems.",
             )
 
     def _places(
@@ -123,9 +125,13 @@ def _to_degrees(crs: str | None) -> Callable[[FloatArray], FloatArray]:
 def _note_odd_nodes(ids: pd.Index, xy: FloatArray, placed: BoolArray) -> None:
     if not placed.all():
         warn(
+            "node-unplaced",
             f"No usable coordinates, and so no count, for {counted((~placed).sum(), 'node')}: "
-            f"{list_some(ids[~placed])}."
+            f"{list_some(ids[~placed])}.",
         )
     shared = ids[placed][pd.DataFrame(xy[placed]).duplicated(keep=False).to_numpy()]
     if len(shared):
-        warn(f"These nodes share their place with another, and one gets all its points: {list_some(shared)}.")
+        warn(
+            "nodes-coincide",
+            f"These nodes share their place with another, and one gets all its points: {list_some(shared)}.",
+        )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, list_some, warn
+from graphfission.core.errors import InputError, list_some, refusal, warn
 
 OUTSIDE = -1
 
@@ -42,9 +42,11 @@ class Windows:
         weekly = [first + week * _WEEK for week in range(-weeks_before, weeks_after + 1) if week]
         starts = (first, *sorted([*weekly, *map(_moment, others)]))
         if (pd.DatetimeIndex(sorted(starts)).diff()[1:] < length).any():
-            raise InputError(
+            raise refusal(
+                "windows-overlap",
                 f"Windows that last {length} and start at {list_some(sorted(starts))} overlap, so points "
-                "would count twice. Shorten the window, or choose baselines further apart with --baseline."
+                "would count twice.",
+                "Shorten the window, or choose baselines further apart.",
             )
         return cls(starts, length)
 
@@ -114,14 +116,17 @@ class Clock:
         self._format = self._format or _find_format(sample, filled)
         absolute = self._format in _UNIX_UNITS or sample.str.contains(_OFFSET).any() or "%z" in self._format
         if absolute and self._zone is None:
-            raise InputError(
-                f"Times such as {sample.iloc[0]!r} are not by the local clock, as the windows are. Name the "
-                "local zone, as in --timezone America/New_York, or --timezone UTC."
+            raise refusal(
+                "zone-needed",
+                f"Times such as {sample.iloc[0]!r} are not by the local clock, as the windows are.",
+                "Name the local zone.",
             )
         if self._zone is not None and not absolute:
             warn(
-                f"The times of {text.name!r} carry no offset, so --timezone took them as UTC and converted "
-                f"them to {self._zone}. If they are by the local clock already, leave out --timezone."
+                "taken-as-utc",
+                f"The times of {text.name!r} carry no offset, so they were taken as UTC and converted to "
+                f"{self._zone}.",
+                "If they are by the local clock already, name no zone.",
             )
         if self._format in _UNIX_UNITS:
             numbers = pd.to_numeric(text.where(text.str.fullmatch(_UNIX_UNITS[self._format])))
@@ -133,10 +138,11 @@ class Clock:
         if self.dates_only is not False and times.notna().any():
             self.dates_only = _all_at_midnight(local)
             if _all_at_midnight(times) and not self.dates_only:
-                raise InputError(
-                    f"{text.name!r} holds only dates, such as {sample.iloc[0]!r}, and --timezone would shift "
-                    f"them by hours. {'Say --timezone UTC' if absolute else 'Leave it out'}, or add the "
-                    "column of the times of day with a second --time."
+                raise refusal(
+                    "absolute-dates-shifted" if absolute else "dates-shifted",
+                    f"{text.name!r} holds only dates, such as {sample.iloc[0]!r}, and the time zone would "
+                    "shift them by hours.",
+                    "Add the column of the times of day.",
                 )
         return local
 
@@ -144,10 +150,11 @@ class Clock:
         # 15 may be an hour or 00:15.
         unclear = times[(times != "") & ~times.str.match(r"\d\d?:\d\d")]
         if not self._format_is_given and 2 * len(unclear) > (times != "").sum():
-            raise InputError(
-                f"The second --time must hold times of day like 22:05, but {times.name!r} has "
-                f"{list_some(unclear.iloc[:3])}. Name the dates first, or give the format of both, as in "
-                "--time-format '%Y-%m-%d %H%M'."
+            raise refusal(
+                "not-times-of-day",
+                f"The second column of times must hold times of day like 22:05, but {times.name!r} has "
+                f"{list_some(unclear.iloc[:3])}.",
+                "Name the dates first, or give the format of both.",
             )
         # Spreadsheets and databases write a date with its midnight.
         joined = dates.str.replace(_MIDNIGHT, "", regex=True) + " " + times
@@ -183,11 +190,15 @@ def _find_format(sample: pd.Series, column: pd.Series) -> str:
     if len(best) == 1:
         return best[0]
     if best:
-        raise InputError(
-            f"Cannot tell whether the day or the month comes first in {sample.iloc[0]!r}. "
-            f"Say which with --time-format {best[0]!r} or --time-format {best[1]!r}."
+        raise refusal(
+            "day-or-month",
+            f"Cannot tell whether the day or the month comes first in {sample.iloc[0]!r}.",
+            f"Give the format: {best[0]!r} or {best[1]!r}.",
+            first=best[0],
+            second=best[1],
         )
-    raise InputError(
-        f"Cannot read {list_some(sample.iloc[:3])} in the column {column.name!r} as times. Choose another "
-        "column with --time, or give the format, as in --time-format '%d %b %Y %H:%M'."
+    raise refusal(
+        "not-times",
+        f"Cannot read {list_some(sample.iloc[:3])} in the column {column.name!r} as times.",
+        "Choose another column, or give the format.",
     )

@@ -70,7 +70,7 @@ def read_edge_list(
     sources, targets = _ends(table, first, second)
     weights = _weights(table, weight)
     if isinstance(source, bytes) and b"#" in source and (commented := _commented_out(sources, targets)).any():
-        warn(f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
+        warn("comments-skipped", f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
         sources, targets = sources[~commented], targets[~commented]
         weights = None if weights is None else weights[~commented]
     labels, starts, ends = _number_nodes(sources, targets)
@@ -107,7 +107,10 @@ def _note_look_alikes(labels: pd.Index, name: str) -> None:
     alike = keys.duplicated(keep=False)
     if alike.any():
         shown = labels[alike][keys[alike].argsort(kind="stable")]
-        warn(f"{name} has ids that look alike, and were kept as different nodes: {list_some(shown)}.")
+        warn(
+            "ids-alike",
+            f"{name} has ids that look alike, and were kept as different nodes: {list_some(shown)}.",
+        )
 
 
 def _without_networkx_data(text: bytes) -> bytes:
@@ -187,8 +190,10 @@ def _weights(table: Table, weight: str | Literal[False] | None) -> np.ndarray | 
     column = table.find("weight", "weights") if weight is None else table.require(weight)
     if column is None and not table.has_header and len(table.columns) > 2 and (table.text("3") != "").any():
         warn(
-            f"{table.name} has no header, so its third column was left out. If it holds weights, larger for "
-            "closer ties, say so with --weight 3 (weight='3' in Python)."
+            "weights-unused",
+            f"{table.name} has no header, so its third column was left out.",
+            "If it holds weights, larger for closer ties, say so with weight='3'.",
+            column="3",
         )
     return None if column is None else table.numbers(column).to_numpy()
 

@@ -55,7 +55,10 @@ def end_columns(table: Table, weight: str | None) -> tuple[str, str]:
             "sides; a table of each node's neighbours needs the header id,nb1,nb2 and so on."
         )
     if len(columns) > 2 and table.has_header:
-        warn(f"{table.name}: took the columns {columns[0]!r} and {columns[1]!r} for the ends of the edges.")
+        warn(
+            "end-columns",
+            f"{table.name}: took the columns {columns[0]!r} and {columns[1]!r} for the ends of the edges.",
+        )
     return columns[0], columns[1]
 
 

@@ -59,8 +59,10 @@ def unnamed_weights(values: FloatArray, weight: Weight, what: str) -> FloatArray
     """Numbers beside a neighbour list are often distances or row-standardised: use them only on request."""
     if weight is None and (values != values[:1]).any():
         warn(
-            f"Left out {what}, so all edges count alike. If they are larger for closer ties, use them with "
-            "weight='weight' (--weight weight)."
+            "weights-unused",
+            f"Left out {what}, so all edges count alike.",
+            "If they are larger for closer ties, use them with weight='weight'.",
+            column="weight",
         )
     check_weight_name(weight)
     return values if weight else None

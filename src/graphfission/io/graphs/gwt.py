@@ -34,8 +34,9 @@ def parse_gwt(text: str, weight: Weight, merge: str | None) -> Blueprint:
         )
     if len(ids) < n_nodes:
         warn(
+            "nodes-unlisted",
             f"The header says {counted(n_nodes, 'node')}, but the lines name only {len(ids):,}. The others "
-            "have no neighbours, or the file is cut short."
+            "have no neighbours, or the file is cut short.",
         )
     values = as_numbers([word.replace(",", ".") for word in rows[:, 2]], "values in the third column")
     source, target = positions.reshape(2, -1)

@@ -128,7 +128,10 @@ def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any
         layers = [entry for entry in layers if "Polygon" in entry[1]] or layers
         layer = layers[0][0] if layers else None
         if len(layers) > 1:
-            warn(f"{path.name} has the layers {list_some([name for name, _ in layers])}. Read {layer!r}.")
+            warn(
+                "layer-chosen",
+                f"{path.name} has the layers {list_some([name for name, _ in layers])}. Read {layer!r}.",
+            )
     if kind != "geojson":  # Counting a GeoJSON file's features would parse it twice.
         check_size(pyogrio.read_info(source, layer=layer)["features"])
     frame = pyogrio.read_dataframe(source, layer=layer, fid_as_index=kind == "geojson", on_invalid="ignore")

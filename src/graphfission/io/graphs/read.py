@@ -1,5 +1,6 @@
 """One function for every kind of graph file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -71,7 +72,8 @@ def read_graph(
     try:
         return Graph(_parse(text, format, id, weight, merge))
     except InputError as error:
-        raise InputError(f"Cannot read {path.name} in the format {format!r}. {error}") from error
+        text = f"Cannot read {path.name} in the format {format!r}. {error.notice.text}"
+        raise InputError(replace(error.notice, text=text)) from error
 
 
 def _parse(text: str, format: Format, id: str | None, weight: Weight, merge: Merge | None) -> Blueprint:

@@ -99,7 +99,10 @@ class Cells:
         for i in range(np.flatnonzero(~lone)[-1] + 1, len(tail)):
             cell, row = tail[0].iloc[i], tail.index[i]
             if isinstance(cell, str) and (after_gap[i] or _FOOTNOTE.fullmatch(cell)):
-                warn(f"{self._name}: skipped the remarks under the table, from row {row} ({cell[:40]!r}).")
+                warn(
+                    "remarks-skipped",
+                    f"{self._name}: skipped the remarks under the table, from row {row} ({cell[:40]!r}).",
+                )
                 self.frame = self.frame.loc[: row - 1]
                 return
 
@@ -118,7 +121,7 @@ class Cells:
         )
         if self.layout.delimiter == SPACES:
             raise InputError(f"{problem} Write NA where a value is missing.")
-        warn(f"{problem} Their last columns were read as empty.")
+        warn("short-rows", f"{problem} Their last columns were read as empty.")
 
     def _without_comments(self, text: bytes) -> bytes:
         if not any(start[0].encode() in text for start in REMARK_STARTS):

@@ -122,7 +122,7 @@ def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: He
         names = names if not any(cells[-1] for cells in rest) else ["", *names]  # R's unnamed row names.
     if _starts_with_units(rest):
         row = rows[first + 1]
-        warn(f"{name}: skipped row {row.end}, which seems to hold the columns' units.")
+        warn("units-skipped", f"{name}: skipped row {row.end}, which seems to hold the columns' units.")
     return Layout(delimiter, names, True, row.end, decimal)
 
 
@@ -198,7 +198,10 @@ def _find_first_row(rows: list[_Row], keys: set[str], width: int, name: str) -> 
         first = next((i for i in full if len(rows[i].cells) >= width - 1), candidates[0])
         first, doubtful = min(first, named) if hits else first, 2
     if any(row.filled >= doubtful for row in rows[:first]):
-        warn(f"{name}: the table was taken to start at row {rows[first].end}. The rows above were skipped.")
+        warn(
+            "title-skipped",
+            f"{name}: the table was taken to start at row {rows[first].end}. The rows above were skipped.",
+        )
     return first
 
 

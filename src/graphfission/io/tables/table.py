@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray
-from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.core.errors import InputError, counted, import_extra, list_some, refusal, warn
 from graphfission.io.graph_signs import refuse_graph_as_table
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.formulas import restore_text
@@ -157,25 +157,25 @@ class Table:
         )
         if parsed.ambiguous.any():
             self._refuse(
+                "ambiguous-mark",
                 text,
                 parsed.ambiguous,
                 "numbers whose mark may be for decimals or for thousands",
-                "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
-                "--decimal comma. Or save the file without thousands separators.",
+                "Save the file without thousands separators.",
             )
         if parsed.unreadable.any() and not lenient:
             advice = "Correct them, or leave them empty where there is no data."
             if text[parsed.unreadable].str.startswith("(").any():
                 advice = "Remove the brackets, and write a minus sign where they mean a negative number."
-            self._refuse(text, parsed.unreadable, "cells that are not numbers", advice)
+            self._refuse("not-numbers", text, parsed.unreadable, "cells that are not numbers", advice)
         if parsed.suppressed.any() and not lenient:
             bias = "Small counts are the ones that get suppressed, so leaving them out biases rates upward."
             if not suppressed_as_missing:
-                advice = (
-                    f"Get the full counts, or treat these as no data with --suppressed-as-missing. {bias}"
-                )
-                self._refuse(text, parsed.suppressed, "suppressed values", advice)
-            warn(f"{counted(parsed.suppressed.sum(), 'suppressed value')} of {name!r} left out. {bias}")
+                self._refuse("suppressed", text, parsed.suppressed, "suppressed values", bias)
+            warn(
+                "suppressed-left-out",
+                f"{counted(parsed.suppressed.sum(), 'suppressed value')} of {name!r} left out. {bias}",
+            )
         return pd.Series(parsed.values, index=text.index, name=name)
 
     def last_row(self) -> dict[str, str]:
@@ -208,12 +208,11 @@ class Table:
         expected = self.decimal or cells.layout.decimal or ("." if cells.layout.delimiter == "," else None)
         return shows_decimal_point(values) or (expected == cells.decimal and not may_be_thousands(values))
 
-    def _refuse(self, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
+    def _refuse(self, code: str, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
         cells = [f"{cell[:40]!r} in row {row}" for row, cell in text[bad].iloc[:5].items()]
         rest = f" and {bad.sum() - len(cells):,} more" if bad.sum() > len(cells) else ""
-        raise InputError(
-            f"The column {text.name!r} of {self.name} has {what}: {', '.join(cells)}{rest}. {advice}"
-        )
+        problem = f"The column {text.name!r} of {self.name} has {what}: {', '.join(cells)}{rest}."
+        raise refusal(code, problem, advice)
 
 
 def _spell(column: pd.Series) -> pd.Series:
@@ -312,7 +311,11 @@ def _kind(path: Path, sheet: str | None) -> str:
     if is_workbook(path, start):
         return "workbook"
     if sheet is not None:
-        raise InputError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}. Leave out --sheet.")
+        raise refusal(
+            "not-a-workbook",
+            f"{path.name} is not a workbook, so it has no sheet {sheet!r}.",
+            "Name no sheet.",
+        )
     if path.suffix.lower() == ".dbf" and start.startswith(_DBASE_VERSIONS):
         return "dbase"
     return "parquet" if start.startswith(b"PAR1") else "text"

@@ -47,7 +47,7 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
         raise InputError(f"{path.name} has no {what}. Its sheets are {list_some(book.sheet_names)}.")
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
-        warn(f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
+        warn("sheet-chosen", f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows(map(_spell, row) for row in sheets[best[0]].to_python(skip_empty_area=False))

@@ -1,6 +1,6 @@
 // The card that gives one node's values.
 
-// As `numbers` in wording.py, so that the card agrees with the tables.
+// As `numbers` in core/formats.py, so that the card agrees with the tables.
 function spellNumbers(...values) {
   const finite = values.filter(Number.isFinite);
   const largest = Math.max(0, ...finite.map(Math.abs));
@@ -32,16 +32,17 @@ function verdictLine({ noun, sides, groups, labels, support }, mark) {
   return element("p", { className: verdict }, parts.join(" · "));
 }
 
+// A line's term and text, or nothing. `CardLine` in description.py says what the fields mean.
+function cardLine({ label, names, beside, if_missing: ifMissing }, values, mark) {
+  const numbers = [...names, ...beside].map((name) => values[name][mark]);
+  if (Number.isNaN(numbers[0])) return ifMissing ? [[label, ifMissing]] : [];
+  const spelled = spellNumbers(...numbers).slice(0, names.length);
+  return [[label, spelled.join(" to ")]];
+}
+
 function fillCard(card, marks, mark) {
   const { values, verdicts } = marks.data;
-  const limits = values.lower ? [values.lower[mark], values.upper[mark]] : [];
-  const [estimate, lower, upper] = spellNumbers(values.estimate[mark], ...limits);
-  const observed = marks.hasData(mark)
-    ? spellNumbers(values.observed[mark], values.estimate[mark])[0]
-    : "no data";
-  const lines = [["Estimate", estimate]];
-  if (lower && estimate !== "none") lines.push([card.dataset.interval, `${lower} to ${upper}`]);
-  lines.push(["Observed", observed]);
+  const lines = marks.data.card.flatMap((line) => cardLine(line, values, mark));
   const [title, ...small] = titleOf(marks.data, mark);
   if (!marks.isPlaced(mark)) small.push("Has no place on the map");
   card.replaceChildren(

@@ -62,10 +62,7 @@ map.pins.sort((a, b) => a.rank - b.rank); // A narrow map has room for the clear
 
 for (const input of document.querySelectorAll("[name=layer]")) {
   input.addEventListener("change", () => {
-    const isVerdict = input.value === "verdict";
-    byId("legend-title").textContent = input.dataset.title;
-    byId("value-legend").hidden = byId("centre-key").hidden = isVerdict;
-    if (data.verdicts) byId("verdict-legend").hidden = !isVerdict;
+    for (const key of document.querySelectorAll("[data-layer]")) key.hidden = key.dataset.layer !== input.value;
     map.restyle({ layer: input.value });
   });
 }

@@ -6,7 +6,7 @@ const INK = "#1c2128";
 class MapView {
   constructor(canvas, marks, onMove) {
     Object.assign(this, { canvas, marks, onMove, data: marks.data, painter: new Painter(marks) });
-    Object.assign(this, { layer: "estimate", group: -1, highlighted: -1, pins: [], version: 0 });
+    Object.assign(this, { layer: marks.data.firstLayer, group: -1, highlighted: -1, pins: [], version: 0 });
     this.resize();
     new ResizeObserver(() => matchMedia("print").matches || this.resize()).observe(canvas);
   }

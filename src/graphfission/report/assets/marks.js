@@ -36,7 +36,7 @@ class Marks {
   }
 
   hasData(mark) {
-    return !Number.isNaN(this.data.values.observed[mark]);
+    return Boolean(this.data.hasData[mark]);
   }
 
   pixel(mark, view) {

@@ -1,0 +1,68 @@
+"""The library's remedies, in terms of the command's flags."""
+
+from graphfission.core.notices import Notice
+
+_NAME_BOTH = "Name both reference systems, as in --crs EPSG:4326 --node-crs EPSG:32618."
+_SECOND_TIME = "add the column of the times of day with a second --time."
+
+BY_CODE = {
+    # The checks on the data.
+    "overdispersed-poisson": "{remedy} On the command line: --family negative-binomial --size estimate.",
+    "overdispersed-binomial": (
+        "{remedy} On the command line: --family negative-binomial --size estimate, with --exposure for "
+        "--trials; or --family gaussian --sd."
+    ),
+    "overdispersed-negative-binomial": (
+        "{remedy} On the command line: --size, with that number or 'estimate'."
+    ),
+    # Graphs.
+    "complex-entries": "For their pattern say --weight none.",
+    "hairline-gaps": "To join them say --tolerance {tolerance:.2g}, in the units of the coordinates.",
+    "row-standardised": "For a plain graph leave the weights out, with --weight none.",
+    "weights-differ": "Say how to combine them with --merge: mean, sum, min or max.",
+    "weights-unused": "If those are weights, larger for closer ties, use them with --weight {column}.",
+    # Tables.
+    "ambiguous-mark": (
+        "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
+        "--decimal comma. Or save the file without thousands separators."
+    ),
+    "not-a-workbook": "Leave out --sheet.",
+    "suppressed": "Get the full counts, or treat these as no data with --suppressed-as-missing. {remedy}",
+    # Points.
+    "mixed-units": f"{_NAME_BOTH} If neither is in degrees, say --planar.",
+    "no-node-placed": (
+        f"Check --node-x and --node-y. If the nodes are not in the points' reference system: {_NAME_BOTH}"
+    ),
+    "swapped-coordinates": "Swap --x and --y, or --node-x and --node-y: x is the longitude or the easting.",
+    "which-node-coordinates": "Name them with --node-x and --node-y, from {choices}.",
+    "which-point-coordinates": "Name them with --x and --y, from {choices}.",
+    # Times.
+    "absolute-dates-shifted": f"Say --timezone UTC, or {_SECOND_TIME}",
+    "dates-shifted": f"Leave out --timezone, or {_SECOND_TIME}",
+    "day-or-month": "Say which with --time-format {first!r} or --time-format {second!r}.",
+    "not-times": (
+        "Choose another column with --time, or give the format, as in --time-format '%d %b %Y %H:%M'."
+    ),
+    "not-times-of-day": (
+        "Name the dates first, or give the format of both, as in --time-format '%Y-%m-%d %H%M'."
+    ),
+    "only-dates": (
+        "Name the times of day too, as in --time DATE --time TIME, or let the windows run from midnight to "
+        "midnight."
+    ),
+    "taken-as-utc": "If they are by the local clock already, leave out --timezone.",
+    "which-times": "Name it with --time, from {choices}. For dates and times of day, give --time twice.",
+    "windows-overlap": "Shorten the window, or choose baselines further apart with --baseline.",
+    "zone-needed": "Name the local zone, as in --timezone America/New_York, or --timezone UTC.",
+    # The folder of results.
+    "folder-taken": "Choose another --out, or delete them first.",
+    "unusable-folder": "Choose another --out.",
+    "write-failed": "Make room, close any program that has the results open, or choose another --out.",
+}
+"""Each may quote the notice's ``values``, and the library's own ``remedy``."""
+
+
+def in_flags(notice: Notice) -> str:
+    """The notice as the command says it."""
+    remedy = BY_CODE.get(notice.code, "{remedy}").format(remedy=notice.remedy, **notice.values)
+    return f"{notice.text} {remedy}".strip()

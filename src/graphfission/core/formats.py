@@ -1,0 +1,24 @@
+"""Numbers as readers see them."""
+
+import math
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def numbers(*values: float) -> list[str]:
+    """With the same decimals: three significant digits, and more where that tells them apart."""
+    finite = [value for value in values if math.isfinite(value)]
+    largest = max(map(abs, finite), default=0.0)
+    if largest == 0 or not 1e-6 <= largest < 1e15:
+        return [f"{value:.3g}" for value in values]
+    spread = max(finite) - min(finite)
+    decimals = 2 - math.floor(math.log10(largest))
+    if spread > 0:
+        decimals = max(decimals, min(1 - math.floor(math.log10(spread)), decimals + 10))
+    return [f"{value:,.{max(decimals, 0)}f}" for value in values]
+
+
+def with_interval(estimate: float, lower: float, upper: float) -> str:
+    return "{} ({} to {})".format(*numbers(estimate, lower, upper))

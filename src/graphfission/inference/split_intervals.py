@@ -1,0 +1,60 @@
+"""One split's intervals, on the span that its selection part chose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphfission.core.intervals import Intervals
+from graphfission.data.node_data import NodeData
+from graphfission.inference.held_back import HeldBack
+from graphfission.trend.basis import settled
+from graphfission.trend.region_span import RegionSpan
+from graphfission.trend.span import Span
+
+
+@dataclass(frozen=True)
+class SplitIntervals:
+    """One split's intervals, without the graph, so that they travel light."""
+
+    held_back: HeldBack
+    span: Span
+    tail: float
+    by_row: Intervals  # By region where `is_by_region`, else by node.
+    is_by_region: bool
+    coefficients: Intervals
+
+    def by_node(self) -> Intervals:
+        if self.is_by_region and isinstance(self.span, RegionSpan):
+            return self.by_row.take(self.span.regions)
+        return self.by_row
+
+
+def intervals_on(
+    span: Span, data: NodeData, held_back: HeldBack, level: float, *, simultaneous: bool
+) -> SplitIntervals:
+    graph = data.graph
+    span = settled(span, graph, held_back.observed)
+
+    def tail_among(n_intervals: int) -> float:
+        return (1 - level) / 2 / (n_intervals if simultaneous else 1)
+
+    if isinstance(span, RegionSpan) and data.covariates is None:
+        tail = tail_among(span.shape[1])
+        return SplitIntervals(
+            held_back, span, tail, held_back.pooled(span, tail), True, Intervals(*np.empty((3, 0)))
+        )
+
+    scales = np.empty(0) if data.covariates is None else data.covariates.scales
+    tail = tail_among(graph.n_nodes)
+    nodes, coefficients = held_back.regression(span, data.design, tail, tail_among(max(len(scales), 1)))
+    groups = span.regions if isinstance(span, RegionSpan) else graph.components
+    known = (np.bincount(groups, held_back.observed) > 0)[groups]
+    region_tail = tail_among(span.shape[1])
+    return SplitIntervals(
+        held_back,
+        span,
+        region_tail,
+        nodes.only(known),
+        False,
+        coefficients.map(lambda values: values / scales),
+    )

@@ -1,0 +1,62 @@
+"""The colour of each mark, in each layer of a description."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.report.description import Colouring, Description, Layer
+from graphfission.report.scales import BLANK, Codes, Scale, transform_for, verdict_codes
+
+VERDICT_LAYER = "verdict"
+
+
+@dataclass(frozen=True)
+class Colours:
+    description: Description
+
+    @property
+    def layer_names(self) -> list[str]:
+        return [*self.layers, *([VERDICT_LAYER] if self.description.verdicts else [])]
+
+    @cached_property
+    def layers(self) -> dict[str, Layer]:
+        return {layer.name: layer for layer in self.description.layers}
+
+    @cached_property
+    def scales(self) -> dict[Colouring, Scale]:
+        held: dict[Colouring, list[tuple[FloatArray, float]]] = {}
+        for layer in self.description.layers:
+            held.setdefault(layer.colouring, []).append(
+                (self.description.values[layer.name], layer.share_held)
+            )
+        return {
+            colouring: Scale.for_colours(transform_for(colouring), colouring.centre, layers)
+            for colouring, layers in held.items()
+        }
+
+    @property
+    def has_data(self) -> BoolArray:
+        return self.description.weights > 0
+
+    def colouring(self, name: str) -> Colouring:
+        """Verdicts are against the centre of the first layer."""
+        return self.layers[self.description.first_layer if name == VERDICT_LAYER else name].colouring
+
+    def scale(self, name: str) -> Scale:
+        return self.scales[self.colouring(name)]
+
+    def codes(self, name: str) -> Codes:
+        """Each mark's index into the palette."""
+        values, verdicts = self.description.values, self.description.verdicts
+        if name != VERDICT_LAYER or verdicts is None:
+            return self.scale(name).codes(values[name])
+        regions = verdicts.groups if verdicts.groups_cover_map else None
+        codes = verdict_codes(verdicts.sides, verdicts.support, regions)
+        return np.where(np.isnan(values[self.description.first_layer]), np.uint8(BLANK), codes)
+
+    def title(self, name: str) -> str:
+        if name != VERDICT_LAYER:
+            return self.layers[name].title
+        return f"Against the {self.colouring(name).centre_name} of {self.scale(name).reference_label()}"

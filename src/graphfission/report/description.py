@@ -1,0 +1,135 @@
+"""All that is shown of a result, in plain values. The page, the plots and the summary draw this."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.graph.graph import Graph
+
+Style = Literal["number", "count", "share", "p-value"]
+
+
+@dataclass(frozen=True)
+class Colouring:
+    """Layers with one colouring share a scale, so that a colour means the same in each."""
+
+    scale: Literal["linear", "log", "log-odds"]
+    centre: float
+    centre_name: str
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One map, of the values under ``name``. All but ``share_held`` of them may take the ends' colours."""
+
+    name: str
+    label: str
+    title: str
+    colouring: Colouring
+    share_held: float = 0.99
+
+
+class CardLine(NamedTuple):
+    """One line about a node: the values under one name, or the interval between two.
+
+    It gets the digits that tell it from the values ``beside`` it. Without ``if_missing``, a line whose
+    value is missing is left out.
+    """
+
+    label: str
+    names: tuple[str, ...]
+    beside: tuple[str, ...] = ()
+    if_missing: str | None = None
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """By node. ``groups`` indexes ``labels``, which name the findings, and is −1 outside any."""
+
+    noun: str
+    sides: FloatArray
+    groups: IntArray
+    labels: pd.Index
+    support: FloatArray | None = None
+    groups_cover_map: bool = False
+
+
+class Column(NamedTuple):
+    name: str
+    heading: str
+    style: Style
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Sets of nodes that stand out, clearest first.
+
+    ``table`` has their labels as its index, and the columns ``verdict``, ``n_nodes``, ``nodes``,
+    ``estimate``, ``lower`` and ``upper``. ``columns`` says which others to show.
+    """
+
+    table: pd.DataFrame
+    noun: str
+    quantity: str
+    title: str
+    caption: str
+    columns: Sequence[Column] = ()
+
+
+class Coefficients(NamedTuple):
+    """By covariate: the estimate on the link scale, and then its limits if it has any."""
+
+    table: pd.DataFrame
+    ratio: str | None
+
+
+class Line(NamedTuple):
+    """``chosen`` is the index of the chosen lam, if it is on this line."""
+
+    lams: FloatArray
+    errors: FloatArray
+    chosen: int | None
+    label: str = ""
+    standard_errors: FloatArray | None = None
+
+
+class Curves(NamedTuple):
+    lines: Sequence[Line]
+    y_label: str
+    caption: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """One result.
+
+    Attributes
+    ----------
+    weights
+        Each node's weight where a map must merge nodes, and 0 where it has no data.
+    values
+        By name, a number for each node. The map opens on ``first_layer``.
+    notes
+        How to read the result. The first stands at the top of the page.
+    """
+
+    graph: Graph
+    weights: FloatArray
+    subject: Any
+    headline: str
+    run: str
+    warnings: Sequence[str] = ()
+    notes: Sequence[str]
+    level: float | None = None
+    values: Mapping[str, FloatArray]
+    layers: Sequence[Layer]
+    first_layer: str = "estimate"
+    card: Sequence[CardLine]
+    verdicts: Verdicts | None = None
+    findings: Findings | None = None
+    coefficients: Coefficients | None = None
+    curves: Curves | None = None
+    settings: Mapping[str, Any]

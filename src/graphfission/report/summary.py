@@ -1,0 +1,69 @@
+"""A description as text."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.errors import counted
+from graphfission.core.formats import percent, with_interval
+from graphfission.report.description import Coefficients, Description, Findings
+from graphfission.report.findings import name_members, spell
+
+_WIDTH = 100
+_MOST_FINDINGS_A_SIDE = 5
+
+
+def summarise(description: Description, names: pd.Series | None) -> str:
+    blocks = [_wrap(description.run), _wrap(description.headline)]
+    interval = percent(description.level or 0) + " interval"
+    if description.findings is not None:
+        blocks.append(_findings_table(description.findings, interval, names))
+    if description.coefficients is not None:
+        blocks.append(_coefficients(description.coefficients, interval))
+    if description.warnings:
+        blocks.append(_bullets("Warnings", description.warnings))
+    blocks.append(_bullets("How to read this", description.notes))
+    return "\n\n".join(blocks)
+
+
+def _wrap(text: str, first: str = "", rest: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
+
+
+def _bullets(title: str, items: Sequence[str]) -> str:
+    return "\n".join([f"{title}:", *(_wrap(item, "  - ", "    ") for item in items)])
+
+
+def _findings_table(findings: Findings, interval: str, names: pd.Series | None) -> str:
+    table, columns = findings.table, findings.columns
+    shown = table.groupby("verdict").head(_MOST_FINDINGS_A_SIDE).sort_values("verdict", kind="stable")
+    header = [findings.noun, "verdict", "nodes", f"{findings.quantity} ({interval})"]
+    rows = [[*header, *(column.heading.lower() for column in columns), "includes"]]
+    for label, found in shown.iterrows():
+        rows.append(
+            [
+                str(label),
+                found["verdict"],
+                f"{found['n_nodes']:,}",
+                with_interval(found["estimate"], found["lower"], found["upper"]),
+                *(spell(found[column.name], column.style) for column in columns),
+                textwrap.shorten(name_members(found["nodes"], names), 60, placeholder=" ..."),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if len(shown) < len(table):
+        lines.append(f"  These are the clearest {len(shown)} of {counted(len(table), findings.noun)}.")
+    return "\n".join(lines)
+
+
+def _coefficients(coefficients: Coefficients, interval: str) -> str:
+    table, ratio = coefficients
+    lines = [f"Covariates, for each unit, adjusted for the trend ({interval}s):"]
+    for name, limits in table.iterrows():
+        with np.errstate(over="ignore"):
+            as_ratio = "" if ratio is None else f"; {ratio} {with_interval(*np.exp(limits))}"
+        lines.append(f"  {name}: {with_interval(*limits)}{as_ratio}")
+    return "\n".join(lines)

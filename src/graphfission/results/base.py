@@ -1,0 +1,93 @@
+"""What every result has: its settings, its warnings, and ways to be shown."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from graphfission.core.notices import Notice
+from graphfission.data.node_data import NodeData
+from graphfission.report.description import Description
+from graphfission.report.summary import summarise
+from graphfission.results.settings import Settings, as_record
+
+
+class Result:
+    """A subclass gives a headline and a description, from which the summary, plot and page are drawn.
+
+    Attributes
+    ----------
+    seed : int
+    settings : dict
+        All that it takes to repeat the run, ready for JSON.
+    warnings : list of str
+    notices : list of Notice
+        The same warnings, each with its code and remedy.
+    """
+
+    def __init__(self, data: NodeData, settings: Settings, notices: Sequence[Notice]) -> None:
+        self._data = data
+        self.settings, self.seed = as_record(settings), settings.seed
+        self.notices: list[Notice] = []
+        self.warnings: list[str] = []
+        self._add_notices(notices)
+
+    def summary(self, *, names: pd.Series | None = None) -> str:
+        """What was found, and what the intervals do and do not cover, in plain words.
+
+        ``names``, indexed by node, gives what to call the nodes in place of their labels.
+        """
+        return summarise(self._describe(), names)
+
+    def plot(self, ax: Any = None, *, layer: str = "estimate") -> Any:
+        """Draw the map on matplotlib axes, and return them.
+
+        ``layer`` is any layer of the report, such as ``"observed"``, ``"estimate"``, ``"lower"``,
+        ``"upper"`` or ``"verdict"``.
+        """
+        from graphfission.report.plots import plot_map
+
+        return plot_map(self._describe(), ax, layer=layer)
+
+    def to_html(
+        self,
+        path: str | PathLike[str],
+        *,
+        names: pd.Series | None = None,
+        command: str | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        """Write a report: one file that opens with no network.
+
+        Parameters
+        ----------
+        names : Series, optional
+            By node, a name to show and to search for.
+        command : str, optional
+            The command that repeats the run.
+        notes : sequence of str
+            Further warnings to show, such as those from reading the files.
+        """
+        from graphfission.report.page import write_report
+
+        write_report(self._describe(), path, names=names, command=command, notes=notes)
+
+    def _repr_html_(self) -> str:
+        from graphfission.report.page import notebook_view
+
+        return notebook_view(self._describe())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._headline()}>"
+
+    def _headline(self) -> str:
+        """The finding, in a sentence or two."""
+        raise NotImplementedError
+
+    def _describe(self) -> Description:
+        raise NotImplementedError
+
+    def _add_notices(self, notices: Sequence[Notice]) -> None:
+        self.notices += notices
+        self.warnings += map(str, notices)

@@ -1,0 +1,23 @@
+"""Groups of nodes, and their verdicts, as the tables give them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.data.node_data import NodeData
+
+VERDICTS = ("below", "unclear", "above")
+
+
+def name_verdicts(sides: FloatArray) -> Any:
+    return np.array(VERDICTS, dtype=object)[sides.astype(int) + 1]
+
+
+def members_of(groups: IntArray, n_groups: int, data: NodeData) -> pd.Series:
+    """The labels in each group from 0, the largest node first, as lists. Group −1 is left out."""
+    order = np.lexsort((-data.pooling_weights, groups))
+    bounds = np.searchsorted(groups[order], np.arange(n_groups + 1)).tolist()
+    labels = data.graph.nodes[order].tolist()
+    return pd.Series([labels[bounds[group] : bounds[group + 1]] for group in range(n_groups)], dtype=object)

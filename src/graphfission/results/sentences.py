@@ -1,0 +1,47 @@
+"""Sentences that several results share."""
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.errors import counted
+from graphfission.core.formats import numbers
+from graphfission.data.node_data import NodeData
+from graphfission.report.estimates import reference_name
+
+
+def against_reference(data: NodeData, reference: float, *, is_pooled: bool) -> str:
+    """``the overall rate of 1.00``, with the digits that tell it from the data around it."""
+    nearby = reference + min(float(np.nanstd(data.observed)), abs(reference) / 2)
+    return (
+        f"the {reference_name(data.family.wording, is_pooled=is_pooled)} of {numbers(reference, nearby)[0]}"
+    )
+
+
+def tally(findings: pd.DataFrame, noun: str, reference: str) -> str:
+    """``2 areas (31 nodes) are above the overall rate of 1.00, and none is below.``"""
+    if findings.empty:
+        return f"No {noun} is clearly above or below {reference}."
+
+    def side(verdict: str) -> str:
+        sizes = findings.loc[findings["verdict"] == verdict, "n_nodes"]
+        if sizes.empty:
+            return f"no {noun} is {verdict}"
+        verb = "is" if len(sizes) == 1 else "are"
+        return f"{counted(len(sizes), noun)} ({counted(int(sizes.sum()), 'node')}) {verb} {verdict}"
+
+    sentence = f"{side('above')} {reference}, and {side('below')} it."
+    return sentence[0].upper() + sentence[1:]
+
+
+def describe_run(data: NodeData, estimated_sd: float | None, effort: str, seed: int) -> str:
+    missing = int(np.count_nonzero(~data.has_data))
+    gaps = f" ({missing:,} without data)" if missing else ""
+    name = "" if data.labelling.name is None else f" of {data.labelling.name!r}"
+    if name and data.labelling.per is not None:
+        name += f" per unit of {data.labelling.per!r}"
+    noise = "" if estimated_sd is None else f" with an estimated sd of {numbers(estimated_sd)[0]}"
+    return (
+        f"Analysis{name} on {counted(data.graph.n_nodes, 'node')}{gaps} and "
+        f"{counted(data.graph.n_edges, 'edge')}: {data.family.wording.law} noise{noise}, {effort}, seed "
+        f"{seed}."
+    )

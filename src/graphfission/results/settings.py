@@ -1,0 +1,75 @@
+"""What a result records of how it was made."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Protocol
+
+from graphfission.core.formats import numbers
+from graphfission.core.version import VERSION
+from graphfission.data.node_data import read_reference
+from graphfission.inference.splitter import Splitter
+
+
+class Settings(Protocol):
+    """A dataclass, whose fields are the keys of ``result.settings``."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def seed(self) -> int:
+        """The one integer that all of the run's randomness derives from."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SplitSettings:
+    family: str
+    order: int
+    covariates: list[str]
+    level: float
+    reference: float
+    reference_is_pooled: bool
+    fraction: float
+    simultaneous: bool
+    n_splits: int | None = None
+    variance: str | None = None
+    seed: int
+    version: str = VERSION
+    noise: str | list[float] | None = None
+    added_sd: float | None = None
+    estimated_sd: float | None = None
+    selector: str | None = None
+
+    @classmethod
+    def of(cls, splitter: Splitter, level: float, reference: Any, simultaneous: Any) -> "SplitSettings":
+        data = splitter.data
+        settings = cls(
+            family=data.family.wording.law,
+            order=splitter.order,
+            covariates=data.covariate_names,
+            level=level,
+            reference=read_reference(reference, data),
+            reference_is_pooled=reference is None,
+            fraction=splitter.fraction,
+            simultaneous=bool(simultaneous),
+            seed=splitter.seed,
+        )
+        if splitter.bracket is None:
+            return settings
+        noise = splitter.noise if isinstance(splitter.noise, str) else list(map(float, splitter.noise))
+        return replace(
+            settings, noise=noise, added_sd=splitter.added_sd, estimated_sd=splitter.bracket.central
+        )
+
+
+def as_record(settings: Settings) -> dict[str, Any]:
+    """Without the settings that did not apply."""
+    return {name: value for name, value in asdict(settings).items() if value is not None}
+
+
+def shown_settings(record: dict[str, Any]) -> dict[str, Any]:
+    """The record, as the report lists it."""
+    shown = dict(record)
+    if shown.pop("reference_is_pooled", False):
+        shown["reference"] = f"{shown['reference']:.6g} (all data pooled)"
+    if "estimated_sd" in shown:
+        shown["estimated_sd"] = numbers(shown["estimated_sd"])[0]
+    return shown

@@ -1,0 +1,165 @@
+"""What the results of one split and of many have in common."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import BoolArray
+from graphfission.core.errors import InputError, counted, list_some
+from graphfission.core.intervals import Intervals
+from graphfission.core.labels import is_labelled, refuse_nodes
+from graphfission.core.notices import Notice
+from graphfission.data.node_data import NodeData
+from graphfission.inference.held_back import combine_limits
+from graphfission.inference.split_intervals import SplitIntervals
+from graphfission.report.description import Coefficients, Column, Curves, Description, Findings, Verdicts
+from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
+from graphfission.results.base import Result
+from graphfission.results.sentences import against_reference, describe_run
+from graphfission.results.settings import SplitSettings, shown_settings
+from graphfission.trend.region_span import RegionSpan
+
+
+class SplitResult(Result):
+    """Intervals from one split or more. It has a ``level`` and a ``reference``."""
+
+    def __init__(
+        self,
+        data: NodeData,
+        settings: SplitSettings,
+        splits: Sequence[SplitIntervals],
+        notices: Sequence[Notice],
+    ) -> None:
+        super().__init__(data, settings, notices)
+        self._settings, self._splits = settings, splits
+        self.level, self.reference = settings.level, settings.reference
+        absorbed = (
+            self.coefficients.index[self.coefficients["estimate"].isna()] if self._data.covariates else []
+        )
+        if len(absorbed):
+            text = (
+                f"The chosen basis absorbs {counted(len(absorbed), 'covariate')}, whose effect cannot be "
+                f"told from the trend: {list_some(absorbed)}."
+            )
+            self._add_notices([Notice("covariate-absorbed", text)])
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """By covariate: estimate, lower, upper. They are on the link scale, adjusted for the basis."""
+        names = (
+            pd.Index([], name="covariate") if self._data.covariates is None else self._data.covariates.names
+        )
+        by_split = np.array([split.coefficients for split in self._splits])
+        with np.errstate(invalid="ignore"):
+            means = np.nansum(by_split, axis=0) / np.sum(~np.isnan(by_split), axis=0)
+        return pd.DataFrame(Intervals(*means)._asdict(), index=names)
+
+    def contrast(self, nodes_a: Any, nodes_b: Any) -> pd.Series:
+        """Compare the pooled values of two sets of nodes: ``estimate``, ``lower`` and ``upper``.
+
+        It is a difference for Gaussian data, an odds ratio for binomial data, and else a ratio; the
+        Series is named so. It is not adjusted for covariates. The interval holds for sets chosen
+        beforehand, or from a split's selection part, and not for sets picked from the result.
+
+        Parameters
+        ----------
+        nodes_a, nodes_b
+            Node labels, or a boolean mask over the nodes. They must not overlap.
+        """
+        in_a, in_b = self._read_nodes(nodes_a, "nodes_a"), self._read_nodes(nodes_b, "nodes_b")
+        refuse_nodes(in_a & in_b, self._data.graph.nodes, "The two sets overlap")
+        sides = RegionSpan(np.select([in_a, in_b], [0, 1], 2), pd.RangeIndex(3))
+        tail, family = (1 - self.level) / 2, self._data.family
+        every = (split.held_back for split in self._splits)
+        usable = [
+            held_back
+            for held_back in every
+            if held_back.observed[in_a].any() and held_back.observed[in_b].any()
+        ]
+        if not usable:
+            raise InputError("One of the two sets has no data for inference.")
+        with np.errstate(all="ignore"):
+            pooled = Intervals(*np.mean([part.pooled(sides, tail) for part in usable], axis=0)).map(
+                family.link
+            )
+            difference = pooled.estimate[0] - pooled.estimate[1]
+            if family.wording.ratio is None:
+                limits = np.mean([part.difference_limits(sides, tail) for part in usable], axis=0)
+                values = np.array([difference, *limits])
+            else:  # Averaged before the ratio is taken, which one split without events would leave open.
+                values = np.exp([difference, *combine_limits(pooled)])
+        return pd.Series(values, index=list(Intervals._fields), name=family.wording.ratio or "difference")
+
+    def _describe(self) -> Description:
+        data, settings, words = self._data, self._settings, self._data.family.wording
+        findings = self._findings()
+        return Description(
+            graph=data.graph,
+            weights=data.pooling_weights,
+            subject=data.labelling.name,
+            headline=self._headline(),
+            run=describe_run(data, settings.estimated_sd, counted(len(self._splits), "split"), self.seed),
+            warnings=self.warnings,
+            notes=self._coverage_notes(),
+            level=self.level,
+            values={"observed": data.observed, **self._by_node()._asdict()},
+            layers=estimate_layers(words, self.reference, self.level, is_pooled=settings.reference_is_pooled),
+            card=estimate_card(self.level),
+            verdicts=self._verdicts(),
+            findings=None if findings is None or findings.table.empty else findings,
+            coefficients=Coefficients(self.coefficients, words.ratio) if data.covariates else None,
+            curves=self._curves(),
+            settings=shown_settings(self.settings),
+        )
+
+    def _by_node(self) -> Intervals:
+        raise NotImplementedError
+
+    def _coverage_notes(self) -> list[str]:
+        """What the intervals do and do not cover."""
+        raise NotImplementedError
+
+    def _verdicts(self) -> Verdicts:
+        raise NotImplementedError
+
+    def _findings(self) -> Findings | None:
+        raise NotImplementedError
+
+    def _curves(self) -> Curves | None:
+        return None
+
+    def _findings_of(self, table: pd.DataFrame, caption: str, strength: Column) -> Findings:
+        noun, words = str(table.index.name), self._data.family.wording
+        reference = reference_name(words, is_pooled=self._settings.reference_is_pooled)
+        title = f"{noun.capitalize()}s above and below the {reference}"
+        return Findings(table, noun, words.quantity, title, caption, [strength])
+
+    def _against_reference(self) -> str:
+        return against_reference(self._data, self.reference, is_pooled=self._settings.reference_is_pooled)
+
+    def _node_table(self, intervals: Intervals, **more: Any) -> pd.DataFrame:
+        observed = self._data.observed
+        return pd.DataFrame(
+            {"observed": observed, **intervals._asdict(), **more}, index=self._data.graph.nodes
+        )
+
+    def _read_nodes(self, given: Any, name: str) -> BoolArray:
+        nodes = self._data.graph.nodes
+        if isinstance(given, pd.Series) and pd.api.types.is_bool_dtype(given):
+            given = given.index[given.fillna(False)]
+        listed = list(given) if pd.api.types.is_list_like(given) else [given]
+        labels = given if isinstance(given, pd.Index) else pd.Index(listed, tupleize_cols=False)
+        if pd.api.types.is_bool_dtype(labels) and not is_labelled(given):
+            if len(labels) != len(nodes):
+                raise InputError(f"The mask {name} has {len(labels):,} entries, for {len(nodes):,} nodes.")
+            self._data.labelling.warn_if_unlabelled(name)
+            return labels.to_numpy(dtype=bool)
+        unknown = labels[~labels.isin(nodes)]
+        if len(unknown):
+            raise InputError(f"{name} names nodes that are not in the graph: {list_some(unknown)}.")
+        if not len(labels):
+            raise InputError(f"{name} is empty.")
+        return nodes.isin(labels)

@@ -1,0 +1,68 @@
+"""What a tuned trend filter shows in its plot and its report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.formats import numbers
+from graphfission.core.version import VERSION
+from graphfission.data.node_data import NodeData
+from graphfission.report.description import Coefficients, Curves, Description, Line
+from graphfission.report.estimates import estimate_card, estimate_layers
+from graphfission.trend.problem import Fit
+
+_NO_INTERVALS = (
+    "This is an estimate only: it has no intervals, and a pattern in it may be noise. "
+    "For intervals that hold, use analyze."
+)
+
+
+def describe_fit(
+    data: NodeData, fit: Fit, curves: Curves, run: str, options: Mapping[str, Any]
+) -> Description:
+    words, observed, weights = data.family.wording, data.observed, data.pooling_weights
+    pooled = float(np.average(observed[data.has_data], weights=weights[data.has_data]))
+    low, high = numbers(float(np.nanmin(fit.fitted)), float(np.nanmax(fit.fitted)))
+    extent = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
+    coefficients = None
+    if data.covariates is not None:
+        table = pd.DataFrame({"estimate": fit.coef / data.covariates.scales}, data.covariates.names)
+        coefficients = Coefficients(table, words.ratio)
+    return Description(
+        graph=data.graph,
+        weights=weights,
+        subject=data.labelling.name,
+        headline=f"The smoothed {words.quantity} {extent}.",
+        run=run,
+        notes=[_NO_INTERVALS],
+        values={"observed": observed, "estimate": fit.fitted},
+        layers=estimate_layers(words, pooled, None, is_pooled=True),
+        card=estimate_card(None),
+        coefficients=coefficients,
+        curves=curves,
+        settings={"family": words.law, **options, "version": VERSION},
+    )
+
+
+def candidate_curves(results: pd.DataFrame, method: str) -> Curves:
+    """A line for each order and penalty in ``cv_results_``."""
+    lines = []
+    for (order, l1_ratio), rows in results.groupby(["order", "l1_ratio"], sort=False):
+        chosen = np.flatnonzero(rows["chosen"])
+        spread = rows["standard_error"].to_numpy(float)
+        lines.append(
+            Line(
+                rows["lam"].to_numpy(float),
+                rows["mean_error"].to_numpy(float),
+                int(chosen[0]) if len(chosen) else None,
+                f"order {order}, " + {1.0: "L1", 0.0: "L2"}.get(l1_ratio, f"l1_ratio {l1_ratio:g}"),
+                spread if len(chosen) and np.isfinite(spread).all() else None,
+            )
+        )
+    has_band = any(line.standard_errors is not None for line in lines)
+    band = ", and the band is one standard error over folds" if has_band else ""
+    lam = results.loc[results["chosen"], "lam"].iloc[0]
+    caption = f"The dot marks the chosen lam, {lam:.4g}{band}. A larger lam gives a smoother map."
+    return Curves(lines, "Estimated error (SURE)" if method == "sure" else "Held-out deviance", caption)

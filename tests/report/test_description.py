@@ -1,0 +1,52 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import graphfission as gf
+from graphfission.data.node_data import read_data
+from graphfission.report.description import CardLine, Colouring, Description, Layer
+from graphfission.results.base import Result
+
+
+@dataclass(frozen=True)
+class DegreeSettings:
+    seed: int = 0
+
+
+class Degrees(Result):
+    """A kind of result that the report has never met, with no splits and no intervals."""
+
+    def _headline(self):
+        return "Corners have two neighbours."
+
+    def _describe(self):
+        graph = self._data.graph
+        return Description(
+            graph=graph,
+            weights=self._data.pooling_weights,
+            subject="streets",
+            headline=self._headline(),
+            run="Counted.",
+            notes=["Nothing here is random."],
+            values={"degree": graph.adjacency.sum(axis=1)},
+            layers=[Layer("degree", "Degree", "Neighbours of a node", Colouring("log", 3, "usual degree"))],
+            first_layer="degree",
+            card=[CardLine("Neighbours", ("degree",))],
+            settings=self.settings,
+        )
+
+
+def test_a_new_kind_of_result_gets_a_summary_a_plot_and_a_page(browser, tmp_path):
+    result = Degrees(read_data(gf.Graph.grid(3, 3), np.zeros(9)), DegreeSettings(), [])
+    assert "Nothing here is random." in result.summary()
+    ax = result.plot(pytest.importorskip("matplotlib.figure").Figure().subplots(), layer="degree")
+    assert ax.get_title(loc="left") == "streets: neighbours of a node"
+
+    result.to_html(tmp_path / "page.html")
+    page = browser.new_page()
+    page.goto((tmp_path / "page.html").as_uri())
+    page.wait_for_selector("#map[aria-busy=false]")
+    page.click("#map")
+    assert page.inner_text("#card").split() == ["4", "Neighbours", "4.00"]
+    assert "Usual degree" in page.inner_text(".legend")
