@@ -19,9 +19,9 @@ if _typing.TYPE_CHECKING:
     from graphfission.families.binomial import Binomial as Binomial
     from graphfission.families.gamma import Gamma as Gamma
     from graphfission.families.gaussian import Gaussian as Gaussian
+    from graphfission.families.hook_types import Wording as Wording
     from graphfission.families.negative_binomial import NegativeBinomial as NegativeBinomial
     from graphfission.families.poisson import Poisson as Poisson
-    from graphfission.families.protocols import Wording as Wording
     from graphfission.graph.graph import Graph as Graph
     from graphfission.io.graphs.read import read_graph as read_graph
     from graphfission.noise.checks import check_data as check_data
@@ -33,8 +33,8 @@ if _typing.TYPE_CHECKING:
     from graphfission.results.inference import Inference as Inference
     from graphfission.selection.any_model import GraphSearchCV as GraphSearchCV
     from graphfission.selection.any_model import cross_validate as cross_validate
+    from graphfission.selection.estimate_noise import estimate_noise as estimate_noise
     from graphfission.selection.filter_cv import TrendFilterCV as TrendFilterCV
-    from graphfission.selection.noise_level import estimate_noise as estimate_noise
     from graphfission.thinning import Part as Part
     from graphfission.thinning import combine as combine
     from graphfission.thinning import folds as folds
@@ -63,12 +63,12 @@ _HOMES = {
     "Split": "recipes.fission",
     "TrendFilter": "trend.filter",
     "TrendFilterCV": "selection.filter_cv",
-    "Wording": "families.protocols",
+    "Wording": "families.hook_types",
     "analyze": "recipes.analyze",
     "check_data": "noise.checks",
     "combine": "thinning",
     "cross_validate": "selection.any_model",
-    "estimate_noise": "selection.noise_level",
+    "estimate_noise": "selection.estimate_noise",
     "estimate_size": "noise.checks",
     "fission": "recipes.fission",
     "folds": "thinning",

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling, as_floats
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
-from graphfission.data.binding import bind, given_arguments, read_family, restore, with_own_arrays
+from graphfission.data.binding import read_family, restore, with_own_arrays
 from graphfission.families.base import Family, check_family
 
 

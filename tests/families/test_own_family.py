@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import graphfission as gf
 from support.own_poisson import OwnPoisson
@@ -86,3 +87,30 @@ def test_a_new_loss_keeps_its_own_overrides():
 
     assert Child().exact_law(None, None, None) == "its own"
     assert Child().as_squares(np.ones(2)) is None
+
+
+@pytest.mark.parametrize("parent", [gf.Poisson, gf.Binomial, gf.NegativeBinomial, gf.Gamma, gf.Gaussian])
+def test_a_loss_that_is_shifted_by_a_constant_keeps_its_deviance_and_loses_the_shortcuts(parent):
+    class Shifted(parent):
+        def loss(self, y, eta):
+            return super().loss(y, eta) + 7
+
+    y, groups, family = np.array([3.0, 10, 20]), np.zeros(3, int), Shifted(30)
+    assert family.deviance(y, 0.4) == pytest.approx(parent(30).deviance(y, 0.4))
+    assert (family.exact_law(y, groups, 1), family.quadratic_variance(y)) == (None, None)
+    assert np.array_equal(family.expected_curvature(y, np.zeros(3)), family.curvature(y, np.zeros(3)))
+
+
+def test_a_robust_gaussian_keeps_the_check_for_uneven_noise():
+    class Median(Absolute, gf.Gaussian):
+        pass
+
+    y = np.random.default_rng(0).normal(scale=np.repeat([1, 20], 200))
+    assert "not of one size" in gf.check_data(gf.Graph.grid(20, 20), y, Median(1.0))[0]
+
+
+def test_a_parts_sparse_covariance_follows_its_labels_into_the_deviance():
+    y, variances = pd.Series([1.0, 5, 9], list("abc")), np.array([1.0, 4, 100])
+    part = gf.thin(y, gf.Gaussian(cov=sparse.diags_array(variances)), 2, rng=0)[0]
+    weights = 1 / variances / np.mean(1 / variances)
+    assert part.family.deviance(part.y[::-1], 0.0) == pytest.approx(weights @ part.y**2)

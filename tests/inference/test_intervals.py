@@ -215,6 +215,21 @@ def test_simultaneous_intervals_are_bonferronis():
     )
 
 
+def test_simultaneous_intervals_with_covariates_are_bonferronis_over_the_nodes():
+    split = split_of("poisson", covariates=X)
+    together, alone = (
+        split.infer(REGIONS, level=1 - 0.64, simultaneous=True),
+        split.infer(REGIONS, level=0.99),
+    )
+    np.testing.assert_allclose(together.nodes[LIMITS], alone.nodes[LIMITS])
+
+
+def test_a_refit_that_does_not_converge_warns(monkeypatch):
+    monkeypatch.setattr("graphfission.inference.glm._MOST_STEPS", 1)
+    with pytest.warns(gf.ConvergenceWarning, match="refit"):
+        split_of("poisson", covariates=X).infer(REGIONS)
+
+
 def test_a_covariate_that_the_regions_absorb_is_named():
     covariates = pd.DataFrame({"north": QUARTERS == 0, "x": X[:, 0]})
     with pytest.warns(gf.GraphFissionWarning, match="absorbs 1 covariate.*'north'"):

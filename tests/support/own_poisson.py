@@ -49,8 +49,11 @@ class OwnPoisson(gf.Family):
     def merge(cls, parts):
         return sum(y for y, _ in parts), cls(sum(family.at_risk for _, family in parts))
 
+    def has_data(self, y):
+        return ~np.isnan(y) & (self.at_risk > 0)
+
     def pooling_weights(self, y):
-        return np.where(np.isnan(y), 0.0, self.at_risk)
+        return np.where(self.has_data(y), self.at_risk, 0.0)
 
     def raw_estimate(self, y):
         with np.errstate(invalid="ignore"):

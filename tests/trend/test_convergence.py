@@ -24,6 +24,14 @@ def test_a_fit_warns_with_its_gap(model):
     assert f"{model.gap_:.1e}" in str(caught[-1].message)
 
 
+def test_folds_that_miss_their_tolerance_are_named(monkeypatch):
+    monkeypatch.setattr("graphfission.solvers.paths._MOST_ITERATIONS", {True: 1, False: 1})
+    with pytest.warns(gf.GraphFissionWarning) as caught:
+        gf.TrendFilterCV(order=1, lams=[2.0], n_folds=2, rng=0).fit(GRAPH, Y, gf.Gaussian(1.0))
+    assert caught[0].category is gf.ConvergenceWarning
+    assert "folds missed their tolerance at lam = 2.0" in str(caught[0].message)
+
+
 def test_an_analysis_warns_once_and_keeps_the_warning():
     with pytest.warns(gf.ConvergenceWarning, match="In 2 of 2 splits") as caught:
         result = gf.analyze(GRAPH, Y, gf.Gaussian(1.0), order=1, n_splits=2, rng=0)

@@ -16,7 +16,7 @@ from graphfission.cli.columns import (
     with_places,
     without_zero_exposure,
 )
-from graphfission.cli.family_flags import check_flags
+from graphfission.cli.flag_checks import check_flags
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources, read_sources
 from graphfission.core.errors import warn

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-import graphfission as gf
 from graphfission.cli.columns import are_counts, read_values
 from graphfission.cli.dataset import Dataset, dataset_from
-from graphfission.cli.family_flags import NOISE_FLAGS, check_flags
+from graphfission.cli.flag_checks import NOISE_FLAGS, check_flags
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
 from graphfission.cli.terminal import shell_line
 from graphfission.core.errors import InputError, counted
 from graphfission.io.tables.table import Table
+from graphfission.noise.checks import run_checks
+from graphfission.noise.overdispersion import negative_binomial_size
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
 _MOST_COLUMNS = 40
@@ -78,7 +79,7 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     dataset = dataset_from(sources, inputs, family)
-    findings = gf.check_data(dataset.graph, dataset.checked())
+    findings = list(map(str, run_checks(dataset.checked())))
 
     columns = [dataset.y, *(dataset.noise.get(flag) for flag in NOISE_FLAGS)]
     if dataset.covariates is not None:
@@ -104,7 +105,7 @@ def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) ->
     flags = _flags(family, inputs)
     lines = [f"{flags} is in doubt: see above." if troubled else f"{flags}: no check speaks against it."]
     if family == "poisson" and troubled:
-        size = gf.estimate_size(dataset.graph, dataset.checked())
+        size = negative_binomial_size(dataset.checked())
         if math.isfinite(size):
             better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
             lines = [f"{better}, which allows for more variation than Poisson counts have."]

@@ -5,22 +5,21 @@ from graphfission.core.notices import Notice
 _NAME_BOTH = "Name both reference systems, as in --crs EPSG:4326 --node-crs EPSG:32618."
 _SECOND_TIME = "add the column of the times of day with a second --time."
 
+_IF_OVERDISPERSED = {
+    "Poisson": "--family negative-binomial --size estimate",
+    "binomial": (
+        "--family negative-binomial --size estimate, with --exposure for --trials; or --family gaussian --sd"
+    ),
+    "negative binomial": "--size, with that number or 'estimate'",
+}
+
 BY_CODE = {
-    # The checks on the data.
-    "overdispersed-poisson": "{remedy} On the command line: --family negative-binomial --size estimate.",
-    "overdispersed-binomial": (
-        "{remedy} On the command line: --family negative-binomial --size estimate, with --exposure for "
-        "--trials; or --family gaussian --sd."
-    ),
-    "overdispersed-negative-binomial": (
-        "{remedy} On the command line: --size, with that number or 'estimate'."
-    ),
     # Graphs.
     "complex-entries": "For their pattern say --weight none.",
     "hairline-gaps": "To join them say --tolerance {tolerance:.2g}, in the units of the coordinates.",
     "row-standardised": "For a plain graph leave the weights out, with --weight none.",
     "weights-differ": "Say how to combine them with --merge: mean, sum, min or max.",
-    "weights-unused": "If those are weights, larger for closer ties, use them with --weight {column}.",
+    "weights-unused": "To use weights that are larger for closer ties, say --weight {column}.",
     # Tables.
     "ambiguous-mark": (
         "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
@@ -64,5 +63,7 @@ BY_CODE = {
 
 def in_flags(notice: Notice) -> str:
     """The notice as the command says it."""
+    if notice.code == "overdispersed" and notice.remedy:
+        return f"{notice} On the command line: {_IF_OVERDISPERSED[notice.values['law']]}."
     remedy = BY_CODE.get(notice.code, "{remedy}").format(remedy=notice.remedy, **notice.values)
     return f"{notice.text} {remedy}".strip()

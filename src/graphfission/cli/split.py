@@ -100,7 +100,7 @@ def _as_table(dataset: "Dataset", part: Any, *, with_places: bool) -> "pd.DataFr
     import pandas as pd
 
     from graphfission.cli.destination import with_ids
-    from graphfission.cli.family_flags import NOISE_FLAGS
+    from graphfission.cli.flag_checks import NOISE_FLAGS
 
     noise = {flag: value for flag in NOISE_FLAGS if (value := getattr(part.family, flag, None)) is not None}
     name = "value" if str(dataset.y.name).casefold() in ("id", *noise) else dataset.y.name

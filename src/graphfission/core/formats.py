@@ -20,5 +20,5 @@ def numbers(*values: float) -> list[str]:
     return [f"{value:,.{max(decimals, 0)}f}" for value in values]
 
 
-def with_interval(estimate: float, lower: float, upper: float) -> str:
-    return "{} ({} to {})".format(*numbers(estimate, lower, upper))
+def with_interval(estimate: float, *limits: float) -> str:
+    return ("{} ({} to {})" if limits else "{}").format(*numbers(estimate, *limits))

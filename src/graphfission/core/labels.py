@@ -135,17 +135,6 @@ class Labelling:
             raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
         return array
 
-    def read_arguments(self, arguments: dict[str, Any], shape: tuple[int, ...]) -> dict[str, FloatArray]:
-        """Each as an array that broadcasts against a y of this shape."""
-
-        def read(value: Any, name: str) -> FloatArray:
-            array = self.read(value, name)
-            if array.ndim == 2 and array.shape != shape:
-                raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
-            return array[:, None] if array.ndim < len(shape) else array
-
-        return {name: read(value, name) for name, value in arguments.items()}
-
     def warn_if_unlabelled(self, name: str) -> None:
         """An array taken from the same table as a reordered y would be misread without a word."""
         if self.was_reordered:

@@ -29,7 +29,7 @@ class Notice:
     >>> with warnings.catch_warnings(action="ignore"):
     ...     result = gf.analyze(gf.Graph.grid(10, 10), counts, gf.Poisson(), n_splits=1, rng=0)
     >>> [notice.code for notice in result.notices]
-    ['overdispersed-poisson']
+    ['overdispersed']
     """
 
     code: str

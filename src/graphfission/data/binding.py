@@ -1,4 +1,4 @@
-"""A family's arguments, from the user's labels to arrays in node order, and back."""
+"""A user's family: its default, its arguments at some nodes, and its labels on the way back."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from graphfission.core.arguments import per_node_arguments, per_pair_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.labels import Labelling
-from graphfission.data.covariance import LabelledCovariance, align_covariance
-from graphfission.families.base import Family, check_family, check_values, per_node_arguments
-from graphfission.families.gaussian import Gaussian, stored_covariance, with_covariance
+from graphfission.families.base import Family, check_family
+from graphfission.families.gaussian import Gaussian
 
 
 def read_family(family: Any) -> Family:
@@ -20,20 +20,10 @@ def read_family(family: Any) -> Family:
     return check_family(family)
 
 
-def given_arguments(family: Family) -> dict[str, Any]:
-    """The arrays and matrices that are still as the user gave them."""
-    cov = stored_covariance(family)
-    is_given = cov is not None and not isinstance(cov, LabelledCovariance)
-    return per_node_arguments(family) | ({"cov": cov} if is_given else {})
-
-
-def bind(family: Family, y: FloatArray, labelling: Labelling) -> Family:
-    """The family with its arguments in the order of ``y``, and checked against it."""
-    aligned = family.with_arguments(**labelling.read_arguments(per_node_arguments(family), y.shape))
-    if (cov := stored_covariance(family)) is not None:
-        aligned = with_covariance(aligned, align_covariance(cov, labelling.nodes))
-    check_values(aligned, y, labelling.nodes)
-    return aligned
+def denominator_name(family: Family) -> str | None:
+    """What the user called the thing that a count is out of."""
+    name = getattr(getattr(family, family.wording.out_of or "", None), "name", None)
+    return None if name is None else str(name)
 
 
 def restore(family: Family, labelling: Labelling) -> Family:
@@ -45,10 +35,11 @@ def restore(family: Family, labelling: Labelling) -> Family:
 
     arguments = {name: getattr(family, name) for name in family.per_node}
     numbers = {name: value.item() for name, value in arguments.items() if isinstance(value, np.generic)}
-    restored = _map_per_node(family, labelled).with_arguments(**numbers)
-    if (cov := stored_covariance(family)) is not None:
-        return with_covariance(restored, replace(cov, is_labelled=labelling.is_pandas))
-    return restored
+    matrices = {
+        name: replace(cov, is_labelled=labelling.is_pandas)
+        for name, cov in per_pair_arguments(family).items()
+    }
+    return _map_per_node(family, labelled).with_arguments(**numbers, **matrices)
 
 
 def at_nodes(family: Family, positions: IntArray) -> Family:

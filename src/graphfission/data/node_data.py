@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.core.joining import join
 from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
 from graphfission.core.options import finite_number
-from graphfission.data.binding import bind, given_arguments, read_family
+from graphfission.data.binding import denominator_name, read_family
 from graphfission.data.covariates import Covariates, read_covariates
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, with_labels
@@ -103,18 +104,12 @@ def read_data(
         raise InputError(f"y has {values.shape[1]} columns, but this takes one value for each node.")
 
     labelling = replace(
-        Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=_denominator_name(family)
+        Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=denominator_name(family)
     )
     for name, value in (given_arguments(family) | {"covariates": covariates}).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)
     return NodeData.checked(graph, values, family, labelling, covariates)
-
-
-def _denominator_name(family: Family) -> str | None:
-    """What the user called the thing that a count is out of."""
-    name = getattr(getattr(family, family.wording.out_of or "", None), "name", None)
-    return None if name is None else str(name)
 
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:

@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling, refuse_nodes
-from graphfission.families.protocols import ExactLaw, QuadraticVariance, Wording
+from graphfission.core.labels import Labelling
+from graphfission.families.hook_types import ExactLaw, QuadraticVariance, Wording
 from graphfission.families.roots import increasing_root
 
 _DERIVED_FROM_LOSS = (
@@ -30,8 +31,8 @@ class Family:
 
     To fit a convex loss of your own, subclass this and write `loss`, `gradient` and `curvature`.
     Add `link` and `inverse_link` where the fit is not on the scale of ``y``, and `split` and `merge`
-    to thin, cross-validate and infer. The other methods have defaults, and the built-in families
-    differ from yours only by overriding them.
+    to thin, cross-validate and infer. The other methods have defaults, which the built-in families
+    override just as yours can.
 
     All but `deviance` get arrays in node order, with NaN in ``y`` where there is no data; what they
     return at those nodes is ignored. A subclass that replaces its parent's `loss` does not inherit what
@@ -41,6 +42,9 @@ class Family:
     ----------
     per_node : tuple of str
         The attributes that may hold one value for each node. They are aligned with ``y``.
+    per_pair : tuple of str
+        The attributes that may hold a covariance matrix over the nodes. Once aligned, each is an object
+        with ``matrix()``, ``variances()``, ``correlate(standard_noise)`` and ``times(factor)``.
     wording : Wording
         The words and the scale of the results.
     is_count : bool
@@ -66,18 +70,18 @@ class Family:
     """
 
     per_node: ClassVar[tuple[str, ...]] = ()
+    per_pair: ClassVar[tuple[str, ...]] = ()
 
     is_count: ClassVar[bool] = False
     is_square_loss: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        def author(name: str) -> type:
-            return next(base for base in cls.__mro__ if name in vars(base))
-
-        for name in _DERIVED_FROM_LOSS:
-            is_older_than_loss = cls.__mro__.index(author(name)) > cls.__mro__.index(author("loss"))
-            if is_older_than_loss and getattr(author(name), "loss", Family.loss) is not Family.loss:
-                setattr(cls, name, vars(Family)[name])
+        lineage = cls.__mro__[: cls.__mro__.index(Family)]
+        with_loss = [index for index, base in enumerate(lineage) if "loss" in vars(base)]
+        if len(with_loss) > 1:
+            for name in _DERIVED_FROM_LOSS:
+                if not any(name in vars(base) for base in lineage[: with_loss[0] + 1]):
+                    setattr(cls, name, vars(Family)[name])
 
     @property
     def wording(self) -> Wording:
@@ -138,16 +142,16 @@ class Family:
 
     def pooling_weights(self, y: FloatArray) -> FloatArray:
         """Each node's weight in a pooled value: its precision, exposure, trials or shape. 0 without data."""
-        return (~np.isnan(y)).astype(float)
+        return self.has_data(y).astype(float)
 
     def has_data(self, y: FloatArray) -> BoolArray:
-        """Which nodes tell anything."""
-        return ~np.isnan(y) & (self.pooling_weights(y) > 0)
+        """Which nodes tell anything. One with an exposure of 0 does not."""
+        return ~np.isnan(y)
 
     def raw_estimate(self, y: FloatArray) -> FloatArray:
         """The data on the scale of a fit, such as count over exposure, with NaN where there are none."""
         with np.errstate(all="ignore"):
-            return self.inverse_link(self._best_eta(y))
+            return self.inverse_link(self._best_eta(y, y))
 
     def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
         """The best constant fit to each group of nodes, numbered from 0. NaN for a group without data."""
@@ -168,7 +172,7 @@ class Family:
 
     # Variance, and exact laws.
 
-    def loss_scale(self, y: FloatArray) -> float:
+    def loss_multiple(self, y: FloatArray) -> float:
         """The loss over the negative log-likelihood."""
         return 1.0
 
@@ -222,7 +226,8 @@ class Family:
     def least_loss(self, y: FloatArray) -> FloatArray | float:
         """Each node's loss at a perfect fit."""
         # At an infinite eta, such as a zero count's, a loss gives NaN where its limit is wanted.
-        least = self.loss(y, np.nan_to_num(self._best_eta(y), nan=np.nan, posinf=36.0, neginf=-36.0))
+        best = self._best_eta(y, self.raw_estimate(y))
+        least = self.loss(y, np.nan_to_num(best, nan=np.nan, posinf=36.0, neginf=-36.0))
         return np.where(np.isfinite(least), least, 0.0)
 
     def keep_inside(self, fitted: FloatArray) -> FloatArray:
@@ -236,11 +241,9 @@ class Family:
         probability of 1) that the data contradict costs a large but finite amount, and one beyond
         those counts as if it were there. Pandas objects are matched by label.
         """
-        arguments = per_node_arguments(self)
-        labelling = Labelling.without_graph(y, arguments)
+        labelling = Labelling.without_graph(y, given_arguments(self))
         values = labelling.read(y, "y")
-        family = self.with_arguments(**labelling.read_arguments(arguments, values.shape))
-        check_values(family, values, labelling.nodes)
+        family = bind(self, values, labelling)
         if np.isscalar(fitted):
             fitted = np.full(values.shape, fitted)
         return family._deviance(values, labelling.read(fitted, "fitted", values.shape))
@@ -256,25 +259,15 @@ class Family:
     def _deviance(self, y: FloatArray, fitted: FloatArray) -> float:
         return float(unit_deviances(self, y, fitted).sum())
 
-    def _best_eta(self, y: FloatArray) -> FloatArray:
-        """Each node's own minimum. It is ``link(y)``, unless the loss holds an exposure or the like."""
-        guess = self.link(y)
+    def _best_eta(self, y: FloatArray, near: FloatArray) -> FloatArray:
+        """Each node's own minimum. The search starts from the fit ``near``."""
+        guess = self.link(near)
         is_finite = np.isfinite(guess)
 
         def slope(eta: FloatArray) -> FloatArray:
             return np.where(is_finite, self.gradient(y, eta), 0.0)
 
         return np.where(is_finite, increasing_root(slope, np.where(is_finite, guess, 0.0)), guess)
-
-
-def per_node_arguments(family: Family) -> dict[str, Any]:
-    """Those of the family's arguments that hold more than one number."""
-    return {name: value for name in family.per_node if np.ndim(value := getattr(family, name)) > 0}
-
-
-def check_values(family: Family, y: FloatArray, nodes: pd.Index) -> None:
-    refuse_nodes(np.isinf(y), nodes, "y is infinite", "Use NaN for a node without data.")
-    family.check(y, nodes)
 
 
 def unit_deviances(family: Family, y: FloatArray, fitted: FloatArray) -> FloatArray:

@@ -18,7 +18,7 @@ from graphfission.families.counts import (
     check_counts,
     with_gaps_of,
 )
-from graphfission.families.protocols import Wording
+from graphfission.families.hook_types import Wording
 
 _MOST_TRIALS = 10**9 - 1  # The limit of NumPy's hypergeometric sampler.
 

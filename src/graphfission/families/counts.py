@@ -9,7 +9,7 @@ from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family
-from graphfission.families.protocols import Wording
+from graphfission.families.hook_types import Wording
 
 # A fitted count is held this far from zero, so that a held-out event costs a finite deviance.
 LEAST_FITTED_COUNT = 1e-10

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.covariance import Covariance
 from graphfission.core.errors import InputError
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family, weighted_means
-from graphfission.families.covariance import Covariance, variances_in
-from graphfission.families.protocols import Wording
+from graphfission.families.hook_types import Wording
 
 
 class Gaussian(Family):
@@ -37,6 +37,7 @@ class Gaussian(Family):
     """
 
     per_node = ("sd",)
+    per_pair = ("cov",)
     is_square_loss = True
 
     def __init__(self, sd: Any = None, *, cov: Any = None) -> None:
@@ -52,7 +53,12 @@ class Gaussian(Family):
 
     @cov.setter
     def cov(self, matrix: Any) -> None:
-        self._cov = matrix
+        vars(self)["cov"] = matrix
+
+    @property
+    def _cov(self) -> Any:
+        """The matrix as it was given, or the `Covariance` that has taken its place."""
+        return vars(self)["cov"]
 
     @property
     def wording(self) -> Wording:
@@ -106,14 +112,6 @@ class Gaussian(Family):
     def needs_sd(self) -> bool:
         return self.sd is None and self._cov is None
 
-    def has_data(self, y: FloatArray) -> BoolArray:
-        return ~np.isnan(y)
-
-    def deviance(self, y: Any, fitted: Any) -> float:
-        if self._cov is None:
-            return super().deviance(y, fitted)
-        return self.with_arguments(sd=variances_in(self.cov) ** 0.5, _cov=None).deviance(y, fitted)
-
     def _variances(self, y: FloatArray) -> Any:
         """One number, or an array that broadcasts against y."""
         if self._cov is not None:
@@ -122,14 +120,14 @@ class Gaussian(Family):
 
     def _with_variance_times(self, factor: Any) -> Self:
         if self._cov is not None:
-            return self.with_arguments(_cov=self._cov.times(float(np.mean(factor))))
+            return self.with_arguments(cov=self._cov.times(float(np.mean(factor))))
         return self.with_arguments(sd=self.sd * factor**0.5)
 
     def _draw_noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> FloatArray:
         noise = rng.standard_normal(shape)
         return noise * self.sd if self._cov is None else self._cov.correlate(noise)
 
-    def loss_scale(self, y: FloatArray) -> float:
+    def loss_multiple(self, y: FloatArray) -> float:
         variances = self._variances(y)
         if np.ndim(variances) == 0:
             return float(variances)
@@ -137,7 +135,7 @@ class Gaussian(Family):
         return 1 / float(np.mean(1 / of_data)) if len(of_data) else 1.0
 
     def pooling_weights(self, y: FloatArray) -> FloatArray:
-        return np.divide(self.loss_scale(y), self._variances(y), out=np.zeros(y.shape), where=~np.isnan(y))
+        return np.divide(self.loss_multiple(y), self._variances(y), out=np.zeros(y.shape), where=~np.isnan(y))
 
     def raw_estimate(self, y: FloatArray) -> FloatArray:
         return y
@@ -164,12 +162,3 @@ class Gaussian(Family):
 
     def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
         return weighted_means(self, y, groups, n_groups)
-
-
-def stored_covariance(family: Family) -> Any:
-    """The matrix that the user gave, the `Covariance` that has taken its place, or None."""
-    return family._cov if isinstance(family, Gaussian) else None
-
-
-def with_covariance(family: Family, covariance: Covariance) -> Family:
-    return family.with_arguments(_cov=covariance)

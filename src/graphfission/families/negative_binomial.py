@@ -12,7 +12,7 @@ from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError
 from graphfission.families.arguments import check_positive
 from graphfission.families.counts import RateFamily, as_integers, with_gaps_of
-from graphfission.families.protocols import Wording
+from graphfission.families.hook_types import Wording
 from graphfission.families.quadratic import variance_inflation
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.families.base import weighted_means
 from graphfission.families.counts import RateFamily, as_integers, shares_of_rest, with_gaps_of
-from graphfission.families.protocols import Wording
+from graphfission.families.hook_types import Wording
 
 
 class Poisson(RateFamily):

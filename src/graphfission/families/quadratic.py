@@ -4,7 +4,7 @@ import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.families.base import Family
-from graphfission.families.protocols import QuadraticVariance
+from graphfission.families.hook_types import QuadraticVariance
 
 
 def variance_inflation(

@@ -10,7 +10,9 @@ _MOST_DOUBLINGS = 80
 _MOST_STEPS = 200
 
 
-def increasing_root(function: Callable[[FloatArray], FloatArray], start: FloatArray) -> FloatArray:
+def increasing_root(
+    function: Callable[[FloatArray], FloatArray], start: FloatArray, *, tolerance: float = 1e-13
+) -> FloatArray:
     """A root of each element of a non-decreasing function, by the Illinois method.
 
     An element that has no root comes back far out on the side where the root would be.
@@ -30,7 +32,7 @@ def increasing_root(function: Callable[[FloatArray], FloatArray], start: FloatAr
 
     for _ in range(_MOST_STEPS):
         bracketed = np.sign(at_near) * np.sign(at_far) < 0
-        unsettled = bracketed & (np.abs(far - near) > 1e-13 * (1 + np.abs(far)))
+        unsettled = bracketed & (np.abs(far - near) > tolerance * (1 + np.abs(far)))
         if not unsettled.any():
             break
         with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from graphfission.core.options import finite_number, one_of, positive_number
 from graphfission.data.node_data import NodeData
 from graphfission.inference.added_noise import Bracket
 from graphfission.inference.regression import Regression
-from graphfission.selection.noise_level import residual_sd, with_tuning_sd
+from graphfission.selection.estimate_noise import residual_sd, with_tuning_sd
 from graphfission.selection.tuning import tune
 from graphfission.trend.basis import settled
 from graphfission.trend.problem import TrendProblem

@@ -10,7 +10,7 @@ from graphfission.core.errors import warn
 from graphfission.core.intervals import Intervals
 from graphfission.core.notices import NOT_CONVERGED
 from graphfission.families.base import Family, pooled_value
-from graphfission.families.protocols import QuadraticVariance
+from graphfission.families.hook_types import QuadraticVariance
 from graphfission.inference.regression import Regression
 from graphfission.trend.span import Span
 
@@ -66,7 +66,7 @@ class RefitModel:
     ) -> tuple[FloatArray, FloatArray]:
         if variance == "model":
             middle = self.family.gradient_covariance(self.y)
-            scale = self.family.loss_scale(self.y) if middle is None else 1.0
+            scale = self.family.loss_multiple(self.y) if middle is None else 1.0
         else:
             squares = self._masked(self.family.gradient(self.y, eta)) ** 2
             if variance == "HC2":
@@ -103,7 +103,7 @@ class RefitModel:
     def _maximise_likelihood(self, start: Refit) -> Refit:
         """Damped Newton steps. Where the likelihood has no maximum, eta ends far out on the way to it."""
         eta, coef = start.eta, start.coef
-        tolerance = 1e-7 * self.family.loss_scale(self.y)
+        tolerance = 1e-7 * self.family.loss_multiple(self.y)
         regression = None
         for _ in range(_MOST_STEPS):
             if regression is None or not self.family.is_square_loss:

@@ -8,7 +8,7 @@ from scipy import special
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.intervals import Intervals
 from graphfission.families.base import Family
-from graphfission.families.protocols import ExactLaw
+from graphfission.families.hook_types import ExactLaw
 from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import RefitModel, wald
 from graphfission.inference.held_back import combine_limits

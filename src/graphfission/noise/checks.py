@@ -60,7 +60,7 @@ def _has_one_sd(data: NodeData) -> bool:
     """Whether the model is independent Gaussian noise of one size at every node."""
     family = data.family
     return family.needs_sd or (
-        family.is_square_loss
+        (family.is_square_loss or "sd" in family.per_node)
         and np.ptp(data.pooling_weights[data.has_data]) == 0
         and family.gradient_covariance(data.y) is None
     )

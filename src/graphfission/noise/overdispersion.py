@@ -46,8 +46,7 @@ def check_overdispersion(data: NodeData) -> Notice | None:
     )
     if not np.isfinite(size):
         return Notice("overdispersed", text)
-    code = "-".join(["overdispersed", *words.law.lower().split()])
-    return Notice(code, text, words.if_overdispersed.format(size=size))
+    return Notice("overdispersed", text, words.if_overdispersed.format(size=size), {"law": words.law})
 
 
 def negative_binomial_size(data: NodeData) -> float:

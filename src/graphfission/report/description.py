@@ -23,7 +23,7 @@ class Colouring:
 
 @dataclass(frozen=True)
 class Layer:
-    """One map, of the values under ``name``. All but ``share_held`` of them may take the ends' colours."""
+    """One map, of the values under ``name``. Its scale must span ``share_held`` of them."""
 
     name: str
     label: str
@@ -67,8 +67,9 @@ class Column(NamedTuple):
 class Findings:
     """Sets of nodes that stand out, clearest first.
 
-    ``table`` has their labels as its index, and the columns ``verdict``, ``n_nodes``, ``nodes``,
-    ``estimate``, ``lower`` and ``upper``. ``columns`` says which others to show.
+    ``table`` has their labels as its index, and the columns ``verdict``, ``n_nodes`` and ``nodes``.
+    ``value`` names the column that holds the ``quantity``, and then those of its limits if it has any.
+    ``columns`` says which others to show.
     """
 
     table: pd.DataFrame
@@ -77,6 +78,7 @@ class Findings:
     title: str
     caption: str
     columns: Sequence[Column] = ()
+    value: tuple[str, ...] = ("estimate", "lower", "upper")
 
 
 class Coefficients(NamedTuple):
@@ -133,3 +135,6 @@ class Description:
     coefficients: Coefficients | None = None
     curves: Curves | None = None
     settings: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        assert self.findings is None or self.verdicts is not None, "Verdicts put the findings on the map."

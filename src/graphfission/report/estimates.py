@@ -1,7 +1,7 @@
 """The layers and the card that every map of estimates has."""
 
 from graphfission.core.formats import percent
-from graphfission.families.protocols import Wording
+from graphfission.families.hook_types import Wording
 from graphfission.report.description import CardLine, Colouring, Layer
 
 

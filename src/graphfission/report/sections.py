@@ -26,7 +26,7 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
     for group, found in zip(
         verdicts.labels.get_indexer(listed.index).tolist(), listed.itertuples(), strict=True
     ):
-        limits = (found.estimate, found.lower, found.upper)
+        limits = [getattr(found, name) for name in findings.value]
         others = [getattr(found, column.name) for column in findings.columns]
         shown = [_cell(value, column.style) for value, column in zip(others, findings.columns, strict=True)]
         includes = name_members(found.nodes, names)
@@ -49,7 +49,7 @@ def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale)
     turn = table.head(len(rows)).groupby("verdict").cumcount().to_numpy()
     picked = np.sort(np.argsort(turn, kind="stable")[:_MOST_PLOTTED])
     picked = picked[np.argsort(table["verdict"].to_numpy()[picked], kind="stable")]
-    limits = table[["estimate", "lower", "upper"]].to_numpy(float)[picked]
+    limits = table[list(findings.value)].to_numpy(float)[picked]
     scale = Scale.around(of_map.transform, limits.ravel(), of_map.reference)
     bars = [
         {**rows[index], "text": with_interval(*values), "at": np.clip(scale.position(values), 0, 1)}
@@ -67,7 +67,7 @@ def coefficient_rows(coefficients: Coefficients) -> list[list[str]]:
     def cell(values: Any) -> str:
         if np.isnan(values[0]):
             return "absorbed by the trend"
-        return with_interval(*values) if len(values) == 3 else numbers(*values)[0]
+        return with_interval(*values)
 
     table, ratio = coefficients
     with np.errstate(over="ignore"):

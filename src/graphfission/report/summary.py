@@ -17,7 +17,7 @@ _MOST_FINDINGS_A_SIDE = 5
 
 def summarise(description: Description, names: pd.Series | None) -> str:
     blocks = [_wrap(description.run), _wrap(description.headline)]
-    interval = percent(description.level or 0) + " interval"
+    interval = "interval" if description.level is None else f"{percent(description.level)} interval"
     if description.findings is not None:
         blocks.append(_findings_table(description.findings, interval, names))
     if description.coefficients is not None:
@@ -39,7 +39,8 @@ def _bullets(title: str, items: Sequence[str]) -> str:
 def _findings_table(findings: Findings, interval: str, names: pd.Series | None) -> str:
     table, columns = findings.table, findings.columns
     shown = table.groupby("verdict").head(_MOST_FINDINGS_A_SIDE).sort_values("verdict", kind="stable")
-    header = [findings.noun, "verdict", "nodes", f"{findings.quantity} ({interval})"]
+    quantity = f"{findings.quantity} ({interval})" if findings.value[1:] else findings.quantity
+    header = [findings.noun, "verdict", "nodes", quantity]
     rows = [[*header, *(column.heading.lower() for column in columns), "includes"]]
     for label, found in shown.iterrows():
         rows.append(
@@ -47,7 +48,7 @@ def _findings_table(findings: Findings, interval: str, names: pd.Series | None) 
                 str(label),
                 found["verdict"],
                 f"{found['n_nodes']:,}",
-                with_interval(found["estimate"], found["lower"], found["upper"]),
+                with_interval(*found[list(findings.value)]),
                 *(spell(found[column.name], column.style) for column in columns),
                 textwrap.shorten(name_members(found["nodes"], names), 60, placeholder=" ..."),
             ]

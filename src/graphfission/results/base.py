@@ -48,7 +48,8 @@ class Result:
         """
         from graphfission.report.plots import plot_map
 
-        return plot_map(self._describe(), ax, layer=layer)
+        description = self._describe()
+        return plot_map(description, ax, layer=description.first_layer if layer == "estimate" else layer)
 
     def to_html(
         self,

@@ -18,7 +18,7 @@ def against_reference(data: NodeData, reference: float, *, is_pooled: bool) -> s
 
 
 def tally(findings: pd.DataFrame, noun: str, reference: str) -> str:
-    """``2 areas (31 nodes) are above the overall rate of 1.00, and none is below.``"""
+    """``2 areas (31 nodes) are above the overall rate of 1.00, and no area is below it.``"""
     if findings.empty:
         return f"No {noun} is clearly above or below {reference}."
 

@@ -20,7 +20,7 @@ from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.sd import tuning_sd
-from graphfission.selection.noise_level import with_tuning_sd
+from graphfission.selection.estimate_noise import with_tuning_sd
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.thinning import Part, fold_parts, users_copy

@@ -69,7 +69,7 @@ def _with_outliers_alone(span: RegionSpan, fit: Fit, selection: NodeData) -> Reg
     stays near normal for small counts.
     """
     y, family = selection.y, selection.family
-    squares = unit_deviances(family, y, fit.fitted) / family.loss_scale(y)
+    squares = unit_deviances(family, y, fit.fitted) / family.loss_multiple(y)
     outliers = np.flatnonzero(squares > 2 * np.log(len(y)))
     regions = span.regions.copy()
     regions[outliers] = span.shape[1] + np.arange(len(outliers))

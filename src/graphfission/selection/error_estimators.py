@@ -114,5 +114,5 @@ class _Sure:
             df = smoother_trace(
                 problem.system, family.pooling_weights(y), lam, problem.l1_ratio, fit.active, problem.design
             )
-        risk = total_deviance(family, y, fit.fitted) + 2 * family.loss_scale(y) * df
+        risk = total_deviance(family, y, fit.fitted) + 2 * family.loss_multiple(y) * df
         return risk / np.count_nonzero(self._data.has_data), fit.converged

@@ -23,7 +23,7 @@ from graphfission.noise.sd import NoNoiseError
 from graphfission.report.description import Description
 from graphfission.selection.cv_description import candidate_curves, describe_fit
 from graphfission.selection.error_estimators import METHODS
-from graphfission.selection.noise_level import with_tuning_sd
+from graphfission.selection.estimate_noise import with_tuning_sd
 from graphfission.selection.rules import RULES
 from graphfission.selection.tuning import TunedFilter, tune
 from graphfission.trend.filter import publish_fit
@@ -152,8 +152,9 @@ class TrendFilterCV(BaseEstimator):
         """Draw the error against lam on matplotlib axes, and return them."""
         from graphfission.report.plots import plot_curves
 
-        self._data_and_fit()
-        return plot_curves(candidate_curves(self.cv_results_, self.method), ax)
+        curves = self._describe().curves
+        assert curves is not None
+        return plot_curves(curves, ax)
 
     def to_html(
         self,

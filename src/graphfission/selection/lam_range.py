@@ -34,7 +34,7 @@ def lam_range(problem: TrendProblem, data: NodeData, *, needs_top: bool) -> LamR
         curvature = np.where(given.observed, data.family.expected_curvature(data.y, given.start), 0.0)
     mean_curvature = float(curvature[given.observed].mean()) or 1.0
     squared_norms = difference.multiply(difference).sum(axis=1) / data.graph.n_nodes
-    l1_unit = np.sqrt(mean_curvature * data.family.loss_scale(data.y) / (squared_norms @ weights**2))
+    l1_unit = np.sqrt(mean_curvature * data.family.loss_multiple(data.y) / (squared_norms @ weights**2))
     l2_unit = mean_curvature / (squared_norms @ weights)
     unit = float(1 / (problem.l1_ratio / l1_unit + (1 - problem.l1_ratio) / l2_unit))
 

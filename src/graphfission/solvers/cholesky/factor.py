@@ -58,6 +58,10 @@ class Factor:
             solved[:, begin : begin + count] = block[position, :count]
         return solved
 
+    def log_determinant(self) -> float:
+        """Of K. One matrix only."""
+        return -2 * float(np.log(self._storage.reciprocals).sum())
+
     def inverse_forms(self, n_rows: int) -> FloatArray:
         """The first entries of the diagonal of ``A K⁻¹ Aᵀ``. One matrix only."""
         analysis, tree = self.analysis, self.analysis.supernodes

@@ -1,4 +1,4 @@
-"""Whether the flags for the noise fit the family."""
+"""Whether the flags fit the family and each other, before any file is read."""
 
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.core.errors import InputError
