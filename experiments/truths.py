@@ -13,7 +13,7 @@ from experiments.graphs import Vector
 FAMILIES = ("Gaussian, known sd", "Gaussian, unknown sd", "Poisson", "binomial", "negative binomial", "gamma")
 
 # On a log or logit scale, one unit of trend is about the sd of a count of 10.
-_LINK_UNIT = 0.3
+LINK_UNIT = 0.3
 _BASE_PROBABILITY = 0.2
 _SIZE = 5.0
 _SHAPE = 5.0
@@ -82,7 +82,7 @@ def simulate(
     family: str, trend: Vector, expected: Vector, rng: np.random.Generator
 ) -> tuple[Vector, gf.Family, Truth]:
     """Draw one data set. ``expected`` sets each node's exposure, trials or precision."""
-    rate = np.exp(_LINK_UNIT * trend)
+    rate = np.exp(LINK_UNIT * trend)
     match family:
         case "Gaussian, known sd":
             sd = np.sqrt(np.median(expected) / expected)
@@ -95,7 +95,7 @@ def simulate(
         case "binomial":
             # Even numbers, so that the inference part has exactly half, and the target's weights are known.
             trials = 2 * np.ceil(expected / _BASE_PROBABILITY / 2)
-            probability = special.expit(special.logit(_BASE_PROBABILITY) + _LINK_UNIT * trend)
+            probability = special.expit(special.logit(_BASE_PROBABILITY) + LINK_UNIT * trend)
             counts = rng.binomial(trials.astype(int), probability)
             return counts.astype(float), gf.Binomial(trials), binomial_truth(probability, trials)
         case "negative binomial":

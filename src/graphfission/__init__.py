@@ -27,10 +27,12 @@ if _typing.TYPE_CHECKING:
     from graphfission.noise.checks import check_data as check_data
     from graphfission.noise.checks import estimate_size as estimate_size
     from graphfission.recipes.analyze import analyze as analyze
+    from graphfission.recipes.estimate_nodes import estimate_nodes as estimate_nodes
     from graphfission.recipes.fission import Split as Split
     from graphfission.recipes.fission import fission as fission
     from graphfission.results.analysis import Analysis as Analysis
     from graphfission.results.inference import Inference as Inference
+    from graphfission.results.node_estimates import NodeEstimates as NodeEstimates
     from graphfission.selection.any_model import GraphSearchCV as GraphSearchCV
     from graphfission.selection.any_model import cross_validate as cross_validate
     from graphfission.selection.estimate_noise import estimate_noise as estimate_noise
@@ -57,6 +59,7 @@ _HOMES = {
     "Inference": "results.inference",
     "InputError": "core.errors",
     "NegativeBinomial": "families.negative_binomial",
+    "NodeEstimates": "results.node_estimates",
     "Notice": "core.notices",
     "Part": "thinning",
     "Poisson": "families.poisson",
@@ -68,6 +71,7 @@ _HOMES = {
     "check_data": "noise.checks",
     "combine": "thinning",
     "cross_validate": "selection.any_model",
+    "estimate_nodes": "recipes.estimate_nodes",
     "estimate_noise": "selection.estimate_noise",
     "estimate_size": "noise.checks",
     "fission": "recipes.fission",

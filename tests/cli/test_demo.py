@@ -31,6 +31,8 @@ def test_the_demo_finds_both_changes_and_reports_what_it_wrote(tmp_path, monkeyp
     assert f"$ {summary['command']}\n" in result.stdout
     assert {"nodes.csv", "areas.csv", "report.html"} <= set(summary["files"])
 
+    assert json.loads((folder / "map" / "summary.json").read_text())["command"] in result.stdout
+
     truth = simulate_city(summary["seed"]).truth
     verdict = pd.read_csv(folder / "nodes.csv", index_col="id")["area_verdict"].loc[truth.index]
     found = [verdict[truth < 1] == "below", verdict[truth > 1] == "above"]

@@ -89,7 +89,8 @@ def test_an_analysis_survives_the_death_of_the_worker_that_holds_its_data(client
     pd.testing.assert_frame_equal(found.nodes, expected.nodes, check_exact=True)
 
 
-def test_the_command_on_a_cluster_equals_one_thread(client, tmp_path):
+@pytest.mark.parametrize("words", [["analyze", "--splits=4"], ["map"]])
+def test_the_command_on_a_cluster_equals_one_thread(client, tmp_path, words):
     from click.testing import CliRunner
 
     from graphfission.cli.main import main
@@ -97,12 +98,11 @@ def test_the_command_on_a_cluster_equals_one_thread(client, tmp_path):
     pd.DataFrame({"id": GRID.nodes, "y": Y}).to_csv(tmp_path / "nodes.csv", index=False)
     pd.DataFrame(GRID.edges, columns=["source", "target"]).to_csv(tmp_path / "edges.csv", index=False)
     command = [
-        "analyze",
+        *words,
         f"{tmp_path}/nodes.csv",
         f"{tmp_path}/edges.csv",
         "--value=y",
         "--seed=1",
-        "--splits=4",
     ]
     tasks_before = client.run(lambda dask_worker: dask_worker.state.executed_count)
     for name, way in [("one", "--jobs=1"), ("cluster", f"--scheduler={client.scheduler.address}")]:

@@ -231,3 +231,17 @@ def test_the_command_wraps_between_its_words_and_copies_whole(visit, analysis):
     assert max(len(set(word)) for word in tops) == 1 < len({word[0] for word in tops if word})
     page.click("#command")
     assert page.evaluate("getSelection().toString()").strip() == command
+
+
+def test_own_values_have_a_legend_for_each_layer_and_a_card_with_the_count(visit, counts):
+    people = pd.Series(2000, counts.index, name=MARKUP)
+    values = gf.estimate_nodes(gf.Graph.grid(12, 12), counts, gf.Poisson(people), per=1000, rng=0)
+    page = visit(values)
+    assert page.inner_text(".value-legend:visible b") == "Estimated rate per 1,000"
+    page.get_by_label("Chance above", exact=True).check()
+    assert (hue(settled(page), spot(page, 1.3, 1.3)), hue(page, spot(page, 10.3, 11.3))) == ("red", "blue")
+    assert page.locator(".value-legend:visible .axis span").all_inner_texts()[::2] == ["0", "0.5", "1"]
+    page.hover("#map", position=spot(page, 1.5, 1.5))
+    assert f"cases {counts[13]:.0f} {MARKUP} 2,000 Chance above > 99%" in " ".join(
+        page.inner_text("#card").split()
+    )

@@ -1,45 +1,25 @@
 """``graphfission analyze``: the areas that differ, with intervals."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from graphfission.cli import options
-from graphfission.cli.remedies import in_flags
-from graphfission.cli.terminal import compute, notes
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from graphfission.cli.dataset import Dataset
     from graphfission.cli.destination import Destination
 
 _BRACKETS = ("trimmed", "paper", "worst-case", "naive")
-_MOST_IDS_IN_A_CELL = 1000
-
-
-class _Share(options.Finite):
-    def __init__(self) -> None:
-        super().__init__(0, 1, min_open=True, max_open=True)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if isinstance(value, str) and re.fullmatch(r"[1-9][0-9](\.[0-9]+)?%?", value):
-            self.fail(f"for {value.rstrip('%')}%, write {float(value.rstrip('%')) / 100:g}.", param, ctx)
-        return super().convert(value, param, ctx)
 
 
 @click.command(short_help="Find the areas that differ, with intervals.")
 @options.data_options()
 @options.out_option
 @options.order_option
-@click.option(
-    "--level", type=_Share(), metavar="P", default=0.95, show_default=True, help="Confidence level."
-)
-@click.option(
-    "--reference", type=options.Finite(), metavar="X", help="Compare with X.  [default: all pooled]"
-)
+@options.level_option
+@options.reference_option
 @click.option(
     "--splits",
     type=click.IntRange(min=1),
@@ -50,7 +30,7 @@ class _Share(options.Finite):
 )
 @click.option(
     "--fraction",
-    type=_Share(),
+    type=options.Share(),
     metavar="F",
     default=0.5,
     show_default=True,
@@ -64,9 +44,7 @@ class _Share(options.Finite):
 @click.option("--simultaneous", is_flag=True, help="Widen the intervals so that all hold at once.")
 @options.seed_option
 @options.jobs_option
-@click.option(
-    "--scheduler", metavar="ADDRESS", help="Run the splits on the Dask cluster with this scheduler."
-)
+@options.scheduler_option
 @options.drawing_options
 @options.reading_options
 def analyze(
@@ -108,32 +86,18 @@ def run_analysis(
 ) -> Any:
     """Run ``graphfission.analyze`` with these settings, write its files and print its summary."""
     import graphfission as gf
-    from graphfission.cli.cluster import on_cluster
-    from graphfission.cli.destination import with_index
+    from graphfission.cli.computing import compute_result
+    from graphfission.cli.destination import record_of, with_index, with_members
     from graphfission.io.output import write_csv
 
     data = dataset.checked()
 
-    def work() -> Any:
-        with on_cluster(scheduler):
-            return gf.analyze(data.graph, data, **settings)
-
     destination.check(dataset, ["nodes.csv", "areas.csv", "regions.csv", "coefficients.csv", "report.html"])
-    reading_notes = list(notes().messages)
-    with notes().leaving_to_summary() as in_summary:
-        result = compute(work)
-        result.warnings = [in_flags(notice) for notice in result.notices]
-        in_summary += result.warnings
-    text = result.summary(names=dataset.names)
-    summary = {
-        "seed": result.seed,
-        "settings": result.settings,
-        "reference": result.reference,
-        "summary": text,
-    }
+    result, reading_notes = compute_result(lambda: gf.analyze(data.graph, data, **settings), scheduler)
+    summary = record_of(result, dataset)
     with destination.writing(dataset, summary) as folder:
         nodes = result.nodes
-        write_csv(_with_members(with_index(result.areas, "area"), dataset), folder / "areas.csv")
+        write_csv(with_members(with_index(result.areas, "area"), dataset), folder / "areas.csv")
         if len(result.splits) == 1 and settings.get("order", 0) == 0:
             nodes = nodes.assign(region=result.splits[0].nodes["region"])
             write_csv(with_index(result.splits[0].regions, "region"), folder / "regions.csv")
@@ -143,24 +107,5 @@ def run_analysis(
         result.to_html(
             folder / "report.html", names=dataset.names, command=destination.command, notes=reading_notes
         )
-    click.echo(text)
+    click.echo(summary["summary"])
     return result
-
-
-def _with_members(areas: "pd.DataFrame", dataset: "Dataset") -> "pd.DataFrame":
-    """Spell out each area's list of nodes, by id and by name."""
-    spelled = areas.assign(nodes=[_one_cell(labels) for labels in areas["nodes"]])
-    if dataset.names is not None:
-        spelled["names"] = [
-            _one_cell([n for n in dataset.names.loc[labels] if n]) for labels in areas["nodes"]
-        ]
-    return spelled
-
-
-def _one_cell(labels: list[Any]) -> str:
-    # A spreadsheet's cell holds 32,767 characters. The column `area` of nodes.csv is always complete.
-    shown = [str(label) for label in labels[:_MOST_IDS_IN_A_CELL]]
-    while sum(map(len, shown)) > 30_000:
-        del shown[len(shown) // 2 :]
-    rest = len(labels) - len(shown)
-    return "; ".join(shown) + (f"; and {rest:,} more" if rest else "")

@@ -17,7 +17,7 @@ from graphfission.cli.columns import (
     without_zero_exposure,
 )
 from graphfission.cli.flag_checks import check_flags
-from graphfission.cli.options import FAMILY_FLAGS, Inputs
+from graphfission.cli.options import COUNT_FAMILIES, FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources, read_sources
 from graphfission.core.errors import warn
 from graphfission.core.labels import Labelling
@@ -25,7 +25,6 @@ from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import Graph
 from graphfission.noise.overdispersion import negative_binomial_size
 
-_COUNT_FAMILIES = ("poisson", "binomial", "negative-binomial")
 _SMALL_COUNT = 50
 
 
@@ -73,7 +72,7 @@ def load_dataset(inputs: Inputs) -> Dataset:
 
 def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     """Take the columns that the flags name."""
-    y = read_values(sources, inputs, whole=family in _COUNT_FAMILIES)
+    y = read_values(sources, inputs, whole=family in COUNT_FAMILIES)
     estimate_size = (inputs.size or "").lower() == "estimate"
     noise = {
         flag: number_or_column(sources, inputs, flag)

@@ -27,7 +27,7 @@ def demo(out: Path) -> None:
     """Simulate a day of taxi trips in a made-up city, analyse it, and compare with the known truth.
 
     A parade closes some streets, and a match draws a crowd. The input files go into DIR/input, and through
-    the same code as in `analyze`.
+    the same code as in `analyze`, and then `map`, which writes into DIR/map.
 
     \b
     Example:
@@ -37,18 +37,18 @@ def demo(out: Path) -> None:
     from graphfission.cli.dataset import load_dataset
     from graphfission.cli.demo_city import simulate_city
     from graphfission.cli.destination import Destination
+    from graphfission.cli.map import run_map
     from graphfission.cli.options import Inputs
     from graphfission.io import output
 
     output.check_destination(out, [output.SUMMARY], [], "graphfission analyze")
+    output.check_destination(out / "map", [output.SUMMARY], [], "graphfission map")
     city = simulate_city(_SEED)
     files = [out / "input" / "junctions.csv", out / "input" / "streets.csv"]
     with output.staged(out / "input", []) as folder:
         for table, file in zip((city.junctions, city.streets), files, strict=True):
             output.write_csv(table, folder / file.name)
-    flags = {**_INPUT_FLAGS, "reference": 1, "seed": _SEED, "out": out}
-    words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
-    command = shell_line(["graphfission", "analyze", *map(str, files), *words])
+    command = _command("analyze", files, out)
     click.echo(
         f"Simulated data: a day of taxi trips at {len(city.junctions):,} junctions of a made-up city.\n"
         f"A parade closes some streets and a match draws a crowd. Can we find where?\n\n$ {command}\n"
@@ -56,7 +56,20 @@ def demo(out: Path) -> None:
     dataset = load_dataset(Inputs.take_from({"nodes": files[0], "graph": files[1], **_INPUT_FLAGS}))
     result = run_analysis(dataset, Destination(out, files, command), reference=1.0, rng=_SEED, n_jobs=-1)
     click.echo("\n" + "\n".join(_against_truth(result.nodes, city.truth)))
-    click.echo(f"\nOpen {out / 'report.html'} to see the map.")
+
+    command = _command("map", files, out / "map")
+    click.echo(f"\nThen each junction's own ratio:\n\n$ {command}\n")
+    own = run_map(dataset, Destination(out / "map", files, command), reference=1.0, rng=_SEED, n_jobs=-1)
+    click.echo(f"{own.summary()}\n\nAgainst the truth:\n{_coverage(own.nodes, city.truth)}")
+    click.echo(
+        f"\nOpen {out / 'report.html'} to see the areas, and {out / 'map' / 'report.html'} for each junction."
+    )
+
+
+def _command(name: str, files: list[Path], out: Path) -> str:
+    flags = {**_INPUT_FLAGS, "reference": 1, "seed": _SEED, "out": out}
+    words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
+    return shell_line(["graphfission", name, *map(str, files), *words])
 
 
 def _against_truth(nodes: "pd.DataFrame", truth: "pd.Series") -> list[str]:
@@ -70,10 +83,16 @@ def _against_truth(nodes: "pd.DataFrame", truth: "pd.Series") -> list[str]:
             f"true ratio {truth[inside].mean():.2f}, median estimate {estimate:.2f}."
         )
     unchanged = verdict[truth == 1]
-    covered = truth.between(nodes["lower"], nodes["upper"])
     return [
         *lines,
         f"  Elsewhere: {(unchanged != 'unclear').sum():,} of {len(unchanged):,} junctions marked wrongly.",
-        f"  The 95% intervals hold the true ratio at {covered.sum():,} of {len(covered):,} junctions, and at "
-        f"{covered[truth != 1].sum()} of the {(truth != 1).sum()} that changed.",
+        _coverage(nodes, truth),
     ]
+
+
+def _coverage(nodes: "pd.DataFrame", truth: "pd.Series") -> str:
+    covered = truth.between(nodes["lower"][truth.index], nodes["upper"][truth.index])
+    return (
+        f"  The 95% intervals hold the true ratio at {covered.sum():,} of {len(covered):,} junctions, and at "
+        f"{covered[truth != 1].sum()} of the {(truth != 1).sum()} that changed."
+    )

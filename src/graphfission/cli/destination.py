@@ -16,6 +16,8 @@ from graphfission.cli.terminal import notes
 from graphfission.core.errors import InputError
 from graphfission.io import output
 
+_MOST_IDS_IN_A_CELL = 1000
+
 
 @dataclass
 class Destination:
@@ -80,6 +82,12 @@ class Destination:
         return [f"nodes.{self.geo or 'geojson'}"] if wanted else []
 
 
+def record_of(result: Any, dataset: Dataset) -> dict[str, Any]:
+    """What summary.json holds of a result with intervals."""
+    text = result.summary(names=dataset.names)
+    return {"seed": result.seed, "settings": result.settings, "reference": result.reference, "summary": text}
+
+
 def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:
     """Per-node columns, after the nodes' ids and names."""
     frame = columns.reset_index(drop=True)
@@ -92,3 +100,22 @@ def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:
 def with_index(frame: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame:
     """A table whose index has become its first column."""
     return frame.rename_axis(name).reset_index()
+
+
+def with_members(groups: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+    """Spell out each group's list of nodes, by id and by name."""
+    spelled = groups.assign(nodes=[_one_cell(labels) for labels in groups["nodes"]])
+    if dataset.names is not None:
+        spelled["names"] = [
+            _one_cell([n for n in dataset.names.loc[labels] if n]) for labels in groups["nodes"]
+        ]
+    return spelled
+
+
+def _one_cell(labels: list[Any]) -> str:
+    # A spreadsheet's cell holds 32,767 characters. nodes.csv always names every node's group.
+    shown = [str(label) for label in labels[:_MOST_IDS_IN_A_CELL]]
+    while sum(map(len, shown)) > 30_000:
+        del shown[len(shown) // 2 :]
+    rest = len(labels) - len(shown)
+    return "; ".join(shown) + (f"; and {rest:,} more" if rest else "")

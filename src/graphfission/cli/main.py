@@ -10,6 +10,7 @@ from graphfission import __version__
 from graphfission.cli.analyze import analyze
 from graphfission.cli.check import check
 from graphfission.cli.demo import demo
+from graphfission.cli.map import map_places
 from graphfission.cli.remedies import in_flags
 from graphfission.cli.smooth import smooth
 from graphfission.cli.snap import snap
@@ -45,7 +46,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="graphfission")
 def main() -> None:
-    """Find where the values on a graph really differ, with intervals that allow for the search.
+    """Map one value for each place, and find where the values really differ, with honest intervals.
 
     NODES is a table with one row for each node: CSV, xlsx, Parquet or a polygon file. GRAPH says which
     nodes are neighbours: an edge list, a neighbour file or polygons.
@@ -54,6 +55,8 @@ def main() -> None:
     Examples:
       graphfission demo
       graphfission check nodes.csv edges.csv --value cases --exposure expected
+      graphfission map counties.shp --id FIPS --value deaths \\
+          --family poisson --exposure births --per 1000 --out results
       graphfission analyze nodes.csv edges.csv --value cases \\
           --family poisson --exposure expected --out results
       graphfission smooth sensors.csv edges.csv --value speed --out smoothed
@@ -62,5 +65,5 @@ def main() -> None:
     """
 
 
-for _command in (analyze, check, demo, smooth, snap, split):
+for _command in (analyze, check, demo, map_places, smooth, snap, split):
     main.add_command(_command)

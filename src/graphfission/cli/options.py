@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 import math
+import re
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -21,6 +22,8 @@ FAMILY_FLAGS = {
     "gamma": ("shape",),
 }
 """Each family's flags, which are named as its arguments in Python."""
+
+COUNT_FAMILIES = ("poisson", "binomial", "negative-binomial")
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -78,6 +81,29 @@ class Finite(click.FloatRange):
 
     def _describe_range(self) -> str:
         return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+class Share(Finite):
+    def __init__(self) -> None:
+        super().__init__(0, 1, min_open=True, max_open=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str) and re.fullmatch(r"[1-9][0-9](\.[0-9]+)?%?", value):
+            self.fail(f"for {value.rstrip('%')}%, write {float(value.rstrip('%')) / 100:g}.", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+class Amount(Finite):
+    """A round number, which may be written with separators, as 100,000 or 1.000 is."""
+
+    def __init__(self) -> None:
+        super().__init__(0, min_open=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}([,. _']000)+", value):
+            value = re.sub("[^0-9]", "", value)
+        number = super().convert(value, param, ctx)
+        return int(number) if number.is_integer() else number
 
 
 def numbers_in(text: str, flag: str) -> list[float]:
@@ -185,6 +211,19 @@ order_option = click.option(
 
 jobs_option = click.option(
     "--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
+)
+
+
+level_option = click.option(
+    "--level", type=Share(), metavar="P", default=0.95, show_default=True, help="Confidence level."
+)
+
+reference_option = click.option(
+    "--reference", type=Finite(), metavar="X", help="Compare with X.  [default: all pooled]"
+)
+
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Do the work on the Dask cluster with this scheduler."
 )
 
 

@@ -71,7 +71,7 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
             f"as having no data: {list_some(without_row)}.",
         )
     if len(islands):
-        islands = islands[_sorting_order(ids[islands])]
+        islands = islands[sorting_order(ids[islands])]
         warn(
             "islands-added",
             f"The table has {counted(len(islands), 'id')} that no edge of the graph names: "
@@ -235,7 +235,7 @@ def _refuse_smaller_numbering(nodes: pd.Index, ids: pd.Index, only_ids: pd.Index
         )
 
 
-def _sorting_order(labels: pd.Index) -> IntArray:
+def sorting_order(labels: pd.Index) -> IntArray:
     """By value where all are numbers, so that text ids and integer ids sort alike."""
     if _are_integers(labels):
         return labels.argsort()

@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     FISSION = auto()
     SELECTOR = auto()
     CHECK = auto()
+    OWN_VALUES = auto()
 
 
 def resolve_seed(rng: RandomSource) -> int:

@@ -134,14 +134,20 @@ def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
         )
 
 
-def read_reference(reference: Any, data: NodeData) -> float:
+def read_reference(reference: Any, data: NodeData, per: float = 1.0) -> float:
     """The user's reference, or the pooled value of all the data."""
     if reference is None:
-        return pooled_value(data.family, data.y)
+        return per * pooled_value(data.family, data.y)
     value = finite_number("reference", reference)
     with np.errstate(all="ignore"):
-        if not np.isfinite(data.family.link(np.array(value))):
+        if not np.isfinite(data.family.link(np.array(value / per))):
             raise InputError(
                 f"The reference {value:g} is outside the range of a {data.family.wording.quantity}."
             )
     return value
+
+
+def is_at_bound(data: NodeData) -> bool:
+    """Whether there is no event at all, or no failure."""
+    with np.errstate(all="ignore"):
+        return not np.isfinite(data.family.link(np.array(pooled_value(data.family, data.y))))

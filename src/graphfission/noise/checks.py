@@ -46,14 +46,18 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
 
 
 def run_checks(data: NodeData) -> list[Notice]:
+    overdispersion = check_overdispersion(data)
+    return check_sd(data) if overdispersion is None else [overdispersion]
+
+
+def check_sd(data: NodeData) -> list[Notice]:
     if data.family.needs_sd and data.has_data.sum() < _FEWEST_FOR_SD:
         text = (
             f"The sd is estimated from fewer than {_FEWEST_FOR_SD} values, so the intervals may be too short."
         )
         return [Notice("sd-from-few", text, "Give the sd, if you know it.")]
-    check = check_uneven_noise if _has_one_sd(data) else check_overdispersion
-    finding = check(data)
-    return [] if finding is None else [finding]
+    uneven = check_uneven_noise(data) if _has_one_sd(data) else None
+    return [] if uneven is None else [uneven]
 
 
 def _has_one_sd(data: NodeData) -> bool:

@@ -31,10 +31,7 @@ class Colours:
             held.setdefault(layer.colouring, []).append(
                 (self.description.values[layer.name], layer.share_held)
             )
-        return {
-            colouring: Scale.for_colours(transform_for(colouring), colouring.centre, layers)
-            for colouring, layers in held.items()
-        }
+        return {colouring: _scale_for(colouring, layers) for colouring, layers in held.items()}
 
     @property
     def has_data(self) -> BoolArray:
@@ -60,3 +57,10 @@ class Colours:
         if name != VERDICT_LAYER:
             return self.layers[name].title
         return f"Against the {self.colouring(name).centre_name} of {self.scale(name).reference_label()}"
+
+
+def _scale_for(colouring: Colouring, layers: list[tuple[FloatArray, float]]) -> Scale:
+    transform, centre, reach = transform_for(colouring), colouring.centre, colouring.reach
+    if reach is None:
+        return Scale.for_colours(transform, centre, layers)
+    return Scale(transform, float(transform(centre)) - reach, float(transform(centre)) + reach, centre)

@@ -9,16 +9,20 @@ import pandas as pd
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.graph.graph import Graph
 
-Style = Literal["number", "count", "share", "p-value"]
+Style = Literal["number", "count", "share", "chance", "p-value"]
 
 
 @dataclass(frozen=True)
 class Colouring:
-    """Layers with one colouring share a scale, so that a colour means the same in each."""
+    """Layers with one colouring share a scale, so that a colour means the same in each.
+
+    It spans the values, unless ``reach`` fixes how far it runs each way from the centre.
+    """
 
     scale: Literal["linear", "log", "log-odds"]
     centre: float
     centre_name: str
+    reach: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class CardLine(NamedTuple):
     names: tuple[str, ...]
     beside: tuple[str, ...] = ()
     if_missing: str | None = None
+    style: Style = "number"
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,19 @@ def reference_name(words: Wording, *, is_pooled: bool) -> str:
     return f"{'overall' if is_pooled else 'reference'} {words.quantity}"
 
 
-def estimate_layers(words: Wording, reference: float, level: float | None, *, is_pooled: bool) -> list[Layer]:
+def estimate_layers(
+    words: Wording, reference: float, level: float | None, *, is_pooled: bool, suffix: str = ""
+) -> list[Layer]:
     """Of the values ``observed`` and ``estimate``, and with a level, of ``lower`` and ``upper``."""
     colouring = Colouring(words.scale, reference, reference_name(words, is_pooled=is_pooled))
     observed = words.observed or ("value" if words.quantity == "mean" else words.quantity)
     layers = [
-        Layer("observed", "Observed", f"Observed {observed}", colouring, share_held=0.6),
-        Layer("estimate", "Estimate", f"Estimated {words.quantity}", colouring),
+        Layer("observed", "Observed", f"Observed {observed}{suffix}", colouring, share_held=0.6),
+        Layer("estimate", "Estimate", f"Estimated {words.quantity}{suffix}", colouring),
     ]
     if level is None:
         return layers
-    limit = f"{percent(level)} limit of the {words.quantity}"
+    limit = f"{percent(level)} limit of the {words.quantity}{suffix}"
     return [
         *layers,
         Layer("lower", "Lower limit", f"Lower {limit}", colouring, share_held=0.9),

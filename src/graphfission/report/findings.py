@@ -20,7 +20,9 @@ def name_members(members: list[Any], names: pd.Series | None) -> str:
 
 
 def spell(value: float, style: Style) -> str:
-    if style == "share":
+    if style == "chance" and not 0.01 <= value <= 0.99:  # No estimated chance is a certainty.
+        return "< 1%" if value < 0.5 else "> 99%"
+    if style in ("share", "chance"):
         return f"{value:.0%}"
     if style == "p-value":
         return f"{value:.2g}"

@@ -21,3 +21,7 @@ def members_of(groups: IntArray, n_groups: int, data: NodeData) -> pd.Series:
     bounds = np.searchsorted(groups[order], np.arange(n_groups + 1)).tolist()
     labels = data.graph.nodes[order].tolist()
     return pd.Series([labels[bounds[group] : bounds[group + 1]] for group in range(n_groups)], dtype=object)
+
+
+def covariate_index(data: NodeData) -> pd.Index:
+    return pd.Index([], name="covariate") if data.covariates is None else data.covariates.names

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import counted
 from graphfission.core.formats import numbers
 from graphfission.data.node_data import NodeData
+from graphfission.families.hook_types import Wording
 from graphfission.report.estimates import reference_name
 
 
-def against_reference(data: NodeData, reference: float, *, is_pooled: bool) -> str:
+def against_reference(words: Wording, reference: float, observed: FloatArray, *, is_pooled: bool) -> str:
     """``the overall rate of 1.00``, with the digits that tell it from the data around it."""
-    nearby = reference + min(float(np.nanstd(data.observed)), abs(reference) / 2)
-    return (
-        f"the {reference_name(data.family.wording, is_pooled=is_pooled)} of {numbers(reference, nearby)[0]}"
-    )
+    nearby = reference + min(float(np.nanstd(observed)), abs(reference) / 2)
+    return f"the {reference_name(words, is_pooled=is_pooled)} of {numbers(reference, nearby)[0]}"
 
 
 def tally(findings: pd.DataFrame, noun: str, reference: str) -> str:
@@ -33,15 +33,17 @@ def tally(findings: pd.DataFrame, noun: str, reference: str) -> str:
     return sentence[0].upper() + sentence[1:]
 
 
-def describe_run(data: NodeData, estimated_sd: float | None, effort: str, seed: int) -> str:
+def describe_run(
+    data: NodeData, estimated_sd: float | None, *details: str, relation: str = "per unit of"
+) -> str:
     missing = int(np.count_nonzero(~data.has_data))
     gaps = f" ({missing:,} without data)" if missing else ""
     name = "" if data.labelling.name is None else f" of {data.labelling.name!r}"
     if name and data.labelling.per is not None:
-        name += f" per unit of {data.labelling.per!r}"
+        name += f" {relation} {data.labelling.per!r}"
     noise = "" if estimated_sd is None else f" with an estimated sd of {numbers(estimated_sd)[0]}"
     return (
         f"Analysis{name} on {counted(data.graph.n_nodes, 'node')}{gaps} and "
-        f"{counted(data.graph.n_edges, 'edge')}: {data.family.wording.law} noise{noise}, {effort}, seed "
-        f"{seed}."
+        f"{counted(data.graph.n_edges, 'edge')}: {data.family.wording.law} noise{noise}, "
+        f"{', '.join(details)}."
     )

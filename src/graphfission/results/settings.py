@@ -3,10 +3,13 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, Protocol
 
+from graphfission.core.errors import refusal
 from graphfission.core.formats import numbers
+from graphfission.core.options import positive_number, proportion
 from graphfission.core.version import VERSION
-from graphfission.data.node_data import read_reference
+from graphfission.data.node_data import NodeData, read_reference
 from graphfission.inference.splitter import Splitter
+from graphfission.noise.sd import inference_sd
 
 
 class Settings(Protocol):
@@ -57,6 +60,42 @@ class SplitSettings:
         noise = splitter.noise if isinstance(splitter.noise, str) else list(map(float, splitter.noise))
         return replace(
             settings, noise=noise, added_sd=splitter.added_sd, estimated_sd=splitter.bracket.central
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeSettings:
+    """``reference`` is in the units of the estimates, which are for ``per`` units of exposure."""
+
+    family: str
+    covariates: list[str]
+    level: float
+    reference: float
+    reference_is_pooled: bool
+    per: float
+    estimated_sd: float | None
+    model: str | None
+    seed: int
+    version: str = VERSION
+
+    @classmethod
+    def of(
+        cls, data: NodeData, level: Any, reference: Any, per: Any, model: Any, seed: int
+    ) -> "NodeSettings":
+        level, per = proportion("level", level), positive_number("per", per)
+        if per != 1 and not data.family.is_count:
+            text = f"A rate per {per:,.10g} needs counts, and the family is {data.family.wording.law}."
+            raise refusal("per-without-counts", text, "Give the counts with their family, or leave out per.")
+        return cls(
+            family=data.family.wording.law,
+            covariates=data.covariate_names,
+            level=level,
+            reference=read_reference(reference, data, per),
+            reference_is_pooled=reference is None,
+            per=per,
+            estimated_sd=inference_sd(data, 0) if data.family.needs_sd else None,
+            model=None if model is None else getattr(model, "__name__", None) or repr(model),
+            seed=seed,
         )
 
 

@@ -18,6 +18,7 @@ from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Coefficients, Column, Curves, Description, Findings, Verdicts
 from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
 from graphfission.results.base import Result
+from graphfission.results.groups import covariate_index
 from graphfission.results.sentences import against_reference, describe_run
 from graphfission.results.settings import SplitSettings, shown_settings
 from graphfission.trend.region_span import RegionSpan
@@ -49,13 +50,10 @@ class SplitResult(Result):
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """By covariate: estimate, lower, upper. They are on the link scale, adjusted for the basis."""
-        names = (
-            pd.Index([], name="covariate") if self._data.covariates is None else self._data.covariates.names
-        )
         by_split = np.array([split.coefficients for split in self._splits])
         with np.errstate(invalid="ignore"):
             means = np.nansum(by_split, axis=0) / np.sum(~np.isnan(by_split), axis=0)
-        return pd.DataFrame(Intervals(*means)._asdict(), index=names)
+        return pd.DataFrame(Intervals(*means)._asdict(), index=covariate_index(self._data))
 
     def contrast(self, nodes_a: Any, nodes_b: Any) -> pd.Series:
         """Compare the pooled values of two sets of nodes: ``estimate``, ``lower`` and ``upper``.
@@ -101,7 +99,9 @@ class SplitResult(Result):
             weights=data.pooling_weights,
             subject=data.labelling.name,
             headline=self._headline(),
-            run=describe_run(data, settings.estimated_sd, counted(len(self._splits), "split"), self.seed),
+            run=describe_run(
+                data, settings.estimated_sd, counted(len(self._splits), "split"), f"seed {self.seed}"
+            ),
             warnings=self.warnings,
             notes=self._coverage_notes(),
             level=self.level,
@@ -138,7 +138,8 @@ class SplitResult(Result):
         return Findings(table, noun, words.quantity, title, caption, [strength])
 
     def _against_reference(self) -> str:
-        return against_reference(self._data, self.reference, is_pooled=self._settings.reference_is_pooled)
+        data, is_pooled = self._data, self._settings.reference_is_pooled
+        return against_reference(data.family.wording, self.reference, data.observed, is_pooled=is_pooled)
 
     def _node_table(self, intervals: Intervals, **more: Any) -> pd.DataFrame:
         observed = self._data.observed

@@ -1,18 +1,16 @@
 """Cross-validation by thinning, for any estimator or function."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.model_selection import ParameterGrid
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, warn
-from graphfission.core.labels import refuse_nodes
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
@@ -23,6 +21,7 @@ from graphfission.noise.sd import tuning_sd
 from graphfission.selection.estimate_noise import with_tuning_sd
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable
+from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
 from graphfission.thinning import Part, fold_parts, users_copy
 
 Score = Callable[[Any, Any, Family], float]
@@ -149,7 +148,7 @@ class GraphSearchCV(BaseEstimator):
             )
         )
         self.best_params_, self.best_error_, self.seed_ = candidates[best], float(errors[best].mean()), seed
-        self.best_estimator_ = trial.fit(self.best_params_, Part(trial.data.y, trial.data.family))
+        self.best_estimator_ = trial.model.fit(self.best_params_, Part(trial.data.y, trial.data.family))
         self.fitted_ = self.best_estimator_.fitted_
         return self
 
@@ -159,23 +158,11 @@ class GraphSearchCV(BaseEstimator):
         return self.best_estimator_.basis_
 
 
-class _FunctionModel:
-    """A function in the shape of an estimator."""
-
-    def __init__(self, function: Callable[..., Any], params: dict[str, Any]) -> None:
-        self.function = function
-        self.params = params
-
-    def fit(self, graph: Graph, y: Any, family: Family, **keywords: Any) -> Self:
-        self.fitted_ = self.function(graph, y, family, **self.params, **keywords)
-        return self
-
-
 @dataclass(frozen=True)
 class _Trial:
     """What every task shares. All the noise is drawn here, before any is dispatched."""
 
-    model: Any
+    model: UsersModel
     data: NodeData
     pairs: list[tuple[Part, Part]]
     score: Score | None
@@ -192,36 +179,20 @@ class _Trial:
         n_folds: int,
         seed: int,
     ) -> "_Trial":
-        if isinstance(model, type) or not (hasattr(model, "fit") or callable(model)):
-            raise InputError(
-                f"The model must be an object with fit(graph, y, family), or a function: not {model!r}."
-            )
+        check_model(model)
         if score is not None and not callable(score):
             raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
         data = _with_sd_by_column(read_data(graph, y, family, covariates, several_columns=True))
         pairs = fold_parts(Part(data.y, data.family), n_folds, seed)
         scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
-        return cls(model, data, scored, score)
-
-    def fit(self, params: dict[str, Any], part: Part) -> Any:
-        estimator = _configured(self.model, params)
-        estimator.fit(
-            self.data.graph, *users_copy(part, self.data.labelling), **self.data.covariates_keyword()
-        )
-        if getattr(estimator, "fitted_", None) is None:
-            raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")
-        return estimator
+        return cls(UsersModel(model, data), data, scored, score)
 
     def error(self, task: tuple[dict[str, Any], int]) -> float:
         params, fold = task
         train, test = self.pairs[fold]
-        nodes = self.data.graph.nodes
-        fitted = self.data.labelling.read(self.fit(params, train).fitted_, "The model's fit", test.y.shape)
-        refuse_nodes(
-            ~np.isfinite(fitted) & test.family.has_data(test.y), nodes, "The model's fit is not finite"
-        )
+        fitted = self.model.fitted(params, train, needed=test.family.has_data(test.y))
         if self.score is None:
-            _refuse_other_scale(fitted, test.family)
+            refuse_other_scale(fitted, test.family)
             error = mean_deviance(test, fitted)
         else:
             held_out = users_copy(test, self.data.labelling)
@@ -235,29 +206,6 @@ class _Trial:
             return self.error(task), None
         except Exception as failure:
             return np.nan, f"{type(failure).__name__}: {failure}"
-
-
-def _refuse_other_scale(fitted: FloatArray, family: Family) -> None:
-    """A few values out of range are scored as if clipped. Most of them mean counts, or logits."""
-    with np.errstate(all="ignore"):
-        lowest, highest = family.inverse_link(np.array([-np.inf, np.inf]))
-    if np.mean((fitted < lowest - 1e-9) | (fitted > highest + 1e-9)) > 0.5:
-        raise InputError(
-            f"The model's fit must be the {family.wording.quantity}, but is mostly outside its range."
-        )
-
-
-def _configured(model: Any, params: dict[str, Any]) -> Any:
-    if not hasattr(model, "fit"):
-        return _FunctionModel(model, params)
-    if hasattr(model, "get_params"):
-        return clone(model).set_params(**clone(params, safe=False))
-    estimator = copy.deepcopy(model)
-    for name, value in params.items():
-        if not hasattr(estimator, name):
-            raise InputError(f"{type(model).__name__} has no attribute {name!r} to tune.")
-        setattr(estimator, name, value)
-    return estimator
 
 
 def _with_sd_by_column(data: NodeData) -> NodeData:

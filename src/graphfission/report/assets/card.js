@@ -19,6 +19,11 @@ function spellNumbers(...values) {
   });
 }
 
+const STYLES = {
+  count: (value) => (Number.isInteger(value) ? withCommas(value) : spellNumbers(value)[0]),
+  chance: (value) => (value < 0.01 ? "< 1%" : value > 0.99 ? "> 99%" : `${Math.round(100 * value)}%`),
+};
+
 function titleOf(data, mark) {
   if (!data.ids) return [`Mean of ${withCommas(data.counts[mark])} node${data.counts[mark] > 1 ? "s" : ""}`];
   return data.names?.[mark] ? [data.names[mark], `id ${data.ids[mark]}`] : [data.ids[mark]];
@@ -33,9 +38,10 @@ function verdictLine({ noun, sides, groups, labels, support }, mark) {
 }
 
 // A line's term and text, or nothing. `CardLine` in description.py says what the fields mean.
-function cardLine({ label, names, beside, if_missing: ifMissing }, values, mark) {
+function cardLine({ label, names, beside, if_missing: ifMissing, style }, values, mark) {
   const numbers = [...names, ...beside].map((name) => values[name][mark]);
   if (Number.isNaN(numbers[0])) return ifMissing ? [[label, ifMissing]] : [];
+  if (style in STYLES) return [[label, STYLES[style](numbers[0])]];
   const spelled = spellNumbers(...numbers).slice(0, names.length);
   return [[label, spelled.join(" to ")]];
 }

@@ -1,0 +1,92 @@
+"""``graphfission map``: each place's own value."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from graphfission.cli import options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from graphfission.cli.dataset import Dataset
+    from graphfission.cli.destination import Destination
+
+
+@click.command("map", short_help="Estimate each place's own value, with an interval.")
+@options.data_options()
+@options.out_option
+@click.option(
+    "--per",
+    type=options.Amount(),
+    metavar="N",
+    help="For counts: give rates per N of the exposure, such as 100000.",
+)
+@options.level_option
+@options.reference_option
+@options.seed_option
+@options.jobs_option
+@options.scheduler_option
+@options.drawing_options
+@options.reading_options
+def map_places(
+    out: Path, geo: str | None, per: float | None, seed: int, jobs: int | None, **settings: Any
+) -> None:
+    """Estimate each place's own value, with an interval.
+
+    Prints a summary, and writes nodes.csv, summary.json and report.html. GRAPH may be left out where NODES
+    holds polygons, or with --neighbors. With --per, give --reference in the same units.
+
+    \b
+    Examples:
+      graphfission map counties.shp --id FIPS --value deaths \\
+          --family poisson --exposure births --per 1000 --out results
+      graphfission map nodes.csv edges.csv --value income --sd income_se --out results
+    """
+    from graphfission.cli.dataset import load_dataset
+    from graphfission.cli.destination import Destination
+
+    inputs = options.Inputs.take_from(settings)
+    destination = Destination.of_command(out, inputs, geo)
+    dataset = load_dataset(inputs)
+    result = run_map(dataset, destination, per=per or 1, rng=seed, n_jobs=jobs or -1, **settings)
+    click.echo(result.summary(names=dataset.names))
+
+
+def run_map(
+    dataset: "Dataset", destination: "Destination", *, scheduler: str | None = None, **settings: Any
+) -> Any:
+    """Run ``graphfission.estimate_nodes`` with these settings, and write its files."""
+    import graphfission as gf
+    from graphfission.cli.computing import compute_result
+    from graphfission.cli.destination import record_of, with_index
+    from graphfission.io.output import write_csv
+
+    data = dataset.checked()
+    destination.check(dataset, ["nodes.csv", "coefficients.csv", "report.html"])
+    result, reading_notes = compute_result(lambda: gf.estimate_nodes(data.graph, data, **settings), scheduler)
+    with destination.writing(dataset, record_of(result, dataset)) as folder:
+        destination.write_nodes(dataset, _with_inputs(result.nodes, dataset), folder)
+        if dataset.covariates is not None:
+            write_csv(with_index(result.coefficients, "covariate"), folder / "coefficients.csv")
+        result.to_html(
+            folder / "report.html", names=dataset.names, command=destination.command, notes=reading_notes
+        )
+    return result
+
+
+def _with_inputs(nodes: "pd.DataFrame", dataset: "Dataset") -> "pd.DataFrame":
+    """The table of an atlas starts with the count and what it is out of, or with the standard error."""
+    import pandas as pd
+
+    columns = {"count": dataset.y} if dataset.family_name in options.COUNT_FAMILIES else {}
+    columns |= {role: dataset.noise[role] for role in ("exposure", "trials", "sd") if role in dataset.noise}
+    taken, table = {"id", "name", "geometry", "fid", *nodes}, pd.DataFrame(index=nodes.index)
+    for role, column in columns.items():
+        name = str(getattr(column, "name", role))
+        # GeoPackage takes names that differ only in case for the same.
+        name = f"{name}_{role}" if name.casefold() in taken else name
+        table[name] = column
+        taken.add(name.casefold())
+    return pd.concat([table, nodes], axis=1)

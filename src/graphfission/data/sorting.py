@@ -1,0 +1,55 @@
+"""The data in the order of their sorted ids, so that no result depends on the order of an edge list."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphfission.core.arguments import per_pair_arguments
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import InputError
+from graphfission.core.joining import sorting_order
+from graphfission.core.labels import Labelling
+from graphfission.data.binding import at_nodes
+from graphfission.data.node_data import NodeData
+from graphfission.families.base import Family, pooled_value
+from graphfission.graph.graph import renumbered
+
+
+@dataclass(frozen=True)
+class SortedData:
+    """``place`` gives each of the user's nodes its position in ``data``, whose nodes are numbered."""
+
+    data: NodeData
+    place: IntArray
+
+    @classmethod
+    def of(cls, data: NodeData, purpose: str) -> "SortedData":
+        if per_pair_arguments(data.family):
+            raise InputError(
+                f"{purpose} needs noise that is independent between nodes, so it takes no cov. Use analyze, "
+                "or give each node's sd if the correlation is weak."
+            )
+        order = sorting_order(data.graph.nodes)
+        place = np.argsort(order)
+        family = at_nodes(data.family, order)
+        _check_travels_with_nodes(data, family, order)
+        covariates = data.covariates and replace(
+            data.covariates, standardised=data.covariates.standardised[order]
+        )
+        graph = renumbered(data.graph, place)
+        return cls(NodeData(graph, data.y[order], family, Labelling(graph.nodes), covariates), place)
+
+
+def _check_travels_with_nodes(data: NodeData, moved: Family, order: IntArray) -> None:
+    """An array that a user's family does not list would stay behind, and be read at the wrong nodes."""
+    with np.errstate(all="ignore"):
+        eta = np.full(
+            len(order),
+            np.nan_to_num(data.family.link(np.array(pooled_value(data.family, data.y))), posinf=0, neginf=0),
+        )
+        before, after = data.family.curvature(data.y, eta)[order], moved.curvature(data.y[order], eta)
+    if not np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True):
+        raise InputError(
+            f"{type(moved).__name__} uses a value for each node that it does not name in per_node. Keep that "
+            "array as an attribute, and list it there."
+        )

@@ -1,0 +1,55 @@
+"""A ladder of untuned fits to one training part, from a constant to many small regions."""
+
+import numpy as np
+
+from graphfission.core.arrays import FloatArray, sum_by
+from graphfission.graph.graph import Graph, components_over
+from graphfission.own_values.likelihood import Likelihood
+from graphfission.own_values.smoother import Smoother
+from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
+from graphfission.trend.solver_cache import cut_graph
+
+_SMOOTH_LAMS = (256, 64, 16, 4, 1, 0.25)
+_SHARP_LAMS = (2.8, 2, 1.4, 1, 0.7, 0.5)
+
+_SMOOTH = range(1, 1 + len(_SMOOTH_LAMS))
+_SHARP = range(_SMOOTH.stop, _SMOOTH.stop + 2 * len(_SHARP_LAMS))
+N_RUNGS = _SHARP.stop
+BLENDS = [(rung, rung) for rung in range(N_RUNGS)] + [(a, b) for a in _SMOOTH for b in _SHARP[::2]]
+"""The pairs of rungs whose mean is a candidate: each by itself, and smooth ones with sharp ones."""
+
+
+def climb_ladder(smoother: Smoother, training: Likelihood, base: FloatArray) -> FloatArray:
+    """Each rung's departure from ``base``: a constant, smooth fits, regions, and those regions refitted.
+
+    All are least-squares fits to the residuals on the scale of the mean. For counts that is exact at
+    order 0, and it serves any family. Single precision halves the memory that all parts' ladders take.
+    """
+    graph = smoother.graph
+    weights, pull = training.information(base), -training.gradient(base)
+    typical = max(float(weights.sum()), 1e-300) / max(int(np.count_nonzero(weights)), 1)
+    unit = typical / max(2 * graph.n_edges / graph.n_nodes, 1)
+    constant = pull.sum() / (weights.sum() or 1.0)
+    pull = pull - constant * weights
+
+    # The floor holds a component without data at the constant.
+    smooth = [smoother.factor(weights + 1e-9 * typical, lam * unit).solve(pull) for lam in _SMOOTH_LAMS]
+    residuals = np.divide(pull, weights, out=np.zeros(len(pull)), where=weights > 0)
+    path = FusedLassoPath(cut_graph(graph), residuals, weights)
+    sharp = [path.solve(lam * np.sqrt(unit) / smoother.edge_unit) for lam in _SHARP_LAMS]
+    # Two events' worth of the penalised fit keep a region without events from a rate of zero.
+    prior_weight = 2.0 if training.family.is_count else 1e-9 * typical
+    refitted = [_refit(graph, fit, weights, pull, prior_weight) for fit in sharp]
+    rungs = [np.zeros(len(pull)), *smooth, *sharp, *refitted]
+    if not training.is_bounded:
+        return np.array([constant + rung for rung in rungs], dtype=np.float32)
+    mean, slope = training.fitted(base), (training.fitted(base + 1e-4) - training.fitted(base - 1e-4)) / 2e-4
+    departures = (training.inside_range(mean + slope * (constant + rung), base) - base for rung in rungs)
+    return np.array([departure.astype(np.float32) for departure in departures])
+
+
+def _refit(
+    graph: Graph, fit: FloatArray, weights: FloatArray, pull: FloatArray, prior_weight: float
+) -> FloatArray:
+    regions = components_over(graph, fit[graph.edges[:, 0]] == fit[graph.edges[:, 1]])
+    return fit + (sum_by(regions, pull - weights * fit) / (sum_by(regions, weights) + prior_weight))[regions]

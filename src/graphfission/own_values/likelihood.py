@@ -1,0 +1,109 @@
+"""One data set's likelihood at each node, on the link scale."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.families.base import Family
+
+_MOST_STEPS = 100
+_SETTLED = 1e-7  # In posterior sds.
+
+
+class Normal(NamedTuple):
+    """A normal law for each node's departure."""
+
+    centre: FloatArray
+    variance: FloatArray
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Its argument is each node's departure from one ``level``. Without data, all is zero."""
+
+    y: FloatArray
+    family: Family
+    level: float
+
+    @cached_property
+    def has_data(self) -> BoolArray:
+        return self.family.has_data(self.y)
+
+    @cached_property
+    def _scale(self) -> float:
+        return self.family.loss_multiple(self.y)
+
+    @cached_property
+    def value_range(self) -> FloatArray:
+        """The least and the greatest that a fit can be."""
+        return self.fitted(np.array([-np.inf, np.inf]))
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether fits have a bound, as rates do. The link scale is then one of ratios, and has no units."""
+        return bool(np.isfinite(self.value_range).any())
+
+    def inside_range(self, fitted: FloatArray, base: FloatArray) -> FloatArray:
+        """The departure of a fit, kept off its bounds by what the data around ``base`` can resolve."""
+        if not self.is_bounded:
+            return self.departure_of(fitted)
+        mean, (lowest, highest) = self.fitted(base), self.value_range
+        reach = 1 - (1 / (20 + 2 * self.information(base)) if self.family.is_count else 1e-9)
+        return self.departure_of(
+            np.clip(fitted, mean + reach * (lowest - mean), mean + reach * (highest - mean))
+        )
+
+    def loss(self, departure: FloatArray) -> FloatArray:
+        """The negative log-likelihood, up to a constant."""
+        return self._evaluate(self.family.loss, departure)
+
+    def gradient(self, departure: FloatArray) -> FloatArray:
+        return self._evaluate(self.family.gradient, departure)
+
+    def curvature(self, departure: FloatArray) -> FloatArray:
+        return self._evaluate(self.family.curvature, departure)
+
+    def information(self, departure: FloatArray) -> FloatArray:
+        return self._evaluate(self.family.expected_curvature, departure)
+
+    def fitted(self, departure: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return self.family.inverse_link(self.level + departure)
+
+    def departure_of(self, fitted: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return self.family.link(fitted) - self.level
+
+    @cached_property
+    def own_best(self) -> FloatArray:
+        """Each node's departure by its own data. It is infinite for a zero count, and NaN without data."""
+        return self.departure_of(self.family.raw_estimate(self.y))
+
+    def mode_under(self, prior: Normal) -> FloatArray:
+        """Each node's posterior mode, by Newton's method inside a bracket."""
+        centre, variance = prior
+        is_finite = np.isfinite(self.own_best)
+        far = np.where(is_finite, self.own_best, centre - variance * self.gradient(centre))
+        low, high = np.minimum(centre, far), np.maximum(centre, far)
+        trust = np.where(is_finite, self.curvature(far), 0.0) * variance
+        mode = centre + (far - centre) * trust / (1 + trust)
+        for _ in range(_MOST_STEPS):
+            slope = self.gradient(mode) + (mode - centre) / variance
+            precision = self.curvature(mode) + 1 / variance
+            low, high = np.where(slope < 0, mode, low), np.where(slope > 0, mode, high)
+            with np.errstate(invalid="ignore"):
+                proposed = mode - slope / precision
+            before, mode = mode, np.where((low <= proposed) & (proposed <= high), proposed, (low + high) / 2)
+            if np.max(np.abs(mode - before) * np.sqrt(precision)) < _SETTLED:
+                break
+        return mode
+
+    def _evaluate(
+        self, function: Callable[[FloatArray, FloatArray], FloatArray], departure: FloatArray
+    ) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return np.where(self.has_data, function(self.y, self.level + departure) / self._scale, 0.0)

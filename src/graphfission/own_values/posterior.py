@@ -1,0 +1,109 @@
+"""Each node's posterior: a mixture of normal priors on the link scale, times its own likelihood."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import special
+
+from graphfission.core.arrays import FloatArray
+from graphfission.families.roots import increasing_root
+from graphfission.own_values.likelihood import Likelihood, Normal
+from graphfission.own_values.priors import Prior
+
+_ABSCISSAS, _QUADRATURE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_NEAR_MODE = 0.05  # In sds. Nearer than this, the tail's correction is taken at its limit.
+
+
+class _Component:
+    """The posterior under one normal prior, which is log-concave."""
+
+    def __init__(self, likelihood: Likelihood, prior: Normal) -> None:
+        self._prior = prior
+        self.mode = mode = likelihood.mode_under(prior)
+        self.sd = (likelihood.curvature(mode) + 1 / prior.variance) ** -0.5
+        self._least = likelihood.loss(mode) + self._penalty(mode)
+        bend = likelihood.curvature(mode + 0.01 * self.sd) - likelihood.curvature(mode - 0.01 * self.sd)
+        self._skew = bend / 0.02 * self.sd**2 / 6
+
+        mass, total, moved = np.zeros((3, len(mode)))
+        for abscissa, weight in zip(_ABSCISSAS, _QUADRATURE_WEIGHTS, strict=True):
+            at = mode + abscissa * self.sd
+            density = weight * np.exp(abscissa**2 / 2 - self._excess(at, likelihood.loss(at)))
+            mass += density
+            moved += density * (at - prior.centre)
+            total += density * likelihood.fitted(at)
+        self.mean = total / mass
+        # The slope of the log evidence in the prior's centre, and about how fast it falls.
+        self.pull = moved / mass / prior.variance
+        self.stiffness = (1 - self.sd**2 / prior.variance) / prior.variance
+        self.log_evidence = np.log(mass * self.sd / np.sqrt(prior.variance)) - self._least
+
+    def normal_score(self, at: FloatArray, loss: FloatArray, gradient: FloatArray) -> FloatArray:
+        """``Φ⁻¹`` of the probability below ``at``: Barndorff-Nielsen's modified signed root."""
+        root = np.sign(at - self.mode) * np.sqrt(2 * self._excess(at, loss))
+        slope = (gradient + (at - self._prior.centre) / self._prior.variance) * self.sd
+        with np.errstate(all="ignore"):
+            correction = np.log(slope / root) / root
+        return root + np.where((np.abs(root) > _NEAR_MODE) & np.isfinite(correction), correction, self._skew)
+
+    def _penalty(self, at: FloatArray) -> FloatArray:
+        return (at - self._prior.centre) ** 2 / (2 * self._prior.variance)
+
+    def _excess(self, at: FloatArray, loss: FloatArray) -> FloatArray:
+        return np.maximum(np.nan_to_num(loss + self._penalty(at) - self._least, nan=np.inf), 0.0)
+
+
+class Posterior:
+    """The mean of the posteriors under several priors, each with a weight by node."""
+
+    def __init__(self, likelihood: Likelihood, priors: Sequence[tuple[FloatArray, Prior]]) -> None:
+        self._likelihood = likelihood
+        self._components: list[_Component] = []
+        weights = []
+        for weight, prior in priors:
+            components, shares = _update(likelihood, prior)
+            weights.append(weight * shares)
+            self._components += components
+        self._weights = np.vstack(weights)
+
+    def mean(self) -> FloatArray:
+        """On the scale of a fit."""
+        return self._average([component.mean for component in self._components])
+
+    def below(self, departure: FloatArray) -> FloatArray:
+        loss, gradient = self._likelihood.loss(departure), self._likelihood.gradient(departure)
+        scores = (component.normal_score(departure, loss, gradient) for component in self._components)
+        return self._average(map(special.ndtr, scores))
+
+    def quantile(self, probability: float) -> FloatArray:
+        """As a departure. On the scale of normal scores the search is nearly linear."""
+        centre = self._average(component.mode for component in self._components)
+        sd = self._average(component.sd for component in self._components)
+        score = special.ndtri(probability)
+
+        def excess(standard: FloatArray) -> FloatArray:
+            return special.ndtri(np.clip(self.below(centre + sd * standard), 1e-15, 1 - 1e-15)) - score
+
+        return centre + sd * increasing_root(excess, np.full(len(sd), score), tolerance=1e-7)
+
+    def _average(self, by_component: Iterable[FloatArray]) -> FloatArray:
+        total = np.zeros(self._weights.shape[1])
+        for weights, values in zip(self._weights, by_component, strict=True):
+            total += np.where(weights > 0, weights * values, 0.0)
+        return total
+
+
+def _update(likelihood: Likelihood, prior: Prior) -> tuple[list[_Component], FloatArray]:
+    """The posterior under each law of the prior, and that law's share of it at each node."""
+    components = [_Component(likelihood, law) for law in prior.laws]
+    logs = np.log(prior.shares)[:, None] + [component.log_evidence for component in components]
+    return components, special.softmax(logs, axis=0)
+
+
+def recentred(likelihood: Likelihood, prior: Prior) -> Prior:
+    """Moved by a Newton step to its likeliest level, at which Poisson estimates add up to the total."""
+    components, shares = _update(likelihood, prior)
+    pull = np.sum(shares * [component.pull for component in components], where=likelihood.has_data)
+    stiffness = np.sum(shares * [component.stiffness for component in components], where=likelihood.has_data)
+    step = pull / stiffness if stiffness > 0 else 0.0
+    return prior._replace(laws=[law._replace(centre=law.centre + step) for law in prior.laws])

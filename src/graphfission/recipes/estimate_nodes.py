@@ -1,0 +1,141 @@
+"""Each node's own value, with an interval."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import list_some, warn_of
+from graphfission.core.intervals import Intervals
+from graphfission.core.notices import Notice
+from graphfission.core.parallel import one_blas_thread
+from graphfission.core.seeding import RandomSource, resolve_seed
+from graphfission.data.binding import at_nodes
+from graphfission.data.node_data import NodeData, is_at_bound, read_data
+from graphfission.data.sorting import SortedData
+from graphfission.families.base import Family
+from graphfission.graph.graph import Graph
+from graphfission.noise.checks import check_sd
+from graphfission.own_values.estimation import fit_own_values
+from graphfission.own_values.tables import coefficient_intervals, columns_at_bound, node_columns
+from graphfission.results.node_estimates import NodeEstimates
+from graphfission.results.settings import NodeSettings
+from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
+from graphfission.thinning import Part
+
+
+def estimate_nodes(
+    graph: Graph,
+    y: Any,
+    family: Family | None = None,
+    *,
+    covariates: Any = None,
+    level: float = 0.95,
+    reference: float | None = None,
+    per: float = 1,
+    model: Any = None,
+    n_jobs: int | None = None,
+    rng: RandomSource = None,
+) -> NodeEstimates:
+    """Estimate each node's own mean, rate or probability, with an interval.
+
+    A node borrows from its neighbours as far as held-out parts of the data show that it may. So smooth
+    stretches are smoothed, while borders and spikes stay.
+
+    Parameters
+    ----------
+    graph : Graph
+    y : array or Series
+        One value for each node; NaN where there is none. A Series is matched by label.
+    family : Family, optional
+        By default Gaussian, with its sd estimated from the graph. All roughness from node to node is then
+        taken as noise.
+    covariates : DataFrame, Series or array, optional
+        They sharpen the estimates, and the result then also maps what they leave unexplained.
+    level : float
+        The share of the nodes whose interval should hold their own value.
+    reference : float, optional
+        What ``p_above`` refers to, in the units of the estimates. By default, all the data pooled.
+    per : float
+        For counts: give rates for this much exposure, such as 100,000 people.
+    model : estimator or function, optional
+        Anything that `GraphSearchCV` takes. It is fitted to each training part, and competes with the
+        built-in fits.
+    n_jobs : int, optional
+        Threads, or tasks on joblib's active back end; -1 for all cores. It never changes the result.
+    rng : int or Generator, optional
+
+    Returns
+    -------
+    NodeEstimates
+
+    Examples
+    --------
+    >>> rates = np.where(np.arange(100) == 55, 30, 10)
+    >>> counts = np.random.default_rng(0).poisson(2 * rates)
+    >>> values = gf.estimate_nodes(gf.Graph.grid(10, 10), counts, gf.Poisson(2), rng=0)
+    >>> values.nodes.query("p_above > 0.99").index.tolist()
+    [55]
+    """
+    if model is not None:
+        check_model(model)
+    data = read_data(graph, y, family, covariates)
+    settings = NodeSettings.of(data, level, reference, per, model, resolve_seed(rng))
+    notices = check_sd(data)
+    if settings.estimated_sd is not None:
+        data = data.with_part(data.y, data.family.with_arguments(sd=settings.estimated_sd))
+    ordered = SortedData.of(data, "estimate_nodes")
+    level, reference = settings.level, settings.reference / settings.per
+
+    if is_at_bound(data):
+        columns, model_weight = columns_at_bound(ordered.data, level, reference), 0.0
+        coefficients = Intervals(*np.full((3, len(settings.covariates)), np.nan))
+        notices.append(_describe_bound(data))
+    else:
+        fit_model = None if model is None else _ModelOnSorted(UsersModel(model, data), ordered.place)
+        with one_blas_thread:
+            values = fit_own_values(ordered.data, fit_model, settings.seed, n_jobs)
+            columns, model_weight = node_columns(values, ordered.data, level, reference), values.model_weight
+        coefficients = coefficient_intervals(values, ordered.data, level)
+        notices += _describe_wild_values(data, values.is_wild[ordered.place])
+
+    by_node = {name: column[ordered.place] for name, column in columns.items()}
+    result = NodeEstimates(data, settings, by_node, coefficients, model_weight, notices)
+    for notice in result.notices:
+        warn_of(notice)
+    return result
+
+
+@dataclass(frozen=True)
+class _ModelOnSorted:
+    """The model sees the nodes in the user's order."""
+
+    model: UsersModel
+    place: IntArray
+
+    def __call__(self, part: Part) -> FloatArray:
+        in_users_order = Part(part.y[self.place], at_nodes(part.family, self.place))
+        fitted = self.model.fitted(
+            {}, in_users_order, needed=in_users_order.family.has_data(in_users_order.y)
+        )
+        refuse_other_scale(fitted, part.family)
+        return fitted[np.argsort(self.place)]
+
+
+def _describe_bound(data: NodeData) -> Notice:
+    text = (
+        f"The observed {data.family.wording.quantity} is {np.nanmax(data.observed):g} at every node, so "
+        "nothing tells the nodes apart. The limits are for one value that all of them share."
+    )
+    return Notice("all-at-bound", text)
+
+
+def _describe_wild_values(data: NodeData, is_wild: BoolArray) -> list[Notice]:
+    if not is_wild.any():
+        return []
+    text = (
+        f"The value at {list_some(data.graph.nodes[is_wild])} is far beyond all others. It was estimated "
+        "from its own data alone, and its neighbours borrow nothing from it."
+    )
+    return [Notice("wild-value", text, "If it is a slip or a code for no data, leave it empty.")]

@@ -1,0 +1,189 @@
+"""Each node's own value."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.formats import numbers, percent
+from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.notices import Notice
+from graphfission.data.node_data import NodeData
+from graphfission.report.description import (
+    CardLine,
+    Coefficients,
+    Colouring,
+    Column,
+    Description,
+    Findings,
+    Layer,
+    Verdicts,
+)
+from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
+from graphfission.results.base import Result
+from graphfission.results.groups import covariate_index, name_verdicts
+from graphfission.results.sentences import describe_run
+from graphfission.results.settings import NodeSettings, shown_settings
+from graphfission.results.units import Units
+
+_IN_UNITS_OF_A_FIT = ["observed", "estimate", "lower", "upper"]
+
+
+class NodeEstimates(Result):
+    """What `estimate_nodes` returns.
+
+    Attributes
+    ----------
+    nodes : DataFrame
+        By node: ``observed``, its own data on the scale of the estimate; ``estimate``, ``lower`` and
+        ``upper``; and ``p_above``, the probability that its value lies above the reference. With covariates
+        also ``residual``, ``residual_lower`` and ``residual_upper``: its value against what they predict,
+        as a difference for Gaussian data and else as a ratio.
+    coefficients : DataFrame
+        By covariate: ``estimate``, ``lower`` and ``upper``, on the link scale.
+    model_weight : float
+        The share of the estimates' prior that came from the user's ``model``, from 0 to 1.
+    level, reference, seed, settings, warnings, notices
+    """
+
+    def __init__(
+        self,
+        _data: NodeData,
+        _settings: NodeSettings,
+        _columns: Mapping[str, FloatArray],
+        _coefficients: Intervals,
+        _model_weight: float,
+        _notices: Sequence[Notice],
+        /,
+    ) -> None:
+        super().__init__(_data, _settings, _notices)
+        self._settings, self._units = _settings, Units.of(_data, _settings.per)
+        self.level, self.reference, self.model_weight = _settings.level, _settings.reference, _model_weight
+        self.nodes = pd.DataFrame({"observed": _data.observed, **_columns}, index=_data.graph.nodes)
+        self.nodes[_IN_UNITS_OF_A_FIT] *= _settings.per
+        self.coefficients = pd.DataFrame(_coefficients._asdict(), index=covariate_index(_data))
+
+    def _headline(self) -> str:
+        low, high = numbers(self.nodes["estimate"].min(), self.nodes["estimate"].max())
+        extent = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
+        return f"The estimated {self._units.words.quantity} {extent}, against {self._against_reference()}."
+
+    def _describe(self) -> Description:
+        data, settings, words = self._data, self._settings, self._units.words
+        values = {str(name): column.to_numpy(float) for name, column in self.nodes.items()}
+        counts, count_lines = self._counts()
+        verdicts, findings = self._clear_of_reference()
+        return Description(
+            graph=data.graph,
+            weights=data.pooling_weights,
+            subject=data.labelling.name,
+            headline=self._headline(),
+            run=describe_run(data, settings.estimated_sd, f"seed {self.seed}", relation=self._units.relation),
+            warnings=self.warnings,
+            notes=self._notes(),
+            level=self.level,
+            values=values | counts,
+            layers=self._layers(),
+            card=[*estimate_card(self.level), *count_lines, *self._further_card_lines()],
+            verdicts=verdicts,
+            findings=findings,
+            coefficients=Coefficients(self.coefficients, words.ratio) if data.covariates else None,
+            settings=shown_settings(self.settings),
+        )
+
+    def _layers(self) -> list[Layer]:
+        words, is_pooled = self._units.words, self._settings.reference_is_pooled
+        layers = estimate_layers(
+            words, self.reference, self.level, is_pooled=is_pooled, suffix=self._units.suffix
+        )
+        title = f"Chance of lying above the {reference_name(words, is_pooled=is_pooled)}"
+        layers.append(
+            Layer("p_above", "Chance above", title, Colouring("linear", 0.5, "even chances", reach=0.5))
+        )
+        if self._data.covariates:
+            as_predicted = "as the covariates predict"
+            colouring = (
+                Colouring("log", 1, as_predicted) if words.ratio else Colouring("linear", 0, as_predicted)
+            )
+            title = f"What the covariates leave unexplained, as a {words.ratio or 'difference'}"
+            layers.append(Layer("residual", "Unexplained", title.replace("a odds", "an odds"), colouring))
+        return layers
+
+    def _counts(self) -> tuple[dict[str, FloatArray], list[CardLine]]:
+        """The count and what it is out of, under the user's names for them."""
+        data, denominators = self._data, self._units.denominators
+        if denominators is None:
+            return {}, []
+        names = [
+            data.labelling.name or "Count",
+            data.labelling.per or str(data.family.wording.out_of).capitalize(),
+        ]
+        values = {"count": data.y, "denominator": denominators}
+        return values, [
+            CardLine(str(name), (key,), style="count") for name, key in zip(names, values, strict=True)
+        ]
+
+    def _further_card_lines(self) -> list[CardLine]:
+        lines = [CardLine("Chance above", ("p_above",), style="chance")]
+        if not self._data.covariates:
+            return lines
+        limits = ("residual_lower", "residual_upper")
+        return [
+            *lines,
+            CardLine("Unexplained", ("residual",), limits),
+            CardLine("Its interval", limits, ("residual",)),
+        ]
+
+    def _clear_of_reference(self) -> tuple[Verdicts, Findings | None]:
+        """The nodes whose intervals leave the reference out, the farthest from it first."""
+        nodes, words = self.nodes, self._units.words
+        intervals = Intervals(*(nodes[name].to_numpy(float) for name in Intervals._fields))
+        sides = sides_of(intervals, self.reference)
+        nearer = np.where(sides > 0, intervals.lower, intervals.upper)
+        with np.errstate(all="ignore"):
+            clearance = np.abs(
+                nearer - self.reference if words.scale == "linear" else np.log(nearer / self.reference)
+            )
+        clear = np.flatnonzero(sides)
+        clear = clear[np.argsort(-clearance[clear], kind="stable")]
+        ranks = np.full(len(sides), -1)
+        ranks[clear] = np.arange(len(clear))
+        labels = pd.RangeIndex(1, len(clear) + 1)
+        table = nodes.iloc[clear].set_axis(labels)
+        table = table.assign(
+            verdict=name_verdicts(sides[clear]), n_nodes=1, nodes=[[node] for node in nodes.index[clear]]
+        )
+        reference = reference_name(words, is_pooled=self._settings.reference_is_pooled)
+        findings = Findings(
+            table,
+            "place",
+            words.quantity + self._units.suffix,
+            f"Places whose interval lies above or below the {reference}",
+            "Among many places, a few can lie clear of it by chance.",
+            [Column("p_above", "Chance above", "chance")],
+        )
+        return Verdicts("place", sides, ranks, labels), findings if len(clear) else None
+
+    def _notes(self) -> list[str]:
+        settings, quantity = self._settings, self._units.words.quantity
+        notes = [
+            f"Each interval is for that place's own {quantity}, and across a map about "
+            f"{percent(self.level)} of them hold it.",
+            "The coverage of the intervals is measured by simulation, and is an average over the map. A "
+            "weak, lone departure is pulled toward its neighbours, and is covered less often.",
+        ]
+        if settings.estimated_sd is not None:
+            notes[0] += (
+                " The sd was not given, so all roughness from place to place was taken as noise: where "
+                "places really differ from their neighbours, the intervals are too short."
+            )
+        if settings.model is not None:
+            notes.append(f"The held-out parts gave your model {self.model_weight:.0%} of the weight.")
+        return notes
+
+    def _against_reference(self) -> str:
+        settings = self._settings
+        return self._units.against(
+            self._data, self.reference, settings.per, is_pooled=settings.reference_is_pooled
+        )

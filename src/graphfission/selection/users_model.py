@@ -1,0 +1,81 @@
+"""Any estimator or function of a user's, fitted to a part of their data."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import InputError
+from graphfission.core.labels import refuse_nodes
+from graphfission.data.node_data import NodeData
+from graphfission.families.base import Family
+from graphfission.graph.graph import Graph
+from graphfission.thinning import Part, users_copy
+
+
+def check_model(model: Any) -> None:
+    if isinstance(model, type) or not (hasattr(model, "fit") or callable(model)):
+        raise InputError(
+            f"The model must be an object with fit(graph, y, family), or a function: not {model!r}."
+        )
+
+
+@dataclass(frozen=True)
+class UsersModel:
+    model: Any
+    data: NodeData
+
+    def fit(self, params: dict[str, Any], part: Part) -> Any:
+        """A fitted copy of the estimator. It gets the part with the labels that the user's y had."""
+        estimator = _configured(self.model, params)
+        estimator.fit(
+            self.data.graph, *users_copy(part, self.data.labelling), **self.data.covariates_keyword()
+        )
+        if getattr(estimator, "fitted_", None) is None:
+            raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")
+        return estimator
+
+    def fitted(self, params: dict[str, Any], part: Part, *, needed: BoolArray) -> FloatArray:
+        fitted = self.data.labelling.read(self.fit(params, part).fitted_, "The model's fit", part.y.shape)
+        refuse_nodes(~np.isfinite(fitted) & needed, self.data.graph.nodes, "The model's fit is not finite")
+        return fitted
+
+
+class _FunctionModel:
+    """A function in the shape of an estimator."""
+
+    def __init__(self, function: Callable[..., Any], params: dict[str, Any]) -> None:
+        self.function = function
+        self.params = params
+
+    def fit(self, graph: Graph, y: Any, family: Family, **keywords: Any) -> Self:
+        self.fitted_ = self.function(graph, y, family, **self.params, **keywords)
+        return self
+
+
+def refuse_other_scale(fitted: FloatArray, family: Family) -> None:
+    """A few values out of range are scored as if clipped. Most of them mean counts, or logits."""
+    with np.errstate(all="ignore"):
+        lowest, highest = family.inverse_link(np.array([-np.inf, np.inf]))
+    if np.mean((fitted < lowest - 1e-9) | (fitted > highest + 1e-9)) > 0.5:
+        raise InputError(
+            f"The model's fit must be the {family.wording.quantity}, but is mostly outside its range."
+        )
+
+
+def _configured(model: Any, params: dict[str, Any]) -> Any:
+    from sklearn.base import clone  # It takes a second to load, and only a model needs it.
+
+    if not hasattr(model, "fit"):
+        return _FunctionModel(model, params)
+    if hasattr(model, "get_params"):
+        return clone(model).set_params(**clone(params, safe=False))
+    estimator = copy.deepcopy(model)
+    for name, value in params.items():
+        if not hasattr(estimator, name):
+            raise InputError(f"{type(model).__name__} has no attribute {name!r} to tune.")
+        setattr(estimator, name, value)
+    return estimator

@@ -1,0 +1,61 @@
+import json
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+from support.commands import COUNTS, read_result, run, write_study
+
+
+@pytest.fixture(autouse=True)
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_study()
+
+
+def make_map(options=COUNTS, files="nodes.csv edges.csv", status=0):
+    return run(f"map {files} --seed 1 --jobs 1 --out out {options}", status)
+
+
+def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
+    nodes, edges = study
+    result = make_map("--value cases --family poisson --exposure people --per 100,000 --reference 5000")
+    table = read_result("out/nodes.csv")
+    assert list(table)[:3] == ["name", "cases", "people"]
+    counts = nodes.set_index("id")["cases"]
+    expected = gf.estimate_nodes(
+        gf.Graph.from_edges(edges), counts, gf.Poisson(1000), per=1e5, reference=5000, rng=1
+    )
+    np.testing.assert_allclose(table[list(expected.nodes)], expected.nodes.loc[table.index])
+    assert "reference rate of 5,000 per 100,000" in " ".join(result.stdout.split())
+    assert "Warning" not in result.output
+    assert json.loads(Path("out/summary.json").read_text())["summary"] == result.stdout.rstrip("\n")
+
+
+def test_a_column_named_like_one_of_ours_is_kept_beside_it(study):
+    study[0].rename(columns={"cases": "Observed"}).to_csv("nodes.csv", index=False)
+    assert "estimated ratio" in make_map("--value Observed --family poisson --exposure expected").stdout
+    table = read_result("out/nodes.csv")
+    np.testing.assert_allclose(table["observed"], table["Observed_count"] / table["expected"])
+
+
+def test_covariates_add_their_coefficients_and_what_they_leave():
+    make_map("--value speed --sd 1 --covariate kind")
+    assert pd.read_csv("out/coefficients.csv")["covariate"].tolist() == ["kind: town vs rural"]
+    assert {"sd", "residual", "residual_lower", "residual_upper"} <= set(read_result("out/nodes.csv"))
+
+
+def test_per_without_counts_is_refused_and_nothing_is_written():
+    assert "leave out --per" in make_map("--value speed --per 1000", status=2).stderr
+    assert not Path("out").exists()
+
+
+def test_north_carolina_from_its_shapefile(shared_data):
+    options = "--id FIPS --value SID74 --family poisson --exposure BIR74 --per 1000"
+    assert "Warning" not in make_map(options, files=shared_data / "formats" / "nc.shp").output
+    counties = geopandas.read_file("out/nodes.geojson").set_index("name")
+    assert counties["estimate"].idxmax() == "Anson"
+    assert counties["estimate"] @ counties["BIR74"] / 1000 == pytest.approx(667, rel=0.01)

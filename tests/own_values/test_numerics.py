@@ -1,0 +1,103 @@
+"""The approximations inside `estimate_nodes`, against brute force and against a dense BYM2."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import graphfission as gf
+from experiments.bym2 import fit_bym2, spatial_covariance
+from graphfission.own_values.field import Field, Variances
+from graphfission.own_values.field_posterior import integrate_field
+from graphfission.own_values.held_out import N_FOLDS, HeldOut
+from graphfission.own_values.likelihood import Likelihood, Normal
+from graphfission.own_values.posterior import Posterior
+from graphfission.own_values.priors import Prior
+from graphfission.own_values.smoother import Smoother
+from support.simulation import read_data_set
+
+LAWS = {
+    "gaussian": (gf.Gaussian(0.5), [-1.0, 0.2, 3], lambda y, mean: stats.norm.pdf(y, mean, 0.5)),
+    "poisson": (gf.Poisson(3.0), [0.0, 2, 40], lambda y, rate: stats.poisson.pmf(y, 3 * rate)),
+    "binomial": (gf.Binomial(8), [0.0, 3, 8], lambda y, chance: stats.binom.pmf(y, 8, chance)),
+    "negative binomial": (
+        gf.NegativeBinomial(2, 3.0),
+        [0.0, 2, 40],
+        lambda y, rate: stats.nbinom.pmf(y, 2, 2 / (2 + 3 * rate)),
+    ),
+    "gamma": (gf.Gamma(2), [0.05, 1, 9], lambda y, mean: stats.gamma.pdf(y, 2, scale=mean / 2)),
+}
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_the_posterior_is_that_of_a_fine_grid(name):
+    family, y, density = LAWS[name]
+    sds, shares = np.array([0.2, 1.0, 2.0]), np.array([0.9, 0.08, 0.02])
+    prior = Prior([Normal(np.full(3, 0.1), np.full(3, sd**2)) for sd in sds], shares, np.empty(0))
+    posterior = Posterior(Likelihood(np.array(y), family, 0.0), [(np.ones(3), prior)])
+
+    grid = np.linspace(-12, 12, 48_001)
+    fitted = family.inverse_link(grid)
+    mass = density(np.array(y)[:, None], fitted) * (shares @ stats.norm.pdf(grid, 0.1, sds[:, None]))
+    mass /= mass.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(posterior.mean(), mass @ fitted, rtol=5e-3)
+    for probability in (0.025, 0.5, 0.975):
+        reached = np.sum(mass * (grid < posterior.quantile(probability)[:, None]), axis=1)
+        np.testing.assert_allclose(reached, probability, atol=0.004)
+
+
+def test_the_held_out_score_is_the_predictive_density_for_gaussian_noise():
+    y, centre, variance = np.array([0.3, -2.0]), np.array([[0.5, 0.1]]), 0.7
+    training, test = gf.thin(y, gf.Gaussian(1.0), (0.75, 0.25), rng=0)
+    around = np.array([1.0, -1.0])
+    expansion = HeldOut.expand(Likelihood(y, gf.Gaussian(1.0), 0.0), Likelihood(*training, 0.0), around)
+    score = HeldOut(*np.array(expansion)[:, None]).scores(centre, [variance], np.ones((1, 1)))[0]
+
+    precision = 1 / variance + 0.75
+    mean = (centre[0] / variance + 0.75 * training.y) / precision
+    gain = stats.norm.logpdf(test.y, mean, np.sqrt(1 / precision + 4)) - stats.norm.logpdf(test.y, around, 2)
+    np.testing.assert_allclose(score, N_FOLDS * gain)
+
+
+def test_the_sparse_field_has_the_dense_models_evidence_and_leave_one_out_laws():
+    graph, rng = gf.Graph.grid(5, 6), np.random.default_rng(0)
+    y, sd, x = rng.normal(size=30), rng.uniform(0.5, 2, 30), rng.normal(size=(30, 1))
+    field, likelihood = Field(Smoother(graph), x, 1.0), Likelihood(y, gf.Gaussian(sd), 0.0)
+
+    def dense(variances):
+        prior = variances.smooth * spatial_covariance(graph) + variances.independent * np.eye(30)
+        return prior + 100 * (1 + x @ x.T) + 30 * variances.smooth + np.diag(sd**2)
+
+    settings = [Variances(0.8, 0.3), Variances(0.1, 1.0)]
+    ours = [field.mode(likelihood, variances, np.zeros(30)).log_evidence for variances in settings]
+    theirs = [stats.multivariate_normal.logpdf(y, cov=dense(variances)) for variances in settings]
+    assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=0.02)
+
+    cavity, precision = (
+        field.fit(likelihood, settings[0], np.zeros(30)).cavity,
+        np.linalg.inv(dense(settings[0])),
+    )
+    np.testing.assert_allclose(cavity.centre, y - precision @ y / precision.diagonal(), atol=5e-3)
+    np.testing.assert_allclose(cavity.variance, 1 / precision.diagonal() - sd**2, rtol=5e-3)
+
+
+def test_the_field_keeps_the_total_of_sparse_counts():
+    graph, rng = gf.Graph.grid(20, 20), np.random.default_rng(0)
+    y = rng.poisson(np.exp(rng.normal(-0.5, 0.7, 400))).astype(float)
+    likelihood = Likelihood(y, gf.Poisson(), np.log(y.mean()))
+    found = integrate_field(Field(Smoother(graph), None, 0.6), likelihood, 0.6)
+    prior = Prior([fit.cavity for fit in found.fits], np.full(3, 1 / 3), np.empty(0))
+    assert Posterior(likelihood, [(np.ones(400), prior)]).mean().sum() == pytest.approx(y.sum(), rel=0.01)
+
+
+def test_both_models_find_the_published_scottish_slope(shared_data):
+    """Morris's Stan case study gives 0.365, with a posterior sd of 0.134. Its priors differ from ours."""
+    graph, table = read_data_set(shared_data, "scotland_lip")
+    counts, expected, outdoors = (table[name].to_numpy(float) for name in ("observed", "expected", "aff_pct"))
+    baseline = fit_bym2(graph, counts, expected, outdoors / 10)
+    assert (baseline.slope, baseline.slope_sd) == pytest.approx((0.365, 0.134), abs=0.02)
+    slope = gf.estimate_nodes(
+        graph, counts, gf.Poisson(expected), covariates=outdoors / 10, rng=0
+    ).coefficients
+    assert slope.iloc[0].tolist() == pytest.approx(
+        [0.365, 0.365 - 1.96 * 0.134, 0.365 + 1.96 * 0.134], abs=0.04
+    )

@@ -1,0 +1,259 @@
+import json
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+from experiments.bym2 import fit_bym2
+from experiments.coverage import covers
+from experiments.own_value_scores import score_nodes
+from support.own_poisson import OwnPoisson
+from support.simulation import FAMILIES, mean_and_margin, patches, simulate
+
+GRID = gf.Graph.grid(10, 10)
+RNG = np.random.default_rng(0)
+PEOPLE = RNG.uniform(5, 40, 100)
+CASES = RNG.poisson(PEOPLE * np.exp(patches(10) / 4)).astype(float)
+LIMITS = ["estimate", "lower", "upper"]
+
+
+@pytest.fixture(scope="module")
+def values():
+    return gf.estimate_nodes(GRID, CASES, gf.Poisson(PEOPLE), rng=1)
+
+
+@pytest.fixture
+def few_repeats(monkeypatch):
+    monkeypatch.setattr("graphfission.own_values.estimation._MOST_REPEATS", 2)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.usefixtures("few_repeats")
+def test_intervals_cover_own_values_on_a_rough_map_where_a_regions_do_not(name):
+    ours, of_regions, shrinkage = [], [], []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        y, family, truth, _ = simulate(name, patches(10) + rng.normal(scale=0.7, size=100), rng)
+        y[rng.permutation(100)[:10]] = np.nan
+        nodes = gf.estimate_nodes(GRID, y, family, rng=seed).nodes
+        ours.append(covers(nodes, truth).mean())
+        errors = nodes[["estimate", "observed"]].dropna().sub(pd.Series(truth), axis=0).pow(2).mean()
+        shrinkage.append(np.log(errors["estimate"] / errors["observed"]))
+        with warnings.catch_warnings(action="ignore"):
+            regions = gf.fission(GRID, y, family, rng=seed).infer(gf.Basis.from_labels(patches(10)))
+        of_regions.append(covers(regions.nodes, truth).mean())
+    coverage, margin = mean_and_margin(ours)
+    assert coverage == pytest.approx(0.95, abs=margin)
+    assert np.mean(of_regions) < 0.95 - margin
+    assert sum(mean_and_margin(shrinkage)) < 0
+
+
+@pytest.mark.usefixtures("few_repeats")
+def test_spikes_are_kept_where_bym2_flattens_them():
+    ours, theirs = [], []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        spikes = rng.permutation(100) < 2
+        counts = rng.poisson(PEOPLE * np.exp(spikes * 1.0)).astype(float)
+        ours.append(
+            score_nodes(
+                gf.estimate_nodes(GRID, counts, gf.Poisson(PEOPLE), rng=seed).nodes,
+                np.exp(spikes * 1.0),
+                spikes,
+            )
+        )
+        theirs.append(score_nodes(fit_bym2(GRID, counts, PEOPLE).nodes, np.exp(spikes * 1.0), spikes))
+    gains = pd.DataFrame(theirs) - pd.DataFrame(ours)
+    for gain in (gains["squared_error"], gains["interval_score"], -gains["at_spikes"]):
+        mean, margin = mean_and_margin(gain)
+        assert mean > margin
+
+
+@pytest.mark.usefixtures("few_repeats")
+def test_a_covariates_effect_and_what_it_leaves_are_both_covered():
+    slopes, residuals = [], []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        x, rest = rng.normal(scale=2, size=100), patches(10)
+        y = rng.normal(3 * x + rest)
+        found = gf.estimate_nodes(GRID, y, gf.Gaussian(1.0), covariates=x, rng=seed)
+        estimate, lower, upper = found.coefficients.iloc[0]
+        slopes.append(((estimate - 3) / ((upper - lower) / 3.92)) ** 2)
+        residuals.append(
+            np.mean(
+                found.nodes["residual_lower"].le(rest - rest.mean())
+                & found.nodes["residual_upper"].ge(rest - rest.mean())
+            )
+        )
+    assert 0.1 < np.mean(slopes) < 3.3  # The central 99.9% of a mean of ten squared normals.
+    coverage, margin = mean_and_margin(residuals)
+    assert coverage == pytest.approx(0.95, abs=margin)
+
+
+def test_p_above_agrees_with_the_limits(values):
+    at_limit = gf.estimate_nodes(GRID, CASES, gf.Poisson(PEOPLE), reference=values.nodes["lower"][12], rng=1)
+    assert at_limit.nodes["p_above"][12] == pytest.approx(0.975)
+    assert values.reference == pytest.approx(CASES.sum() / PEOPLE.sum())
+
+
+def test_the_order_of_the_edges_labels_threads_and_units_change_nothing(values):
+    ids = np.array([f"n{node:03d}" for node in range(100)])
+    edges = np.random.default_rng(1).permutation(ids[GRID.edges[:, ::-1]])
+    graph = gf.Graph.from_edges(edges, weights=np.full(len(edges), 7.0))
+    cases, thousands = pd.Series(CASES, ids)[::-1], pd.Series(PEOPLE / 1000, ids)
+    found = gf.estimate_nodes(graph, cases, gf.Poisson(thousands), per=0.001, n_jobs=2, rng=1)
+    np.testing.assert_allclose(found.nodes.loc[ids], values.nodes, rtol=1e-5, atol=1e-7)
+
+
+def test_gaussian_values_may_be_scaled_and_shifted():
+    y = np.random.default_rng(0).normal(patches(10))
+    plain, moved = (gf.estimate_nodes(GRID, data, rng=1) for data in (y, 1e6 * y + 1e9))
+    np.testing.assert_allclose((moved.nodes[LIMITS] - 1e9) / 1e6, plain.nodes[LIMITS], atol=1e-5)
+    assert "all roughness from place to place was taken as noise" in " ".join(plain.summary().split())
+
+
+def test_a_heavier_edge_ties_its_ends_more_closely():
+    y = np.random.default_rng(0).normal(np.where(np.arange(100) < 50, 4.0, 0.0))
+    y[45] = np.nan
+    estimates = []
+    for neighbour in (35, 55):
+        weights = np.where((np.sort([45, neighbour]) == GRID.edges).all(axis=1), 20.0, 1.0)
+        graph = gf.Graph.from_edges(GRID.edges, nodes=range(100), weights=weights)
+        estimates.append(gf.estimate_nodes(graph, y, gf.Gaussian(1.0), rng=0).nodes["estimate"][45])
+    assert estimates[0] > 3 > 1.5 > estimates[1]
+
+
+def test_a_users_family_gets_the_built_in_result(values):
+    own = gf.estimate_nodes(GRID, CASES, OwnPoisson(PEOPLE), rng=1)
+    np.testing.assert_allclose(own.nodes, values.nodes, rtol=1e-4, atol=1e-6)
+
+
+def test_an_array_that_a_family_does_not_list_is_not_misread():
+    class Forgetful(OwnPoisson):
+        per_node = ()
+
+    graph = gf.Graph.from_edges(GRID.edges, nodes=range(99, -1, -1))
+    with pytest.raises(gf.InputError, match="per_node"):
+        gf.estimate_nodes(graph, pd.Series(CASES, graph.nodes), Forgetful(PEOPLE))
+
+
+@pytest.mark.usefixtures("few_repeats")
+def test_a_model_that_only_repeats_the_data_gets_no_say_in_its_own_node():
+    coverages = []
+    for seed in range(8):
+        truth = np.random.default_rng(seed).normal(scale=2, size=100)
+        y = np.random.default_rng(100 + seed).normal(truth)
+        found = gf.estimate_nodes(GRID, y, gf.Gaussian(1.0), model=lambda graph, y, family: y, rng=seed)
+        coverages.append(covers(found.nodes, truth).mean())
+    coverage, margin = mean_and_margin(coverages)
+    assert coverage == pytest.approx(0.95, abs=margin)
+
+
+def test_a_model_sees_the_users_labels_and_a_good_one_wins():
+    graph = gf.Graph.from_edges(GRID.edges, nodes=range(99, -1, -1))
+    truth = pd.Series(np.random.default_rng(0).normal(scale=3, size=100))
+    y = (truth + np.random.default_rng(1).normal(size=100))[graph.nodes]
+
+    class Knowing:
+        def fit(self, graph, y, family):
+            self.fitted_ = truth + (y - truth).mean()
+
+    found = gf.estimate_nodes(graph, y, gf.Gaussian(1.0), model=Knowing(), rng=0)
+    assert found.model_weight > 0.99
+    assert np.mean((found.nodes["estimate"] - truth) ** 2) < 0.1
+
+
+def with_one(values, node, value):
+    return np.where(np.arange(len(values)) == node, value, values)
+
+
+ISLANDS = gf.Graph.from_edges([(0, 1), (1, 2), (3, 4)], nodes=range(7))
+
+
+@pytest.mark.parametrize(
+    ("graph", "y", "family"),
+    [
+        (GRID, with_one(np.zeros(100), 5, 1), gf.Poisson(PEOPLE)),
+        (GRID, with_one(np.zeros(100), 5, 1e12), gf.Poisson()),
+        (GRID, with_one(CASES, 5, 0), gf.Poisson(with_one(PEOPLE, 5, 1e7))),
+        (GRID, with_one(CASES, 5, 0), gf.Poisson(with_one(PEOPLE, 5, 0))),
+        (GRID, with_one(np.full(100, np.nan), 5, 3), gf.NegativeBinomial(0.2)),
+        (GRID, CASES > 20, gf.Binomial(1)),
+        (GRID, with_one(CASES + 1, 5, 1e-30), gf.Gamma(0.5)),
+        (GRID, np.full(100, 3.0), gf.Gaussian(1e-6)),
+        (ISLANDS, [1, 2, 3, np.nan, np.nan, 9, np.nan], gf.Poisson()),
+        (gf.Graph.from_edges([], nodes=range(4)), [1, 5, 2, 0], gf.Poisson()),
+        (gf.Graph.grid(1, 1), [2.0], gf.Gaussian(1.0)),
+    ],
+)
+@pytest.mark.usefixtures("few_repeats")
+@pytest.mark.filterwarnings("ignore:The value at")
+def test_awkward_data_get_finite_ordered_limits(graph, y, family):
+    found = gf.estimate_nodes(graph, y, family, rng=0)
+    assert np.isfinite(found.nodes[[*LIMITS, "p_above"]]).all(axis=None)
+    assert found.nodes.eval("lower <= estimate <= upper and lower < upper").all()
+    assert "nan" not in found.summary()
+
+
+@pytest.mark.parametrize(
+    ("y", "family", "wild"),
+    [
+        (CASES, gf.Poisson(PEOPLE), 1e9),
+        (CASES / PEOPLE, gf.Gaussian(0.2), -3.4e38),
+        (CASES + 1, gf.Gamma(9), 1e13),
+    ],
+)
+def test_a_wild_value_stands_alone_and_leaves_the_rest_as_they_were(y, family, wild):
+    with pytest.warns(gf.GraphFissionWarning, match="The value at 5 is far beyond"):
+        nodes = gf.estimate_nodes(GRID, with_one(y, 5, wild), family, rng=0).nodes
+    without = gf.estimate_nodes(GRID, with_one(y, 5, np.nan), family, rng=0).nodes
+    assert np.isfinite(nodes).all(axis=None)
+    assert nodes["lower"][5] <= nodes["observed"][5] <= nodes["upper"][5]
+    np.testing.assert_allclose(nodes["estimate"].drop(5), without["estimate"].drop(5), rtol=0.1)
+
+
+def test_without_any_event_the_limits_are_those_of_the_whole_map():
+    with pytest.warns(gf.GraphFissionWarning, match="0 at every node"):
+        nodes = gf.estimate_nodes(GRID, np.zeros(100), gf.Poisson(PEOPLE), reference=1e-3).nodes
+    np.testing.assert_allclose(nodes[LIMITS], [[0, 0, -np.log(0.025) / PEOPLE.sum()]] * 100)
+    np.testing.assert_allclose(nodes["p_above"], np.exp(-1e-3 * PEOPLE.sum()))
+
+
+@pytest.mark.parametrize(
+    ("exposure", "per", "words"),
+    [
+        (pd.Series(1000 * PEOPLE, name="births"), 1000, "overall rate of 1.17 per 1,000"),
+        (pd.Series(PEOPLE, name="Expected"), 1, "overall ratio of 1.17"),
+        (PEOPLE * CASES.sum() / PEOPLE.sum(), 1, "overall ratio of 1.00"),
+    ],
+)
+@pytest.mark.usefixtures("few_repeats")
+def test_the_summary_uses_the_users_words(exposure, per, words):
+    pooled = f"{CASES.sum() / PEOPLE.sum():.2f}"
+    assert words.replace("1.17", pooled) in repr(
+        gf.estimate_nodes(GRID, CASES, gf.Poisson(exposure), per=per, rng=0)
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"family": gf.Gaussian(1.0), "per": 1000}, "needs counts"),
+        ({"family": gf.Gaussian(cov=np.eye(100))}, "takes no cov"),
+        ({"family": gf.Poisson(), "reference": -1}, "outside the range"),
+        ({"level": 95}, "give 0.95"),
+        ({"model": gf.TrendFilter}, "must be an object"),
+        ({"family": gf.Binomial(500), "model": lambda graph, y, family: y}, "must be the probability"),
+    ],
+)
+def test_misuse_is_named(options, message):
+    with pytest.raises(gf.InputError, match=message):
+        gf.estimate_nodes(GRID, CASES, **options)
+
+
+def test_a_result_can_be_stored(values):
+    assert pickle.loads(pickle.dumps(values)).summary() == values.summary()
+    assert json.loads(json.dumps(values.settings))["seed"] == 1
