@@ -1,11 +1,12 @@
-"""`estimate_nodes` beside the default `analyze`, and on a large graph."""
+"""`estimate_nodes` and `find_clusters` beside the default `analyze`, and on a large graph."""
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import graphfission as gf
-from benchmarks.meters import best_times, in_new_process
-from benchmarks.table import Row, duration, memory_limit, ratio_limit
+from benchmarks.meters import best_times, in_new_process, timed
+from benchmarks.table import Row, duration, memory_limit, ratio_limit, size
 from benchmarks.workloads import Run, Workload
 
 
@@ -23,6 +24,17 @@ def measure(run: Run) -> Iterator[Row]:
     peak, _ = in_new_process(_estimate, large)
     yield memory_limit(f"`estimate_nodes`, {large.graph.n_nodes:,} nodes", peak, "", under=1.5e9)
 
+    town = Workload(gf.Graph.grid(15, 20), order=0, poisson=True)
+    _find(town)  # Compiles.
+    for name, workload, at_most in (("300 nodes", town, 5), ("Manhattan", city, 10)):
+        ours, of_analyze = best_times(partial(_find, workload), partial(_analyze, workload), repeats=repeats)
+        yield _time_over(f"`find_clusters`, {name}, time over `analyze`'s", ours, of_analyze, at_most=at_most)
+    peaks = [
+        in_new_process(_timed_find, workload) for workload in (small, _counts_on_grid(run.side(224)), large)
+    ]
+    details = f"{duration(peaks[2][1])}; {size(peaks[0][0])} at a tenth, {size(peaks[1][0])} at half"
+    yield memory_limit(f"`find_clusters`, {large.graph.n_nodes:,} nodes", peaks[2][0], details, under=2e9)
+
 
 def _time_over(title: str, seconds: float, others: float, *, at_most: float) -> Row:
     return ratio_limit(
@@ -36,6 +48,14 @@ def _counts_on_grid(side: int) -> Workload:
 
 def _estimate(workload: Workload) -> None:
     gf.estimate_nodes(workload.graph, workload.y, gf.Poisson(), n_jobs=1, rng=0)
+
+
+def _find(workload: Workload) -> None:
+    gf.find_clusters(workload.graph, workload.y, gf.Poisson(), n_jobs=1, rng=0)
+
+
+def _timed_find(workload: Workload) -> float:
+    return timed(partial(_find, workload))[0]
 
 
 def _analyze(workload: Workload) -> None:

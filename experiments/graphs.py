@@ -39,6 +39,16 @@ def load_graph(name: str, data: Path) -> gf.Graph:
 
 
 @cache
+def with_places(name: str, data: Path) -> gf.Graph:
+    """`load_graph`, with the coordinates in its table."""
+    graph = load_graph(name, data)
+    if name.startswith("grid_"):
+        return graph
+    places = load_table(name, data).filter(regex="^(map_)?[xy]$").to_numpy()
+    return gf.Graph.from_edges(graph.nodes.to_numpy()[graph.edges], nodes=graph.nodes, coordinates=places)
+
+
+@cache
 def load_table(name: str, data: Path) -> pd.DataFrame:
     return pd.read_csv(next((data / name).glob("nodes.csv*")), dtype={"id": str}).set_index("id")
 

@@ -28,9 +28,11 @@ if _typing.TYPE_CHECKING:
     from graphfission.noise.checks import estimate_size as estimate_size
     from graphfission.recipes.analyze import analyze as analyze
     from graphfission.recipes.estimate_nodes import estimate_nodes as estimate_nodes
+    from graphfission.recipes.find_clusters import find_clusters as find_clusters
     from graphfission.recipes.fission import Split as Split
     from graphfission.recipes.fission import fission as fission
     from graphfission.results.analysis import Analysis as Analysis
+    from graphfission.results.clusters import Clusters as Clusters
     from graphfission.results.inference import Inference as Inference
     from graphfission.results.node_estimates import NodeEstimates as NodeEstimates
     from graphfission.selection.any_model import GraphSearchCV as GraphSearchCV
@@ -49,6 +51,7 @@ _HOMES = {
     "Analysis": "results.analysis",
     "Basis": "trend.basis",
     "Binomial": "families.binomial",
+    "Clusters": "results.clusters",
     "ConvergenceWarning": "core.errors",
     "Family": "families.base",
     "Gamma": "families.gamma",
@@ -74,6 +77,7 @@ _HOMES = {
     "estimate_nodes": "recipes.estimate_nodes",
     "estimate_noise": "selection.estimate_noise",
     "estimate_size": "noise.checks",
+    "find_clusters": "recipes.find_clusters",
     "fission": "recipes.fission",
     "folds": "thinning",
     "read_graph": "io.graphs.read",

@@ -17,7 +17,7 @@ def study(tmp_path, monkeypatch):
 
 
 def make_map(options=COUNTS, files="nodes.csv edges.csv", status=0):
-    return run(f"map {files} --seed 1 --jobs 1 --out out {options}", status)
+    return run(f"map {files} --seed 1 --jobs 1 --draws 99 --out out {options}", status)
 
 
 def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
@@ -33,6 +33,27 @@ def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
     assert "reference rate of 5,000 per 100,000" in " ".join(result.stdout.split())
     assert "Warning" not in result.output
     assert json.loads(Path("out/summary.json").read_text())["summary"] == result.stdout.rstrip("\n")
+
+
+def test_the_clusters_lead_the_summary_and_agree_across_the_files():
+    result = make_map()
+    assert result.stdout.startswith("There is a high cluster of 12 places")
+    nodes, clusters = read_result("out/nodes.csv"), pd.read_csv("out/clusters.csv", index_col="cluster")
+    assert clusters.index.tolist() == [1]
+    members = nodes[nodes["cluster"] == 1]
+    assert sorted(clusters.loc[1, "nodes"].split("; ")) == sorted(members.index) == sorted(nodes.index)[:12]
+    assert clusters.loc[1, "count"] == members["cases"].sum()
+    assert clusters.loc[1, "estimate"] == pytest.approx(
+        np.average(members["estimate"], weights=members["expected"])
+    )
+    assert json.loads(Path("out/summary.json").read_text())["p_value"] == clusters.loc[1, "p_value"] == 0.01
+
+
+def test_without_a_cluster_it_says_so_with_the_p_value():
+    assert make_map("--value people --family poisson --direction above").stdout.startswith(
+        "There is no clear high cluster (p = 1)."
+    )
+    assert pd.read_csv("out/clusters.csv").empty
 
 
 def test_a_column_named_like_one_of_ours_is_kept_beside_it(study):

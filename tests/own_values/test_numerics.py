@@ -32,7 +32,7 @@ LAWS = {
 def test_the_posterior_is_that_of_a_fine_grid(name):
     family, y, density = LAWS[name]
     sds, shares = np.array([0.2, 1.0, 2.0]), np.array([0.9, 0.08, 0.02])
-    prior = Prior([Normal(np.full(3, 0.1), np.full(3, sd**2)) for sd in sds], shares, np.empty(0))
+    prior = Prior([Normal(np.full(3, 0.1), np.full(3, sd**2)) for sd in sds], shares)
     posterior = Posterior(Likelihood(np.array(y), family, 0.0), [(np.ones(3), prior)])
 
     grid = np.linspace(-12, 12, 48_001)
@@ -61,7 +61,8 @@ def test_the_held_out_score_is_the_predictive_density_for_gaussian_noise():
 def test_the_sparse_field_has_the_dense_models_evidence_and_leave_one_out_laws():
     graph, rng = gf.Graph.grid(5, 6), np.random.default_rng(0)
     y, sd, x = rng.normal(size=30), rng.uniform(0.5, 2, 30), rng.normal(size=(30, 1))
-    field, likelihood = Field(Smoother(graph), x, 1.0), Likelihood(y, gf.Gaussian(sd), 0.0)
+    likelihood = Likelihood(y, gf.Gaussian(sd), 0.0)
+    field = Field(Smoother(graph), likelihood, x, 1.0)
 
     def dense(variances):
         prior = variances.smooth * spatial_covariance(graph) + variances.independent * np.eye(30)
@@ -84,8 +85,8 @@ def test_the_field_keeps_the_total_of_sparse_counts():
     graph, rng = gf.Graph.grid(20, 20), np.random.default_rng(0)
     y = rng.poisson(np.exp(rng.normal(-0.5, 0.7, 400))).astype(float)
     likelihood = Likelihood(y, gf.Poisson(), np.log(y.mean()))
-    found = integrate_field(Field(Smoother(graph), None, 0.6), likelihood, 0.6)
-    prior = Prior([fit.cavity for fit in found.fits], np.full(3, 1 / 3), np.empty(0))
+    found = integrate_field(Field(Smoother(graph), likelihood, None, 0.6), likelihood, 0.6)
+    prior = Prior([fit.cavity for fit in found.fits], np.full(3, 1 / 3))
     assert Posterior(likelihood, [(np.ones(400), prior)]).mean().sum() == pytest.approx(y.sum(), rel=0.01)
 
 

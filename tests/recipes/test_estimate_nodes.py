@@ -5,6 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from sklearn.linear_model import Ridge
 
 import graphfission as gf
 from experiments.bym2 import fit_bym2
@@ -141,12 +143,15 @@ def test_an_array_that_a_family_does_not_list_is_not_misread():
 
 
 @pytest.mark.usefixtures("few_repeats")
-def test_a_model_that_only_repeats_the_data_gets_no_say_in_its_own_node():
+@pytest.mark.parametrize("limit", [np.inf, 2, 1])
+def test_a_model_that_only_repeats_the_data_gets_no_say_in_its_own_node(limit):
     coverages = []
     for seed in range(8):
-        truth = np.random.default_rng(seed).normal(scale=2, size=100)
+        truth = np.random.default_rng(seed).normal(size=100)
         y = np.random.default_rng(100 + seed).normal(truth)
-        found = gf.estimate_nodes(GRID, y, gf.Gaussian(1.0), model=lambda graph, y, family: y, rng=seed)
+        found = gf.estimate_nodes(
+            GRID, y, gf.Gaussian(1.0), model=lambda graph, y, family: y.clip(-limit, limit), rng=seed
+        )
         coverages.append(covers(found.nodes, truth).mean())
     coverage, margin = mean_and_margin(coverages)
     assert coverage == pytest.approx(0.95, abs=margin)
@@ -215,11 +220,66 @@ def test_a_wild_value_stands_alone_and_leaves_the_rest_as_they_were(y, family, w
     np.testing.assert_allclose(nodes["estimate"].drop(5), without["estimate"].drop(5), rtol=0.1)
 
 
-def test_without_any_event_the_limits_are_those_of_the_whole_map():
+def test_without_any_event_each_node_gets_its_own_exact_limit():
     with pytest.warns(gf.GraphFissionWarning, match="0 at every node"):
-        nodes = gf.estimate_nodes(GRID, np.zeros(100), gf.Poisson(PEOPLE), reference=1e-3).nodes
-    np.testing.assert_allclose(nodes[LIMITS], [[0, 0, -np.log(0.025) / PEOPLE.sum()]] * 100)
-    np.testing.assert_allclose(nodes["p_above"], np.exp(-1e-3 * PEOPLE.sum()))
+        nodes = gf.estimate_nodes(GRID, np.zeros(100), gf.Poisson(PEOPLE), reference=0.1).nodes
+    np.testing.assert_allclose(nodes[LIMITS], np.outer(-np.log(0.025) / PEOPLE, [0, 0, 1]))
+    np.testing.assert_allclose(nodes["p_above"], np.minimum(np.exp(-0.1 * PEOPLE), 0.5))
+
+
+@pytest.mark.parametrize("n_events", [1, 2, 5])
+def test_a_few_events_give_about_the_exact_limit_of_their_total(n_events):
+    y = 1.0 * (np.random.default_rng(0).permutation(1600) < n_events)
+    nodes = gf.estimate_nodes(gf.Graph.grid(40, 40), y, gf.Poisson(), rng=0).nodes
+    assert np.isfinite(nodes).all(axis=None)
+    assert 0.7 < nodes["estimate"].sum() / n_events < 1.5
+    assert 1600 * nodes["upper"].median() > 0.8 * stats.gamma.isf(0.025, n_events + 1)
+
+
+@pytest.mark.parametrize("n_marked", [3, 13])
+@pytest.mark.usefixtures("few_repeats")
+def test_a_category_without_events_gets_a_finite_effect_and_spares_the_rest(n_marked):
+    marked = np.arange(100) < n_marked
+    y, exposure = np.where(marked, 0, CASES), np.where(marked, 1, PEOPLE)
+    found = gf.estimate_nodes(GRID, y, gf.Poisson(exposure), covariates=marked, rng=0)
+    assert -10 < found.coefficients["lower"].iloc[0] < found.coefficients["estimate"].iloc[0] < 0
+    assert covers(found.nodes, np.exp(patches(10) / 4))[~marked].mean() > 0.8
+
+
+@pytest.mark.usefixtures("few_repeats")
+def test_a_covariate_that_separates_successes_from_failures_is_followed():
+    x = np.random.default_rng(0).normal(size=100)
+    nodes = gf.estimate_nodes(GRID, 5 * (x > 0), gf.Binomial(5), covariates=x, rng=0).nodes
+    assert (nodes["estimate"].round() == (x > 0))[np.abs(x) > 0.2].all()
+    assert (nodes["lower"] < nodes["upper"]).all()
+
+
+@pytest.mark.usefixtures("few_repeats")
+def test_one_very_precise_node_does_not_flatten_the_map():
+    sd, coverages = with_one(np.ones(100), 7, 1e-4), []
+    for seed in range(8):
+        truth = np.random.default_rng(seed).normal(size=100)
+        y = np.random.default_rng(100 + seed).normal(truth, sd)
+        coverages.append(covers(gf.estimate_nodes(GRID, y, gf.Gaussian(sd), rng=0).nodes, truth).mean())
+    assert sum(mean_and_margin(coverages)) > 0.95
+    assert np.mean(coverages) > 0.85
+
+
+@pytest.mark.parametrize("is_cut_off", [False, True])
+def test_nodes_far_from_any_data_get_an_ordinary_estimate(is_cut_off):
+    edges = [(node, node + 1) for node in range(2999) if node != 299 or not is_cut_off]
+    y = np.append(np.random.default_rng(0).poisson(20 * np.exp(np.sin(np.arange(300) / 15))), [np.nan] * 2700)
+    nodes = gf.estimate_nodes(gf.Graph.from_edges(edges), y, gf.Poisson(20), rng=0).nodes
+    assert nodes["estimate"].between(0.2, 5).all()
+    assert np.isfinite(nodes["upper"]).all()
+
+
+def test_two_codes_for_no_data_do_not_move_the_reference():
+    y = with_one(with_one(CASES / PEOPLE, 5, -9999), 70, -9999)
+    with pytest.warns(gf.GraphFissionWarning, match="The value at 5, 70 is"):
+        assert gf.estimate_nodes(GRID, y, gf.Gaussian(0.2), rng=0).reference == pytest.approx(
+            y[y > -1].mean()
+        )
 
 
 @pytest.mark.parametrize(
@@ -244,6 +304,7 @@ def test_the_summary_uses_the_users_words(exposure, per, words):
         ({"family": gf.Gaussian(1.0), "per": 1000}, "needs counts"),
         ({"family": gf.Gaussian(cov=np.eye(100))}, "takes no cov"),
         ({"family": gf.Poisson(), "reference": -1}, "outside the range"),
+        ({"model": Ridge()}, "Wrap it in a function"),
         ({"level": 95}, "give 0.95"),
         ({"model": gf.TrendFilter}, "must be an object"),
         ({"family": gf.Binomial(500), "model": lambda graph, y, family: y}, "must be the probability"),

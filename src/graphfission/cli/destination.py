@@ -85,7 +85,12 @@ class Destination:
 def record_of(result: Any, dataset: Dataset) -> dict[str, Any]:
     """What summary.json holds of a result with intervals."""
     text = result.summary(names=dataset.names)
-    return {"seed": result.seed, "settings": result.settings, "reference": result.reference, "summary": text}
+    return {
+        "seed": result.seed,
+        "settings": result.settings,
+        "reference": result.settings["reference"],
+        "summary": text,
+    }
 
 
 def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""``graphfission map``: each place's own value."""
+"""``graphfission map``: each place's own value, and clusters."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from graphfission.cli.destination import Destination
 
 
-@click.command("map", short_help="Estimate each place's own value, with an interval.")
+@click.command("map", short_help="Estimate each place's own value, and test for clusters.")
 @options.data_options()
 @options.out_option
 @click.option(
@@ -25,6 +25,19 @@ if TYPE_CHECKING:
 )
 @options.level_option
 @options.reference_option
+@click.option(
+    "--direction",
+    type=click.Choice(["above", "below", "both"], case_sensitive=False),
+    default="both",
+    show_default=True,
+    help="Look for high clusters, low ones, or both.",
+)
+@click.option(
+    "--draws",
+    type=click.IntRange(19, 1_000_000),
+    metavar="N",
+    help="Simulated maps behind the clusters' p-values.  [default: 999, and fewer above 20,000 nodes]",
+)
 @options.seed_option
 @options.jobs_option
 @options.scheduler_option
@@ -33,10 +46,10 @@ if TYPE_CHECKING:
 def map_places(
     out: Path, geo: str | None, per: float | None, seed: int, jobs: int | None, **settings: Any
 ) -> None:
-    """Estimate each place's own value, with an interval.
+    """Estimate each place's own value, with an interval, and test for clusters.
 
-    Prints a summary, and writes nodes.csv, summary.json and report.html. GRAPH may be left out where NODES
-    holds polygons, or with --neighbors. With --per, give --reference in the same units.
+    Prints a summary, and writes nodes.csv, clusters.csv, summary.json and report.html. GRAPH may be left out
+    where NODES holds polygons, or with --neighbors. With --per, give --reference in the same units.
 
     \b
     Examples:
@@ -55,21 +68,40 @@ def map_places(
 
 
 def run_map(
-    dataset: "Dataset", destination: "Destination", *, scheduler: str | None = None, **settings: Any
+    dataset: "Dataset",
+    destination: "Destination",
+    *,
+    rng: int,
+    n_jobs: int,
+    direction: str = "both",
+    draws: int | None = None,
+    scheduler: str | None = None,
+    **of_estimates: Any,
 ) -> Any:
-    """Run ``graphfission.estimate_nodes`` with these settings, and write its files."""
+    """Run ``estimate_nodes`` and ``find_clusters``, and write their files."""
     import graphfission as gf
     from graphfission.cli.computing import compute_result
-    from graphfission.cli.destination import record_of, with_index
+    from graphfission.cli.destination import record_of, with_index, with_members
     from graphfission.io.output import write_csv
+    from graphfission.recipes.find_clusters import DEFAULT_DRAWS
 
     data = dataset.checked()
-    destination.check(dataset, ["nodes.csv", "coefficients.csv", "report.html"])
-    result, reading_notes = compute_result(lambda: gf.estimate_nodes(data.graph, data, **settings), scheduler)
-    with destination.writing(dataset, record_of(result, dataset)) as folder:
+    destination.check(dataset, ["nodes.csv", "clusters.csv", "coefficients.csv", "report.html"])
+
+    def work() -> Any:
+        values = gf.estimate_nodes(data.graph, data, **of_estimates, n_jobs=n_jobs, rng=rng)
+        n_draws = draws or DEFAULT_DRAWS
+        found = gf.find_clusters(
+            data.graph, data, direction=direction, n_draws=n_draws, n_jobs=n_jobs, rng=rng
+        )
+        return found.with_estimates(values)
+
+    result, reading_notes = compute_result(work, scheduler)
+    with destination.writing(dataset, record_of(result, dataset) | {"p_value": result.p_value}) as folder:
         destination.write_nodes(dataset, _with_inputs(result.nodes, dataset), folder)
+        write_csv(with_members(with_index(result.clusters, "cluster"), dataset), folder / "clusters.csv")
         if dataset.covariates is not None:
-            write_csv(with_index(result.coefficients, "covariate"), folder / "coefficients.csv")
+            write_csv(with_index(result.estimates.coefficients, "covariate"), folder / "coefficients.csv")
         result.to_html(
             folder / "report.html", names=dataset.names, command=destination.command, notes=reading_notes
         )

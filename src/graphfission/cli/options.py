@@ -215,7 +215,7 @@ jobs_option = click.option(
 
 
 level_option = click.option(
-    "--level", type=Share(), metavar="P", default=0.95, show_default=True, help="Confidence level."
+    "--level", type=Share(), metavar="P", default=0.95, show_default=True, help="The level of the intervals."
 )
 
 reference_option = click.option(

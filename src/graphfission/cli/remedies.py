@@ -14,7 +14,7 @@ _IF_OVERDISPERSED = {
 }
 
 BY_CODE = {
-    "per-without-counts": "For counts, name their --family. Or leave out --per.",
+    "per-without-counts": "Name their --family, with --exposure or --trials, or leave out --per.",
     # Graphs.
     "complex-entries": "For their pattern say --weight none.",
     "hairline-gaps": "To join them say --tolerance {tolerance:.2g}, in the units of the coordinates.",

@@ -24,6 +24,7 @@ class Purpose(IntEnum):
     SELECTOR = auto()
     CHECK = auto()
     OWN_VALUES = auto()
+    CLUSTERS = auto()
 
 
 def resolve_seed(rng: RandomSource) -> int:

@@ -20,9 +20,14 @@ def read_family(family: Any) -> Family:
     return check_family(family)
 
 
+def denominators_of(family: Family) -> Any:
+    """What counts are out of, or None."""
+    return getattr(family, family.wording.out_of or "", None)
+
+
 def denominator_name(family: Family) -> str | None:
     """What the user called the thing that a count is out of."""
-    name = getattr(getattr(family, family.wording.out_of or "", None), "name", None)
+    name = getattr(denominators_of(family), "name", None)
     return None if name is None else str(name)
 
 

@@ -17,9 +17,10 @@ from graphfission.graph.graph import renumbered
 
 @dataclass(frozen=True)
 class SortedData:
-    """``place`` gives each of the user's nodes its position in ``data``, whose nodes are numbered."""
+    """``data`` has the user's nodes in ``order``, numbered. ``place`` gives each of them its number."""
 
     data: NodeData
+    order: IntArray
     place: IntArray
 
     @classmethod
@@ -37,7 +38,7 @@ class SortedData:
             data.covariates, standardised=data.covariates.standardised[order]
         )
         graph = renumbered(data.graph, place)
-        return cls(NodeData(graph, data.y[order], family, Labelling(graph.nodes), covariates), place)
+        return cls(NodeData(graph, data.y[order], family, Labelling(graph.nodes), covariates), order, place)
 
 
 def _check_travels_with_nodes(data: NodeData, moved: Family, order: IntArray) -> None:

@@ -192,6 +192,10 @@ class Family:
         """A new ``y`` whose truth is ``fitted``."""
         raise NotImplementedError(f"{type(self).__name__} must define draw_data(fitted, rng).")
 
+    def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """A new ``y`` for a test of ``fitted``. Keeping the total of ``y`` can make that test exact."""
+        return self.draw_data(fitted, rng)
+
     def quadratic_variance(self, y: FloatArray) -> QuadraticVariance | None:
         """Where the variance has a term ``mean² / shape``, which skews estimates on the log scale.
 

@@ -121,6 +121,12 @@ class Binomial(CountFamily):
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.binomial(np.asarray(self.trials, dtype=np.int64), fitted).astype(float)
 
+    def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        trials = as_integers(np.broadcast_to(self.trials, y.shape))
+        if np.ptp(fitted) > 0 or trials.sum() > _MOST_TRIALS:
+            return self.draw_data(fitted, rng)
+        return rng.multivariate_hypergeometric(trials, int(y.sum())).astype(float)
+
     def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.raw_estimate(y), self.pooling_weights(y)
 

@@ -95,6 +95,9 @@ class Gamma(Family):
     def expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
         return self.pooling_weights(y)
 
+    def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return fitted * np.maximum(rng.gamma(self.shape, 1 / self.shape, len(fitted)), _SMALLEST)
+
     def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         # In −eta this is the Poisson loss of a count `shape` with exposure `shape · y`.
         return 1 / y, self.shape * y

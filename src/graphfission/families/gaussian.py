@@ -151,6 +151,12 @@ class Gaussian(Family):
                 return total
         return super()._deviance(y, fitted)
 
+    def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return fitted + self._draw_noise(fitted.shape, rng)
+
+    def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return fitted + rng.permutation(y - fitted) if self.needs_sd else self.draw_data(fitted, rng)
+
     def gradient_covariance(self, y: FloatArray) -> Any:
         if self._cov is None:
             return None

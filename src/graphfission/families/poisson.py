@@ -69,6 +69,10 @@ class Poisson(RateFamily):
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.poisson(self._denominator * fitted).astype(float)
 
+    def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        means = self._denominator * fitted
+        return rng.multinomial(int(y.sum()), means / means.sum()).astype(float)
+
     def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.raw_estimate(y), self.pooling_weights(y)
 

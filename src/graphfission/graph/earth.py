@@ -1,5 +1,7 @@
 """Distances between longitudes and latitudes, on a sphere. They are within 0.6% of the ellipsoid's."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
@@ -30,3 +32,22 @@ def stereographic(points: FloatArray) -> FloatArray:
     height = unit @ axes[0]
     height *= np.sign(height.sum()) or 1
     return (unit @ axes[1:].T) / np.maximum(1 + height, 1e-12)[:, None]
+
+
+def are_degrees(xy: FloatArray, crs: str | None) -> bool:
+    """By the reference system where there is one, and else by the look of the numbers."""
+    if np.mean(could_be_degrees(xy)) < 0.98:  # A few may be mistyped.
+        return False
+    if crs is not None:
+        with suppress(ImportError, RuntimeError):  # pyproj's CRSError is a RuntimeError.
+            import pyproj
+
+            return bool(pyproj.CRS(crs).is_geographic)
+        if crs.upper() == "EPSG:4326":
+            return True
+    # Made-up coordinates are whole numbers, or start near the origin, where the earth has only sea.
+    across_date_line = np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+    boxes = [np.quantile(points, [0.02, 0.98], axis=0) for points in (xy, across_date_line)]
+    low, high = boxes[int(np.ptp(boxes[0][:, 0]) > 300)]
+    margin = 0.25 * (high - low).max()
+    return bool((xy % 1).any() and ((low > margin) | (high < -margin)).any())

@@ -56,6 +56,10 @@ def check_sd(data: NodeData) -> list[Notice]:
             f"The sd is estimated from fewer than {_FEWEST_FOR_SD} values, so the intervals may be too short."
         )
         return [Notice("sd-from-few", text, "Give the sd, if you know it.")]
+    return check_sd_is_even(data)
+
+
+def check_sd_is_even(data: NodeData) -> list[Notice]:
     uneven = check_uneven_noise(data) if _has_one_sd(data) else None
     return [] if uneven is None else [uneven]
 

@@ -26,10 +26,10 @@ class Candidate(NamedTuple):
 
 
 class Candidates:
-    def __init__(self, graph: Graph, parts: Sequence[PartFits]) -> None:
+    def __init__(self, graph: Graph, parts: Sequence[PartFits], spread: float) -> None:
         degrees = graph.adjacency.sum(axis=1)
         self._averaging = sparse.diags_array(1 / np.where(degrees > 0, degrees, 1.0)) @ graph.adjacency
-        self._parts = parts
+        self._parts, self._spread = parts, spread
         self._responses = [part.model for part in parts if part.model is not None]
         self._model_centres = without_own_data(self._responses) if self._responses else None
 
@@ -58,7 +58,7 @@ class Candidates:
     def _ask_neighbours(self, rung: int, nodes: IntArray | slice, averaging: sparse.csr_array) -> Candidate:
         bases = np.array([part.base for part in self._parts])
         if rung < N_RUNGS:
-            fits = np.array([part.rungs[rung] for part in self._parts], dtype=float)
+            fits = self._spread * np.array([part.rungs[rung] for part in self._parts], dtype=float)
         else:
             fits = np.array([response.fit for response in self._responses]) - bases
         mean = (averaging @ fits.T).T

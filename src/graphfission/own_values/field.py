@@ -18,6 +18,9 @@ from graphfission.solvers.groups import Groups
 _MOST_STEPS = 50
 # In units of the spread.
 _SETTLED, _LONGEST_STEP, _COEFFICIENT_SD = 0.01, 3.0, 10.0
+# On a scale of ratios: the sd of an effect, which keeps it finite for a category without events; the sd up to
+# which a posterior's skew can be corrected for; and the sd of knowing nothing.
+_EFFECT_SD, _SKEW_SD, _IGNORANT_SD = 2.5, 1.0, 3.0
 
 
 class Variances(NamedTuple):
@@ -55,15 +58,22 @@ class _Step:
 class Field:
     """The model on one graph. The smooth field is scaled so that its typical variance is as given."""
 
-    def __init__(self, smoother: Smoother, design: FloatArray | None, spread: float) -> None:
+    def __init__(
+        self, smoother: Smoother, likelihood: Likelihood, design: FloatArray | None, spread: float
+    ) -> None:
         graph = smoother.graph
         self._smoother, self._spread = smoother, spread
         self.design = np.column_stack([np.ones(graph.n_nodes), *([] if design is None else [design])])
-        # An island is an independent term, and the level of a large component is nearly free.
-        self._anchors = np.bincount(graph.components)[graph.components] ** -2.0
+        # The level of a large component is nearly free. That of an island, or of a component without
+        # data, varies as much as the field does.
+        components = Groups(graph.components)
+        self._anchors = (components.sizes ** np.where(components.holds(likelihood.has_data), -2.0, -1.0))[
+            graph.components
+        ]
         self._stiffness = _typical_variance(smoother)
         self._stiff_design = self._times_precision(self.design)
-        self._coef_prior = np.eye(self.design.shape[1]) / (_COEFFICIENT_SD * spread) ** 2
+        sds = _EFFECT_SD / _steps(self.design) if likelihood.is_bounded else _COEFFICIENT_SD * spread
+        self._coef_prior = np.eye(self.design.shape[1]) / sds**2
 
     def mode(self, likelihood: Likelihood, variances: Variances, start: FloatArray) -> Mode:
         step = self._converge(likelihood, variances, start)
@@ -79,6 +89,8 @@ class Field:
 
         # The mode overstates a skewed posterior's mean. Averaging the gradient over it corrects that.
         sd = (1 / cavity_variance + likelihood.curvature(step.departure)) ** -0.5
+        if likelihood.is_bounded:
+            sd, cavity_variance = np.minimum(sd, _SKEW_SD), np.minimum(cavity_variance, _IGNORANT_SD**2)
         below, at, above = (likelihood.gradient(step.departure + side * sd) for side in (-1, 0, 1))
         pull = step.pull - step.damping * ((below + above) / 2 - at)
         coef = covariance @ (step.free_design.T @ pull)
@@ -115,6 +127,12 @@ class Field:
 
     def _times_precision(self, vectors: FloatArray) -> FloatArray:
         return self._stiffness * self._smoother.times_laplacian(vectors) + (self._anchors * vectors.T).T
+
+
+def _steps(design: FloatArray) -> FloatArray:
+    """The change in each column whose effect has the prior: from one category to the other, or one sd."""
+    low, high = design.min(axis=0), design.max(axis=0)
+    return np.where(((design == low) | (design == high)).all(axis=0) & (low < high), high - low, 1.0)
 
 
 def _typical_variance(smoother: Smoother) -> float:

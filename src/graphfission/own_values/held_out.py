@@ -9,7 +9,7 @@ from graphfission.core.arrays import FloatArray
 from graphfission.own_values.likelihood import Likelihood
 
 N_FOLDS = 4
-_CLIP = 2.5  # In sds.
+_CLIP, _LONGEST_SHIFT = 2.5, 10.0  # In sds of the residuals, and of the prior.
 
 
 class HeldOut(NamedTuple):
@@ -60,7 +60,7 @@ class HeldOut(NamedTuple):
                 self.training_gradient + self.training_curvature * (centre + shift - self.around)
             )
             shift[:, 0] += np.clip(pull, -reach, reach).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
-        return shift
+        return shift.clip(-_LONGEST_SHIFT * variance**0.5, _LONGEST_SHIFT * variance**0.5)
 
 
 def _evidence(

@@ -5,6 +5,7 @@ import numpy as np
 from graphfission.core.arrays import FloatArray, sum_by
 from graphfission.graph.graph import Graph, components_over
 from graphfission.own_values.likelihood import Likelihood
+from graphfission.own_values.screening import typical_information
 from graphfission.own_values.smoother import Smoother
 from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
 from graphfission.trend.solver_cache import cut_graph
@@ -19,15 +20,15 @@ BLENDS = [(rung, rung) for rung in range(N_RUNGS)] + [(a, b) for a in _SMOOTH fo
 """The pairs of rungs whose mean is a candidate: each by itself, and smooth ones with sharp ones."""
 
 
-def climb_ladder(smoother: Smoother, training: Likelihood, base: FloatArray) -> FloatArray:
-    """Each rung's departure from ``base``: a constant, smooth fits, regions, and those regions refitted.
+def climb_ladder(smoother: Smoother, training: Likelihood, base: FloatArray, spread: float) -> FloatArray:
+    """Each rung's departure from ``base``, in spreads: a constant, smooth fits, regions, and those refitted.
 
     All are least-squares fits to the residuals on the scale of the mean. For counts that is exact at
     order 0, and it serves any family. Single precision halves the memory that all parts' ladders take.
     """
     graph = smoother.graph
     weights, pull = training.information(base), -training.gradient(base)
-    typical = max(float(weights.sum()), 1e-300) / max(int(np.count_nonzero(weights)), 1)
+    typical = typical_information(weights)
     unit = typical / max(2 * graph.n_edges / graph.n_nodes, 1)
     constant = pull.sum() / (weights.sum() or 1.0)
     pull = pull - constant * weights
@@ -42,10 +43,11 @@ def climb_ladder(smoother: Smoother, training: Likelihood, base: FloatArray) -> 
     refitted = [_refit(graph, fit, weights, pull, prior_weight) for fit in sharp]
     rungs = [np.zeros(len(pull)), *smooth, *sharp, *refitted]
     if not training.is_bounded:
-        return np.array([constant + rung for rung in rungs], dtype=np.float32)
+        return np.array([(constant + rung) / spread for rung in rungs], dtype=np.float32)
     mean, slope = training.fitted(base), (training.fitted(base + 1e-4) - training.fitted(base - 1e-4)) / 2e-4
     departures = (training.inside_range(mean + slope * (constant + rung), base) - base for rung in rungs)
-    return np.array([departure.astype(np.float32) for departure in departures])
+    # Where the base rounds to a bound, there is nothing to add to it.
+    return np.array([np.where(np.isfinite(rung), rung / spread, 0).astype(np.float32) for rung in departures])
 
 
 def _refit(

@@ -8,7 +8,8 @@ import numpy as np
 from graphfission.core.arrays import FloatArray
 from graphfission.own_values.likelihood import Likelihood
 
-_MOST_LEVERAGE = 0.75
+# An error in a leverage h is magnified by 1 / (1 − h), so high ones are not corrected for.
+_MOST_LEVERAGE, _MOST_TYPICAL_LEVERAGE = 0.5, 0.35
 
 
 class ModelResponse(NamedTuple):
@@ -43,5 +44,6 @@ def without_own_data(responses: Sequence[ModelResponse]) -> FloatArray:
         between = max(float(np.var(slopes) - errors.mean()), 1e-4)
         leverages[:] = typical = np.average(slopes, weights=1 / (between + errors))
         leverages[moved] += between / (between + errors) * (slopes - typical)
-    leverages = np.where(leverages > _MOST_LEVERAGE, np.nan, leverages.clip(0))
+    is_high = (leverages > _MOST_LEVERAGE) | (leverages.mean() > _MOST_TYPICAL_LEVERAGE)
+    leverages = np.where(is_high, np.nan, leverages.clip(0))
     return (fits - leverages * data) / (1 - leverages)

@@ -89,7 +89,7 @@ class Posterior:
     def _average(self, by_component: Iterable[FloatArray]) -> FloatArray:
         total = np.zeros(self._weights.shape[1])
         for weights, values in zip(self._weights, by_component, strict=True):
-            total += np.where(weights > 0, weights * values, 0.0)
+            total += weights * np.where(weights == 0, 0.0, values)
         return total
 
 
@@ -105,5 +105,6 @@ def recentred(likelihood: Likelihood, prior: Prior) -> Prior:
     components, shares = _update(likelihood, prior)
     pull = np.sum(shares * [component.pull for component in components], where=likelihood.has_data)
     stiffness = np.sum(shares * [component.stiffness for component in components], where=likelihood.has_data)
-    step = pull / stiffness if stiffness > 0 else 0.0
+    longest = np.sqrt(np.median(prior.laws[0].variance)) / 2
+    step = np.clip(pull / stiffness, -longest, longest) if stiffness > 0 else 0.0
     return prior._replace(laws=[law._replace(centre=law.centre + step) for law in prior.laws])

@@ -16,22 +16,34 @@ from graphfission.trend.region_span import RegionSpan
 Columns = dict[str, FloatArray]
 
 # A prior on the log scale rules out a rate of 0, which some places have. So where a node has no event, and
-# its interval spans a factor of ten anyway, the interval starts at 0.
+# its interval spans a factor of ten anyway, the interval starts at 0. Likewise at a probability of 1.
 _VAGUE = np.log(10)
+# Far from any data the mean of a skewed posterior runs off. On the log scale it stays this near the median.
+_MOST_ABOVE_MEDIAN = 0.5
 
 
 def node_columns(values: OwnValues, data: NodeData, level: float, reference: float) -> Columns:
     posterior, likelihood, tail = values.posterior, values.likelihood, (1 - level) / 2
     lower, upper = posterior.quantile(tail), posterior.quantile(1 - tail)
-    is_vague = likelihood.is_bounded & (upper - lower > _VAGUE)
-    lower[is_vague & (likelihood.own_best == -np.inf)] = -np.inf
+    estimate = posterior.mean()
+    if likelihood.is_bounded:
+        is_vague, median = upper - lower > _VAGUE, posterior.quantile(0.5)
+        lower[is_vague & (likelihood.own_best == -np.inf)] = -np.inf
+        if np.isfinite(likelihood.value_range[1]):
+            upper[is_vague & (likelihood.own_best == np.inf)] = np.inf
+        else:
+            estimate = np.minimum(estimate, likelihood.fitted(median + _MOST_ABOVE_MEDIAN))
     limits = {"lower": likelihood.fitted(lower), "upper": likelihood.fitted(upper)}
-    estimate = np.clip(posterior.mean(), *limits.values())
+    estimate = np.clip(estimate, *limits.values())
     at_reference = likelihood.departure_of(np.full(len(estimate), reference))
     columns = {"estimate": estimate, **limits, "p_above": np.clip(1 - posterior.below(at_reference), 0, 1)}
     if data.design is None:
         return columns
     departures = Intervals(likelihood.departure_of(estimate), lower, upper)
+    if likelihood.is_bounded:  # A probability can round to 1.
+        departures = departures._replace(
+            estimate=np.where(np.isfinite(departures.estimate), departures.estimate, median)
+        )
     return columns | _residual_columns(_unexplained(values, data.design, departures, tail), data.family)
 
 
@@ -41,16 +53,20 @@ def coefficient_intervals(values: OwnValues, data: NodeData, level: float) -> In
 
 
 def columns_at_bound(data: NodeData, level: float, reference: float) -> Columns:
-    """Where there is no event at all, or no failure: the exact limit for a value that all nodes share."""
-    bound, n_nodes = pooled_value(data.family, data.y), len(data.y)
-    everything = RegionSpan.numbered(np.zeros(n_nodes, dtype=int))
+    """Where there is no event at all, or no failure: each node's exact limits, from its own data."""
+    bound, each = pooled_value(data.family, data.y), RegionSpan.numbered(np.arange(len(data.y)))
     whole = HeldBackPart(data.y, data.family)
-    limits = whole.pooled(everything, (1 - level) / 2).take(everything.regions)
-    beyond = np.nan if reference == bound else whole.p_values(everything, reference)[0] / 2
-    columns = {**limits._asdict(), "p_above": np.full(n_nodes, beyond if reference > bound else 1 - beyond)}
+    _, lower, upper = whole.pooled(each, (1 - level) / 2)
+    beyond = np.full(len(data.y), np.nan) if reference == bound else whole.p_values(each, reference) / 2
+    columns = {
+        "estimate": np.full(len(data.y), bound),
+        "lower": np.where(data.has_data, lower, np.nanmin(lower)),
+        "upper": np.where(data.has_data, upper, np.nanmax(upper)),
+        "p_above": np.nan_to_num(beyond if reference > bound else 1 - beyond, nan=0.5),
+    }
     if data.design is None:
         return columns
-    return columns | _residual_columns(Intervals(*np.full((3, n_nodes), np.nan)), data.family)
+    return columns | _residual_columns(Intervals(*np.full((3, len(data.y)), np.nan)), data.family)
 
 
 def _unexplained(values: OwnValues, design: FloatArray, departures: Intervals, tail: float) -> Intervals:
@@ -61,12 +77,14 @@ def _unexplained(values: OwnValues, design: FloatArray, departures: Intervals, t
         return np.sum(likelihood.gradient(explained + constant), where=~values.is_wild, keepdims=True)
 
     explained = explained + increasing_root(slope, np.zeros(1))
-    # Where a node's own data outweigh its prior, doubt about the coefficients is not yet in its limits.
+    # Where a node's own data outweigh its prior, the coefficients' variance is not yet in its limits.
     score = -special.ndtri(tail)
     estimate, lower, upper = departures
     own_weight = np.minimum(likelihood.curvature(estimate) * ((upper - lower) / (2 * score)) ** 2, 1.0)
-    doubt = np.einsum("ij,ij->i", design @ values.coef_covariance, design) * np.maximum(2 * own_weight - 1, 0)
-    down, up = (np.hypot(reach, score * np.sqrt(doubt)) for reach in (estimate - lower, upper - estimate))
+    of_coef = np.einsum("ij,ij->i", design @ values.coef_covariance, design) * np.maximum(
+        2 * own_weight - 1, 0
+    )
+    down, up = (np.hypot(reach, score * np.sqrt(of_coef)) for reach in (estimate - lower, upper - estimate))
     return Intervals(estimate - explained, estimate - explained - down, estimate - explained + up)
 
 

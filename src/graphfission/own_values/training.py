@@ -58,7 +58,7 @@ class Trainer:
         held_out = HeldOut.expand(self.whole, training, around)
         return PartFits(
             base,
-            climb_ladder(self.smoother, training, base),
+            climb_ladder(self.smoother, training, base, self.spread),
             HeldOut(*(values[self.scored] for values in held_out)),
             Normal(*(values[self.scored] for values in cavity)),
             None

@@ -1,11 +1,11 @@
 """Each node's own value, with an interval."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import list_some, warn_of
 from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
@@ -17,11 +17,13 @@ from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import check_sd
+from graphfission.noise.sd import inference_sd
 from graphfission.own_values.estimation import fit_own_values
+from graphfission.own_values.screening import wild_values
 from graphfission.own_values.tables import coefficient_intervals, columns_at_bound, node_columns
 from graphfission.results.node_estimates import NodeEstimates
 from graphfission.results.settings import NodeSettings
-from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
+from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale, takes_covariates
 from graphfission.thinning import Part
 
 
@@ -60,8 +62,9 @@ def estimate_nodes(
     per : float
         For counts: give rates for this much exposure, such as 100,000 people.
     model : estimator or function, optional
-        Anything that `GraphSearchCV` takes. It is fitted to each training part, and competes with the
-        built-in fits.
+        A function of ``(graph, y, family)`` that returns a fit, or an estimator with such a ``fit`` and
+        then ``fitted_``. It competes with the built-in fits. It gets each training part in turn, and must
+        use no other ``y``. Its fit is for one unit of exposure, whatever ``per`` is.
     n_jobs : int, optional
         Threads, or tasks on joblib's active back end; -1 for all cores. It never changes the result.
     rng : int or Generator, optional
@@ -81,10 +84,13 @@ def estimate_nodes(
     if model is not None:
         check_model(model)
     data = read_data(graph, y, family, covariates)
-    settings = NodeSettings.of(data, level, reference, per, model, resolve_seed(rng))
     notices = check_sd(data)
-    if settings.estimated_sd is not None:
-        data = data.with_part(data.y, data.family.with_arguments(sd=settings.estimated_sd))
+    estimated_sd = inference_sd(data, 0) if data.family.needs_sd else None
+    if estimated_sd is not None:
+        data = data.with_part(data.y, data.family.with_arguments(sd=estimated_sd))
+    is_wild = wild_values(data)
+    ordinary = data.with_part(np.where(is_wild, np.nan, data.y), data.family)
+    settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
     ordered = SortedData.of(data, "estimate_nodes")
     level, reference = settings.level, settings.reference / settings.per
 
@@ -93,12 +99,19 @@ def estimate_nodes(
         coefficients = Intervals(*np.full((3, len(settings.covariates)), np.nan))
         notices.append(_describe_bound(data))
     else:
-        fit_model = None if model is None else _ModelOnSorted(UsersModel(model, data), ordered.place)
+        fit_model = (
+            None
+            if model is None
+            else _ModelOnSorted(
+                UsersModel(model, data if takes_covariates(model) else replace(data, covariates=None)),
+                ordered,
+            )
+        )
         with one_blas_thread:
-            values = fit_own_values(ordered.data, fit_model, settings.seed, n_jobs)
+            values = fit_own_values(ordered.data, is_wild[ordered.order], fit_model, settings.seed, n_jobs)
             columns, model_weight = node_columns(values, ordered.data, level, reference), values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
-        notices += _describe_wild_values(data, values.is_wild[ordered.place])
+        notices += _describe_wild_values(data, is_wild)
 
     by_node = {name: column[ordered.place] for name, column in columns.items()}
     result = NodeEstimates(data, settings, by_node, coefficients, model_weight, notices)
@@ -112,21 +125,22 @@ class _ModelOnSorted:
     """The model sees the nodes in the user's order."""
 
     model: UsersModel
-    place: IntArray
+    ordered: SortedData
 
     def __call__(self, part: Part) -> FloatArray:
-        in_users_order = Part(part.y[self.place], at_nodes(part.family, self.place))
+        place = self.ordered.place
+        in_users_order = Part(part.y[place], at_nodes(part.family, place))
         fitted = self.model.fitted(
             {}, in_users_order, needed=in_users_order.family.has_data(in_users_order.y)
         )
         refuse_other_scale(fitted, part.family)
-        return fitted[np.argsort(self.place)]
+        return fitted[self.ordered.order]
 
 
 def _describe_bound(data: NodeData) -> Notice:
     text = (
         f"The observed {data.family.wording.quantity} is {np.nanmax(data.observed):g} at every node, so "
-        "nothing tells the nodes apart. The limits are for one value that all of them share."
+        "nothing tells the nodes apart. The limits come from each node's own data."
     )
     return Notice("all-at-bound", text)
 
@@ -136,6 +150,6 @@ def _describe_wild_values(data: NodeData, is_wild: BoolArray) -> list[Notice]:
         return []
     text = (
         f"The value at {list_some(data.graph.nodes[is_wild])} is far beyond all others. It was estimated "
-        "from its own data alone, and its neighbours borrow nothing from it."
+        "from its own data alone, and counts neither for its neighbours nor in the overall value."
     )
     return [Notice("wild-value", text, "If it is a slip or a code for no data, leave it empty.")]

@@ -56,6 +56,8 @@ class Colours:
     def title(self, name: str) -> str:
         if name != VERDICT_LAYER:
             return self.layers[name].title
+        if self.description.verdicts and self.description.verdicts.title:
+            return self.description.verdicts.title
         return f"Against the {self.colouring(name).centre_name} of {self.scale(name).reference_label()}"
 
 

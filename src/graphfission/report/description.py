@@ -52,7 +52,10 @@ class CardLine(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdicts:
-    """By node. ``groups`` indexes ``labels``, which name the findings, and is −1 outside any."""
+    """By node. ``groups`` indexes ``labels``, which name the findings, and is −1 outside any.
+
+    ``neither`` is the word for side 0. Outlined groups show on every layer.
+    """
 
     noun: str
     sides: FloatArray
@@ -60,6 +63,9 @@ class Verdicts:
     labels: pd.Index
     support: FloatArray | None = None
     groups_cover_map: bool = False
+    title: str | None = None
+    neither: str = "Unclear"
+    is_outlined: bool = False
 
 
 class Column(NamedTuple):
@@ -84,6 +90,7 @@ class Findings:
     caption: str
     columns: Sequence[Column] = ()
     value: tuple[str, ...] = ("estimate", "lower", "upper")
+    are_single_nodes: bool = False
 
 
 class Coefficients(NamedTuple):
@@ -128,6 +135,7 @@ class Description:
     subject: Any
     headline: str
     run: str
+    leads_with_finding: bool = True  # In the summary. The page always does.
     warnings: Sequence[str] = ()
     notes: Sequence[str]
     level: float | None = None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.report.colours import Colours
-from graphfission.report.scales import PALETTE, PROMINENCE
+from graphfission.report.scales import OUTLINE_COLOURS, PALETTE, PROMINENCE
 from graphfission.report.scene import Scene
 
 
@@ -60,6 +60,8 @@ def build_payload(
     if verdicts := description.verdicts:
         payload["verdicts"] = {
             "noun": verdicts.noun,
+            "neither": verdicts.neither,
+            "outlines": OUTLINE_COLOURS if verdicts.is_outlined else None,
             "sides": _packed(verdicts.sides, "i1"),
             "groups": _packed(verdicts.groups, "i4"),
             "labels": _packed_json(list(map(str, verdicts.labels))),

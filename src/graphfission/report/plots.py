@@ -9,13 +9,14 @@ from graphfission.core.errors import import_extra
 from graphfission.core.options import one_of
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.curves import coloured, error_range
-from graphfission.report.description import Curves, Description
+from graphfission.report.description import Curves, Description, Verdicts
 from graphfission.report.drawing import Drawing
 from graphfission.report.outlines import UNIT_SQUARE, Outlines
 from graphfission.report.scales import (
     BLANK,
     LINEAR,
     N_SHADES,
+    OUTLINE_COLOURS,
     PALETTE,
     PROMINENCE,
     Codes,
@@ -44,6 +45,8 @@ def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     _draw_marks(ax, drawing, colours.codes(layer), colours.has_data)
+    if (verdicts := description.verdicts) and verdicts.is_outlined:
+        _outline_groups(ax, drawing, verdicts, colours.codes(layer))
     subject = description.subject
     title = colours.title(layer) if subject is None else f"{subject}: {colours.title(layer).lower()}"
     ax.set_title(title, loc="left", parse_math=False, usetex=False)
@@ -98,7 +101,7 @@ def _points(ax: Any) -> tuple[float, float]:
 
 def _draw_marks(ax: Any, drawing: Drawing, codes: Codes, has_data: Any) -> None:
     colours = _matplotlib("colors").to_rgba_array(PALETTE)[codes]
-    room = drawing.spacing * np.min(_points(ax) / drawing.first_view.size)
+    room, radius = _room(ax, drawing), _dot_radius(ax, drawing)
     style: dict[str, Any] = {"rasterized": len(codes) > _MOST_VECTOR_MARKS}
     as_dots = drawing.placed
     if drawing.marks == "squares":
@@ -113,8 +116,6 @@ def _draw_marks(ax: Any, drawing: Drawing, codes: Codes, has_data: Any) -> None:
         collection = _matplotlib("collections").PathCollection
         _fill(ax, collection, paths, colours[owners], has_data[owners], style | borders)
         as_dots[owners] = False
-    is_streets = drawing.marks == "streets"
-    radius = np.clip(0.17 * room, 0.5, 4.5) if is_streets else np.clip(0.46 * room, 0.8, 8)
     if len(drawing.edges):
         _draw_edges(ax, drawing, codes, colours, radius, style)
     order = np.argsort(PROMINENCE[codes], kind="stable")
@@ -125,6 +126,43 @@ def _draw_marks(ax: Any, drawing: Drawing, codes: Codes, has_data: Any) -> None:
     ring = {"facecolors": "white", "edgecolors": colours[hollow], "linewidths": min(0.5 * radius, 1.5)}
     if hollow.any():
         ax.scatter(*drawing.xy[hollow].T, s=3 * max(radius, 0.8) ** 2, zorder=3, **ring, **style)
+
+
+def _outline_groups(ax: Any, drawing: Drawing, verdicts: Verdicts, codes: Codes) -> None:
+    """A wide stroke around every member, which the members then cover but for its outer rim."""
+    colours, collections = _matplotlib("colors").to_rgba_array(PALETTE)[codes], _matplotlib("collections")
+    if drawing.marks == "squares":
+        owners, shapes = np.arange(len(codes)), drawing.xy[:, None] + drawing.spacing * UNIT_SQUARE
+        collection = collections.PolyCollection
+    elif drawing.outlines is not None:
+        (owners, shapes), collection = _paths(drawing.outlines), collections.PathCollection
+    for group in range(len(verdicts.labels)):
+        members = verdicts.groups == group
+        ink = OUTLINE_COLOURS[int(verdicts.sides[members].sum() > 0) or -1]
+        if drawing.marks not in ("squares", "shapes"):
+            size = (2 * _dot_radius(ax, drawing) + 3) ** 2
+            ax.scatter(*drawing.xy[members].T, s=size, c=ink, linewidths=0, zorder=2.9)
+            continue
+        own = members[owners]
+        rim = {"facecolors": "none", "joinstyle": "round"}
+        for style in (
+            {"edgecolors": "white", "linewidths": 5.6, **rim},
+            {"edgecolors": ink, "linewidths": 3.6, **rim},
+            {"facecolors": colours[owners[own]], "edgecolors": "face", "linewidths": 0.4},
+        ):
+            ax.add_collection(collection(shapes[own], **style), autolim=False)
+
+
+def _room(ax: Any, drawing: Drawing) -> float:
+    """The usual distance between marks, in points."""
+    return float(drawing.spacing * np.min(_points(ax) / drawing.first_view.size))
+
+
+def _dot_radius(ax: Any, drawing: Drawing) -> float:
+    room = _room(ax, drawing)
+    return float(
+        np.clip(0.17 * room, 0.5, 4.5) if drawing.marks == "streets" else np.clip(0.46 * room, 0.8, 8)
+    )
 
 
 def _fill(ax: Any, collection: Any, shapes: Any, colours: Any, has_data: Any, style: dict[str, Any]) -> None:
@@ -173,7 +211,8 @@ def _add_colour_bar(ax: Any, colours: Colours, layer: str) -> None:
         colors.Normalize(0, 1), colors.ListedColormap(PALETTE[:N_SHADES])
     )
     ticks = colours.scale(layer).ticks()
-    bar = ax.figure.colorbar(shades, ax=ax, extend="both", shrink=0.62, aspect=22, pad=0.02)
+    extend = "both" if colours.colouring(layer).reach is None else "neither"
+    bar = ax.figure.colorbar(shades, ax=ax, extend=extend, shrink=0.62, aspect=22, pad=0.02)
     bar.set_ticks([tick.position for tick in ticks], labels=[tick.label for tick in ticks], fontsize=9)
     for tick, label in zip(ticks, bar.ax.get_yticklabels(), strict=True):
         label.set_fontweight("bold" if tick.is_reference else "normal")
@@ -194,7 +233,7 @@ def _add_key(ax: Any, colours: Colours, drawing: Drawing, layer: str) -> None:
         below = [
             patch(color=verdict_colour(-1, own), label=f"Below{words}") for own, words in strengths.items()
         ]
-        keys = [*above, patch(color=verdict_colour(0), label="Unclear"), *below[::-1]]
+        keys = [*above, patch(color=verdict_colour(0), label=verdicts.neither), *below[::-1]]
     if not colours.has_data.all():
         if drawing.marks in ("shapes", "squares"):
             keys.append(

@@ -31,6 +31,7 @@ def _ramp() -> list[str]:
 
 PALETTE = (*_ramp(), *_REGION_GREYS, "#ffffff")
 BLANK = len(PALETTE) - 1
+OUTLINE_COLOURS = {-1: "#082244", 1: "#3f0a04"}
 PROMINENCE = np.append(np.abs(np.linspace(-1, 1, N_SHADES)), np.zeros(len(PALETTE) - N_SHADES))
 """By code, from 0 to 1. A more prominent mark is drawn on top, and a more prominent street is wider."""
 

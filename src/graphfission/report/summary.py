@@ -16,7 +16,9 @@ _MOST_FINDINGS_A_SIDE = 5
 
 
 def summarise(description: Description, names: pd.Series | None) -> str:
-    blocks = [_wrap(description.run), _wrap(description.headline)]
+    blocks = [_wrap(description.headline), _wrap(description.run)]
+    if not description.leads_with_finding:
+        blocks.reverse()
     interval = "interval" if description.level is None else f"{percent(description.level)} interval"
     if description.findings is not None:
         blocks.append(_findings_table(description.findings, interval, names))
@@ -53,10 +55,15 @@ def _findings_table(findings: Findings, interval: str, names: pd.Series | None) 
                 textwrap.shorten(name_members(found["nodes"], names), 60, placeholder=" ..."),
             ]
         )
+    if findings.are_single_nodes:
+        rows = [[row[-1], row[1], *row[3:-1]] for row in rows]
+        rows[0][0] = findings.noun
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     if len(shown) < len(table):
         lines.append(f"  These are the clearest {len(shown)} of {counted(len(table), findings.noun)}.")
+    if findings.are_single_nodes:
+        lines.append(f"  {findings.caption}")
     return "\n".join(lines)
 
 

@@ -44,7 +44,7 @@ class Result:
         """Draw the map on matplotlib axes, and return them.
 
         ``layer`` is any layer of the report, such as ``"observed"``, ``"estimate"``, ``"lower"``,
-        ``"upper"`` or ``"verdict"``.
+        ``"upper"``, ``"verdict"``, and for own values ``"p_above"`` and ``"residual"``.
         """
         from graphfission.report.plots import plot_map
 

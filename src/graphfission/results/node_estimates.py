@@ -65,14 +65,15 @@ class NodeEstimates(Result):
         self.coefficients = pd.DataFrame(_coefficients._asdict(), index=covariate_index(_data))
 
     def _headline(self) -> str:
-        low, high = numbers(self.nodes["estimate"].min(), self.nodes["estimate"].max())
+        ends = self.nodes["estimate"].min(), self.nodes["estimate"].max()
+        low, high = (numbers(end)[0] for end in ends) if 0 < 10 * ends[0] < ends[1] else numbers(*ends)
         extent = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
         return f"The estimated {self._units.words.quantity} {extent}, against {self._against_reference()}."
 
     def _describe(self) -> Description:
         data, settings, words = self._data, self._settings, self._units.words
         values = {str(name): column.to_numpy(float) for name, column in self.nodes.items()}
-        counts, count_lines = self._counts()
+        counts, count_lines = self._units.counts_for_card(data)
         verdicts, findings = self._clear_of_reference()
         return Description(
             graph=data.graph,
@@ -99,30 +100,18 @@ class NodeEstimates(Result):
         )
         title = f"Chance of lying above the {reference_name(words, is_pooled=is_pooled)}"
         layers.append(
-            Layer("p_above", "Chance above", title, Colouring("linear", 0.5, "even chances", reach=0.5))
+            Layer(
+                "p_above", "Chance above", title, Colouring("linear", 0.5, "point of even chances", reach=0.5)
+            )
         )
         if self._data.covariates:
-            as_predicted = "as the covariates predict"
+            as_predicted = "value that the covariates predict"
             colouring = (
                 Colouring("log", 1, as_predicted) if words.ratio else Colouring("linear", 0, as_predicted)
             )
-            title = f"What the covariates leave unexplained, as a {words.ratio or 'difference'}"
-            layers.append(Layer("residual", "Unexplained", title.replace("a odds", "an odds"), colouring))
+            title = f"What the covariates leave unexplained ({words.ratio or 'difference'})"
+            layers.append(Layer("residual", "Unexplained", title, colouring))
         return layers
-
-    def _counts(self) -> tuple[dict[str, FloatArray], list[CardLine]]:
-        """The count and what it is out of, under the user's names for them."""
-        data, denominators = self._data, self._units.denominators
-        if denominators is None:
-            return {}, []
-        names = [
-            data.labelling.name or "Count",
-            data.labelling.per or str(data.family.wording.out_of).capitalize(),
-        ]
-        values = {"count": data.y, "denominator": denominators}
-        return values, [
-            CardLine(str(name), (key,), style="count") for name, key in zip(names, values, strict=True)
-        ]
 
     def _further_card_lines(self) -> list[CardLine]:
         lines = [CardLine("Chance above", ("p_above",), style="chance")]
@@ -162,6 +151,7 @@ class NodeEstimates(Result):
             f"Places whose interval lies above or below the {reference}",
             "Among many places, a few can lie clear of it by chance.",
             [Column("p_above", "Chance above", "chance")],
+            are_single_nodes=True,
         )
         return Verdicts("place", sides, ranks, labels), findings if len(clear) else None
 
@@ -177,6 +167,11 @@ class NodeEstimates(Result):
             notes[0] += (
                 " The sd was not given, so all roughness from place to place was taken as noise: where "
                 "places really differ from their neighbours, the intervals are too short."
+            )
+        if self._units.words.scale == "log-odds" and self._data.pooling_weights.max() <= 1:
+            notes[0] += (
+                " With one trial at each place, a difference between neighbours cannot be told from chance: "
+                "where there are such differences, the intervals are too short."
             )
         if settings.model is not None:
             notes.append(f"The held-out parts gave your model {self.model_weight:.0%} of the weight.")

@@ -7,9 +7,9 @@ from graphfission.core.errors import refusal
 from graphfission.core.formats import numbers
 from graphfission.core.options import positive_number, proportion
 from graphfission.core.version import VERSION
+from graphfission.data.binding import denominators_of
 from graphfission.data.node_data import NodeData, read_reference
 from graphfission.inference.splitter import Splitter
-from graphfission.noise.sd import inference_sd
 
 
 class Settings(Protocol):
@@ -80,12 +80,19 @@ class NodeSettings:
 
     @classmethod
     def of(
-        cls, data: NodeData, level: Any, reference: Any, per: Any, model: Any, seed: int
+        cls,
+        data: NodeData,
+        level: Any,
+        reference: Any,
+        per: Any,
+        estimated_sd: float | None,
+        model: Any,
+        seed: int,
     ) -> "NodeSettings":
         level, per = proportion("level", level), positive_number("per", per)
-        if per != 1 and not data.family.is_count:
-            text = f"A rate per {per:,.10g} needs counts, and the family is {data.family.wording.law}."
-            raise refusal("per-without-counts", text, "Give the counts with their family, or leave out per.")
+        if per != 1 and denominators_of(data.family) is None:
+            text = f"A rate per {per:,.10g} needs counts with an exposure or a number of trials."
+            raise refusal("per-without-counts", text, "Give those, or leave out per.")
         return cls(
             family=data.family.wording.law,
             covariates=data.covariate_names,
@@ -93,10 +100,25 @@ class NodeSettings:
             reference=read_reference(reference, data, per),
             reference_is_pooled=reference is None,
             per=per,
-            estimated_sd=inference_sd(data, 0) if data.family.needs_sd else None,
+            estimated_sd=estimated_sd,
             model=None if model is None else getattr(model, "__name__", None) or repr(model),
             seed=seed,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterSettings:
+    """``n_draws`` is the number that were made. ``nearness`` is "distance" or "edges"."""
+
+    family: str
+    covariates: list[str]
+    direction: str
+    max_share: float
+    alpha: float
+    n_draws: int
+    nearness: str
+    seed: int
+    version: str = VERSION
 
 
 def as_record(settings: Settings) -> dict[str, Any]:

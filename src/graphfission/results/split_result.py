@@ -102,6 +102,7 @@ class SplitResult(Result):
             run=describe_run(
                 data, settings.estimated_sd, counted(len(self._splits), "split"), f"seed {self.seed}"
             ),
+            leads_with_finding=False,
             warnings=self.warnings,
             notes=self._coverage_notes(),
             level=self.level,

@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
+from graphfission.data.binding import denominators_of
 from graphfission.data.node_data import NodeData
 from graphfission.families.hook_types import Wording
+from graphfission.report.description import CardLine
 from graphfission.results.sentences import against_reference
 
-_NAMES_OF_EXPECTED = re.compile(r"expect|baseline|usual|^e$|^exp(?![a-z])", re.IGNORECASE)
+_NAMES_OF_EXPECTED = re.compile(r"expect", re.IGNORECASE)
+_HINTS_OF_EXPECTED = re.compile(r"baseline|usual|^(e|exp)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Units:
     @classmethod
     def of(cls, data: NodeData, per: float) -> "Units":
         words = data.family.wording
-        given = getattr(data.family, words.out_of or "", None) if data.family.is_count else None
+        given = denominators_of(data.family)
         denominators = None if given is None else np.broadcast_to(given, data.y.shape).astype(float)
         if denominators is not None and words.scale == "log" and _are_expected_counts(data):
             return cls(
@@ -41,7 +44,22 @@ class Units:
     @property
     def relation(self) -> str:
         """What stands between the names of the count and of its exposure."""
-        return "against" if self.words.quantity == "ratio" else self.suffix.strip() or "per unit of"
+        if self.words.quantity == "ratio":
+            return "against"
+        return self.suffix.strip() or ("out of" if self.words.scale == "log-odds" else "per unit of")
+
+    def counts_for_card(self, data: NodeData) -> tuple[dict[str, FloatArray], list[CardLine]]:
+        """The count and what it is out of, under the user's names for them."""
+        if self.denominators is None:
+            return {}, []
+        names = [
+            data.labelling.name or "Count",
+            data.labelling.per or str(data.family.wording.out_of).capitalize(),
+        ]
+        values = {"count": data.y, "denominator": self.denominators}
+        return values, [
+            CardLine(str(name), (key,), style="count") for name, key in zip(names, values, strict=True)
+        ]
 
     def against(self, data: NodeData, reference: float, per: float, *, is_pooled: bool) -> str:
         return (
@@ -51,6 +69,6 @@ class Units:
 
 def _are_expected_counts(data: NodeData) -> bool:
     """By their name, or because they add up to the count, as they do after internal standardisation."""
-    if _NAMES_OF_EXPECTED.search(data.labelling.per or ""):
-        return True
-    return bool(np.isclose(np.nansum(data.y), data.pooling_weights.sum(), rtol=0.005))
+    name, ratio = data.labelling.per or "", np.nansum(data.y) / data.pooling_weights.sum()
+    is_hinted = _HINTS_OF_EXPECTED.search(name) and 1 / 2 < ratio < 2
+    return bool(_NAMES_OF_EXPECTED.search(name) or is_hinted or abs(ratio - 1) < 0.005)

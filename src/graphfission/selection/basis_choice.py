@@ -1,6 +1,5 @@
 """How each split chooses its basis, from its selection part alone."""
 
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from graphfission.families.base import unit_deviances
 from graphfission.graph.graph import components_over
 from graphfission.selection.search import Curve
 from graphfission.selection.tuning import tune
+from graphfission.selection.users_model import takes_covariates
 from graphfission.thinning import Part, users_copy
 from graphfission.trend.basis import Basis
 from graphfission.trend.problem import Fit
@@ -55,8 +55,7 @@ def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> Basis:
                 **{name: np.random.default_rng(seed) if isinstance(value, np.random.Generator) else seed}
             )
     part = users_copy(Part(selection.y, selection.family), selection.labelling)
-    takes_covariates = "covariates" in inspect.signature(own.fit).parameters
-    own.fit(selection.graph, *part, **(selection.covariates_keyword() if takes_covariates else {}))
+    own.fit(selection.graph, *part, **(selection.covariates_keyword() if takes_covariates(own) else {}))
     if not hasattr(own, "basis_"):
         raise InputError(f"The selector must have a basis_ after fit, and {type(own).__name__} has none.")
     return own.basis_

@@ -152,7 +152,7 @@ class TrendFilterCV(BaseEstimator):
         """Draw the error against lam on matplotlib axes, and return them."""
         from graphfission.report.plots import plot_curves
 
-        curves = self._describe().curves
+        curves = self._description().curves
         assert curves is not None
         return plot_curves(curves, ax)
 
@@ -167,9 +167,9 @@ class TrendFilterCV(BaseEstimator):
         """Write a self-contained report. The options are those of `Analysis.to_html`."""
         from graphfission.report.page import write_report
 
-        write_report(self._describe(), path, names=names, command=command, notes=notes)
+        write_report(self._description(), path, names=names, command=command, notes=notes)
 
-    def _describe(self) -> Description:
+    def _description(self) -> Description:
         data, fit = self._data_and_fit()
         run = " ".join(self.summary().splitlines()[:2])
         options = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}

@@ -1,6 +1,7 @@
 """Any estimator or function of a user's, fitted to a part of their data."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -21,6 +22,22 @@ def check_model(model: Any) -> None:
         raise InputError(
             f"The model must be an object with fit(graph, y, family), or a function: not {model!r}."
         )
+    if type(model).__module__.startswith("sklearn."):
+        raise InputError(
+            f"{type(model).__name__} is fitted to features, and a model here to a graph. Wrap it in a "
+            "function of (graph, y, family) that fits it and returns its prediction for every node."
+        )
+
+
+def takes_covariates(model: Any) -> bool:
+    return "covariates" in _parameters(model)
+
+
+def _parameters(model: Any) -> list[str]:
+    try:
+        return list(inspect.signature(getattr(model, "fit", model)).parameters)
+    except ValueError:  # Compiled functions may have no signature.
+        return []
 
 
 @dataclass(frozen=True)

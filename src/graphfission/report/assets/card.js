@@ -29,9 +29,9 @@ function titleOf(data, mark) {
   return data.names?.[mark] ? [data.names[mark], `id ${data.ids[mark]}`] : [data.ids[mark]];
 }
 
-function verdictLine({ noun, sides, groups, labels, support }, mark) {
+function verdictLine({ noun, neither, sides, groups, labels, support }, mark) {
   const verdict = ["below", "unclear", "above"][sides[mark] + 1];
-  const parts = [capitalised(verdict)];
+  const parts = [sides[mark] ? capitalised(verdict) : neither];
   if (groups[mark] >= 0) parts.push(`${noun} ${labels[groups[mark]]}`);
   if (support && sides[mark]) parts.push(`support ${Math.round(100 * support[mark])}%`);
   return element("p", { className: verdict }, parts.join(" · "));

@@ -57,12 +57,52 @@ class Painter {
     }
     yield;
     yield* this.everything(context, scene, visible, ends);
+    if (this.data.verdicts?.outlines) yield* this.outlines(context, scene, visible, ends);
     if (group < 0) return;
     context.fillStyle = "#ffffff9c";
     context.fillRect(0, 0, width, height);
-    const isMember = (mark) => this.data.verdicts.groups[mark] === group;
-    const inner = ends.filter((end) => isMember(edges[end]) && isMember(edges[end ^ 1]));
-    yield* this.everything(context, scene, visible.filter(isMember), inner);
+    const [members, inner] = this.byGroup(visible, ends).get(group) ?? [[], []];
+    if (this.data.verdicts.outlines) yield* this.outlines(context, scene, members, inner);
+    else yield* this.everything(context, scene, members, inner);
+  }
+
+  // Each group's marks, and the ends of the edges between them.
+  byGroup(marks, ends) {
+    const [{ edges }, { groups }] = [this.data, this.data.verdicts];
+    const found = new Map();
+    const of = (group) => found.get(group) ?? found.set(group, [[], []]).get(group);
+    for (const mark of marks) if (groups[mark] >= 0) of(groups[mark])[0].push(mark);
+    for (const end of ends) {
+      const group = groups[edges[end]];
+      if (group >= 0 && group === groups[edges[end ^ 1]]) of(group)[1].push(end);
+    }
+    return found;
+  }
+
+  // A wide stroke around every member, which the members then cover but for its outer rim.
+  *outlines(context, scene, visible, ends) {
+    const { marks, data } = this;
+    const radius = marks.radius(scene.view);
+    const streetWidth = clamp(1.2 * radius, 1.1, 3) + 1.6;
+    for (const [members, inner] of this.byGroup(visible, ends).values()) {
+      const ink = data.verdicts.outlines[data.verdicts.sides[members[0] ?? data.edges[inner[0]]]];
+      for (const [colour, rim] of [
+        ["#ffffff", 3.4],
+        [ink, 2],
+      ]) {
+        context.strokeStyle = colour;
+        context.lineWidth = 2 * rim;
+        for (const batch of batches(members)) {
+          context.beginPath();
+          for (const mark of batch) marks.trace(context, mark, scene.view, radius);
+          context.stroke();
+          yield;
+        }
+        context.lineWidth = streetWidth + 1.4 * rim;
+        if (data.marks === "streets") this.strokeEdges(context, scene.view, inner, 0.5);
+      }
+      yield* this.everything(context, scene, members, inner);
+    }
   }
 
   *everything(context, scene, visible, ends) {

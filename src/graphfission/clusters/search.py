@@ -1,0 +1,94 @@
+"""One search of a map for its most unusual set of nodes, in several ways."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfission.clusters.balls import Balls
+from graphfission.clusters.kernels import scan_balls, scan_level_sets
+from graphfission.clusters.null_model import Residuals
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
+from graphfission.graph.graph import Graph, components_over
+from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
+
+# At smaller lams the large pieces that noise alone makes drown out real shapes.
+_LAMS = (2.3, 1.6)
+
+
+class Lead(NamedTuple):
+    """What one way of searching found on one side. ``nodes`` is a function, as null draws never ask."""
+
+    statistic: float
+    side: int
+    is_shape: bool
+    nodes: Callable[[], IntArray]
+
+
+class Search:
+    """Balls, and the connected pieces of the level sets of two order-0 trend filters.
+
+    ``sides`` holds 0 for an excess and 1 for a deficit. ``expected`` is 0 at the nodes without data.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        expected: FloatArray,
+        balls: Balls,
+        sides: list[int],
+        max_share: float,
+        *,
+        are_ratios: bool,
+    ) -> None:
+        self._graph, self._balls, self._sides = graph, balls, sides
+        self._max_share, self._are_ratios = max_share, are_ratios
+        self._starts, self._neighbours = (
+            array.astype(np.int64) for array in (graph.adjacency.indptr, graph.adjacency.indices)
+        )
+        # Each edge then resists as much as the noise at its ends can pull.
+        ties = graph.weights / (graph.weights.mean() if graph.n_edges else 1.0)
+        degrees = sum_by(graph.edges.ravel(), np.repeat(ties, 2), graph.n_nodes)
+        typical = np.median(expected[expected > 0])
+        slack = degrees / np.where(expected > 0, np.maximum(expected, 1e-6 * typical), typical)
+        self._cuts = CutGraph(graph.n_nodes, graph.edges, ties * np.sqrt(2 / slack[graph.edges].sum(axis=1)))
+
+    def leads(self, residuals: Residuals, nodes: IntArray, taken: BoolArray | None = None) -> list[Lead]:
+        """The residuals are those of ``nodes``. No set holds a node that is ``taken``."""
+        table = np.zeros((self._graph.n_nodes, 2))
+        table[nodes, 0], table[nodes, 1] = residuals
+        excess, expected = table.T
+        values = np.divide(excess, expected, out=np.zeros(len(table)), where=expected > 0)
+        path = FusedLassoPath(self._cuts, values, expected)
+        if taken is not None:
+            table[taken] = np.nan
+        total = float(residuals.expected.sum())
+        limits = (total, self._max_share * total * (1 + 1e-9), self._are_ratios)
+
+        statistics, spans = np.zeros(2), np.zeros((2, 2), np.int64)
+        scan_balls(*self._balls, table, *limits, statistics, spans)
+        leads = [
+            Lead(statistics[side], side, False, partial(self._ball, *spans[side])) for side in self._sides
+        ]
+        for lam in _LAMS:
+            levels = path.solve(lam)
+            rising = np.argsort(levels)
+            for side in self._sides:
+                order = rising if side else rising[::-1].copy()
+                score, count, node = scan_level_sets(
+                    self._starts, self._neighbours, order, levels, table, 1.0 - 2 * side, *limits
+                )
+                leads.append(Lead(score, side, True, partial(self._piece, order[:count], node, taken)))
+        return leads
+
+    def _ball(self, start: int, end: int) -> IntArray:
+        return self._balls.members[start:end].astype(np.intp)
+
+    def _piece(self, joined: IntArray, node: int, taken: BoolArray | None) -> IntArray:
+        inside = np.zeros(self._graph.n_nodes, dtype=bool)
+        inside[joined] = True
+        if taken is not None:
+            inside &= ~taken
+        pieces = components_over(self._graph, np.logical_and(*inside[self._graph.edges].T))
+        return np.flatnonzero(inside & (pieces == pieces[node]))

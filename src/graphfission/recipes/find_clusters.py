@@ -1,0 +1,124 @@
+"""Is there a cluster, and where?"""
+
+from typing import Any
+
+import numpy as np
+
+from graphfission.clusters.balls import has_places
+from graphfission.clusters.cluster_test import DIRECTIONS, Cluster, ClusterTest
+from graphfission.core.errors import InputError, counted, warn_of
+from graphfission.core.options import finite_number, one_of, proportion, whole_number
+from graphfission.core.parallel import one_blas_thread
+from graphfission.core.seeding import RandomSource, resolve_seed
+from graphfission.data.node_data import is_at_bound, read_data
+from graphfission.data.sorting import SortedData
+from graphfission.families.base import Family, pooled_value
+from graphfission.graph.graph import Graph
+from graphfission.noise.checks import check_sd_is_even
+from graphfission.results.clusters import Clusters
+from graphfission.results.settings import ClusterSettings
+
+_MOST_DRAWS = 1_000_000
+# The default number of draws falls on large graphs, until the draws hold about this many nodes in all.
+_NODES_OVER_DRAWS, _FEWEST_DRAWS = 20_000_000, 99
+
+
+class _Default(int):
+    """A default that can be told from the same number when a user gives it."""
+
+
+DEFAULT_DRAWS = _Default(999)
+
+
+def find_clusters(
+    graph: Graph,
+    y: Any,
+    family: Family | None = None,
+    *,
+    covariates: Any = None,
+    direction: str = "both",
+    max_share: float = 0.5,
+    n_draws: int = DEFAULT_DRAWS,
+    alpha: float = 0.05,
+    n_jobs: int | None = None,
+    rng: RandomSource = None,
+) -> Clusters:
+    """Test whether any set of nearby nodes differs from the rest, and find such sets.
+
+    The search covers circles, and shapes of any form that a trend filter proposes. Its p-values come from
+    the same search on data that were simulated without a cluster, so they allow for all that was tried.
+
+    Parameters
+    ----------
+    graph : Graph
+        Circles are by distance where it has coordinates, and else by steps along its edges.
+    y : array or Series
+        One value for each node; NaN where there is none. A Series is matched by label.
+    family : Family, optional
+        The law of the data without a cluster. By default Gaussian of unknown sd, for which the values are
+        shuffled. Under `NegativeBinomial`, only more than the usual node-to-node variation is a cluster.
+    covariates : DataFrame, Series or array, optional
+        A cluster is then what they do not explain.
+    direction : {"both", "above", "below"}
+    max_share : float
+        The largest share of the expected count, or of the information, that one cluster may hold.
+    n_draws : int
+        The number of simulated data sets. Above 20,000 nodes the default falls, to 99 at the least, and
+        p-values too small for those draws are extrapolated.
+    alpha : float
+        Clusters with a p-value up to this are listed.
+    n_jobs : int, optional
+        Threads, or tasks on joblib's active back end; -1 for all cores. It never changes the result.
+    rng : int or Generator, optional
+
+    Returns
+    -------
+    Clusters
+
+    Examples
+    --------
+    >>> counts = np.random.default_rng(0).poisson(np.repeat([30, 10], [10, 90]))
+    >>> found = gf.find_clusters(gf.Graph.grid(10, 10), counts, gf.Poisson(), n_draws=99, rng=0)
+    >>> found.p_value, sorted(found.clusters.loc[1, "nodes"])
+    (0.01, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
+    """
+    data = read_data(graph, y, family, covariates)
+    ordered = SortedData.of(data, "find_clusters")
+    are_fewer = n_draws is DEFAULT_DRAWS and data.graph.n_nodes * (DEFAULT_DRAWS + 1) > _NODES_OVER_DRAWS
+    if are_fewer:
+        n_draws = max(_FEWEST_DRAWS, 100 * (_NODES_OVER_DRAWS // data.graph.n_nodes // 100) - 1)
+    settings = ClusterSettings(
+        family=data.family.wording.law,
+        covariates=data.covariate_names,
+        direction=one_of("direction", direction, DIRECTIONS),
+        max_share=proportion("max_share", max_share),
+        alpha=finite_number("alpha", alpha, 0, 1),
+        n_draws=whole_number("n_draws", n_draws, 1, _MOST_DRAWS),
+        nearness="distance" if has_places(data.graph, data.has_data) else "edges",
+        seed=resolve_seed(rng),
+    )
+    _refuse_too_few_draws(settings)
+
+    expected = np.full(data.graph.n_nodes, pooled_value(data.family, data.y))
+    p_value, clusters = 1.0, list[Cluster]()
+    if not is_at_bound(data):
+        with one_blas_thread:
+            test = ClusterTest.prepare(ordered.data, settings.direction, settings.max_share, settings.seed)
+            drawn = test.draw_null(settings.n_draws, n_jobs)
+            p_value, clusters = test.find(ordered.data, drawn, settings.alpha, extrapolate=are_fewer)
+        expected[test.nodes] = test.null.fitted
+
+    clusters = [cluster._replace(nodes=ordered.order[cluster.nodes]) for cluster in clusters]
+    result = Clusters(data, settings, p_value, clusters, expected[ordered.place], check_sd_is_even(data))
+    for notice in result.notices:
+        warn_of(notice)
+    return result
+
+
+def _refuse_too_few_draws(settings: ClusterSettings) -> None:
+    least = 1 / (settings.n_draws + 1)
+    if least > settings.alpha:
+        raise InputError(
+            f"With {counted(settings.n_draws, 'draw')} no p-value can be below {least:.2g}, so no cluster "
+            f"could reach {settings.alpha:g}. Use more draws."
+        )

@@ -1,0 +1,261 @@
+"""Clusters with their p-values."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from graphfission.clusters.cluster_test import MOST_CLUSTERS, Cluster
+from graphfission.core.arrays import FloatArray, sum_by
+from graphfission.core.errors import InputError, counted
+from graphfission.core.formats import numbers
+from graphfission.core.notices import Notice
+from graphfission.data.node_data import NodeData
+from graphfission.families.base import pooled_value
+from graphfission.report.description import CardLine, Column, Description, Findings, Verdicts
+from graphfission.report.estimates import estimate_layers
+from graphfission.results.base import Result
+from graphfission.results.groups import VERDICTS, members_of, name_verdicts
+from graphfission.results.node_estimates import NodeEstimates
+from graphfission.results.sentences import describe_run
+from graphfission.results.settings import ClusterSettings, shown_settings
+from graphfission.results.units import Units
+
+_SIDES = {"above": "high", "below": "low", "both": "high or low"}
+
+
+class Clusters(Result):
+    """What `find_clusters` returns.
+
+    Attributes
+    ----------
+    p_value : float
+        Of the whole map: the chance that data without a cluster show one as strong as the best here.
+    clusters : DataFrame
+        Those with a p-value up to ``alpha``, best first, numbered from 1. ``verdict`` is ``above`` or
+        ``below``. ``observed`` is the pooled value of its ``n_nodes`` nodes, on the scale of a fit, and
+        ``expected`` the value without a cluster. Counts also have ``count``, ``expected_count`` and their
+        ``ratio``. ``p_is_approximate`` marks a ``p_value`` that was extrapolated beyond the draws. ``nodes``
+        lists the labels, the largest node first.
+    nodes : DataFrame
+        By node: ``observed``, and the number of its ``cluster``, if any.
+    estimates : NodeEstimates or None
+        What `with_estimates` was given.
+    seed, settings, warnings, notices
+    """
+
+    def __init__(
+        self,
+        _data: NodeData,
+        _settings: ClusterSettings,
+        _p_value: float,
+        _found: Sequence[Cluster],
+        _expected: FloatArray,
+        _notices: Sequence[Notice],
+        /,
+    ) -> None:
+        super().__init__(_data, _settings, _notices)
+        self._settings, self.p_value = _settings, float(_p_value)
+        self.estimates: NodeEstimates | None = None
+        self._groups = np.full(_data.graph.n_nodes, -1)
+        for index, cluster in enumerate(_found):
+            self._groups[cluster.nodes] = index
+        self._n_clusters = len(_found)
+        cluster_of = pd.arrays.IntegerArray(self._groups + 1, self._groups < 0)
+        self.nodes = pd.DataFrame(
+            {"observed": _data.observed, "cluster": cluster_of}, index=_data.graph.nodes
+        )
+
+        weights = _data.pooling_weights
+        counts, expected_counts = self._sums(_data.y), self._sums(weights * _expected)
+        of_counts = {"count": counts, "expected_count": expected_counts, "ratio": counts / expected_counts}
+        self.clusters = pd.DataFrame(
+            {
+                "verdict": name_verdicts(np.array([cluster.side for cluster in _found])),
+                "n_nodes": self._sums(np.ones(len(weights))).astype(int),
+                "observed": self._pooled(_data.observed),
+                "expected": self._pooled(_expected),
+                **(of_counts if _data.family.is_count else {}),
+                "p_value": np.array([cluster.p_value for cluster in _found], dtype=float),
+                "p_is_approximate": np.array([cluster.is_extrapolated for cluster in _found], dtype=bool),
+                "nodes": members_of(self._groups, len(_found), _data).to_numpy(),
+            },
+            index=pd.RangeIndex(1, len(_found) + 1, name="cluster"),
+        )
+
+    def with_estimates(self, values: NodeEstimates) -> Self:
+        """A copy that also holds each node's own value. Its summary, plots and page are those of ``map``.
+
+        A search picks sets whose data are extreme, so their raw values overstate the truth. ``clusters``
+        gains the shrunken ``estimate``, and for counts ``estimated_ratio``. ``nodes`` gains the columns of
+        ``values.nodes``. Rates take the units of ``values``.
+
+        Parameters
+        ----------
+        values : NodeEstimates
+            What `estimate_nodes` returned for the same data.
+
+        Examples
+        --------
+        >>> data = gf.Graph.grid(6, 6), np.repeat([30, 10], [6, 30]), gf.Poisson()
+        >>> found = gf.find_clusters(*data, n_draws=99, rng=0).with_estimates(gf.estimate_nodes(*data, rng=0))
+        >>> bool(found.clusters.loc[1, "estimate"] < found.clusters.loc[1, "observed"])
+        True
+        """
+        nodes, per = self._data.graph.nodes, getattr(values, "settings", {}).get("per", 1)
+        is_same = isinstance(values, NodeEstimates) and len(values.nodes) == len(nodes)
+        is_same = is_same and values.nodes.index.equals(nodes)
+        if not is_same or not np.allclose(
+            values.nodes["observed"], per * self._data.observed, equal_nan=True
+        ):
+            raise InputError("values must be what estimate_nodes returned for the same graph and data.")
+        if self.estimates is not None:
+            raise InputError("These clusters have their estimates already.")
+        table, estimate = self.clusters.copy(), self._pooled(values.nodes["estimate"].to_numpy())
+        table[["observed", "expected"]] *= per
+        table.insert(table.columns.get_loc("p_value"), "estimate", estimate)
+        if "ratio" in table:
+            table.insert(table.columns.get_loc("p_value"), "estimated_ratio", estimate / table["expected"])
+
+        both = copy.copy(self)
+        both.estimates, both.clusters = values, table
+        both.nodes = values.nodes.assign(cluster=self.nodes["cluster"].array)
+        both.settings = values.settings | self.settings
+        both.notices = list(dict.fromkeys([*values.notices, *self.notices]))
+        both.warnings = list(map(str, both.notices))
+        return both
+
+    def _sums(self, values: FloatArray) -> FloatArray:
+        inside = self._groups >= 0
+        return sum_by(self._groups[inside], values[inside], self._n_clusters)
+
+    def _pooled(self, values: FloatArray) -> FloatArray:
+        weights = self._data.pooling_weights
+        return self._sums(weights * values) / self._sums(weights)
+
+    def _headline(self) -> str:
+        is_adjusted = " that the covariates do not explain" if self._data.covariates else ""
+        if self.clusters.empty:
+            kind = _SIDES[self._settings.direction]
+            return f"There is no clear {kind} cluster{is_adjusted} ({_p_equals(self.p_value)})."
+        best, others = self.clusters.iloc[0], len(self.clusters) - 1
+        if "ratio" in best:
+            expected = numbers(best["expected_count"])[0]
+            figures = f"a count of {best['count']:,.0f} where {expected} was expected"
+        else:
+            figures = "a {} of {} where {} was expected".format(
+                self._data.family.wording.quantity, *numbers(best["observed"], best["expected"])
+            )
+        more = f", and {counted(others, 'more cluster')}" if others else ""
+        return (
+            f"There is a {_SIDES[best['verdict']]} cluster of "
+            f"{counted(best['n_nodes'], 'place')}{is_adjusted}, with {figures} "
+            f"({_p_equals(best['p_value'], is_approximate=best['p_is_approximate'])}){more}."
+        )
+
+    def _describe(self) -> Description:
+        shown = self._map_of_observed() if self.estimates is None else self.estimates._describe()
+        sides = np.append(self.clusters["verdict"].map(VERDICTS.index).to_numpy(float) - 1, 0.0)[self._groups]
+        title = f"Clusters with a p-value up to {self._settings.alpha:g}"
+        run = shown.run if self.estimates is None else f"{self.estimates._headline()} {shown.run}"
+        return replace(
+            shown,
+            headline=self._headline(),
+            run=run,
+            warnings=self.warnings,
+            notes=[*shown.notes, *self._notes()],
+            verdicts=Verdicts(
+                "cluster",
+                sides,
+                self._groups,
+                self.clusters.index,
+                title=title,
+                neither="In no cluster",
+                is_outlined=True,
+            ),
+            findings=None if self.clusters.empty else self._findings(),
+            settings=shown_settings(self.settings),
+        )
+
+    def _map_of_observed(self) -> Description:
+        data, units = self._data, Units.of(self._data, 1)
+        layer = estimate_layers(units.words, pooled_value(data.family, data.y), None, is_pooled=True)[0]
+        counts, count_lines = units.counts_for_card(data)
+        draws = counted(self._settings.n_draws, "null draw")
+        return Description(
+            graph=data.graph,
+            weights=data.pooling_weights,
+            subject=data.labelling.name,
+            headline="",
+            run=describe_run(data, None, draws, f"seed {self.seed}", relation=units.relation),
+            notes=[],
+            values={"observed": data.observed, **counts},
+            layers=[replace(layer, share_held=0.95)],
+            first_layer="observed",
+            card=[CardLine("Observed", ("observed",), if_missing="no data"), *count_lines],
+            settings={},
+        )
+
+    def _findings(self) -> Findings:
+        units = Units.of(self._data, 1) if self.estimates is None else self.estimates._units
+        shown = [
+            Column("count", "Count", "count"),
+            Column("expected_count" if "count" in self.clusters else "expected", "Expected", "number"),
+            Column("ratio", "Count / expected", "number"),
+            Column("estimated_ratio" if "ratio" in self.clusters else "estimate", "Shrunken", "number"),
+            Column("p_value", "p-value", "p-value"),
+        ]
+        caption = (
+            "Expected is what this map would have without clusters. The search chose these sets for their "
+            "extreme data, so the observed figures overstate them."
+        )
+        if self.estimates is not None:
+            caption += " The shrunken one pools the estimates of their places."
+        return Findings(
+            self.clusters,
+            "cluster",
+            f"observed {units.words.observed or units.words.quantity}{units.suffix}",
+            "Clusters",
+            caption,
+            [column for column in shown if column.name in self.clusters],
+            value=("observed",),
+        )
+
+    def _notes(self) -> list[str]:
+        settings, words = self._settings, self._data.family.wording
+        notes = [
+            "A p-value is the chance that a map without any cluster shows one this strong, anywhere and of "
+            f"any shape that was searched. It comes from {settings.n_draws:,} such maps, simulated."
+        ]
+        if self.clusters["p_is_approximate"].any():
+            notes[0] += (
+                f" Those below {1 / (settings.n_draws + 1):.2g} are extrapolated from them, and approximate."
+            )
+        if self._data.family.is_count and self._data.family.quadratic_variance(self._data.y) is None:
+            notes.append(
+                f"The {words.law} test asks whether any area differs at all, so where places differ one by "
+                "one it finds many clusters. The negative binomial family allows for such differences, and "
+                "asks whether an area stands out beyond them."
+            )
+        elif self._data.family.is_count:
+            notes.append(
+                f"The {words.law} test allows places to differ one by one, and asks whether an area stands "
+                "out beyond that. The Poisson family asks whether any area differs at all."
+            )
+        if not self.clusters.empty:
+            notes.append(
+                "A cluster's border is uncertain: places at its edge may be ordinary. A cluster is listed "
+                "only if it also stands out with the stronger ones left out."
+            )
+        if len(self.clusters) == MOST_CLUSTERS:
+            notes.append(f"The search stopped at {MOST_CLUSTERS} clusters.")
+        return notes
+
+
+def _p_equals(p_value: float, *, is_approximate: bool = False) -> str:
+    if p_value < 1e-4:
+        return "p < 0.0001, approximate" if is_approximate else "p < 0.0001"
+    return f"p {'≈' if is_approximate else '='} {p_value:.2g}"

@@ -1,0 +1,80 @@
+"""The compiled searches, against brute force."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+
+import graphfission as gf
+from experiments.circular_scan import CircularScan
+from graphfission.clusters import balls as balls_module
+from graphfission.clusters.balls import lay_out_balls
+from graphfission.clusters.cluster_test import ClusterTest
+from graphfission.clusters.kernels import scan_level_sets
+from graphfission.clusters.p_values import judge
+from graphfission.data.node_data import read_data
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_ball_is_the_circular_scans(seed):
+    rng = np.random.default_rng(seed)
+    places, people = rng.uniform(1000, 2000, (80, 2)), rng.uniform(1, 20, 80)
+    counts = rng.poisson(people * np.where(places[:, 0] < 1200, 1.5, 1)).astype(float)
+    test = ClusterTest.prepare(
+        read_data(gf.Graph.from_points(places), counts, gf.Poisson(people)), "above", 0.5, 0
+    )
+    ball = test.search.leads(test.null.observed_residuals(), test.nodes)[0]
+    assert set(ball.nodes()) == set(CircularScan(places, people).best(counts)[1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_piece_of_the_level_sets_is_that_of_networkx(seed):
+    graph, rng = gf.Graph.grid(7, 7), np.random.default_rng(seed)
+    excess, levels = stats.zscore(rng.normal(size=49)), rng.integers(0, 6, 49).astype(float)
+    pieces = [
+        list(piece)
+        for level in range(6)
+        for piece in nx.connected_components(
+            graph.to_networkx().subgraph(np.flatnonzero(levels >= level).tolist())
+        )
+    ]
+    scores = [
+        excess[p].sum().clip(0) ** 2 / 2 * (1 / len(p) + 1 / (49 - len(p))) for p in pieces if len(p) <= 24
+    ]
+    arrays = [array.astype(np.int64) for array in (graph.adjacency.indptr, graph.adjacency.indices)]
+    table = np.column_stack([excess, np.ones(49)])
+    score, _, _ = scan_level_sets(*arrays, np.argsort(-levels), levels, table, 1.0, 49.0, 24.5, False)
+    assert score == pytest.approx(max(scores))
+
+
+def test_balls_along_edges_grow_by_steps_and_stop_at_their_component():
+    edges = [*gf.Graph.grid(6, 6).edges.tolist(), (36, 37)]
+    graph = gf.Graph.from_edges(edges, nodes=range(39))
+    balls = lay_out_balls(graph, np.ones(39, dtype=bool), np.random.default_rng(0))
+    for centre, members in enumerate(np.split(balls.members, balls.starts[1:-1])):
+        steps = nx.single_source_shortest_path_length(graph.to_networkx(), centre)
+        assert [steps[node] for node in members] == sorted(steps.values())
+
+
+def test_large_balls_have_fewer_centres_and_every_size_is_covered(monkeypatch):
+    monkeypatch.setattr(balls_module, "_MEMBERS_AT_A_SCALE", 0)
+    balls = lay_out_balls(gf.Graph.grid(16, 16), np.ones(256, dtype=bool), np.random.default_rng(0))
+    scales = set(zip(balls.least_sizes, np.diff(balls.starts), balls.weights, strict=True))
+    assert scales == {(1, 16, 1), (17, 64, 4), (65, 256, 16)}
+    assert len(balls.members) == 3 * 256 * 16
+
+
+def test_p_values_of_exchangeable_draws_are_uniform_even_with_ties():
+    pool, are_shapes = np.random.default_rng(0).poisson(3, (40, 3)) + 1.0, np.array([False, True, True])
+    p_values = [
+        judge(pool[i], are_shapes, np.delete(pool, i, 0), extrapolate=False).p_value for i in range(40)
+    ]
+    assert all(np.count_nonzero(np.less_equal(p_values, p)) == round(40 * p) for p in p_values)
+
+
+def test_the_extrapolated_tail_is_near_a_gumbels():
+    logs = [
+        np.log10(judge(np.array([20.0]), np.array([False]), null, extrapolate=True).p_value)
+        for null in np.random.default_rng(0).gumbel(5, 1.5, (200, 199, 1))
+    ]
+    assert np.median(logs) == pytest.approx(np.log10(stats.gumbel_r.sf(20, 5, 1.5)), abs=0.3)

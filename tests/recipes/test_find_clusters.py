@@ -1,0 +1,207 @@
+import importlib
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import graphfission as gf
+from experiments.circular_scan import dice
+from experiments.graphs import load_table, with_places
+from experiments.studies.clusters_real import SATSCAN_ROWS
+from graphfission.clusters.cluster_test import ClusterTest
+from graphfission.data.node_data import read_data
+from support.own_poisson import OwnPoisson
+from support.simulation import FAMILIES, read_data_set, simulate
+
+GRID = gf.Graph.grid(12, 12)
+HIGH = np.isin(np.arange(144), [13, 14, 15, 25, 26, 27, 37, 38, 39])
+LOW = np.isin(np.arange(144), range(132, 144))  # A row, which no circle fits.
+RNG = np.random.default_rng(0)
+PEOPLE = RNG.uniform(20, 40, 144)
+CASES = RNG.poisson(PEOPLE * np.select([HIGH, LOW], [2.2, 0.3], 1)).astype(float)
+N_MAPS = 100
+MOST_REJECTIONS = stats.binom.isf(5e-4, N_MAPS, 0.05)
+
+
+def find(graph=GRID, y=CASES, family=None, **options):
+    return gf.find_clusters(graph, y, family or gf.Poisson(PEOPLE), **{"n_draws": 99, "rng": 1} | options)
+
+
+def overlap(found, number, truth):
+    return dice(found.clusters.loc[number, "nodes"], np.flatnonzero(truth))
+
+
+def null_maps(graph, name):
+    for seed in range(N_MAPS):
+        yield seed, *simulate(name, np.zeros(graph.n_nodes), np.random.default_rng(seed))[:2]
+
+
+@pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
+@pytest.mark.parametrize("where", ["grid", "scotland_lip", "pennsylvania_lung"])
+@pytest.mark.filterwarnings("ignore:The noise is not of one size")
+def test_maps_without_a_cluster_are_rejected_at_the_level(name, where, request):
+    graph = (
+        gf.Graph.grid(6, 6)
+        if where == "grid"
+        else read_data_set(request.getfixturevalue("shared_data"), where)[0]
+    )
+    p_values = [
+        find(graph, y, family, n_draws=19, rng=seed).p_value for seed, y, family in null_maps(graph, name)
+    ]
+    assert np.count_nonzero(np.less_equal(p_values, 0.05)) <= MOST_REJECTIONS
+    assert np.mean(p_values) == pytest.approx(0.525, abs=3.5 * (1 / 12 / N_MAPS) ** 0.5)
+
+
+def test_the_same_search_without_null_draws_rejects_far_too_often():
+    rejections = 0
+    for seed, y, family in null_maps(GRID, "poisson"):
+        test = ClusterTest.prepare(read_data(GRID, y, family), "both", 0.5, seed)
+        best = max(
+            test.search.leads(test.null.observed_residuals(), test.nodes)[:2], key=lambda lead: lead.statistic
+        )
+        count, share = y[best.nodes()].sum(), family.exposure[best.nodes()].sum() / family.exposure.sum()
+        rejections += stats.binomtest(int(count), int(y.sum()), share).pvalue <= 0.05
+    assert rejections > 4 * MOST_REJECTIONS
+
+
+@pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
+@pytest.mark.parametrize("has_coordinates", [True, False])
+def test_each_family_finds_a_high_and_a_low_cluster(name, has_coordinates):
+    graph = GRID if has_coordinates else gf.Graph.from_edges(GRID.edges, nodes=range(144))
+    y, family, _, _ = simulate(name, 4.0 * HIGH - 5.0 * LOW, np.random.default_rng(0))
+    y[[26, 70]] = np.nan
+    found = find(graph, y, family)
+    assert found.clusters["verdict"].tolist()[:2] == ["above", "below"]
+    assert min(overlap(found, 1, HIGH), overlap(found, 2, LOW)) > 0.7
+    assert found.nodes["cluster"].count() == found.clusters["n_nodes"].sum()
+
+
+def test_the_table_adds_up():
+    found = find()
+    for _, row in found.clusters.iterrows():
+        count, people = CASES[row["nodes"]].sum(), PEOPLE[row["nodes"]].sum()
+        expected = people * CASES.sum() / PEOPLE.sum()
+        figures = row[["observed", "count", "expected_count", "ratio"]].tolist()
+        assert figures == pytest.approx([count / people, count, expected, count / expected])
+    assert found.p_value == 0.01
+    assert pickle.loads(pickle.dumps(found)).summary().startswith("There is a high cluster of 9 places")
+
+
+@pytest.mark.parametrize(("direction", "verdict"), [("above", "above"), ("below", "below")])
+def test_one_direction_finds_only_its_own(direction, verdict):
+    assert find(direction=direction).clusters["verdict"].tolist() == [verdict]
+
+
+def test_a_high_share_near_one_is_still_called_above():
+    y = np.random.default_rng(0).binomial(100, np.where(HIGH, 0.995, 0.9))
+    found = find(y=y, family=gf.Binomial(100), direction="above")
+    assert (found.clusters.loc[1, "verdict"], overlap(found, 1, HIGH)) == ("above", 1)
+
+
+def test_one_strong_cluster_does_not_make_the_rest_a_low_one():
+    y = np.random.default_rng(0).poisson(PEOPLE * np.where(HIGH, 20, 1))
+    assert find(y=y).clusters["verdict"].tolist() == ["above"]
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_what_a_covariate_explains_is_no_cluster(name):
+    x = GRID.coordinates[:, 0] / 3
+    y, family, _, _ = simulate(name, x + 4.0 * HIGH, np.random.default_rng(0))
+    plain, adjusted = find(y=y, family=family), find(y=y, family=family, covariates=x)
+    assert plain.nodes["cluster"][~HIGH].count() > 20
+    assert dice(np.flatnonzero(adjusted.nodes["cluster"].notna()), np.flatnonzero(HIGH)) > 0.7
+
+
+def test_the_negative_binomial_asks_for_more_than_differences_between_places():
+    y = np.random.default_rng(0).negative_binomial(3, 3 / (3 + PEOPLE))
+    assert find(y=y).p_value == 0.01
+    allowing = find(y=y, family=gf.NegativeBinomial(3, PEOPLE))
+    assert allowing.clusters.empty
+    assert f"There is no clear high or low cluster (p = {allowing.p_value:.2g})." in allowing.summary()
+    assert "allows places to differ one by one" in allowing.summary()
+
+
+def test_threads_labels_units_and_the_order_of_the_edges_change_nothing():
+    y, ids = np.random.default_rng(3).poisson(PEOPLE), np.array([f"n{node:03d}" for node in range(144)])
+    plain = find(gf.Graph.from_edges(GRID.edges, nodes=range(144)), y, alpha=1, n_draws=199)
+    graph = gf.Graph.from_edges(np.random.default_rng(1).permutation(ids[GRID.edges[:, ::-1]]))
+    other = find(
+        graph, pd.Series(y, ids), gf.Poisson(pd.Series(PEOPLE / 1000, ids)), alpha=1, n_draws=199, n_jobs=2
+    )
+    assert other.clusters["p_value"].equals(plain.clusters["p_value"])
+    assert other.nodes["cluster"][ids].tolist() == plain.nodes["cluster"].tolist()
+
+
+def test_no_cluster_holds_more_than_its_share():
+    found = find(max_share=0.03)
+    assert found.clusters["expected_count"].max() <= 0.03 * CASES.sum()
+    assert len(found.clusters) > 2
+
+
+def test_a_users_family_is_tested_with_its_own_draws():
+    assert find(family=OwnPoisson(PEOPLE)).clusters["nodes"].tolist() == find().clusters["nodes"].tolist()
+
+
+def test_a_large_graph_gets_fewer_draws_and_says_which_p_values_are_approximate(monkeypatch):
+    monkeypatch.setattr(
+        importlib.import_module("graphfission.recipes.find_clusters"), "_NODES_OVER_DRAWS", 144 * 250
+    )
+    found = gf.find_clusters(GRID, CASES, gf.Poisson(PEOPLE), rng=0)
+    assert found.settings["n_draws"] == 199
+    assert found.p_value < 1e-4
+    assert found.clusters["p_is_approximate"].all()
+    assert "approximate" in repr(found)
+    assert gf.find_clusters(GRID, CASES, gf.Poisson(PEOPLE), n_draws=999, rng=0).p_value == 0.001
+
+
+@pytest.mark.parametrize(
+    ("graph", "y", "family"),
+    [
+        (GRID, np.zeros(144), gf.Poisson()),
+        (GRID, np.arange(144) == 5, gf.Poisson()),
+        (GRID, np.full(144, 0.1), gf.Gaussian()),
+        (GRID, np.full(144, 3), gf.Binomial(3)),
+        (gf.Graph.grid(1, 1), [2], gf.Poisson()),
+        (gf.Graph.from_edges([(0, 1)], nodes=range(4)), [1, np.nan, 2, 1], gf.Poisson()),
+        (gf.Graph.from_edges([], nodes=range(3)), [1, 2, 1], gf.Gamma(2)),
+    ],
+)
+def test_data_that_cannot_show_a_cluster_show_none(graph, y, family):
+    found = find(graph, y, family)
+    assert found.clusters.empty
+    assert found.p_value > 0.2
+    assert "no clear" in found.summary()
+
+
+def test_estimates_join_the_table_in_their_own_units():
+    values = gf.estimate_nodes(GRID, CASES, gf.Poisson(PEOPLE), per=100, rng=0)
+    best = find().with_estimates(values).clusters.iloc[0]
+    assert best["estimate"] == pytest.approx(np.average(values.nodes["estimate"][HIGH], weights=PEOPLE[HIGH]))
+    assert best["estimated_ratio"] == pytest.approx(best["ratio"] * best["estimate"] / best["observed"])
+    with pytest.raises(gf.InputError, match="same graph and data"):
+        find(y=CASES + 1).with_estimates(values)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"direction": "high"}, "'above', 'below', 'both'"),
+        ({"n_draws": 9}, "no p-value can be below 0.1"),
+        ({"max_share": 50}, "give 0.5"),
+        ({"family": gf.Gaussian(cov=np.eye(144))}, "takes no cov"),
+    ],
+)
+def test_misuse_is_named(options, message):
+    with pytest.raises(gf.InputError, match=message):
+        find(**options)
+
+
+def test_new_yorks_cluster_is_satscans(shared_data):
+    graph, table = with_places("new_york_leukemia", shared_data), load_table("new_york_leukemia", shared_data)
+    best = gf.find_clusters(
+        graph, table["cases_floor"], gf.Poisson(table["population"]), rng=0
+    ).clusters.iloc[0]
+    assert best["p_value"] <= 0.01
+    assert table.loc[best["nodes"], "row"].isin(SATSCAN_ROWS).sum() >= 24
