@@ -203,7 +203,7 @@ def test_polygons_serve_as_table_or_graph_or_both(study):
 
 
 def test_a_cluster_that_cannot_be_used_is_named(monkeypatch):
-    monkeypatch.setattr("graphfission.cli.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("graphfission.cli.computing._CONNECT_SECONDS", 0.2)
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
         options = f"{COUNTS} --scheduler tcp://127.0.0.1:{not_listening.getsockname()[1]}"
