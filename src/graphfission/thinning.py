@@ -10,7 +10,7 @@ import numpy as np
 from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling, as_floats
+from graphfission.core.labels import Labelling, as_floats, refuse_class_labels
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
 from graphfission.data.binding import read_family, restore, with_own_arrays
@@ -144,6 +144,7 @@ def _descent(*ancestry: object) -> int:
 
 def _bind(y: Any, family: Family | None, labelling: Labelling | None = None) -> tuple[Part, Labelling]:
     """As checked arrays in one order: the labelling's, or else that of ``y``."""
+    refuse_class_labels(y)
     family = read_family(family)
     labelling = labelling or Labelling.without_graph(y, given_arguments(family))
     values = labelling.read(y, "y")

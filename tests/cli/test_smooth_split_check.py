@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -95,8 +96,8 @@ def test_check_names_what_is_wrong_and_a_family_that_works(study):
     assert "'01001'" in wrong
     assert "'elsewhere'" in wrong
     assert "Warning" not in result.stderr
-    flags = advice.split(",")[0]
-    assert "negative-binomial" in flags
+    assert "--family poisson, if cases occur independently" in advice
+    flags = re.search(r"--family negative-binomial[^,]*", advice)[0]
     assert "no check speaks against it" in run(f"check {FILES} --value cases {flags}").stdout
 
 

@@ -271,6 +271,7 @@ def test_tables_may_leave_out_the_nodes_without_data():
         gf.fission(GRID, y.fillna(0), gf.Gaussian(cov=cov))
 
 
+@pytest.mark.filterwarnings("ignore:The graph's nodes are 0 to")
 def test_an_unlabelled_basis_or_mask_beside_a_reordered_series_warns():
     split = gf.fission(GRID, pd.Series(patches(8))[::-1], gf.Gaussian(1.0), rng=0)
     with pytest.warns(gf.GraphFissionWarning, match="the basis has no labels"):

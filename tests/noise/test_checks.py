@@ -56,6 +56,32 @@ def test_overdispersion_names_a_size_that_silences_it():
     assert "smaller size" in gf.check_data(GRID, counts, gf.NegativeBinomial(50, exposure))[0]
 
 
+def test_borders_are_not_taken_for_overdispersion_and_twice_the_variance_is():
+    graph, means, rng = gf.Graph.grid(16, 16), 10 * np.exp(0.3 * patches(16)), np.random.default_rng(0)
+    alarms = sum(bool(gf.check_data(graph, rng.poisson(means), gf.Poisson())) for _ in range(60))
+    found = sum(
+        bool(gf.check_data(graph, rng.negative_binomial(means, 0.5), gf.Poisson())) for _ in range(60)
+    )
+    assert alarms <= stats.binom.ppf(0.9995, 60, 0.02)
+    assert found >= stats.binom.ppf(0.0005, 60, 0.95)
+
+
+@pytest.mark.parametrize("times", [5, 50, 5000])
+def test_gross_overdispersion_is_not_taken_for_borders(times):
+    counts = np.random.default_rng(0).negative_binomial(2, 1 / times, 64)
+    assert "Neighbouring counts vary" in gf.check_data(gf.Graph.grid(8, 8), counts, gf.Poisson())[0]
+
+
+def test_a_large_graph_is_checked_on_patches():
+    graph, rng = gf.Graph.grid(80, 80), np.random.default_rng(0)
+    means = 10 * np.exp(np.add.outer(np.arange(80) // 8, np.arange(80) // 8).ravel() % 2)
+    assert gf.check_data(graph, rng.poisson(means), gf.Poisson()) == []
+    assert (
+        "cases occur independently"
+        in gf.check_data(graph, rng.negative_binomial(means, 0.5), gf.Poisson())[0]
+    )
+
+
 def test_a_covariate_is_not_taken_for_overdispersion():
     rng = np.random.default_rng(0)
     x = rng.normal(size=400)

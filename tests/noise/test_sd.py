@@ -1,7 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 
 import graphfission as gf
+from experiments.awkward_noise import draw_noise
 from support.simulation import mean_and_margin, patches
 
 GRID = gf.Graph.grid(20, 20)
@@ -57,5 +60,75 @@ def test_the_estimate_follows_the_units_and_the_papers_does_not():
 def test_data_without_noise_are_refused():
     with pytest.raises(gf.InputError, match=r"cannot be estimated.*constant"):
         gf.estimate_noise(GRID, np.full(400, 0.1))
-    with pytest.raises(gf.InputError, match="no two neighbours"):
-        gf.estimate_noise(gf.Graph.grid(1, 3), [1, np.nan, 2])
+    with pytest.raises(gf.InputError, match="no two connected nodes"):
+        gf.estimate_noise(gf.Graph.from_edges([(0, 1)], nodes=range(3)), [1, np.nan, 2])
+
+
+def sd_for_intervals(y, graph=GRID, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return gf.analyze(graph, y, n_splits=1, rng=0, **options).settings["estimated_sd"]
+
+
+X = np.random.default_rng(1).normal(size=400)
+
+
+@pytest.mark.parametrize("covariates", [None, X])
+@pytest.mark.parametrize("kind", ["three values", "rounded to 3 sd", "60% zeros", "90% zeros"])
+def test_ties_do_not_shrink_the_sd(kind, covariates):
+    y = draw_noise(kind, 400, np.random.default_rng(0)).y
+    assert sd_for_intervals(y, covariates=covariates) == pytest.approx(y.std(), rel=0.3)
+    assert gf.estimate_noise(GRID, y, covariates=covariates) == pytest.approx(y.std(), rel=0.4)
+
+
+@pytest.mark.parametrize("covariates", [None, X])
+@pytest.mark.parametrize("outlier", [9999, 1e13, -3.4e38])
+@pytest.mark.parametrize("step", [1e-9, 9])
+def test_one_outlier_does_not_inflate_it(outlier, covariates, step):
+    y = step * np.round(np.random.default_rng(0).normal(scale=3, size=400) / step)
+    wild = np.where(np.arange(400) == 200, outlier, y)
+    assert sd_for_intervals(wild, covariates=covariates) == pytest.approx(
+        sd_for_intervals(y, covariates=covariates), rel=0.1
+    )
+    assert "The value at 200 is far beyond" in gf.check_data(GRID, wild, covariates=covariates)[0]
+
+
+def test_many_covariates_do_not_shrink_it():
+    x = np.random.default_rng(1).normal(size=(100, 40))
+    mean, margin = mean_and_margin(np.square(estimates(np.zeros(100), gf.Graph.grid(10, 10), covariates=x)))
+    assert abs(mean - 4) < margin
+
+
+@pytest.mark.parametrize("n_values", [4, 20])
+def test_with_few_values_the_intervals_carry_the_doubt_about_the_sd(n_values):
+    graph, whole, covered, plugged_in = gf.Graph.grid(15, 15), gf.Basis.from_labels(np.zeros(225)), [], []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        y = np.where(rng.permutation(225) < n_values, rng.normal(size=225), np.nan)
+        for noise, hits in (("trimmed", covered), ("naive", plugged_in)):
+            with warnings.catch_warnings(action="ignore"):
+                region = gf.fission(graph, y, noise=noise, rng=seed).infer(whole).regions.iloc[0]
+            hits.append(region["lower"] < 0 < region["upper"])
+    least = 0.95 - 3.5 * (0.95 * 0.05 / 300) ** 0.5
+    assert np.mean(covered) > least
+    assert n_values > 4 or np.mean(plugged_in) < least
+
+
+def shrink(graph, y, family, keep=1.0):
+    return keep * y
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda y: gf.analyze(GRID, y, n_splits=1, rng=0),
+        lambda y: gf.estimate_nodes(GRID, y, rng=0),
+        lambda y: gf.TrendFilterCV(n_folds=2, rng=0).fit(GRID, y),
+        lambda y: gf.GraphSearchCV(shrink, {"keep": [0, 1]}, n_folds=2, rng=0).fit(GRID, y),
+    ],
+)
+def test_calling_most_of_the_variation_noise_is_announced(run):
+    y = np.random.default_rng(0).normal(size=400)
+    with pytest.warns(gf.GraphFissionWarning, match=r"Most of the variation \(\d+%\) was taken as noise"):
+        run(y)
+    with warnings.catch_warnings(action="error"):
+        run(y + 3 * patches(20))

@@ -97,6 +97,7 @@ def test_a_lone_spike_gets_a_region_of_its_own():
 
 
 @pytest.mark.parametrize("selector", [None, gf.TrendFilterCV(order=1, n_folds=3)], ids=["default", "own"])
+@pytest.mark.filterwarnings("ignore:The graph's nodes are 0 to")
 def test_the_seed_fixes_the_result_for_any_threads_and_row_order(selector):
     y = pd.Series(Y)
     first = gf.analyze(GRID, y, n_splits=3, selector=selector)

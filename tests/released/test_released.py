@@ -13,6 +13,8 @@ from support.released import COMMANDS, library_runs, numbers_of, read_table, run
 
 RELEASE = Path(__file__).with_name("0.1.0")
 RECORDED = dict(map(json.loads, (RELEASE / "results.jsonl").read_text().splitlines()))
+# Wrong in that release: a negative binomial's overall rate was not the total count over the total exposure.
+CORRECTED = {("negative-binomial", "reference"), ("negative-binomial", "p")}
 CLOSE = {"rtol": 1e-6, "atol": 1e-9}
 
 
@@ -25,7 +27,10 @@ def in_empty_folder(tmp_path, monkeypatch):
 def test_a_seed_gives_the_released_result(name):
     found = numbers_of(library_runs()[name])
     for quantity, values in RECORDED[name].items():
-        np.testing.assert_allclose(found[quantity], np.array(values, dtype=float), **CLOSE, err_msg=quantity)
+        if (name.split(", ")[1], quantity) not in CORRECTED:
+            np.testing.assert_allclose(
+                found[quantity], np.array(values, dtype=float), **CLOSE, err_msg=quantity
+            )
 
 
 @pytest.mark.parametrize("name", COMMANDS)

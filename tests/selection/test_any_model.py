@@ -95,6 +95,7 @@ def test_a_model_that_misbehaves_is_named(model, message):
         gf.cross_validate(model, GRID, Y, KNOWN)
 
 
+@pytest.mark.filterwarnings("ignore:The graph's nodes are 0 to")
 def test_a_model_gets_its_covariates_in_the_order_of_its_y():
     table = pd.DataFrame({"y": Y, "x": TRUTH})
 

@@ -23,7 +23,7 @@ from graphfission.core.errors import warn
 from graphfission.core.labels import Labelling
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import Graph
-from graphfission.noise.overdispersion import negative_binomial_size
+from graphfission.noise.size import negative_binomial_size
 
 _SMALL_COUNT = 50
 

@@ -14,7 +14,7 @@ from graphfission.cli.terminal import shell_line
 from graphfission.core.errors import InputError, counted
 from graphfission.io.tables.table import Table
 from graphfission.noise.checks import run_checks
-from graphfission.noise.overdispersion import negative_binomial_size
+from graphfission.noise.size import negative_binomial_size
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
 _MOST_COLUMNS = 40
@@ -108,7 +108,10 @@ def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) ->
         size = negative_binomial_size(dataset.checked())
         if math.isfinite(size):
             better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
-            lines = [f"{better}, which allows for more variation than Poisson counts have."]
+            lines = [
+                f"{flags}, if cases occur independently. The rate then differs from place to place.",
+                f"{better}, if they come in batches. That takes all such differences for noise.",
+            ]
     if family == "poisson" and inputs.exposure is None:
         if troubled and _are_amounts(dataset.y):
             lines.insert(0, "--family gaussian, if these are amounts such as dollars. If they are counts:")

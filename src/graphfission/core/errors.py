@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from itertools import islice
 from types import FrameType, ModuleType
@@ -11,6 +13,7 @@ from typing import Any
 from graphfission.core.notices import NOT_CONVERGED, Notice
 
 _MOST_LISTED = 5
+_collectors: ContextVar[tuple[list[Notice], ...]] = ContextVar("collectors", default=())
 
 
 class _WithNotice(Exception):
@@ -47,6 +50,8 @@ def warn(code: str, text: str, remedy: str = "", **values: Any) -> None:
 
 def warn_of(notice: Notice) -> None:
     """Warn, pointing at the first caller outside this package."""
+    for collected in _collectors.get():
+        collected.append(notice)
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("graphfission."):
@@ -54,6 +59,17 @@ def warn_of(notice: Notice) -> None:
         level += 1
     category = ConvergenceWarning if notice.code == NOT_CONVERGED else GraphFissionWarning
     warnings.warn(category(notice), stacklevel=level)
+
+
+@contextmanager
+def collecting_notices() -> Iterator[list[Notice]]:
+    """Also keep what this thread warns of meanwhile."""
+    collected: list[Notice] = []
+    token = _collectors.set((*_collectors.get(), collected))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
 
 
 def list_some(items: Collection[Any]) -> str:

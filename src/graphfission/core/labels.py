@@ -35,6 +35,16 @@ def as_floats(values: Any, name: str) -> FloatArray:
     return floats
 
 
+def refuse_class_labels(y: Any) -> None:
+    dtypes = y.dtypes if isinstance(y, pd.DataFrame) else [getattr(y, "dtype", None)]
+    if any(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes):
+        raise InputError(
+            "y is categorical, and class labels cannot be thinned or averaged, so no classifier can be tuned "
+            "this way. The share of one class can be mapped: pass y == label, with Binomial(1). If the "
+            "categories are measurements, pass y.astype(float)."
+        )
+
+
 def _refuse_kinds(dtypes: Any) -> None:
     """NumPy would turn these into floats without a word."""
     for dtype in dtypes:

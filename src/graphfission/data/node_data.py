@@ -10,9 +10,10 @@ from scipy import sparse
 
 from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import InputError, list_some, warn
+from graphfission.core.errors import InputError, collecting_notices, list_some, warn
 from graphfission.core.joining import join
-from graphfission.core.labels import Labelling, align, as_floats, is_labelled, take_rows
+from graphfission.core.labels import Labelling, align, as_floats, is_labelled, refuse_class_labels, take_rows
+from graphfission.core.notices import Notice
 from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family
 from graphfission.data.covariates import Covariates, read_covariates
@@ -31,6 +32,7 @@ class NodeData:
     family: Family
     labelling: Labelling
     covariates: Covariates | None = None
+    notices: tuple[Notice, ...] = ()  # The warnings that reading them gave.
 
     @classmethod
     def checked(
@@ -87,6 +89,13 @@ def read_data(
     """
     if isinstance(y, NodeData):
         return y
+    with collecting_notices() as notices:
+        data = _read_data(graph, y, family, covariates, several_columns)
+    return replace(data, notices=tuple(notices))
+
+
+def _read_data(graph: Any, y: Any, family: Any, covariates: Any, several_columns: bool) -> NodeData:
+    refuse_class_labels(y)
     if not isinstance(graph, Graph):
         raise InputError(
             f"graph must be a graphfission.Graph, not a {type(graph).__module__}.{type(graph).__name__}. "
@@ -113,11 +122,25 @@ def read_data(
 
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:
+    _warn_of_positions_as_labels(graph.nodes, y.index)
     joined = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
     if not joined.labels.equals(graph.nodes):
         graph = with_labels(graph, joined.labels)
     values = align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
     return graph, values, bool((np.diff(joined.rows[joined.rows >= 0]) < 0).any())
+
+
+def _warn_of_positions_as_labels(nodes: pd.Index, labels: pd.Index) -> None:
+    """A matrix or libpysal numbers a table's rows by position, while a sorted table keeps its old index."""
+    positions = pd.RangeIndex(len(nodes))
+    if labels.dtype.kind in "iu" and nodes.equals(positions) and labels.sort_values().equals(positions):
+        warn(
+            "order-unclear",
+            f"The graph's nodes are 0 to {len(nodes) - 1:,} in order, and y has the same labels in another "
+            f"order: {list_some(labels)}. They were matched by label.",
+            "If the nodes are the positions of y's rows, pass y.to_numpy(). If not, y.sort_index() "
+            "confirms it.",
+        )
 
 
 def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
@@ -137,6 +160,8 @@ def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
 def read_reference(reference: Any, data: NodeData, per: float = 1.0) -> float:
     """The user's reference, or the pooled value of all the data."""
     if reference is None:
+        if data.family.is_count:  # The total over the total, which a negative binomial's best fit is not.
+            return per * float(np.nansum(data.y) / data.pooling_weights.sum())
         return per * pooled_value(data.family, data.y)
     value = finite_number("reference", reference)
     with np.errstate(all="ignore"):

@@ -20,13 +20,15 @@ BRACKETS = ("trimmed", "paper", "worst-case", "naive")
 _TRIMMED_LOW = 0.8
 
 
-def make_bracket(noise: Any, data: NodeData, order: int, trimmed_sd: float, seed: int) -> Bracket:
+def make_bracket(
+    noise: Any, data: NodeData, order: int, trimmed_sd: float, upper: float, seed: int
+) -> Bracket:
     if isinstance(noise, str):
         one_of("noise", noise, BRACKETS)
     if not isinstance(noise, str):
         low, high = _read_bounds(noise)
     elif noise == "trimmed":
-        return Bracket(_TRIMMED_LOW * trimmed_sd, trimmed_sd, trimmed_sd, holds_all_below=True)
+        return Bracket(_TRIMMED_LOW * trimmed_sd, upper, trimmed_sd, holds_all_below=True)
     elif noise == "paper":
         low, high = _papers_bounds(data, order, seed)
     elif noise == "worst-case":

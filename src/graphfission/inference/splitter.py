@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from graphfission.core.errors import InputError
+from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, positive_number, proportion
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData
@@ -13,6 +14,7 @@ from graphfission.inference.added_noise import Bracket, HeldBackNoise
 from graphfission.inference.brackets import make_bracket
 from graphfission.inference.held_back import HeldBack
 from graphfission.inference.thinned import HeldBackPart
+from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.sd import inference_sd
 from graphfission.thinning import Part, split_part, with_lineage
 
@@ -41,14 +43,19 @@ class Splitter:
                     "known. Leave them out, and use fraction to share the information."
                 )
             return cls(data, order, fraction, seed)
-        sd = inference_sd(data, order)
+        sd, upper = inference_sd(data, order)
         if added_sd is None:
             added_sd = sd * np.sqrt(1 / fraction - 1)
         else:
             added_sd = positive_number("added_sd", added_sd)
             fraction = float(sd**2 / (sd**2 + added_sd**2))
-        bracket = make_bracket(noise, data, order, sd, seed)
+        bracket = make_bracket(noise, data, order, sd, upper, seed)
         return cls(data, order, fraction, seed, float(added_sd), bracket, noise)
+
+    def doubts(self) -> list[Notice]:
+        """What speaks against the family, and what an estimated sd assumes."""
+        of_sd = [] if self.bracket is None else describe_share_of_noise(self.data, self.bracket.central)
+        return [*run_checks(self.data), *of_sd]
 
     def draw(self, index: int) -> tuple[Part, HeldBack]:
         """The selection part of a split, and what is held back. They depend on the seed and index alone."""
@@ -58,6 +65,6 @@ class Splitter:
             selection, held_back = split_part(Part(y, family), fractions, self.seed, Purpose.FISSION, index)
             return selection, HeldBackPart(*held_back)
         noise = stream(self.seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
-        noisier_sd = inference_sd(self.data.with_part(y + noise, family), self.order)
+        noisier_sd = inference_sd(self.data.with_part(y + noise, family), self.order).sd
         selection = Part(y + noise, with_lineage(family.with_arguments(sd=noisier_sd), 1))
         return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket)

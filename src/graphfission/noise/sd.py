@@ -1,57 +1,48 @@
 """The level of Gaussian noise, from the differences between neighbours."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError
-from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
+from graphfission.noise.differences import ROUNDING, Differences
 
 _MEDIAN_ABSOLUTE_NORMAL = 0.6745
 _MOST_ITERATIONS = 200
-_ROUNDING = 8 * np.finfo(float).eps
+_MANY_TIES = 0.2
+_GROSS = 6.0  # In sds: a difference that must not steer the regression on the covariates.
+_WILD = 1e3  # Times the median of the differences that are not ties.
+# The plain estimate stands unless a safeguard moves it by more than this factor.
+_MATERIAL = 1.1
+_FEW_DIFFERENCES = 12
 
 
-class NoNoiseError(InputError):
-    """The data are exactly smooth, so they say nothing of the size of the noise."""
+class InferenceSd(NamedTuple):
+    """``upper`` allows for the estimate's own error, where it rests on few differences."""
+
+    sd: float
+    upper: float
 
 
 def tuning_sd(data: NodeData, order: int) -> float:
     """The sd for cross-validation: trimmed hard, with a guard for very rough trends."""
-    differences = unit_differences(data, order)
-    trimmed = trimmed_sd(differences, 2.5)
-    quiet = _quiet_component_sd(differences)
+    differences = Differences.of(data, order)
+    trimmed, values = _guarded_sd(differences, 2.5)
+    quiet = None if differences.are_tied.mean() >= _MANY_TIES else _quiet_component_sd(values)
     return quiet if quiet is not None and quiet < 0.6 * trimmed else trimmed
 
 
-def inference_sd(data: NodeData, order: int) -> float:
+def inference_sd(data: NodeData, order: int) -> InferenceSd:
     """The sd for intervals: trimmed gently, so that it errs on the high side."""
-    return trimmed_sd(unit_differences(data, order), 3.0)
-
-
-def unit_differences(data: NodeData, order: int) -> FloatArray:
-    """``Δy`` with rows of unit norm, which have the sd of the noise wherever the trend is smooth."""
-    rows = _rows_with_data(data, order)
-    if rows.shape[0] == 0:
-        rows = _rows_with_data(data, 0)
-    if rows.shape[0] == 0:
-        raise InputError("The noise cannot be estimated: no two neighbours both have data. Give its sd.")
-    differences = regress_out(rows, data)
-    if np.abs(differences).max() <= _ROUNDING * np.nanmax(np.abs(data.y)):
-        what = "y less its covariates" if data.covariates else "y"
-        text = f"The noise cannot be estimated: {what} is constant between neighbours."
-        raise NoNoiseError(Notice("no-noise", text, "Give its sd."))
-    return differences
-
-
-def regress_out(rows: sparse.csr_array, data: NodeData) -> FloatArray:
-    """``rows @ y``, less what the covariates explain."""
-    differences = rows @ np.nan_to_num(data.y - np.nanmedian(data.y))
-    if data.design is None:
-        return differences
-    design = rows @ data.design
-    return differences - design @ np.linalg.lstsq(design, differences, rcond=None)[0]
+    differences = Differences.of(data, order)
+    sd, values = _guarded_sd(differences, 3.0)
+    if len(values) >= _FEW_DIFFERENCES and not differences.reach_further:
+        return InferenceSd(sd, sd)
+    # Differences that share a node, and trimming, each cost some degrees of freedom.
+    freedom = max(min(len(values), int(data.has_data.sum()) - 1) * differences.share_left() / 2, 1)
+    return InferenceSd(sd, sd * float(special.stdtrit(freedom, 0.975) / special.ndtri(0.975)))
 
 
 def trimmed_sd(values: FloatArray, cut: float) -> float:
@@ -68,30 +59,48 @@ def trimmed_sd(values: FloatArray, cut: float) -> float:
         if kept == previous:
             break
         variance = sums[kept - 1] / kept / truncated_variance
-    untrimmed = sums[-1] / len(sums)
-    # Where most values tie, trimming leaves only the zeros.
-    return float(np.sqrt(variance if variance > _ROUNDING**1.5 * untrimmed else untrimmed))
+    return float(np.sqrt(variance))
 
 
-def _rows_with_data(data: NodeData, order: int) -> sparse.csr_array:
-    rows = data.graph.difference(order)
-    usable = np.diff(rows.indptr) > 0
-    if not data.has_data.all():
-        usable &= abs(rows) @ ~data.has_data == 0
-    if not usable.all():
-        rows = rows[np.flatnonzero(usable)]
-    if rows.shape[0] == 0:
-        return rows
-    norms = np.sqrt(np.add.reduceat(rows.data**2, rows.indptr[:-1]))
-    scaled = rows.data / np.repeat(norms, np.diff(rows.indptr))
-    return sparse.csr_array((scaled, rows.indices, rows.indptr), shape=rows.shape)
+def _guarded_sd(differences: Differences, cut: float) -> tuple[float, FloatArray]:
+    """The trimmed sd, safe from outliers, ties and many covariates; and the values that it is of."""
+    values = differences.unexplained()
+    sd = trimmed_sd(values, cut)
+    if differences.design is not None:
+        robust = _without_pull_of_outliers(differences, values, cut)
+        if _MATERIAL * (robust_sd := trimmed_sd(robust, cut)) < sd:
+            sd, values = robust_sd, robust
+    tied = differences.are_tied
+    if tied.mean() >= _MANY_TIES and not tied.all():
+        # Trimming would keep only the ties. So it is measured against the other differences.
+        others, sizes = values[~tied], np.abs(values)
+        if trimmed_sd(differences.values, cut) <= ROUNDING**0.75 * np.median(np.abs(others)):
+            sd = float(np.sqrt(np.mean(values[sizes <= _WILD * np.median(np.abs(others))] ** 2)))
+        among_others = float(np.sqrt(np.mean(values[sizes <= cut * trimmed_sd(others, cut)] ** 2)))
+        sd = among_others if among_others > _MATERIAL * sd else sd
+    shrinkage = np.sqrt(differences.share_left())
+    return (sd / shrinkage if _MATERIAL * shrinkage < 1 else sd), values
+
+
+def _without_pull_of_outliers(differences: Differences, values: FloatArray, cut: float) -> FloatArray:
+    kept = np.ones(len(values), dtype=bool)
+    for _ in range(_MOST_ITERATIONS):
+        sizes = np.abs(values)
+        ordinary = sizes <= _GROSS * trimmed_sd(
+            values if differences.are_tied.all() else values[~differences.are_tied], cut
+        )
+        if not (kept & ~ordinary).any():
+            break
+        kept &= ordinary
+        values = differences.unexplained(kept)
+    return values
 
 
 def _quiet_component_sd(differences: FloatArray) -> float | None:
     """The smaller sd of a mixture of two centred normals, where that clearly beats one normal."""
     squares = differences**2 / np.mean(differences**2)
     quiet, loud, share = np.quantile(squares, 0.2) / 0.455, 1.5, 0.5
-    if quiet <= _ROUNDING:  # Rounded data: a component at zero would take the ties.
+    if quiet <= ROUNDING:  # Rounded data: a component at zero would take the ties.
         return None
     log_likelihood = -np.inf
     for _ in range(_MOST_ITERATIONS):
@@ -104,7 +113,7 @@ def _quiet_component_sd(differences: FloatArray) -> float | None:
         is_quiet, is_loud = np.exp(log_quiet - log_either), np.exp(log_loud - log_either)
         quiet, loud = np.average(squares, weights=is_quiet), np.average(squares, weights=is_loud)
         share = np.clip(is_quiet.mean(), 0.15, 1 - 1e-9)
-        if quiet <= _ROUNDING:
+        if quiet <= ROUNDING:
             return None
     if 2 * log_likelihood + len(squares) <= 10:  # One normal's log-likelihood is −n/2 here.
         return None

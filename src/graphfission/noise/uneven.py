@@ -6,7 +6,7 @@ from scipy import sparse, stats
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
-from graphfission.noise.sd import regress_out
+from graphfission.noise.differences import Differences
 
 _FEWEST_EDGES = 20
 _MOST_WORK = 5_000_000  # Neighbours visited. Past it, evenly spaced edges stand for the rest.
@@ -17,7 +17,7 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
     usable = np.flatnonzero(data.has_data[graph.edges].all(axis=1))
     if len(usable) < _FEWEST_EDGES:
         return None
-    jumps = np.abs(regress_out(graph.difference(0)[usable], data))
+    jumps = np.abs(_unexplained(graph.difference(0)[usable], data))
     if not jumps.any():
         return None
     judged, loudness = _loudness(graph.edges[usable], stats.rankdata(jumps), graph.n_nodes)
@@ -37,6 +37,12 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
         "Give an sd for each node or, if the values come from counts, analyse the counts "
         "(Poisson, or binomial for an event against a baseline).",
     )
+
+
+def _unexplained(rows: sparse.csr_array, data: NodeData) -> FloatArray:
+    values = rows @ np.nan_to_num(data.y - np.nanmedian(data.y))
+    design = None if data.design is None else rows @ data.design
+    return Differences(rows, values, design, values == 0, reach_further=False).unexplained()
 
 
 def _loudness(edges: IntArray, ranks: FloatArray, n_nodes: int) -> tuple[IntArray, FloatArray]:

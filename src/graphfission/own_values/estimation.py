@@ -16,7 +16,7 @@ from graphfission.own_values.held_out import N_FOLDS, HeldOut
 from graphfission.own_values.likelihood import Likelihood, Normal
 from graphfission.own_values.posterior import Posterior, recentred
 from graphfission.own_values.priors import Calibration, Prior, field_prior, spike_variances, trust_in_field
-from graphfission.own_values.screening import spread_of
+from graphfission.own_values.scales import spread_of
 from graphfission.own_values.smoother import Smoother
 from graphfission.own_values.training import ModelFit, Trainer
 from graphfission.thinning import Part

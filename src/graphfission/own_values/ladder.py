@@ -5,7 +5,7 @@ import numpy as np
 from graphfission.core.arrays import FloatArray, sum_by
 from graphfission.graph.graph import Graph, components_over
 from graphfission.own_values.likelihood import Likelihood
-from graphfission.own_values.screening import typical_information
+from graphfission.own_values.scales import typical_information
 from graphfission.own_values.smoother import Smoother
 from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
 from graphfission.trend.solver_cache import cut_graph

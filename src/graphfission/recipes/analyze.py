@@ -1,9 +1,9 @@
 """The whole recipe: split, choose a basis, infer; and average over splits."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from graphfission.core.errors import InputError, warn_of
+from graphfission.core.errors import InputError
 from graphfission.core.notices import NOT_CONVERGED, Notice
 from graphfission.core.options import MOST_PARTS, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread, parallel_map
@@ -13,8 +13,8 @@ from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.split_intervals import SplitIntervals, intervals_on
 from graphfission.inference.splitter import Splitter
-from graphfission.noise.checks import run_checks
 from graphfission.results.analysis import Analysis
+from graphfission.results.base import warn_of_new
 from graphfission.results.settings import SplitSettings
 from graphfission.selection.basis_choice import LamChoice, choose_by_selector, choose_by_trend_filter
 from graphfission.trend.basis import span_on
@@ -88,16 +88,21 @@ def analyze(
         n_splits=n_splits,
         selector=None if selector is None else repr(selector),
     )
-    doubts = run_checks(data)
+    doubts = splitter.doubts()
 
     recipe = _Recipe(splitter, selector, level, simultaneous)
     runs = parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
-    splits = [split for split, _ in runs]
-    choices = [choice for _, choice in runs if choice is not None]
+    splits, choices = [run.intervals for run in runs], [run.choice for run in runs if run.choice is not None]
+    settings = settings.with_orders({run.order for run in runs})
     result = Analysis(data, settings, splits, choices, doubts + _describe_missed_tolerance(choices))
-    for notice in result.notices:
-        warn_of(notice)
+    warn_of_new(result, data.notices)
     return result
+
+
+class _Run(NamedTuple):
+    intervals: SplitIntervals
+    choice: LamChoice | None
+    order: int
 
 
 @dataclass(frozen=True)
@@ -107,19 +112,19 @@ class _Recipe:
     level: float
     simultaneous: bool
 
-    def run(self, index: int) -> tuple[SplitIntervals, LamChoice | None]:
+    def run(self, index: int) -> _Run:
         splitter = self.splitter
         part, held_back = splitter.draw(index)
         selection = splitter.data.with_part(*part)
         seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
+        order = None
         if self.selector is None:
             span, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
         else:
-            basis = choose_by_selector(selection, self.selector, seed)
+            basis, order = choose_by_selector(selection, self.selector, seed)
             span, choice = span_on(basis, selection.graph, held_back.observed), None
-        return intervals_on(
-            span, splitter.data, held_back, self.level, simultaneous=self.simultaneous
-        ), choice
+        intervals = intervals_on(span, splitter.data, held_back, self.level, simultaneous=self.simultaneous)
+        return _Run(intervals, choice, splitter.order if order is None else order)
 
 
 def _describe_missed_tolerance(choices: list[LamChoice]) -> list[Notice]:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import list_some, warn_of
+from graphfission.core.arrays import FloatArray
 from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
 from graphfission.core.parallel import one_blas_thread
@@ -16,15 +15,21 @@ from graphfission.data.node_data import NodeData, is_at_bound, read_data
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
-from graphfission.noise.checks import check_sd
+from graphfission.noise.checks import check_sd, describe_share_of_noise
 from graphfission.noise.sd import inference_sd
+from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.own_values.estimation import fit_own_values
-from graphfission.own_values.screening import wild_values
 from graphfission.own_values.tables import coefficient_intervals, columns_at_bound, node_columns
+from graphfission.results.base import warn_of_new
 from graphfission.results.node_estimates import NodeEstimates
 from graphfission.results.settings import NodeSettings
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale, takes_covariates
 from graphfission.thinning import Part
+
+_WHAT_WILD_VALUES_GET = (
+    "It was estimated from its own data alone, and counts neither for its neighbours nor in the overall "
+    "value."
+)
 
 
 def estimate_nodes(
@@ -85,9 +90,11 @@ def estimate_nodes(
         check_model(model)
     data = read_data(graph, y, family, covariates)
     notices = check_sd(data)
-    estimated_sd = inference_sd(data, 0) if data.family.needs_sd else None
-    if estimated_sd is not None:
-        data = data.with_part(data.y, data.family.with_arguments(sd=estimated_sd))
+    estimated_sd = None
+    if data.family.needs_sd:
+        estimated_sd, upper = inference_sd(data, 0)
+        notices += describe_share_of_noise(data, estimated_sd)
+        data = data.with_part(data.y, data.family.with_arguments(sd=upper))
     is_wild = wild_values(data)
     ordinary = data.with_part(np.where(is_wild, np.nan, data.y), data.family)
     settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
@@ -111,12 +118,11 @@ def estimate_nodes(
             values = fit_own_values(ordered.data, is_wild[ordered.order], fit_model, settings.seed, n_jobs)
             columns, model_weight = node_columns(values, ordered.data, level, reference), values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
-        notices += _describe_wild_values(data, is_wild)
+        notices += describe_wild_values(data, is_wild, _WHAT_WILD_VALUES_GET)
 
     by_node = {name: column[ordered.place] for name, column in columns.items()}
     result = NodeEstimates(data, settings, by_node, coefficients, model_weight, notices)
-    for notice in result.notices:
-        warn_of(notice)
+    warn_of_new(result, data.notices)
     return result
 
 
@@ -143,13 +149,3 @@ def _describe_bound(data: NodeData) -> Notice:
         "nothing tells the nodes apart. The limits come from each node's own data."
     )
     return Notice("all-at-bound", text)
-
-
-def _describe_wild_values(data: NodeData, is_wild: BoolArray) -> list[Notice]:
-    if not is_wild.any():
-        return []
-    text = (
-        f"The value at {list_some(data.graph.nodes[is_wild])} is far beyond all others. It was estimated "
-        "from its own data alone, and counts neither for its neighbours nor in the overall value."
-    )
-    return [Notice("wild-value", text, "If it is a slip or a code for no data, leave it empty.")]

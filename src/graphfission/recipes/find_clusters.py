@@ -6,7 +6,7 @@ import numpy as np
 
 from graphfission.clusters.balls import has_places
 from graphfission.clusters.cluster_test import DIRECTIONS, Cluster, ClusterTest
-from graphfission.core.errors import InputError, counted, warn_of
+from graphfission.core.errors import InputError, counted
 from graphfission.core.options import finite_number, one_of, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
@@ -15,6 +15,7 @@ from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import check_sd_is_even
+from graphfission.results.base import warn_of_new
 from graphfission.results.clusters import Clusters
 from graphfission.results.settings import ClusterSettings
 
@@ -110,8 +111,7 @@ def find_clusters(
 
     clusters = [cluster._replace(nodes=ordered.order[cluster.nodes]) for cluster in clusters]
     result = Clusters(data, settings, p_value, clusters, expected[ordered.place], check_sd_is_even(data))
-    for notice in result.notices:
-        warn_of(notice)
+    warn_of_new(result, data.notices)
     return result
 
 

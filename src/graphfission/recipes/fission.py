@@ -17,7 +17,7 @@ from graphfission.inference.glm import VARIANCES
 from graphfission.inference.split_intervals import intervals_on
 from graphfission.inference.splitter import Splitter
 from graphfission.inference.thinned import HeldBackPart
-from graphfission.noise.checks import run_checks
+from graphfission.results.base import warn_of_new
 from graphfission.results.inference import Inference
 from graphfission.results.settings import SplitSettings
 from graphfission.thinning import restore_part
@@ -90,7 +90,7 @@ class Split:
         self.selection = restore_part(selection, _splitter.data.labelling)
         self.seed, self.added_sd = _splitter.seed, _splitter.added_sd
         self.bracket = None if _splitter.bracket is None else (_splitter.bracket.low, _splitter.bracket.high)
-        self._doubts = run_checks(_splitter.data)
+        self._doubts = _splitter.doubts()
         for notice in self._doubts:
             warn_of(notice)
 
@@ -132,8 +132,7 @@ class Split:
             span = span_on(basis, data.graph, held_back.observed)
             intervals = intervals_on(span, data, held_back, level, simultaneous=simultaneous)
         inference = Inference(data, settings, intervals, self._doubts + self._describe_double_use(basis))
-        for notice in inference.notices[len(self._doubts) :]:
-            warn_of(notice)
+        warn_of_new(inference, [*data.notices, *self._doubts])
         return inference
 
     def _describe_double_use(self, basis: Basis) -> list[Notice]:

@@ -11,6 +11,7 @@ from graphfission.core.errors import counted
 from graphfission.core.formats import percent
 from graphfission.core.intervals import Intervals, sides_of
 from graphfission.core.notices import Notice
+from graphfission.core.options import MOST_PARTS
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import components_over
 from graphfission.inference.split_intervals import SplitIntervals
@@ -33,8 +34,9 @@ class Analysis(SplitResult):
     nodes : DataFrame
         By node: ``observed``; the means over splits of ``estimate``, ``lower`` and ``upper``;
         ``area_verdict``, which says whether that interval is ``above`` or ``below`` the reference, or
-        ``unclear``; ``support``, the share of splits whose own interval says the same; ``mc_error``,
-        the standard error of the estimate over splits; and the number of its ``area``, if any.
+        ``unclear``, and with one split at order 0 is the test of the node's region; ``support``, the share of
+        splits whose own interval says the same; ``mc_error``, the standard error of the estimate over splits;
+        and the number of its ``area``, if any.
     areas : DataFrame
         The connected groups of nodes that are above, or below, clearest first. Their ``observed``,
         ``estimate``, ``lower``, ``upper`` and ``support`` are means over their ``nodes``, weighted by
@@ -54,16 +56,19 @@ class Analysis(SplitResult):
     ) -> None:
         super().__init__(_data, _settings, _splits, _notices)
         self._choices, self._shared_notices = _choices, _notices
-        mean, mc_error = _average(_splits)
+        mean, self._mc_errors = _average(_splits)
         self._add_notices(_describe_extrapolation(mean.estimate, self._data.has_data))
-        sides = sides_of(mean, self.reference)
-        support = self._support(sides)
+        if self._has_tested_regions:
+            sides, support = self.splits[0]._verdicts().sides, np.where(np.isnan(mean.estimate), np.nan, 1.0)
+        else:
+            sides = sides_of(mean, self.reference)
+            support = self._support(sides)
         area_of, self.areas = self._find_areas(mean, sides, support)
         self.nodes = self._node_table(
             mean,
             area_verdict=name_verdicts(sides),
             support=support,
-            mc_error=mc_error,
+            mc_error=self._mc_errors.estimate,
             area=pd.arrays.IntegerArray(area_of + 1, area_of < 0),
         )
 
@@ -163,6 +168,7 @@ class Analysis(SplitResult):
                 "An area is a group of neighbours whose intervals all lie on one side of the reference. That "
                 "is no test of each node: those at its edge may be ordinary. Support is the share of splits "
                 "that agree.",
+                self._describe_effect_of_seed(),
                 "The coverage of a mean of splits is measured by simulation. The theory is for a single "
                 "split, which at order 0 also tests each region.",
             ]
@@ -172,6 +178,24 @@ class Analysis(SplitResult):
                 "ordinary ones below it."
             )
         return notes
+
+    def _describe_effect_of_seed(self) -> str:
+        """A verdict can change where one of its limits is within two Monte Carlo errors of the reference."""
+        limits, errors = np.array(self._by_node()[1:]), np.array(self._mc_errors[1:])
+        with np.errstate(all="ignore"):
+            shortfalls = np.nan_to_num(2 * errors / np.abs(limits - self.reference), nan=0.0).max(axis=0)
+        unsettled = shortfalls[shortfalls > 1]
+        if not len(unsettled):
+            return "No node's verdict is within Monte Carlo error of changing with the seed."
+        needed = len(self._splits) * min(float(np.quantile(unsettled, 0.75, method="lower")), MOST_PARTS) ** 2
+        effort = (
+            f"About {float(f'{needed:.2g}'):,.0f}" if needed <= MOST_PARTS else f"More than {MOST_PARTS:,}"
+        )
+        return (
+            f"The verdict at {counted(len(unsettled), 'node')} of {len(shortfalls):,} is within Monte Carlo "
+            f"error of changing with the seed, or with the order of the edge list. {effort} splits would "
+            "settle three in four of those."
+        )
 
     @property
     def _has_tested_regions(self) -> bool:
@@ -192,14 +216,14 @@ def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[N
     return [Notice("extrapolated", text, "Do not rely on it there. Order 0 does not extrapolate.")]
 
 
-def _average(splits: Sequence[SplitIntervals]) -> tuple[Intervals, FloatArray]:
-    """The plain mean, by Welford's update, and its standard error.
+def _average(splits: Sequence[SplitIntervals]) -> tuple[Intervals, Intervals]:
+    """The plain mean, by Welford's update, and the standard error of each part.
 
     Weighting by precision would let a split that misses a hot spot drown those that find it. A split
     is skipped at a node for which it has no data.
     """
     n_nodes = splits[0].span.shape[0]
-    means, squares, counts = np.zeros((3, n_nodes)), np.zeros(n_nodes), np.zeros(n_nodes)
+    means, squares, counts = np.zeros((3, n_nodes)), np.zeros((3, n_nodes)), np.zeros(n_nodes)
     with np.errstate(all="ignore"):
         for split in splits:
             values = np.array(split.by_node())
@@ -207,6 +231,6 @@ def _average(splits: Sequence[SplitIntervals]) -> tuple[Intervals, FloatArray]:
             counts += known
             change = np.where(known, values - means, 0.0)
             means += change / np.maximum(counts, 1)
-            squares += np.where(known, change[0] * (values[0] - means[0]), 0.0)
+            squares += np.where(known, change * (values - means), 0.0)
         mc_error = np.where(counts > 1, np.sqrt(squares / (counts - 1) / counts), np.nan)
-    return Intervals(*means).only(counts > 0), mc_error
+    return Intervals(*means).only(counts > 0), Intervals(*mc_error)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from graphfission.core.errors import warn_of
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.report.description import Description
@@ -31,7 +32,7 @@ class Result:
         self.settings, self.seed = as_record(settings), settings.seed
         self.notices: list[Notice] = []
         self.warnings: list[str] = []
-        self._add_notices(notices)
+        self._add_notices([*data.notices, *notices])
 
     def summary(self, *, names: pd.Series | None = None) -> str:
         """What was found, and what the intervals do and do not cover, in plain words.
@@ -92,3 +93,10 @@ class Result:
     def _add_notices(self, notices: Sequence[Notice]) -> None:
         self.notices += notices
         self.warnings += map(str, notices)
+
+
+def warn_of_new(result: Result, already: Sequence[Notice]) -> None:
+    """Raise the result's warnings, but for those that were raised on the way."""
+    for notice in result.notices:
+        if notice not in already:
+            warn_of(notice)

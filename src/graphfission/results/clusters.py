@@ -13,8 +13,7 @@ from graphfission.core.arrays import FloatArray, sum_by
 from graphfission.core.errors import InputError, counted
 from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
-from graphfission.data.node_data import NodeData
-from graphfission.families.base import pooled_value
+from graphfission.data.node_data import NodeData, read_reference
 from graphfission.report.description import CardLine, Column, Description, Findings, Verdicts
 from graphfission.report.estimates import estimate_layers
 from graphfission.results.base import Result
@@ -182,7 +181,7 @@ class Clusters(Result):
 
     def _map_of_observed(self) -> Description:
         data, units = self._data, Units.of(self._data, 1)
-        layer = estimate_layers(units.words, pooled_value(data.family, data.y), None, is_pooled=True)[0]
+        layer = estimate_layers(units.words, read_reference(None, data), None, is_pooled=True)[0]
         counts, count_lines = units.counts_for_card(data)
         draws = counted(self._settings.n_draws, "null draw")
         return Description(

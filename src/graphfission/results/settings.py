@@ -24,8 +24,10 @@ class Settings(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class SplitSettings:
+    """``order`` is that of the bases. ``noise_order`` is that of the sd's differences, if another."""
+
     family: str
-    order: int
+    order: int | list[int]
     covariates: list[str]
     level: float
     reference: float
@@ -40,6 +42,7 @@ class SplitSettings:
     added_sd: float | None = None
     estimated_sd: float | None = None
     selector: str | None = None
+    noise_order: int | None = None
 
     @classmethod
     def of(cls, splitter: Splitter, level: float, reference: Any, simultaneous: Any) -> "SplitSettings":
@@ -61,6 +64,12 @@ class SplitSettings:
         return replace(
             settings, noise=noise, added_sd=splitter.added_sd, estimated_sd=splitter.bracket.central
         )
+
+    def with_orders(self, orders: set[int]) -> "SplitSettings":
+        if not isinstance(self.order, int) or orders == {self.order}:
+            return self
+        order = sorted(orders) if len(orders) > 1 else min(orders)
+        return replace(self, order=order, noise_order=None if self.noise is None else self.order)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,7 @@ from graphfission.report.description import Coefficients, Column, Curves, Descri
 from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
 from graphfission.results.base import Result
 from graphfission.results.groups import covariate_index
+from graphfission.results.lost_coefficients import describe_lost_coefficients
 from graphfission.results.sentences import against_reference, describe_run
 from graphfission.results.settings import SplitSettings, shown_settings
 from graphfission.trend.region_span import RegionSpan
@@ -37,15 +38,7 @@ class SplitResult(Result):
         super().__init__(data, settings, notices)
         self._settings, self._splits = settings, splits
         self.level, self.reference = settings.level, settings.reference
-        absorbed = (
-            self.coefficients.index[self.coefficients["estimate"].isna()] if self._data.covariates else []
-        )
-        if len(absorbed):
-            text = (
-                f"The chosen basis absorbs {counted(len(absorbed), 'covariate')}, whose effect cannot be "
-                f"told from the trend: {list_some(absorbed)}."
-            )
-            self._add_notices([Notice("covariate-absorbed", text)])
+        self._add_notices(describe_lost_coefficients(data, self.coefficients["estimate"].isna().to_numpy()))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:

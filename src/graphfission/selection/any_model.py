@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +12,16 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import ParameterGrid
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, warn
+from graphfission.core.errors import InputError, warn, warn_of
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
+from graphfission.noise.checks import describe_share_of_noise
 from graphfission.noise.sd import tuning_sd
-from graphfission.selection.estimate_noise import with_tuning_sd
+from graphfission.selection.estimate_noise import with_announced_sd
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
@@ -137,6 +140,7 @@ class GraphSearchCV(BaseEstimator):
 
         working = np.flatnonzero([failure is None for failure in failures])
         best = working[choose(errors[working], _complexity(candidates)[working], rule)]
+        _warn_of_ends(candidates, candidates[best])
         self.cv_results_ = (
             pd.DataFrame(candidates, index=range(len(candidates)))
             .add_prefix("param_")
@@ -210,8 +214,11 @@ class _Trial:
 
 def _with_sd_by_column(data: NodeData) -> NodeData:
     if data.y.ndim == 1 or not data.family.needs_sd:
-        return with_tuning_sd(data, [0])
+        return with_announced_sd(data, [0])
     sds = [tuning_sd(data.with_part(column, data.family), 0) for column in data.y.T]
+    columns = (data.with_part(column, data.family) for column in data.y.T)
+    for notice in list(chain.from_iterable(map(describe_share_of_noise, columns, sds)))[:1]:
+        warn_of(notice)
     return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
 
 
@@ -229,6 +236,23 @@ def _complexity(candidates: list[dict[str, Any]]) -> FloatArray:
     if all("lam" in params for params in candidates):
         return -pd.Series([params["lam"] for params in candidates]).rank().to_numpy()
     return np.arange(len(candidates), dtype=float)
+
+
+def _warn_of_ends(candidates: list[dict[str, Any]], best: dict[str, Any]) -> None:
+    """0 is a natural end for any number, and 1 for a share. With two values, one end always wins."""
+    for name, chosen in best.items():
+        tried = [params[name] for params in candidates if name in params]
+        values = sorted(
+            {float(value) for value in tried if isinstance(value, Real) and not isinstance(value, bool)}
+        )
+        if len(values) < 3 or not isinstance(chosen, Real) or chosen not in (values[0], values[-1]):
+            continue
+        is_least_whole = chosen == 1 == values[0] and isinstance(chosen, Integral)
+        is_whole_share = chosen == 1 and 0 <= values[0] < 1
+        if chosen not in (0, np.inf) and not is_least_whole and not is_whole_share:
+            end = "smallest" if chosen == values[0] else "largest"
+            text = f"The chosen {name}, {chosen:.4g}, is the {end} of those given."
+            warn("end-of-grid", text, "A better one may lie beyond the end of the grid: widen it.")
 
 
 def _report_failures(candidates: list[dict[str, Any]], failures: list[str | None]) -> None:

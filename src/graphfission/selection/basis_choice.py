@@ -1,6 +1,7 @@
 """How each split chooses its basis, from its selection part alone."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,8 @@ def choose_by_trend_filter(
     return span, LamChoice(tuned.curves[order, 1.0], tuned.lam, fit.gap, fit.converged)
 
 
-def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> Basis:
+def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> tuple[Basis, int | None]:
+    """The basis, and its order if the selector tells."""
     own = clone(selector, safe=False)
     # The seed of the analysis fixes the selector's draws too, and those of estimators inside it.
     for name, value in (own.get_params() if hasattr(own, "get_params") else {}).items():
@@ -58,7 +60,9 @@ def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> Basis:
     own.fit(selection.graph, *part, **(selection.covariates_keyword() if takes_covariates(own) else {}))
     if not hasattr(own, "basis_"):
         raise InputError(f"The selector must have a basis_ after fit, and {type(own).__name__} has none.")
-    return own.basis_
+    chosen = getattr(own, "best_estimator_", own)
+    order = getattr(chosen, "order_", getattr(chosen, "order", None))
+    return own.basis_, int(order) if isinstance(order, Integral) else None
 
 
 def _with_outliers_alone(span: RegionSpan, fit: Fit, selection: NodeData) -> RegionSpan:

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from graphfission.core.errors import InputError
+from graphfission.core.errors import InputError, warn_of
 from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData, read_data
 from graphfission.graph.graph import Graph
-from graphfission.noise.sd import tuning_sd, unit_differences
+from graphfission.noise.checks import check_wild_values, describe_share_of_noise
+from graphfission.noise.differences import Differences
+from graphfission.noise.sd import tuning_sd
 from graphfission.trend.problem import Fit, TrendProblem
 
 
@@ -38,7 +40,7 @@ def estimate_noise(
     data = read_data(graph, y, None, covariates)
     if method == "trimmed":
         return tuning_sd(data, order)
-    unit_differences(data, order)  # Refuses data without noise.
+    Differences.of(data, order)  # Refuses data without noise.
     n_observed = np.count_nonzero(data.has_data)
     lam = np.sqrt(n_observed * np.log(n_observed)) / 2  # Their √(log n / n), on our scale.
     with one_blas_thread:
@@ -54,6 +56,18 @@ def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
     return data.with_part(
         data.y, data.family.with_arguments(sd=min(tuning_sd(data, order) for order in orders))
     )
+
+
+def with_announced_sd(data: NodeData, orders: list[int]) -> NodeData:
+    """`with_tuning_sd`, with the warnings that an estimate calls for."""
+    known = with_tuning_sd(data, orders)
+    if data.family.needs_sd:
+        for notice in [
+            *check_wild_values(known),
+            *describe_share_of_noise(data, np.sqrt(known.family.loss_multiple(data.y))),
+        ]:
+            warn_of(notice)
+    return known
 
 
 def residual_sd(data: NodeData, fit: Fit) -> float:

@@ -19,11 +19,11 @@ from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
-from graphfission.noise.sd import NoNoiseError
+from graphfission.noise.differences import NoNoiseError
 from graphfission.report.description import Description
 from graphfission.selection.cv_description import candidate_curves, describe_fit
 from graphfission.selection.error_estimators import METHODS
-from graphfission.selection.estimate_noise import with_tuning_sd
+from graphfission.selection.estimate_noise import with_announced_sd
 from graphfission.selection.rules import RULES
 from graphfission.selection.tuning import TunedFilter, tune
 from graphfission.trend.filter import publish_fit
@@ -200,7 +200,7 @@ def _read_lams(given: Any) -> FloatArray | None:
 
 def _with_noise_level(data: NodeData, orders: list[int]) -> NodeData:
     try:
-        return with_tuning_sd(data, orders)
+        return with_announced_sd(data, orders)
     except NoNoiseError as error:
         # Every lam gives the same fit to such data, so any sd serves.
         warn("no-noise", f"{error.notice.text} The fit equals the data, at any lam.")

@@ -8,6 +8,7 @@ from graphfission.solvers.newton import Newton, WarmStart
 _MOST_ROUNDS = 6
 _MOST_REFINEMENTS = 30
 _ZERO_JUMP = 1e-13  # Relative to the size of the terms that make up the jump.
+_PLAIN_JUMP = 1e-9
 _SETTLED = 1e-14
 _DUAL_SLACK = 1e-9
 
@@ -76,10 +77,15 @@ def polish(newton: Newton, signs: IntArray) -> tuple[IntArray, bool]:
     return signs, False
 
 
-def plain_jumps(newton: Newton) -> BoolArray:
-    """The rows that are far from zero. A fit that could not be polished must still lie in its basis."""
+def unpolished_jumps(newton: Newton, signs: IntArray) -> BoolArray:
+    """The active rows of a fit that could not be polished, which must still lie in its basis.
+
+    They are those far from zero, and those of the guess that are more than rounding. A row whose dual sits at
+    its bound with no jump would otherwise be in or out by the last bit of the data.
+    """
     newton.measure()
-    return np.abs(newton.jumps) > 1e-9 * _size_of_trend(newton) * newton.problem.system.row_norms
+    sizes = np.abs(newton.jumps) / (_size_of_trend(newton) * newton.problem.system.row_norms)
+    return sizes > np.where(signs != 0, _ZERO_JUMP, _PLAIN_JUMP)
 
 
 def _size_of_trend(newton: Newton) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.solvers.active_set import Ridge, plain_jumps, polish
+from graphfission.solvers.active_set import Ridge, polish, unpolished_jumps
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.loss import Loss, SquareLoss
@@ -75,7 +75,7 @@ def solve(
                     return candidates[-1]
             newton.place(0, lam, iterate.variables, iterate.dual)
             if not reached or gap == _POLISH_AT[-1]:
-                candidates.append(_certify(newton, loss, lam, (guess != 0) | plain_jumps(newton)))
+                candidates.append(_certify(newton, loss, lam, unpolished_jumps(newton, guess)))
                 break
         if any(candidate.gap <= _EXACT for candidate in candidates):
             break

@@ -9,10 +9,11 @@ from scipy import sparse
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import as_floats, is_labelled, refuse_nodes, rows_for
+from graphfission.core.nearest import nearest_of
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import Graph
 from graphfission.trend.matrix_span import MatrixSpan
-from graphfission.trend.region_span import RegionSpan, nearest_of
+from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, warn
+from graphfission.core.nearest import nearest_of
 from graphfission.core.notices import NOT_CONVERGED
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph, components_over
@@ -13,7 +14,7 @@ from graphfission.solvers.certificate import relative_gap
 from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
 from graphfission.solvers.solve import TOLERANCE, solve
 from graphfission.solvers.system import TrendSystem
-from graphfission.trend.region_span import RegionSpan, nearest_of
+from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.solver_cache import cut_graph, trend_system
 from graphfission.trend.solver_input import SolverInput
 from graphfission.trend.span import Span

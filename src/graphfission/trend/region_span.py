@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.nearest import nearest_of
 
 
 @dataclass(frozen=True)
@@ -54,18 +54,6 @@ class RegionSpan:
         totals = np.bincount(self.regions, weights, len(self.names))
         inverse = np.divide(1.0, totals, out=np.zeros(len(totals)), where=totals > 0)
         return _RegionProjector(self.regions, self.indicators(), inverse)
-
-
-def nearest_of(sources: BoolArray, adjacency: sparse.csr_array) -> tuple[IntArray, FloatArray]:
-    """Each node's nearest source and the steps to it, which are infinite where there is no path."""
-    steps, _, nearest = csgraph.dijkstra(
-        sparse.csr_matrix(adjacency, copy=True),
-        indices=np.flatnonzero(sources),
-        unweighted=True,
-        min_only=True,
-        return_predecessors=True,
-    )
-    return nearest, steps
 
 
 @dataclass(frozen=True)

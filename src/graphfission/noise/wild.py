@@ -1,16 +1,15 @@
-"""What is read off the raw data before any fit: wild values, and the spread of the rest."""
+"""Values so far from all others that they are more likely slips, or codes for no data."""
 
 import numpy as np
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray
+from graphfission.core.errors import list_some
+from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import pooled_value, unit_deviances
-from graphfission.own_values.likelihood import Likelihood
 
 _WILD = 20.0  # Times the residual that nine nodes in ten stay under.
 _MOST_WILD_SHARE = 0.05
-_WIDEST_SPREAD_OF_RATIOS = 0.6
-_MOST_INFORMATION = 10.0  # Times the median.
 
 
 def wild_values(data: NodeData) -> BoolArray:
@@ -30,21 +29,8 @@ def wild_values(data: NodeData) -> BoolArray:
     return none if n_wild > most or n_beside_another > max(2, n_wild / 2) else wild
 
 
-def typical_information(information: FloatArray) -> float:
-    """The mean over the nodes with data, which a few very precise ones must not dominate."""
-    return float(np.mean(_capped(information[information > 0]))) if information.any() else 1.0
-
-
-def spread_of(likelihood: Likelihood) -> float:
-    """The sd of the raw data on the link scale, and at least that of their noise."""
-    flat = np.zeros(len(likelihood.y))
-    information, gradient = likelihood.information(flat), likelihood.gradient(flat)
-    informative = information > 0
-    residuals = gradient[informative] / information[informative]
-    variance = np.average(residuals**2, weights=_capped(information[informative]))
-    spread = float(np.sqrt(max(variance, 1 / typical_information(information))))
-    return min(spread, _WIDEST_SPREAD_OF_RATIOS) if likelihood.is_bounded else spread
-
-
-def _capped(information: FloatArray) -> FloatArray:
-    return np.minimum(information, _MOST_INFORMATION * np.median(information))
+def describe_wild_values(data: NodeData, is_wild: BoolArray, effect: str) -> list[Notice]:
+    if not is_wild.any():
+        return []
+    text = f"The value at {list_some(data.graph.nodes[is_wild])} is far beyond all others. {effect}"
+    return [Notice("wild-value", text, "If it is a slip or a code for no data, leave it empty.")]

@@ -1,0 +1,67 @@
+"""Pairs of neighbouring counts, with covariates folded in, and few enough to simulate."""
+
+import numpy as np
+from scipy import optimize
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.nearest import nearest_of
+from graphfission.data.binding import at_nodes
+from graphfission.data.node_data import NodeData
+from graphfission.families.base import Family
+from graphfission.graph.operators import upper_triangle
+
+_FEWEST_PAIRS = 10
+_MOST_PAIRS = 20_000  # Evenly spaced edges stand for the rest.
+_MOST_IN_PATCHES, _N_PATCHES = 5_000, 8  # Edges, for the slower look inside regions.
+
+
+def without_covariates(data: NodeData) -> tuple[FloatArray, Family, IntArray] | None:
+    """Counts and their family, with covariates folded into the exposure, and the edges that have data."""
+    counts, family = data.y, data.family
+    edges = data.graph.edges[data.has_data[data.graph.edges].all(axis=1)]
+    if not family.is_count or len(edges) < _FEWEST_PAIRS or not np.nansum(data.y):
+        return None
+    if data.design is None:
+        return counts, family, edges
+    adjusted = family.without_offset(counts, _covariate_offsets(data, data.design, edges))
+    return None if adjusted is None else (*adjusted, edges)
+
+
+def some_pairs(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:
+    return _on_edges(counts, family, edges[:: 1 + len(edges) // _MOST_PAIRS])
+
+
+def some_patches(
+    counts: FloatArray, family: Family, edges: IntArray, rng: np.random.Generator
+) -> tuple[FloatArray, Family, IntArray]:
+    """The edges nearest to a few random ones."""
+    if len(edges) > _MOST_IN_PATCHES:
+        seeds = np.zeros(len(counts), dtype=bool)
+        seeds[rng.choice(edges[:, 0], _N_PATCHES)] = True
+        links = upper_triangle(len(counts), edges, np.ones(len(edges)))
+        steps = nearest_of(seeds, links + links.T)[1][edges].max(axis=1)
+        edges = edges[np.sort(np.argsort(steps, kind="stable")[:_MOST_IN_PATCHES])]
+    return _on_edges(counts, family, edges)
+
+
+def _on_edges(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:
+    nodes, pairs = np.unique(edges, return_inverse=True)
+    return counts[nodes], at_nodes(family, nodes), pairs.reshape(-1, 2)
+
+
+def _covariate_offsets(data: NodeData, design: FloatArray, edges: IntArray) -> FloatArray:
+    """``Xγ``, with γ from how each pair shares its total, which no smooth trend affects."""
+    first, second = edges.T
+    sizes = data.pooling_weights
+    offsets, contrasts = np.log(sizes[first] / sizes[second]), design[first] - design[second]
+    totals = data.y[first] + data.y[second]
+
+    def loss_and_gradient(coef: FloatArray) -> tuple[float, FloatArray]:
+        logits = offsets + contrasts @ coef
+        softplus = np.logaddexp(0, logits)
+        loss = totals @ softplus - data.y[first] @ logits
+        return loss, contrasts.T @ (totals * np.exp(logits - softplus) - data.y[first])
+
+    bounds = [(-10, 10)] * design.shape[1]
+    best = optimize.minimize(loss_and_gradient, np.zeros(design.shape[1]), jac=True, bounds=bounds)
+    return np.clip(design @ best.x, -30, 30)
