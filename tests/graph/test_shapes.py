@@ -51,6 +51,22 @@ def test_hairline_gaps_are_reported_with_a_tolerance_that_joins_them():
     assert edge_set(Graph.from_polygons(shapes, tolerance=tolerance, rule="rook")) == ROOK
 
 
+@pytest.mark.parametrize("origin", [0, 5e6])
+@pytest.mark.parametrize("angle", [0, 31])
+def test_the_rounding_of_floats_neither_parts_nor_joins_polygons(origin, angle):
+    y, x = np.divmod(np.arange(64), 8) + np.array([[origin], [0]])
+    boxes = geopandas.GeoSeries(shapely.box(x * 3.3, y * 2.51, x * 3.3 + 3.3, y * 2.51 + 2.51))
+    boxes = boxes.rotate(angle, origin=(0, 0))
+    assert Graph.from_polygons(boxes).n_edges == 210
+    assert edge_set(Graph.from_polygons(boxes, rule="rook")) == edge_set(Graph.grid(8, 8))
+
+
+def test_hairline_gaps_that_leave_no_island_are_reported():
+    shapes = [shapely.box(x, y, x + 1 - 1e-6, y + 1) for y in (0, 1) for x in (0, 1)]
+    with pytest.warns(GraphFissionWarning, match="part 4 pairs of polygons.*tolerance=1.1e-06"):
+        assert Graph.from_polygons(shapes).n_edges == 2
+
+
 def test_invalid_and_missing_polygons_are_named():
     bow_tie = shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])
     shapes = geopandas.GeoSeries({"bow": bow_tie, "box": squares()[1], "gone": None}, crs=32618)

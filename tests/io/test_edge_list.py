@@ -175,3 +175,8 @@ def test_a_row_without_neighbours_is_an_island(read):
 def test_a_layout_that_the_data_do_not_bear_out_is_refused(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_rs_two_spellings_of_a_round_id_are_one_node(read):
+    graph = read("from,to\n499999,5e+05\n500000,500001\n")
+    assert edges_of(graph) == {(499999, 500000): 1, (500000, 500001): 1}

@@ -149,7 +149,8 @@ def column_of(values, delimiter):
         (";", ["1.234", "567"], {"whole": True}, [1234, 567]),
         (";", ["1 234", "1\u202f234,5", "1,5E+3"], {}, [1234, 1234.5, 1500]),
         ("\t", ["1.234", "5.678"], {}, [1.234, 5.678]),
-        (",", ["−3", "4-", "+5", "１２"], {}, [-3, -4, 5, 12]),
+        (",", ["−3", "+5", "１２"], {}, [-3, 5, 12]),
+        (",", ["73.5-", "1"], {"lenient": True}, [-73.5, 1]),
         (",", ["12.5%", "3 %"], {}, [12.5, 3]),
         (",", ["$1,200.50", "-$3"], {}, [1200.5, -3]),
         (",", ["TRUE", "FALSE"], {}, [1, 0]),
@@ -173,6 +174,8 @@ def test_numbers(read, delimiter, written, options, numbers):
         (",", ["12%", "0.12"], "not numbers: '12%'"),
         (",", ["12¹", "3"], "not numbers"),
         (",", ["(12)", "3"], "minus sign"),
+        (",", ["1990", "1939-"], "open-ended.*'1939-' in row 3.*put it first.*--suppressed-as-missing"),
+        (",", ["$2,500-", "$31,000.5", "$250,000+"], "open-ended.*in row 2.*in row 4"),
         (",", ["1 2", "3"], "not numbers"),
         (",", ["7", "<5", "*", "Suppressed"], "'<5' in row 3.*--suppressed-as-missing.*biases rates upward"),
     ],
@@ -183,6 +186,13 @@ def test_cells_that_cannot_be_read_for_sure_are_refused(read, delimiter, written
     assert re.search(message, in_flags(refused.value.notice))
 
 
+def test_open_ended_values_can_be_left_out(read):
+    found = read(column_of(["2,500-", "31,250.5", "250,000+", "-4"], ","))
+    with pytest.warns(GraphFissionWarning, match="2 open-ended values"):
+        values = found.numbers("v", suppressed_as_missing=True)
+    np.testing.assert_array_equal(values, [np.nan, 31250.5, np.nan, -4])
+
+
 def test_another_columns_decimal_point_does_not_settle_thousands(read):
     with pytest.raises(InputError, match="for decimals or for thousands"):
         read("id;v;x\na;1.091;2.25\nb;487;0.5\n").numbers("v")
@@ -191,7 +201,7 @@ def test_another_columns_decimal_point_does_not_settle_thousands(read):
 
 def test_a_dbase_table(tmp_path):
     pyogrio.write_dataframe(pd.DataFrame({"id": ["01", "02"], "v": [1.5, 3]}), tmp_path / "t.dbf")
-    found = read_table(tmp_path / "t.dbf")
+    found = read_table((tmp_path / "t.dbf").rename(tmp_path / "new!t.dbf"))
     assert (list(found.ids("id")), list(found.numbers("v"))) == (["01", "02"], [1.5, 3])
 
 

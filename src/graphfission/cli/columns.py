@@ -10,9 +10,9 @@ from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.graph.coordinates import xy_columns
 from graphfission.graph.graph import Graph, with_drawing
 from graphfission.io.tables.layout import is_number
+from graphfission.io.tables.missing_codes import note_missing_codes
 from graphfission.io.tables.numbers import is_missing
 
-_MISSING_CODES = (-99, -999, -9999, -99999, -666666666)
 _MOST_CATEGORIES = 60
 
 
@@ -22,20 +22,24 @@ def are_counts(values: pd.Series) -> bool:
     return bool(((known >= 0) & (known % 1 == 0)).all())
 
 
+def _numbers(sources: Sources, inputs: Inputs, name: str, *, whole: bool = False) -> pd.Series:
+    column = sources.table.numbers(name, whole=whole, suppressed_as_missing=inputs.suppressed_as_missing)
+    by_node = sources.by_node(column)
+    note_missing_codes(by_node)
+    return by_node
+
+
 def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> pd.Series:
     """The column --value, by node."""
     assert inputs.value is not None
-    column = sources.table.numbers(
-        inputs.value, whole=whole, suppressed_as_missing=inputs.suppressed_as_missing
-    )
-    if column.isna().all():
-        raise InputError(f"The column {column.name!r} of {sources.table.name} has no values. Choose another.")
-    y = sources.by_node(column)
+    y = _numbers(sources, inputs, inputs.value, whole=whole)
+    if y.isna().all():
+        raise InputError(f"The column {y.name!r} of {sources.table.name} has no values. Choose another.")
     empty = y.index[y.isna() & (sources.rows >= 0)]
     if len(empty):
         warn(
             "values-missing",
-            f"{column.name!r} has no value at {counted(len(empty), 'node')}: {list_some(empty)}.",
+            f"{y.name!r} has no value at {counted(len(empty), 'node')}: {list_some(empty)}.",
         )
     if (
         y.count() > 10
@@ -45,15 +49,7 @@ def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> pd.Series:
     ):
         warn(
             "maybe-total",
-            f"{column.name!r} at {list_some([y.idxmax()])} is the sum of all the others. Is it a total?",
-        )
-    coded = y.isin(_MISSING_CODES)
-    if coded.any() and y[~coded].min() > y[coded].max() / 2:
-        warn(
-            "maybe-missing-code",
-            f"{column.name!r} is {y[coded].iloc[0]:.0f} at {list_some(y.index[coded])}, and was taken at "
-            "its word.",
-            "If that is a code for no data, leave those cells empty.",
+            f"{y.name!r} at {list_some([y.idxmax()])} is the sum of all the others. Is it a total?",
         )
     return y
 
@@ -65,10 +61,7 @@ def number_or_column(sources: Sources, inputs: Inputs, flag: str) -> float | pd.
             return float(given)
         except ValueError:
             raise InputError(f"Write --{flag} {given} with a decimal point, and no other mark.") from None
-    suppressed = inputs.suppressed_as_missing
-    return sources.by_node(
-        sources.table.numbers(given, whole=flag == "trials", suppressed_as_missing=suppressed)
-    )
+    return _numbers(sources, inputs, given, whole=flag == "trials")
 
 
 def without_zero_exposure(y: pd.Series, exposure: float | pd.Series | None, inputs: Inputs) -> pd.Series:
@@ -94,14 +87,14 @@ def read_covariate_columns(sources: Sources, inputs: Inputs) -> pd.DataFrame | N
     names = dict.fromkeys(sources.table.require(name) for name in inputs.covariate)
     if sources.table.require(inputs.value or "") in names:
         raise InputError(f"{inputs.value!r} is the value, so it cannot be a covariate too.")
-    return pd.concat([_covariate(sources, name) for name in names], axis=1) if names else None
+    return pd.concat([_covariate(sources, inputs, name) for name in names], axis=1) if names else None
 
 
-def _covariate(sources: Sources, name: str) -> pd.Series | pd.DataFrame:
+def _covariate(sources: Sources, inputs: Inputs, name: str) -> pd.Series | pd.DataFrame:
     """A column of numbers; for a column of categories, an indicator of each but the first."""
     table = sources.table
     if table.numbers(name, lenient=True).notna().any():
-        return sources.by_node(table.numbers(name))
+        return _numbers(sources, inputs, name)
     text = sources.by_node(table.text(name), "")
     known = ~is_missing(text)
     levels = sorted(text[known].unique())

@@ -27,6 +27,7 @@ BY_CODE = {
         "--decimal comma. Or save the file without thousands separators."
     ),
     "not-a-workbook": "Leave out --sheet.",
+    "open-ended": "{remedy} To treat them as no data, say --suppressed-as-missing.",
     "suppressed": "Get the full counts, or treat these as no data with --suppressed-as-missing. {remedy}",
     # Points.
     "mixed-units": f"{_NAME_BOTH} If neither is in degrees, say --planar.",

@@ -1,5 +1,6 @@
 """The work of ``graphfission snap``, apart from its flags so that ``--help`` need not import it."""
 
+import os
 import sys
 import textwrap
 from collections.abc import Iterator
@@ -60,7 +61,7 @@ def run_snap(request: Request) -> None:
         windows = Windows.around(request.start, request.end, others=request.baseline, **weeks)
     decimal = DECIMAL_MARKS.get(request.decimal or "")
     node_xy = _named(request.node_x, request.node_y)
-    table, node_crs = read_nodes(request.nodes, [request.id or "id", *node_xy], decimal)
+    table, node_crs = read_nodes(request.nodes, request.id or "id", node_xy, decimal)
     ids = table.ids(table.require(request.id or "id", "Name the column of ids with --id."))
     check_ids(ids)
     places = coordinates_of(table, node_xy, "node")
@@ -98,7 +99,7 @@ def _named(*columns: str | None) -> list[str]:
 def _check_files(request: Request, inputs: list[Path]) -> None:
     if request.out.suffix.lower() != ".csv":
         raise InputError(f"--out names the CSV file to write, such as counts.csv, not {request.out}.")
-    if absent := [str(path) for path in inputs if not path.exists()]:
+    if absent := [str(path) for path in inputs if not os.path.exists(path)]:
         raise InputError(f"There is no file {list_some(absent)}. Check the name and the folder.")
     if len({path.resolve() for path in request.points}) < len(request.points):
         raise InputError("A file of points is named twice, so its points would count twice. Name it once.")

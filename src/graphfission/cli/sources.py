@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,9 +19,11 @@ from graphfission.graph.coordinates import crs_text
 from graphfission.graph.graph import Graph, with_drawing, with_labels
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import NoEdgesError
+from graphfission.io.graphs.fields import key_column
 from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
 from graphfission.io.graphs.read import read_graph
 from graphfission.io.tables.table import Table, read_table
+from graphfission.io.text import read_start
 
 _BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with --by-order."
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)
@@ -43,7 +45,7 @@ class Sources:
 
 def read_sources(inputs: Inputs) -> Sources:
     """Read NODES and GRAPH, and match rows to nodes."""
-    shapes = read_polygons(inputs.nodes) if is_polygon_file(inputs.nodes) else None
+    shapes = read_polygons(inputs.nodes, inputs.id) if is_polygon_file(inputs.nodes) else None
     table = _read_node_table(inputs, shapes)
     if inputs.neighbors is None:
         _refuse_flags(inputs, ["planar"], "is for a graph made with --neighbors")
@@ -51,8 +53,11 @@ def read_sources(inputs: Inputs) -> Sources:
         return _from_nodes_alone(inputs, shapes, table)
 
     _refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
+    kind = inputs.graph_format or detect_format(inputs.graph)
+    if kind in ("gal", "gwt"):
+        inputs = _heeding_key(inputs.graph, table, inputs)
     try:
-        graph = _read_graph(inputs.graph, inputs, table)
+        graph = _read_graph(inputs.graph, kind, inputs, table)
     except NoEdgesError:
         warn(
             "no-edges",
@@ -96,10 +101,39 @@ def _refuse_flags(inputs: Inputs, names: list[str], reason: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} {reason}. Leave it out.")
 
 
-def _read_graph(path: Path, inputs: Inputs, table: Table) -> Graph:
-    kind: Any = inputs.graph_format or detect_format(path)
+def _heeding_key(path: Path, table: Table, inputs: Inputs) -> Inputs:
+    """GeoDa's files name the column of their ids. Another column of row numbers would match by accident."""
+    named = key_column(read_start(path))
+    key = named and table.find(named)
+    if not key:
+        return inputs
+    says = f"{path.name} says that its ids are those of the column {key!r}"
+    if inputs.by_order:
+        if not (pd.to_numeric(table.text(key), errors="coerce").diff().dropna() == 1).all():
+            text = f"{says}, which does not number the rows in order. They were joined in order all the same."
+            warn("key-overruled", text, "If that is not meant, leave out --by-order.")
+        return inputs
+    usual = table.find(inputs.id or "id")
+    if usual and _are_same_ids(table.text(usual), table.text(key)):
+        return inputs
+    if inputs.id:
+        if usual:
+            text = f"{says}. They were joined to {usual!r}, which differs from it."
+            warn("key-overruled", text, "If that is not meant, leave out --id.")
+        return inputs
+    if usual:
+        warn("key-followed", f"{says}, so the rows were joined by that, and not by {usual!r}.")
+    return replace(inputs, id=key)
+
+
+def _are_same_ids(first: pd.Series, second: pd.Series) -> bool:
+    first, second = first[first != second], second[first != second]
+    return bool((pd.to_numeric(first, errors="coerce") == pd.to_numeric(second, errors="coerce")).all())
+
+
+def _read_graph(path: Path, kind: Any, inputs: Inputs, table: Table) -> Graph:
     if kind == "polygons":
-        shapes = read_polygons(path)
+        shapes = read_polygons(path, inputs.graph_id or inputs.id)
         if inputs.by_order:
             return _polygon_graph(shapes, None, inputs)
         attributes, column = _attributes(shapes, path), inputs.graph_id or inputs.id or "id"

@@ -12,6 +12,8 @@ _BLANK = ["", " "]
 _FEW_ISLANDS = 5
 _GROUPED_NUMBER = "[1-9][0-9]{0,2}(?:[,. \xa0\u202f][0-9]{3})+"
 _WHOLE_NUMBER = r"^'?(-?)0*([0-9]+)(?:[.,]0+)?$"
+_R_SCIENTIFIC = r"[1-9](?:\.[0-9]{1,4})?e\+(?:0[5-9]|1[0-5])"
+"""How R writes a round whole number, such as 500000, where that is shorter."""
 
 
 class Join(NamedTuple):
@@ -27,7 +29,8 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     """Match a table's ids to a graph's nodes. The order of the table's rows has no effect.
 
     Labels match when they are equal, or print the same (``7`` and ``"7"``). What is left then matches
-    if it differs only as a spreadsheet makes it differ (``01001``, ``1001``, ``1001.0``; letter case).
+    if it differs only as a spreadsheet makes it differ (``01001``, ``1001``, ``1001.0``; letter case),
+    or as R does (``500000``, ``5e+05``).
 
     Parameters
     ----------
@@ -154,11 +157,21 @@ def _spelling(labels: pd.Index, *, loosely: bool) -> pd.Index:
     text = text.str.strip()
     if not loosely:
         return text
-    text = text.str.normalize("NFC").str.casefold()
+    text = written_out(text.str.normalize("NFC").str.casefold())
     grouped = text.str.fullmatch(_GROUPED_NUMBER)
     if grouped.any() and not text.str.fullmatch(r"[0-9]+[.,]000").all():
         text = text.where(~grouped, text.str.replace("[^0-9]", "", regex=True))
     return text.str.replace(_WHOLE_NUMBER, r"\1\2", regex=True)
+
+
+def written_out(ids: pd.Index) -> pd.Index:
+    """Text ids, with R's ``5e+05`` as ``500000``."""
+    short = np.asarray(ids.str.fullmatch(_R_SCIENTIFIC), dtype=bool)
+    if not short.any():
+        return ids
+    spelled = ids.to_numpy(dtype=object, copy=True)
+    spelled[short] = ids[short].astype(float).astype(np.int64).astype(str)
+    return pd.Index(spelled, dtype=ids.dtype)
 
 
 def _match_the_rest(nodes: pd.Index, ids: pd.Index, rows: IntArray, *, loosely: bool) -> IntArray:

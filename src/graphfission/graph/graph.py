@@ -142,6 +142,7 @@ class Graph:
             Whether a shared point is enough, or a stretch of border is needed.
         tolerance : float
             Gaps up to this width count as touching. It is in the units of the coordinates.
+            Gaps that are only the rounding of floats always do.
         nodes : sequence, optional
             The labels. By default the frame's index.
         """

@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
 from graphfission.core.options import finite_number
 from graphfission.graph.blueprint import Blueprint, link, node_index
+from graphfission.graph.contiguity import neighbours
 from graphfission.graph.coordinates import crs_text, geo_series, point_coordinates
-
-_HAIRLINE = 0.02  # A gap below this share of a polygon's width is taken for a fault of the drawing.
-_CORNER_REACH = 4  # Near a right-angled corner, 2 tolerances of border are within tolerance of the other.
 
 
 def from_polygons(frame: Any, rule: str, tolerance: float, nodes: Iterable[Any] | None) -> Blueprint:
@@ -28,16 +25,7 @@ def from_polygons(frame: Any, rule: str, tolerance: float, nodes: Iterable[Any] 
     labels = node_index(series.index if nodes is None else nodes, len(series))
     shapes = _usable_shapes(shapely, np.array(series, dtype=object), labels)
 
-    tree = shapely.STRtree(shapes)
-    if tolerance:
-        first, second = tree.query(shapes, predicate="dwithin", distance=tolerance)
-    else:
-        first, second = tree.query(shapes, predicate="intersects")
-    first, second = first[first < second], second[first < second]
-    _note_gaps(shapely, tree, np.setdiff1d(np.arange(len(shapes)), [first, second]), labels)
-    if rule == "rook":
-        bordering = _share_a_border(shapely, shapes, first, second, tolerance)
-        first, second = first[bordering], second[bordering]
+    first, second = neighbours(shapely, shapes, labels, tolerance, rook=rule == "rook")
     inside = point_coordinates(shapely.point_on_surface(shapes))
     return link(labels, first, second)._replace(coordinates=inside, geometry=shapes, crs=crs_text(series))
 
@@ -74,37 +62,3 @@ def _usable_shapes(shapely: Any, shapes: np.ndarray, labels: pd.Index) -> np.nda
             f"Repaired {counted(int(invalid.sum()), 'invalid polygon')}: {list_some(labels[invalid])}.",
         )
     return shapes
-
-
-def _share_a_border(
-    shapely: Any, shapes: np.ndarray, first: IntArray, second: IntArray, tolerance: float
-) -> BoolArray:
-    if not tolerance:
-        # In a DE-9IM string, place 0 is the dimension shared by the interiors and 4 that by the boundaries.
-        relations = pd.Series(shapely.relate(shapes[first], shapes[second]), dtype=object)
-        return relations.str.match("2|....1").to_numpy(dtype=bool)
-    borders, widened = shapely.boundary(shapes), shapely.buffer(shapes, tolerance)
-    return np.logical_or(
-        *(
-            shapely.length(shapely.intersection(borders[one], widened[other])) > _CORNER_REACH * tolerance
-            for one, other in ((first, second), (second, first))
-        )
-    )
-
-
-def _note_gaps(shapely: Any, tree: Any, islands: IntArray, labels: pd.Index) -> None:
-    """Tell polygons that only just miss their neighbours from true islands."""
-    shapes = tree.geometries
-    islands = islands[shapely.area(shapes[islands]) > 0]
-    reach = _HAIRLINE * np.sqrt(shapely.area(shapes[islands]))
-    at, near = tree.query(shapes[islands], predicate="dwithin", distance=reach)
-    cut_off, near = islands[at][islands[at] != near], near[islands[at] != near]
-    if len(cut_off):
-        enough = 1.1 * shapely.distance(shapes[cut_off], shapes[near]).max()
-        named = labels[np.unique(cut_off)]
-        warn(
-            "hairline-gaps",
-            f"Hairline gaps make islands of {counted(len(named), 'polygon')}: {list_some(named)}.",
-            f"To join them pass tolerance={enough:.2g} (in the units of the coordinates).",
-            tolerance=enough,
-        )

@@ -8,8 +8,8 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,6 +22,7 @@ MAX_TABLE_BYTES = 4 * 2**30
 MAX_LINE_BYTES = 64 * 2**20
 
 _BLOCK_BYTES = 2**24
+_START_BYTES = 2**16
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _DECOMPRESSORS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 _BYTE_ORDER_MARKS = {
@@ -86,6 +87,15 @@ def read_text(path: Path) -> bytes:
     return b"".join(blocks)
 
 
+def read_start(path: Path) -> str:
+    """The first lines, for a look at a file that will be read again. A pipe cannot be, and gives none."""
+    if not os.path.isfile(path):
+        return ""
+    with closing(_decode(path, _START_BYTES)) as blocks:
+        start = next(blocks, b"")
+    return start[: _last_row_end(start) or None].decode(errors="ignore")
+
+
 def read_blocks(path: Path, size: int) -> Iterator[bytes]:
     """The file in blocks of about ``size`` bytes, each of which ends where a row ends."""
     pending = b""
@@ -114,7 +124,7 @@ def _last_row_end(text: bytes) -> int:
     return (end if end >= 0 else last) + 1
 
 
-def _decode(path: Path, size: int) -> Iterator[bytes]:
+def _decode(path: Path, size: int) -> Generator[bytes, None, None]:
     with reading(path), ExitStack() as stack:
         stream = _unpack(path, stack)
         raw = stream.read(size)

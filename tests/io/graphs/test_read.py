@@ -167,6 +167,51 @@ def test_polygon_files(tmp_path, name):
     assert edge_set(read_graph(path)) == pairs_of([("01", "1"), ("1", "NA")])
 
 
+def squares_with(ids):
+    boxes = [shapely.box(x, 0, x + 1, 1) for x in range(len(ids))]
+    return geopandas.GeoDataFrame({"id": ids}, geometry=boxes, crs=4326)
+
+
+@pytest.mark.parametrize("name", ["!maps/a.gpkg", "final!/a.shp", "new!a.fgb", "a;1.gpkg", "a\tb.shp"])
+def test_a_path_is_not_taken_for_a_uri(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / name
+    (tmp_path / "maps").mkdir()
+    squares_with(["other"]).to_file("maps/a.gpkg")
+    squares_with(["é", "b"]).to_file(f"plain{path.suffix}")
+    path.parent.mkdir(exist_ok=True)
+    for part in list(tmp_path.glob("plain.*")):
+        part.rename(path.with_suffix(part.suffix))
+    graph = read_graph(name)
+    assert (edge_set(graph), graph.crs) == (pairs_of([("é", "b")]), "EPSG:4326")
+
+
+@pytest.mark.parametrize(
+    "ids", [["12/01/01", "12/01/02"], ["2012-01-01", "2012-01-02"], ["1:02:03", "1:02:04"]]
+)
+def test_geojson_ids_are_not_taken_for_dates(read, ids):
+    assert list(read(squares_with(ids).to_json(drop_id=True)).nodes) == ids
+
+
+@pytest.mark.parametrize(
+    ("key", "id", "nodes"),
+    [
+        ("id", None, [5, 70]),
+        ("OBJECTID", "objectid", [5, 70]),
+        ("fid", "fid", [5, 70]),
+        ("fid", None, [0, 1]),
+    ],
+)
+def test_a_geopackages_primary_key_is_a_column(tmp_path, key, id, nodes):
+    squares_with([5, 70]).rename(columns={"id": key}).to_file(tmp_path / "a.gpkg", FID=key)
+    assert list(read_graph(tmp_path / "a.gpkg", id=id).nodes) == nodes
+
+
+def test_a_name_that_is_too_long_is_refused():
+    with pytest.raises(InputError, match="Cannot read"):
+        read_graph("x" * 300)
+
+
 @pytest.mark.parametrize("ids", [[7, 5], ["07", "05"]])
 def test_geojson_features_keep_their_own_ids(read, ids):
     features = [

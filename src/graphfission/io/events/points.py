@@ -42,12 +42,12 @@ class Tally:
         return int(self.counts.sum()) + self.too_far + self.invalid + self.outside
 
 
-def read_nodes(path: Path, wanted: Collection[str], decimal: str | None) -> tuple[Table, str | None]:
+def read_nodes(path: Path, id: str, xy: Collection[str], decimal: str | None) -> tuple[Table, str | None]:
     """The table of nodes, and its reference system. It may come from a GraphML file or a layer of points."""
     if is_polygon_file(path):
-        return _read_point_layer(path)
+        return _read_point_layer(path, id)
     if detect_format(path) != "graphml":
-        return read_table(path, wanted=[*wanted, *_USUAL_COLUMNS], decimal=decimal), None
+        return read_table(path, wanted=[id, *xy, *_USUAL_COLUMNS], decimal=decimal), None
     graph = read_graph(path, weight=False)
     if graph.coordinates is None:
         raise InputError(f"The nodes of {path.name} have no attributes x and y. Give a table that has them.")
@@ -65,8 +65,8 @@ def read_points(
     return read_chunks(path, wanted=[*wanted, *_USUAL_COLUMNS], decimal=decimal), None
 
 
-def _read_point_layer(path: Path) -> tuple[Table, str | None]:
-    layer = read_polygons(path)
+def _read_point_layer(path: Path, id: str | None = None) -> tuple[Table, str | None]:
+    layer = read_polygons(path, id)
     if not layer.geom_type.dropna().eq("Point").all():
         raise InputError(f"{path.name} holds lines or polygons, and snap needs points. Export their centres.")
     xy = point_coordinates(np.array(layer.geometry, dtype=object))

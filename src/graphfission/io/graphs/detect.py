@@ -1,16 +1,12 @@
 """Which format a graph file is in."""
 
-from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from graphfission.core.errors import InputError
 from graphfission.io.graph_signs import BY_CONTENT, Format, format_by_name, refuse_other_formats
 from graphfission.io.graphs.fields import is_count, split_header
 from graphfission.io.graphs.polygons import is_polygon_file
-from graphfission.io.text import read_blocks
-
-_START_BYTES = 2**16
+from graphfission.io.text import read_start
 
 
 def detect_format(path: Path) -> Format:
@@ -28,12 +24,8 @@ def detect_format(path: Path) -> Format:
 
 
 def _start(path: Path) -> str:
-    if not path.is_file():  # A pipe can be read only once.
-        return ""
-    blocks: Any = read_blocks(path, _START_BYTES)
     try:
-        with closing(blocks):
-            return next(blocks, b"")[:_START_BYTES].decode(errors="ignore")
+        return read_start(path)
     except InputError:  # Not text: the table reader knows workbooks and Parquet, and explains the rest.
         return ""
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.joining import written_out
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
 from graphfission.io.graphs.end_columns import END_PAIRS, end_columns
@@ -74,6 +75,9 @@ def read_edge_list(
         sources, targets = sources[~commented], targets[~commented]
         weights = None if weights is None else weights[~commented]
     labels, starts, ends = _number_nodes(sources, targets)
+    if labels.dtype.kind != "i" and labels.str.contains("e+", regex=False).any():
+        labels, merged = _without_second_spellings(labels)
+        starts, ends = merged[starts], merged[ends]
     _note_look_alikes(labels, path.name)
     return Graph(link(labels, starts, ends, weights, merge=merge))
 
@@ -97,6 +101,12 @@ def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntAr
     in_turn = sources.append(targets).take(np.arange(n_ends).reshape(2, -1).T.ravel())
     positions, labels = in_turn.factorize()
     return labels, positions[0::2], positions[1::2]
+
+
+def _without_second_spellings(labels: pd.Index) -> tuple[pd.Index, IntArray]:
+    """R writes 500000 in full in a column of integers, and as 5e+05 in a column of doubles."""
+    positions, in_full = written_out(labels).factorize()
+    return (as_labels(in_full) if len(in_full) < len(labels) else labels), positions
 
 
 def _note_look_alikes(labels: pd.Index, name: str) -> None:

@@ -39,6 +39,13 @@ def claimed_nodes(header: list[str]) -> int:
     return int(word)
 
 
+def key_column(text: str) -> str | None:
+    """The column that holds the ids, by GeoDa's header. A name with spaces is in quotes."""
+    header = " ".join(split_header(text)[0])
+    found = re.fullmatch(r'[0-9]+ [0-9]+ .+? (?:"([^"]+)"|([^ "]+))', header)
+    return found and (found[1] or found[2])
+
+
 def as_labels(ids: Any) -> pd.Index:
     """Ids as integers where that loses nothing of their spelling, else as text: as in edge lists."""
     labels = node_index(ids)

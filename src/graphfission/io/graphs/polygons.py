@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import json
+import os
 import re
 import zipfile
 from contextlib import suppress
@@ -15,6 +16,7 @@ import numpy as np
 from graphfission.core.errors import InputError, import_extra, list_some, warn
 from graphfission.graph.graph import Graph
 from graphfission.graph.limits import check_size
+from graphfission.io.gdal import gdal_path
 from graphfission.io.tables.table import Table
 from graphfission.io.text import MAX_TABLE_BYTES, PathLike, check_bytes, reading
 
@@ -27,11 +29,11 @@ _PARQUET_FOOTER_BYTES = 2**20
 def is_polygon_file(path: PathLike) -> bool:
     """Whether the name or the first bytes say that this is a file of shapes. It needs no extra."""
     path = Path(path)
-    return path.suffix.lower() in _SUFFIXES or (path.is_file() and _kind(path) is not None)
+    return path.suffix.lower() in _SUFFIXES or (os.path.isfile(path) and _kind(path) is not None)
 
 
-def read_polygons(path: PathLike) -> Any:
-    """The file as a GeoDataFrame, with its rows numbered from 0."""
+def read_polygons(path: PathLike, id: str | None = None) -> Any:
+    """The file as a GeoDataFrame, with its rows numbered from 0. ``id`` may ask for GDAL's own ``fid``."""
     path = Path(path)
     kind = _kind(path)
     if kind is None:
@@ -53,12 +55,14 @@ def read_polygons(path: PathLike) -> Any:
         raise InputError(f"Cannot read {path.name}: {error} Check the file, or export it again.") from error
     if not isinstance(frame, geopandas.GeoDataFrame) or frame.empty:
         raise InputError(f"{path.name} holds no shapes. Export it again with its geometry.")
-    return frame.reset_index(drop=frame.index.name is None or frame.index.name in frame.columns)
+    key = frame.index.name
+    unasked = kind == "geopackage" and key == "fid" != (id or "").casefold()
+    return frame.reset_index(drop=key is None or key in frame.columns or unasked)
 
 
 def read_polygon_graph(path: Path, id: str | None, rule: Literal["queen", "rook"], tolerance: float) -> Graph:
     """The graph of the file's polygons, labelled by the column ``id``, else by row number from 0."""
-    frame = read_polygons(path)
+    frame = read_polygons(path, id)
     table = Table(frame.drop(columns=frame.geometry.name), path.name)
     column = table.find("id") if id is None else id
     nodes = None if column is None else table.ids(column).rename(None)
@@ -114,7 +118,7 @@ def _source(path: Path, kind: str) -> str | bytes:
         if kind == "geojson":
             return file.read()
     if kind != "zip":
-        return str(path.absolute())
+        return gdal_path(path)
     members = _zipped_shapefiles(path)
     if len(members) > 1:
         raise InputError(f"{path.name} holds the shapefiles {list_some(members)}. Unzip it, and name one.")
@@ -122,6 +126,8 @@ def _source(path: Path, kind: str) -> str | bytes:
 
 
 def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any:
+    if kind == "geojson" and isinstance(source, bytes):
+        return _read_geojson(pyogrio, source, path)
     layer = None
     if kind == "geopackage":
         layers = [(name, shape) for name, shape in pyogrio.list_layers(source) if shape]
@@ -132,11 +138,16 @@ def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any
                 "layer-chosen",
                 f"{path.name} has the layers {list_some([name for name, _ in layers])}. Read {layer!r}.",
             )
-    if kind != "geojson":  # Counting a GeoJSON file's features would parse it twice.
-        check_size(pyogrio.read_info(source, layer=layer)["features"])
-    frame = pyogrio.read_dataframe(source, layer=layer, fid_as_index=kind == "geojson", on_invalid="ignore")
-    if kind != "geojson" or not isinstance(source, bytes):
-        return frame
+    info = pyogrio.read_info(source, layer=layer)
+    check_size(info["features"])
+    key = info["fid_column"] or None  # GDAL does not count a table's primary key among its columns.
+    frame = pyogrio.read_dataframe(source, layer=layer, fid_as_index=bool(key), on_invalid="ignore")
+    return frame.rename_axis(key)
+
+
+def _read_geojson(pyogrio: Any, source: bytes, path: Path) -> Any:
+    # GDAL would take text such as 12/01/01 for a date, and respell it.
+    frame = pyogrio.read_dataframe(source, fid_as_index=True, on_invalid="ignore", DATE_AS_STRING="YES")
     _check_none_skipped(source, len(frame), path)
     # GDAL turns the numeric ids of GeoJSON features into its own row ids, which else run from 0.
     has_own_ids = not np.array_equal(frame.index, np.arange(len(frame))) or (

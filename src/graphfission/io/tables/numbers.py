@@ -20,6 +20,8 @@ _SUPPRESSED = re.compile(
     r"(?:[<>]=?|[≤≥]|less than|fewer than|under) ?[0-9.,]+|[0-9]+(?: ?[-–] ?| to )[0-9]+|[*†‡^~]+"
     r"|[\[(]?[cdsx][\])]?|supp\.?|suppressed|withheld|redacted|censored|confidential|masked|unreliable"
 )
+# The US Census writes 2,500- for "or less", and accounting programs write it for -2,500.
+_OPEN_ENDED = r"[0-9][0-9.,]* ?[-+−–]"
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _UNIT = r"[%$€£¥₹]"
 
@@ -39,6 +41,8 @@ class Parsed(NamedTuple):
 
     values: FloatArray
     suppressed: BoolArray
+    open_ended: BoolArray
+    """Cells such as 250+ and 250-. The second may be negative instead, and ``values`` has that reading."""
     unreadable: BoolArray
     ambiguous: BoolArray
     """Cells such as 1,234 whose value depends on a decimal mark that nothing settles."""
@@ -79,18 +83,21 @@ def parse_numbers(
     codes, distinct = cells.factorize()
     text = pd.Series(distinct, dtype=object)
     values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, copy=True)
-    suppressed, unreadable, ambiguous = np.zeros((3, len(text)), dtype=bool)
+    suppressed, open_ended, unreadable, ambiguous = np.zeros((4, len(text)), dtype=bool)
     settled = decimal == "." or shows_decimal_point(values) or decimal_mark(text[:100]) == "."
     settled = settled or (decimal is None and elsewhere == "." and not may_be_thousands(values))
     odd = np.isnan(values)
     if not settled or not text[odd].str.casefold().str.fullmatch(_MISSING).all():
         text = _tidy(text)
+        open_ended = _matches(text, _OPEN_ENDED)
+        text[open_ended] = text[open_ended].str.replace(r"^(.*)-$", r"-\1", regex=True)
         suppressed = _matches(text, _SUPPRESSED.pattern)
         written = ~suppressed & ~_matches(text, _MISSING.pattern) & ~np.isinf(values)
         values[written], unreadable[written], ambiguous[written] = _read(
             text[written], decimal, elsewhere, delimiter, whole
         )
-    return Parsed(values[codes], suppressed[codes], unreadable[codes], ambiguous[codes])
+        unreadable, ambiguous = unreadable & ~open_ended, ambiguous & ~open_ended
+    return Parsed(values[codes], suppressed[codes], open_ended[codes], unreadable[codes], ambiguous[codes])
 
 
 def shows_decimal_point(values: FloatArray) -> bool:
@@ -123,7 +130,6 @@ def _tidy(text: pd.Series) -> pd.Series:
     text = text.str.replace(r"^[−–](?=[0-9.,])", "-", regex=True).str.replace(
         r"^'(?=-?[0-9])", "", regex=True
     )
-    text = text.str.replace(r"^([0-9][0-9.,]*)-$", r"-\1", regex=True)
     if text.isin([*_TRUTH, ""]).all():
         return text.replace(_TRUTH)
     # A unit is dropped only if every number has the same one: 12% beside 0.12 is not for us to settle.

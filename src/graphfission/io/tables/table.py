@@ -11,6 +11,7 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray
 from graphfission.core.errors import InputError, counted, import_extra, list_some, refusal, warn
+from graphfission.io.gdal import gdal_path
 from graphfission.io.graph_signs import refuse_graph_as_table
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.formulas import restore_text
@@ -140,9 +141,10 @@ class Table:
         whole
             These are counts, which helps to read 1,234. Fractions are not refused here.
         suppressed_as_missing
-            Read cells such as <5 as missing, with a warning, instead of refusing them.
+            Read cells such as <5 and 250+ as missing, with a warning, instead of refusing them.
         lenient
             Read every cell that is not a number as missing, in silence: the caller counts them.
+            This is for coordinates and the like, which are never open-ended, so 74- is negative.
         """
         name = self.require(name)
         column = self._frame[self._position(name)]
@@ -176,6 +178,9 @@ class Table:
                 "suppressed-left-out",
                 f"{counted(parsed.suppressed.sum(), 'suppressed value')} of {name!r} left out. {bias}",
             )
+        if parsed.open_ended.any() and not lenient:
+            self._leave_out_open_ended(text, parsed.open_ended, allowed=suppressed_as_missing)
+            parsed.values[parsed.open_ended] = np.nan
         return pd.Series(parsed.values, index=text.index, name=name)
 
     def last_row(self) -> dict[str, str]:
@@ -207,6 +212,20 @@ class Table:
             return True
         expected = self.decimal or cells.layout.decimal or ("." if cells.layout.delimiter == "," else None)
         return shows_decimal_point(values) or (expected == cells.decimal and not may_be_thousands(values))
+
+    def _leave_out_open_ended(self, text: pd.Series, cells: BoolArray, *, allowed: bool) -> None:
+        minus = "" if text[cells].str.endswith("+").all() else " Where a minus means negative, put it first."
+        if not allowed:
+            what = "open-ended values, whose sign means 'or less' or 'or more'"
+            self._refuse(
+                "open-ended", text, cells, what, f"Write the true values, or leave them empty.{minus}"
+            )
+        warn(
+            "open-ended-left-out",
+            f"{counted(cells.sum(), 'open-ended value')} of {text.name!r} left out, such as "
+            f"{text[cells].iloc[0][:40]!r}. They are the extremes, so "
+            f"leaving them out biases the result.{minus}",
+        )
 
     def _refuse(self, code: str, text: pd.Series, bad: BoolArray, what: str, advice: str) -> NoReturn:
         cells = [f"{cell[:40]!r} in row {row}" for row, cell in text[bad].iloc[:5].items()]
@@ -305,9 +324,10 @@ def _after_lines(text: bytes, count: int) -> bytes:
 
 def _kind(path: Path, sheet: str | None) -> str:
     start = b""
-    if not path.is_fifo():  # A pipe can be read only once.
-        with reading(path), path.open("rb") as file:
-            start = file.read(8)
+    with reading(path):
+        if not path.is_fifo():  # A pipe can be read only once.
+            with path.open("rb") as file:
+                start = file.read(8)
     if is_workbook(path, start):
         return "workbook"
     if sheet is not None:
@@ -325,7 +345,7 @@ def _dbase_frame(path: Path) -> pd.DataFrame:
     pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
     check_bytes(path, path.stat().st_size)
     try:
-        return pyogrio.read_dataframe(str(path.absolute()), read_geometry=False)
+        return pyogrio.read_dataframe(gdal_path(path), read_geometry=False)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"Cannot read the dBASE file {path.name}: {error} Export it again.") from error
 
