@@ -12,8 +12,6 @@ import shapely
 import graphfission as gf
 from support.commands import COUNTS, SIDE, read_result, run, write_study
 
-QUICK = "--splits 2 --seed 1 --jobs 1"
-
 
 @pytest.fixture(autouse=True)
 def study(tmp_path, monkeypatch):
@@ -22,7 +20,9 @@ def study(tmp_path, monkeypatch):
 
 
 def analyze(options=COUNTS, files="nodes.csv edges.csv", out="out", status=0):
-    return run(f"analyze {files} {QUICK} --out {out} {options}", status)
+    usual = {"--splits": 2, "--seed": 1, "--jobs": 1, "--out": out}
+    rest = " ".join(f"{flag} {value}" for flag, value in usual.items() if flag not in options.split())
+    return run(f"analyze {files} {rest} {options}", status)
 
 
 def summary(folder="out"):
@@ -43,6 +43,11 @@ def test_the_command_gives_the_librarys_result(study):
     assert "Place " in result.stdout
     assert summary()["files"] == ["areas.csv", "nodes.csv", "report.html", "summary.json"]
     assert (summary()["seed"], summary()["version"]) == (1, gf.__version__)
+
+
+def test_a_flag_may_be_repeated_with_the_same_value():
+    analyze(f"{COUNTS} --family Poisson --level 0.9 --level .90 --covariate kind --covariate speed")
+    assert summary()["settings"]["level"] == 0.9
 
 
 def test_the_recorded_command_repeats_a_run_without_a_seed():
@@ -130,6 +135,8 @@ def change_third_row(nodes, **cells):
         ({}, "--value speed --sd 0", "sd"),
         ({}, f"{COUNTS} --out .", "overwrite the input"),
         ({}, f"{COUNTS} --out edges.csv/results", "not a folder"),
+        ({}, f"{COUNTS} --value speed", "--value takes one value, and was given 'cases' and 'speed'"),
+        ({}, f"{COUNTS} --seed=1 --covariate --seed --seed 2", "--seed takes one value"),
     ],
 )
 def test_bad_input_gives_one_message_and_writes_nothing(study, cells, options, words):

@@ -25,9 +25,8 @@ def in_a_folder_with_inputs(tmp_path, monkeypatch):
 
 
 def snap(options="", files="points.csv nodes.csv", status=0):
-    result = CliRunner().invoke(
-        main, shlex.split(f"snap {files} --out counts.csv {options}"), catch_exceptions=False
-    )
+    out = "" if "--out" in options else "--out counts.csv"
+    result = CliRunner().invoke(main, shlex.split(f"snap {files} {out} {options}"), catch_exceptions=False)
     assert result.exit_code == status, result.output
     assert Path("counts.csv").exists() == (status == 0)
     return result

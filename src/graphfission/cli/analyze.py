@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphfission.cli import options
+from graphfission.cli.terminal import say
 
 if TYPE_CHECKING:
     from graphfission.cli.dataset import Dataset
@@ -104,8 +105,6 @@ def run_analysis(
         if dataset.covariates is not None:
             write_csv(with_index(result.coefficients, "covariate"), folder / "coefficients.csv")
         destination.write_nodes(dataset, nodes, folder)
-        result.to_html(
-            folder / "report.html", names=dataset.names, command=destination.command, notes=reading_notes
-        )
-    click.echo(summary["summary"])
+        destination.write_report(dataset, result, reading_notes, folder)
+    say(summary["summary"])
     return result

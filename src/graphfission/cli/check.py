@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from graphfission.cli import options
-from graphfission.cli.terminal import compute, notes
+from graphfission.cli.terminal import compute, notes, say
 
 
 @click.command(short_help="Say what was read, and what looks wrong.")
@@ -39,4 +39,4 @@ def check(**given: Any) -> None:
     sections["Which family fits"] = advice
     gathered.shown = len(gathered.messages)  # Here they are the output.
     for title, lines in sections.items():
-        click.echo("\n  ".join([title, *(lines or ["Nothing."])]))
+        say("\n  ".join([title, *(lines or ["Nothing."])]))

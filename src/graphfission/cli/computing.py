@@ -1,6 +1,9 @@
 """Computing a result, here or on a Dask cluster."""
 
+import asyncio
+import logging
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +14,7 @@ from graphfission.cli.terminal import compute, notes
 from graphfission.core.errors import InputError, import_extra
 
 _CONNECT_SECONDS = 10
+_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
 
 def compute_result(work: Callable[[], Any], scheduler: str | None) -> tuple[Any, list[str]]:
@@ -42,5 +46,44 @@ def _on_cluster(address: str | None) -> Iterator[None]:
             f"Cannot reach a Dask scheduler at {address}: {str(error).rstrip('.')}. Give the address that "
             "'dask scheduler' prints, or leave out --scheduler to work on this computer."
         ) from error
-    with client, joblib.parallel_config(backend="dask"):
+    backend = {"backend": "dask", "wait_for_workers_timeout": _CONNECT_SECONDS}
+    with _without_dask_logs(), client, joblib.parallel_config(**backend):
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            trouble = _trouble(error, address, is_connected=client.status == "running")
+            raise InputError(f"{trouble}, or leave out --scheduler to work on this computer.") from error
+
+
+def _trouble(error: BaseException, address: str, *, is_connected: bool) -> str:
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    if not is_connected or isinstance(error, CancelledError | asyncio.CancelledError | CommClosedError):
+        return f"Lost the Dask scheduler at {address} before the work was done. Start it and run this again"
+    if isinstance(error, TimeoutError):  # From joblib's wait for a first worker.
+        return (
+            f"The Dask scheduler at {address} has no workers after {_CONNECT_SECONDS:g} seconds. Start some "
+            f"with 'dask worker {address}', wait until those in a queue have started"
+        )
+    if isinstance(error, KilledWorker):
+        return f"The workers of the Dask cluster at {address} keep dying. Give them more memory"
+    return (
+        f"The work failed on the Dask cluster at {address} ({type(error).__name__}: {error}). Check that its "
+        "scheduler and workers have this version of graphfission"
+    )
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """A client that loses its scheduler logs a traceback for each task."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, _DASK_LOGGERS)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
         yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import click
 import pandas as pd
 
 from graphfission import __version__
 from graphfission.cli.dataset import Dataset
 from graphfission.cli.options import Inputs, command_line
-from graphfission.cli.terminal import notes
-from graphfission.core.errors import InputError
+from graphfission.cli.terminal import notes, printable, say
+from graphfission.core.errors import InputError, warn
 from graphfission.io import output
+from graphfission.io.shapes import shapes_for, write_shapes
 
 _MOST_IDS_IN_A_CELL = 1000
 
@@ -37,6 +37,7 @@ class Destination:
     inputs: list[Path] = field(default_factory=list)
     command: str | None = None
     geo: str | None = None
+    _shapes: dict[str, Any] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_command(cls, folder: Path, inputs: Inputs, geo: str | None = None) -> "Destination":
@@ -49,6 +50,10 @@ class Destination:
             raise InputError(f"--geo {self.geo} needs polygons, as NODES or as GRAPH. Leave it out.")
         names = [*names, output.SUMMARY, *self._map_name(dataset)]
         output.check_destination(self.folder, names, self.inputs, self.command)
+        for name in self._map_name(dataset):
+            assert dataset.graph.geometry is not None
+            with _optional(name):
+                self._shapes[name] = shapes_for(name, dataset.graph.geometry, dataset.graph.crs)
 
     @contextmanager
     def writing(self, dataset: Dataset, summary: dict[str, Any]) -> Iterator[Path]:
@@ -67,24 +72,49 @@ class Destination:
             output.write_summary(folder, {**header, **summary, "warnings": notes().messages})
             names = sorted(path.name for path in folder.iterdir())
         notes().show()
-        click.echo(f"Wrote {', '.join(names)} in {self.folder}", err=True)
+        say(f"Wrote {', '.join(names)} in {self.folder}", err=True)
 
     def write_nodes(self, dataset: Dataset, columns: pd.DataFrame, folder: Path) -> None:
-        """Write nodes.csv, and the same with polygons where there are any."""
+        """Write nodes.csv, and the same with the polygons that ``check`` has made ready."""
         frame = with_ids(dataset, columns)
         output.write_csv(frame, folder / "nodes.csv")
-        for name in self._map_name(dataset):
-            assert dataset.graph.geometry is not None
-            output.write_shapes(frame, dataset.graph.geometry, dataset.graph.crs, folder / name)
+        for name, shapes in self._shapes.items():
+            with _optional(name, folder):
+                write_shapes(frame, shapes, folder / name)
+
+    def write_report(self, dataset: Dataset, result: Any, more_notes: list[str], folder: Path) -> None:
+        """Write report.html, with warnings that the result does not hold."""
+        name = "report.html"
+        with _optional(name, folder):
+            result.to_html(folder / name, names=dataset.names, command=self.command, notes=more_notes)
 
     def _map_name(self, dataset: Dataset) -> list[str]:
         wanted = dataset.graph.geometry is not None and self.geo != "none"
         return [f"nodes.{self.geo or 'geojson'}"] if wanted else []
 
 
+@contextmanager
+def _optional(name: str, folder: Path | None = None) -> Iterator[None]:
+    """Whatever stops this output, the tables of a long run are worth more."""
+    try:
+        yield
+    except Exception as error:
+        if folder is not None:
+            (folder / name).unlink(missing_ok=True)
+        cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}".strip(": .")
+        warn("output-left-out", f"Could not make {name} ({cause}). The other results are not affected.")
+
+
+def summary_text(result: Any, **options: Any) -> str:
+    """What the command prints of a result."""
+    with _optional("the printed summary"):
+        return printable(result.summary(**options))
+    return ""
+
+
 def record_of(result: Any, dataset: Dataset) -> dict[str, Any]:
     """What summary.json holds of a result with intervals."""
-    text = result.summary(names=dataset.names)
+    text = summary_text(result, names=dataset.names)
     return {
         "seed": result.seed,
         "settings": result.settings,

@@ -12,10 +12,11 @@ from graphfission.cli.check import check
 from graphfission.cli.demo import demo
 from graphfission.cli.map import map_places
 from graphfission.cli.remedies import in_flags
+from graphfission.cli.repeats import refuse_repeats
 from graphfission.cli.smooth import smooth
 from graphfission.cli.snap import snap
 from graphfission.cli.split import split
-from graphfission.cli.terminal import INTERRUPTED, gathering_warnings
+from graphfission.cli.terminal import INTERRUPTED, gathering_warnings, printable
 from graphfission.core.errors import InputError
 
 
@@ -26,6 +27,12 @@ class _Refusal(click.ClickException):
 class _Commands(click.Group):
     """Gives every command the same treatment of warnings, bad input and Ctrl-C."""
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, words = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            refuse_repeats(command, words, ctx)
+        return name, command, words
+
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # A name may have letters that the terminal lacks.
@@ -33,7 +40,7 @@ class _Commands(click.Group):
             with gathering_warnings():
                 return super().invoke(ctx)
         except InputError as error:
-            raise _Refusal(in_flags(error.notice)) from error
+            raise _Refusal(printable(in_flags(error.notice))) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory. Try --jobs 1, or a part of the graph.") from error
         except KeyboardInterrupt:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphfission.cli import options
+from graphfission.cli.terminal import say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,13 +59,13 @@ def map_places(
       graphfission map nodes.csv edges.csv --value income --sd income_se --out results
     """
     from graphfission.cli.dataset import load_dataset
-    from graphfission.cli.destination import Destination
+    from graphfission.cli.destination import Destination, summary_text
 
     inputs = options.Inputs.take_from(settings)
     destination = Destination.of_command(out, inputs, geo)
     dataset = load_dataset(inputs)
     result = run_map(dataset, destination, per=per or 1, rng=seed, n_jobs=jobs or -1, **settings)
-    click.echo(result.summary(names=dataset.names))
+    say(summary_text(result, names=dataset.names))
 
 
 def run_map(
@@ -98,13 +99,11 @@ def run_map(
 
     result, reading_notes = compute_result(work, scheduler)
     with destination.writing(dataset, record_of(result, dataset) | {"p_value": result.p_value}) as folder:
-        destination.write_nodes(dataset, _with_inputs(result.nodes, dataset), folder)
         write_csv(with_members(with_index(result.clusters, "cluster"), dataset), folder / "clusters.csv")
         if dataset.covariates is not None:
             write_csv(with_index(result.estimates.coefficients, "covariate"), folder / "coefficients.csv")
-        result.to_html(
-            folder / "report.html", names=dataset.names, command=destination.command, notes=reading_notes
-        )
+        destination.write_nodes(dataset, _with_inputs(result.nodes, dataset), folder)
+        destination.write_report(dataset, result, reading_notes, folder)
     return result
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from graphfission.cli import options
-from graphfission.cli.terminal import compute, notes
+from graphfission.cli.terminal import compute, notes, say
 
 
 @click.command(short_help="Smooth the values, tuned by cross-validation.")
@@ -61,7 +61,7 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
 
     import graphfission as gf
     from graphfission.cli.dataset import load_dataset
-    from graphfission.cli.destination import Destination, with_index
+    from graphfission.cli.destination import Destination, summary_text, with_index
     from graphfission.io.output import write_csv
 
     inputs = options.Inputs.take_from(given)
@@ -80,19 +80,16 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
     model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
     data = dataset.checked()
     fit = compute(lambda: model.fit(data.graph, data))
-    text = fit.summary()
+    text = summary_text(fit)
     chosen = {name: getattr(fit, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
     settings["family"] = data.family.wording.law
     summary = {"seed": given["seed"], "settings": settings, "fit": chosen, "summary": text}
     with destination.writing(dataset, summary) as folder:
-        destination.write_nodes(
-            dataset, pd.DataFrame({"observed": fit.observed_, "fitted": fit.fitted_}), folder
-        )
         write_csv(fit.cv_results_, folder / "cv.csv")
         if dataset.covariates is not None:
             estimates = pd.Series(fit.coef_, index=dataset.covariates.columns, name="estimate")
             write_csv(with_index(estimates, "covariate"), folder / "coefficients.csv")
-        fit.to_html(
-            folder / "report.html", names=dataset.names, command=destination.command, notes=notes().messages
-        )
-    click.echo(text)
+        nodes = pd.DataFrame({"observed": fit.observed_, "fitted": fit.fitted_})
+        destination.write_nodes(dataset, nodes, folder)
+        destination.write_report(dataset, fit, notes().messages, folder)
+    say(text)

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from graphfission.cli.options import DECIMAL_MARKS
-from graphfission.cli.terminal import notes, shell_line
+from graphfission.cli.terminal import notes, say, shell_line
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import check_ids
 from graphfission.io import output
@@ -89,7 +89,7 @@ def run_snap(request: Request) -> None:
     click.echo("\n".join(_account(tally, windows, reach)))
     if remark := _unequal_totals(tally):
         click.echo("\n" + textwrap.fill(remark, 100, break_on_hyphens=False))
-    click.echo(f"\nWrote {request.out}. Next:\n  {_next_command(request, len(tally.counts) - 1)}")
+    say(f"\nWrote {request.out}. Next:\n  {_next_command(request, len(tally.counts) - 1)}")
 
 
 def _named(*columns: str | None) -> list[str]:

@@ -53,15 +53,16 @@ def read_sources(inputs: Inputs) -> Sources:
         return _from_nodes_alone(inputs, shapes, table)
 
     _refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
-    kind = inputs.graph_format or detect_format(inputs.graph)
+    path = inputs.graph
+    kind = inputs.graph_format or detect_format(path)
     if kind in ("gal", "gwt"):
-        inputs = _heeding_key(inputs.graph, table, inputs)
+        inputs = _heeding_key(path, table, inputs)
     try:
-        graph = _read_graph(inputs.graph, kind, inputs, table)
+        graph = _read_graph(path, kind, inputs, table)
     except NoEdgesError:
         warn(
             "no-edges",
-            f"{inputs.graph.name} lists no edges, so every node is an island, and is analysed by itself.",
+            f"{path.name} lists no edges, so every node is an island, and is analysed by itself.",
         )
         _drop_total(table, inputs, ())
         graph = Graph.from_edges([], nodes=table.ids(_id_column(table, inputs)).unique().sort_values())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphfission.cli import options
-from graphfission.cli.terminal import compute
+from graphfission.cli.terminal import compute, say
 from graphfission.core.errors import warn
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
         for name, part in zip(names, thinned(), strict=True):
             frame = _as_table(dataset, part, with_places=inputs.neighbors is not None)
             write_csv(frame, folder / name)
-    click.echo(f"{len(names)} files with the columns {', '.join(frame.columns)}. Seed {seed}.")
+    say(f"{len(names)} files with the columns {', '.join(frame.columns)}. Seed {seed}.")
 
 
 def _shares(parts: str) -> list[float]:

@@ -1,6 +1,7 @@
 """What the user sees on standard error while a command runs: warnings, progress and Ctrl-C."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -22,6 +23,19 @@ INTERRUPTED = 130
 
 Result = TypeVar("Result")
 
+# Control characters but for tab and line feed, and the marks that reorder what follows them.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal. One mark for each character keeps columns in line."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print what may quote a user's files."""
+    click.echo(printable(text), file=sys.stderr if err else None)
+
 
 @dataclass
 class Notes:
@@ -38,7 +52,7 @@ class Notes:
         self.shown += len(due)
         for message in due:
             if message not in self._in_summary:
-                click.echo(f"Warning: {message}", file=sys.stderr)
+                say(f"Warning: {message}", err=True)
 
     @contextmanager
     def leaving_to_summary(self) -> Iterator[list[str]]:
@@ -76,7 +90,7 @@ def gathering_warnings() -> Iterator[None]:
 
         def gather(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
             if not isinstance(message, GraphFissionWarning):
-                show_others(message, category, *where, **named)
+                show_others(printable(str(message)), category, *where, **named)
             elif (text := in_flags(message.notice)) not in gathered.messages:
                 gathered.messages.append(text)
 

@@ -1,11 +1,40 @@
 """The one way in which kernels are compiled."""
 
+import inspect
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+class _DispensableCache(FunctionCache):
+    """Numba's own lets a full disk, or a file that one has cut short, end the run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._index_pattern = f"{Path(inspect.getfile(function)).stem}.{function.__name__}-*.nbi"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(*_CACHE_FAULTS):
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except _CACHE_FAULTS:
+            # The index is saved before the code, so it may now point to that of an older source.
+            with suppress(OSError):
+                for index in Path(self.cache_path).glob(self._index_pattern):
+                    index.unlink()
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -16,10 +45,10 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     """
 
     def compile_lazily(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # No folder at all can be written.
-            return cast(Function, numba.njit(**settings)(function))
+        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        with suppress(RuntimeError):  # No folder at all can be written.
+            # This is all that cache=True does. Numba has no public way to choose the class.
+            compiled._cache = _DispensableCache(function)
+        return cast(Function, compiled)
 
     return compile_lazily

@@ -1,13 +1,10 @@
 """Results written whole or not at all, and never over an input."""
 
+import csv
 import json
 import math
 import os
-import shutil
-import signal
-import threading
-import uuid
-import warnings
+import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import import_extra, list_some, refusal
+from graphfission.core.errors import list_some, refusal
+from graphfission.io.staging import Stage, clear_abandoned
 from graphfission.io.tables.formulas import guard_formulas
 
 SUMMARY = "summary.json"
@@ -27,13 +25,17 @@ SUMMARY_FORMAT = 1
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write the columns, without the index, as UTF-8 in which no cell is a formula."""
     frame = frame.set_axis(guard_formulas(pd.Series(frame.columns.map(str), dtype=object)), axis=1)
+    has_return = "\r" in "".join(frame.columns)
     for position, (_, column) in enumerate(frame.items()):
         if column.dtype.kind not in "iufb":
             text = column.astype(object).where(column.notna(), "").astype(str)
             frame.isetitem(position, guard_formulas(text))
+            has_return = has_return or text.str.contains("\r", regex=False).any()
     # Every float is written in full, and a count as 12, not 12.0.
     frame = frame.apply(_integers_if_whole) if len(frame) else frame
-    frame.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    # Readers end a row at a bare carriage return, and older Pythons do not quote one.
+    quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
+    frame.to_csv(path.absolute(), index=False, lineterminator="\n", encoding="utf-8", quoting=quoting)
 
 
 def _integers_if_whole(column: pd.Series) -> pd.Series:
@@ -41,21 +43,6 @@ def _integers_if_whole(column: pd.Series) -> pd.Series:
         return column
     known = column.dropna().to_numpy()
     return column.astype("Int64") if (abs(known) < 2**53).all() and not (known % 1).any() else column
-
-
-def write_shapes(frame: pd.DataFrame, geometry: np.ndarray, crs: str | None, path: Path) -> None:
-    """Write one feature for each row, as GeoJSON or GeoPackage by the path's suffix."""
-    geopandas = import_extra("geopandas", "geo", f"Writing {path.name}")
-    errors = import_extra("pyogrio.errors", "geo", f"Writing {path.name}")
-    shapes = geopandas.GeoDataFrame(frame.reset_index(drop=True), geometry=list(geometry), crs=crs)
-    if path.suffix == ".geojson" and crs is not None:
-        shapes = shapes.to_crs("EPSG:4326")  # RFC 7946 allows no other.
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")  # The input had none either.
-            shapes.to_file(path)
-    except (errors.DataSourceError, errors.DataLayerError) as error:
-        raise OSError(str(error)) from error
 
 
 def write_summary(folder: Path, content: dict[str, Any]) -> None:
@@ -83,13 +70,35 @@ def check_destination(
 ) -> None:
     """Refuse at once a folder that cannot take these files, or where they would cost an input or results.
 
-    ``command`` is the shell line of the run that would write them.
+    ``command`` is the shell line of the run that would write them. What a killed run left in the folder
+    is put in order first.
     """
+    clear_abandoned(folder)
+    try:
+        _check_writable(folder, names)
+        _check_contents(folder, names, inputs, command)
+    except OSError as error:
+        raise refusal("unusable-folder", f"Cannot write into {folder}: {error.strerror or error}.") from error
+
+
+def _check_writable(folder: Path, names: Collection[str]) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise refusal("unusable-folder", f"Cannot write into {folder}: {nearest} is not a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise refusal("unusable-folder", f"Cannot write into {folder}: permission denied.")
+    missing = folder.absolute().parts[len(nearest.absolute().parts) :]
+    paths = [*(nearest / part for part in missing), *(nearest / name for name in names)]
+    for path in (*paths, *(Stage(folder.absolute()).new / name for name in names)):
+        with suppress(FileNotFoundError):
+            path.lstat()  # This raises for a name or a path that is too long.
+    with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+        probe.write(b"room")
+
+
+def _check_contents(
+    folder: Path, names: Collection[str], inputs: Collection[Path], command: str | None
+) -> None:
     if clashes := [str(folder / name) for name in names if _is_input(folder / name, inputs)]:
         raise refusal("unusable-folder", f"The results would overwrite the input {list_some(clashes)}.")
     if folders := [str(folder / name) for name in names if (folder / name).is_dir()]:
@@ -137,22 +146,16 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
     If a new summary.json is among the files, the other files that the old one lists are removed. The old
     one must be of the same command.
     """
-    created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
+    created = [path for path in (folder.absolute(), *folder.absolute().parents) if not os.path.exists(path)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        # Not mkdtemp: on Windows its owner-only permissions would stay with the files.
-        scratch = folder / f".graphfission-{uuid.uuid4().hex}"
-        scratch.mkdir()
-        try:
-            (scratch / "new").mkdir()
-            yield scratch / "new"
-            names = [path.name for path in (scratch / "new").iterdir()]
-            check_destination(folder, names, inputs, _recorded_run(scratch / "new")[0])
-            stale = _recorded_run(folder)[1] if SUMMARY in names else []
-            with _ignoring_ctrl_c():
-                _swap(scratch, folder, names, stale)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        clear_abandoned(folder)
+        stage = Stage(folder)
+        with stage.opened():
+            yield stage.new
+            names = [path.name for path in stage.new.iterdir()]
+            _check_contents(folder, names, inputs, _recorded_run(stage.new)[0])
+            stage.swap(_recorded_run(folder)[1] if SUMMARY in names else [], SUMMARY)
     except BaseException as error:
         with suppress(OSError):
             for path in created:
@@ -164,28 +167,3 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
                 "Make room, close any program that has the results open, or choose another folder.",
             ) from error
         raise
-
-
-def _swap(scratch: Path, folder: Path, names: list[str], stale: list[str]) -> None:
-    """Move the old files aside and the new ones in. If one move fails, undo them all."""
-    moves = [(folder / name, scratch / name) for name in {*names, *stale} if os.path.lexists(folder / name)]
-    moves += [(scratch / "new" / name, folder / name) for name in names]
-    for done, (source, target) in enumerate(moves):
-        try:
-            source.replace(target)
-        except OSError:
-            for original, moved in reversed(moves[:done]):
-                moved.replace(original)
-            raise
-
-
-@contextmanager
-def _ignoring_ctrl_c() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,48 @@
+"""Results with their polygons, as GeoJSON or GeoPackage."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.errors import import_extra, warn
+
+
+def shapes_for(name: str, geometry: np.ndarray, crs: str | None) -> Any:
+    """The polygons in the coordinates that a file of this name should have, as a GeoSeries."""
+    geopandas = import_extra("geopandas", "geo", f"Writing {name}")
+    shapes = geopandas.GeoSeries(list(geometry), crs=crs)
+    if crs is None or not name.endswith(".geojson"):
+        return shapes
+    if not shapes.crs.is_engineering:  # That is a plane with no place on earth.
+        try:
+            in_degrees = shapes.to_crs("EPSG:4326")  # RFC 7946 allows no other.
+            if not np.isinf(in_degrees.total_bounds).any():
+                return in_degrees
+        except RuntimeError:  # pyproj's ProjError.
+            pass
+        warn(
+            "own-coordinates",
+            f"The polygons cannot be converted from {shapes.crs.name!r} to longitude and latitude, so "
+            f"{name} keeps their own coordinates.",
+            "Check their reference system.",
+        )
+    return geopandas.GeoSeries(list(geometry))
+
+
+def write_shapes(frame: pd.DataFrame, shapes: Any, path: Path) -> None:
+    """Write one feature for each row, in the format of the path's suffix."""
+    geopandas = import_extra("geopandas", "geo", f"Writing {path.name}")
+    pyogrio = import_extra("pyogrio", "geo", f"Writing {path.name}")
+    layer = geopandas.GeoDataFrame(frame.reset_index(drop=True), geometry=shapes)
+    # GDAL would write the text [1,2] as an array.
+    as_geojson = {"driver": "GeoJSON", "layer_options": {"AUTODETECT_JSON_STRINGS": "NO"}}
+    options = as_geojson if path.suffix == ".geojson" else {"driver": "GPKG"}
+    content = io.BytesIO()  # pyogrio would take the path for a URI.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # The input had none either.
+        pyogrio.write_dataframe(layer, content, layer=path.stem, **options)
+    path.write_bytes(content.getbuffer())
