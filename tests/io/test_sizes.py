@@ -69,13 +69,13 @@ def book_of(rows):
     return book
 
 
-@pytest.mark.parametrize("place", ["Z1048576", "C1048576", "XFD300"])
-def test_a_stray_cell_is_named(tmp_path, place):
+@pytest.mark.parametrize(("column", "row"), [("Z", 1048576), ("C", 1048576), ("XFD", 300)])
+def test_a_stray_cell_is_named(tmp_path, column, row):
     book = book_of([["id", "v"], [1, 2]])
-    book.active[place] = "oops"
+    book.active[f"{column}{row}"] = "oops"
     book.create_sheet("Notes")["A1"] = "v"
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match=f"'Data' of t.xlsx has cells as far out as {place}"):
+    with pytest.raises(InputError, match=f"'Data' of t.xlsx reaches to column {column} and row {row}"):
         read_table(tmp_path / "t.xlsx", wanted=["id", "v"])
 
 
@@ -93,7 +93,9 @@ def test_a_matrix_with_blanks_for_zeros_is_not_stray_cells(tmp_path, monkeypatch
     monkeypatch.setattr(sheet_sizes, "_HARMLESS_CELLS", 0)
     ids = [f"n{node}" for node in range(200)]
     path = np.where(np.eye(200, k=1) + np.eye(200, k=-1), 1, None).tolist()
-    book_of([["id", *ids], *([id, *row] for id, row in zip(ids, path, strict=True))]).save(tmp_path / "t.xlsx")
+    book_of([["id", *ids], *([id, *row] for id, row in zip(ids, path, strict=True))]).save(
+        tmp_path / "t.xlsx"
+    )
     assert read_graph(tmp_path / "t.xlsx").n_edges == 199
 
 
@@ -114,7 +116,7 @@ def with_shared_note(path, n_rows, length):
 
 def test_a_long_string_may_be_repeated_but_not_endlessly(tmp_path):
     assert set(read_table(with_shared_note(tmp_path / "t.xlsx", 20, 30_000)).text("note")) == {"x" * 30_000}
-    with pytest.raises(InputError, match="repeats long text.*85 MB"):
+    with pytest.raises(InputError, match=r"repeats long text.*85 MB"):
         read_table(with_shared_note(tmp_path / "t.xlsx", 3000, 30_000))
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from graphfission import GraphFissionWarning, InputError
 from graphfission.cli.remedies import in_flags
-from graphfission.io import text
+from graphfission.io import unpacking
 from graphfission.io.tables import cells, table
 from graphfission.io.tables.table import read_chunks, read_table
 
@@ -266,7 +266,7 @@ def test_a_short_row_is_pointed_out(read):
 
 
 def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
-    monkeypatch.setattr(text, "MAX_TABLE_BYTES", 1000)
+    monkeypatch.setattr(unpacking, "MAX_TABLE_BYTES", 1000)
     with pytest.raises(InputError, match="limit for a table"):
         read(gzip.compress(b"id,v\n" + b"1,2\n" * 1000, mtime=0))
 

@@ -1,30 +1,23 @@
 """From a file, however it is compressed and encoded, to UTF-8 with plain line ends."""
 
-import bz2
 import codecs
-import gzip
 import lzma
 import os
 import re
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import IO, Any
 
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError
+from graphfission.io.unpacking import BLOCK_BYTES, unpacked_blocks
 
 PathLike = str | os.PathLike[str]
 
-MAX_TABLE_BYTES = 4 * 2**30
-"""The most text, after unpacking, that is read into memory at once."""
 MAX_LINE_BYTES = 64 * 2**20
 
-_BLOCK_BYTES = 2**24
 _START_BYTES = 2**16
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
-_DECOMPRESSORS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -65,26 +58,11 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: {cause}. Check the file, or save it again.") from error
 
 
-def check_bytes(path: Path, size: int) -> None:
-    """Refuse a table that is too large to hold."""
-    if size > MAX_TABLE_BYTES:
-        raise InputError(
-            f"{path.name} holds more than {MAX_TABLE_BYTES / 2**30:g} GB, which is the limit for a table. "
-            "Remove the columns or rows that the analysis does not use."
-        )
-
-
 def read_text(path: Path) -> bytes:
     """The whole file."""
     with reading(path):
         stored = path.stat().st_size
-    check_bytes(path, stored)
-    blocks, size = [], 0
-    for block in _decode(path, max(stored, _BLOCK_BYTES)):
-        size += len(block)
-        check_bytes(path, size)
-        blocks.append(block)
-    return b"".join(blocks)
+    return b"".join(_decode(path, max(stored, BLOCK_BYTES), whole=True))
 
 
 def read_start(path: Path) -> str:
@@ -119,21 +97,20 @@ def _last_row_end(text: bytes) -> int:
         previous = text.rfind(b"\n", 0, end)
         quotes -= text.count(b'"', previous + 1, end)
         end = previous
-    if end < 0 and len(text) < _BLOCK_BYTES:
+    if end < 0 and len(text) < BLOCK_BYTES:
         return 0
     return (end if end >= 0 else last) + 1
 
 
-def _decode(path: Path, size: int) -> Generator[bytes, None, None]:
-    with reading(path), ExitStack() as stack:
-        stream = _unpack(path, stack)
-        raw = stream.read(size)
+def _decode(path: Path, size: int, *, whole: bool = False) -> Generator[bytes, None, None]:
+    with reading(path), closing(unpacked_blocks(path, size, whole=whole)) as blocks:
+        raw = next(blocks, b"")
         encoding = _guess_encoding(raw)
         errors = "graphfission-1252" if encoding == "utf-8" else "replace"
         decoder = codecs.getincrementaldecoder(encoding)(errors)
         held = b""
         while raw:
-            following = stream.read(min(size, _BLOCK_BYTES))
+            following = next(blocks, b"")
             if encoding != "utf-8" or not raw.isascii() or decoder.getstate()[0]:
                 raw = decoder.decode(raw, not following).replace("\ufeff", "").encode()
             if b"\0" in raw and b"\0" in (raw := _PADDING.sub(b"", raw)):
@@ -145,23 +122,6 @@ def _decode(path: Path, size: int) -> Generator[bytes, None, None]:
                 raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             yield raw if following else raw.rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z.
             raw = following
-
-
-def _unpack(path: Path, stack: ExitStack) -> IO[bytes]:
-    file = stack.enter_context(path.open("rb"))
-    start = file.peek(8)
-    for magic, decompress in _DECOMPRESSORS.items():
-        if start.startswith(magic):
-            return stack.enter_context(decompress(file))
-    if not start.startswith(b"PK\x03\x04"):
-        return file
-    archive = stack.enter_context(zipfile.ZipFile(file))
-    members = [m for m in archive.infolist() if not m.filename.endswith("/") and "__MACOSX" not in m.filename]
-    if len(members) != 1 or members[0].flag_bits & 1:
-        raise InputError(
-            f"{path.name} holds {list_some([m.filename for m in members])}. Unzip it, and name one table."
-        )
-    return stack.enter_context(archive.open(members[0]))
 
 
 def _guess_encoding(start: bytes) -> str:

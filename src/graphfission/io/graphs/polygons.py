@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import io
 import json
 import os
 import re
@@ -18,7 +17,8 @@ from graphfission.graph.graph import Graph
 from graphfission.graph.limits import check_size
 from graphfission.io.gdal import gdal_path
 from graphfission.io.tables.table import Table
-from graphfission.io.text import MAX_TABLE_BYTES, PathLike, check_bytes, reading
+from graphfission.io.text import PathLike, reading
+from graphfission.io.unpacking import BLOCK_BYTES, check_bytes, unpacked_blocks
 
 _SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".geoparquet"}
 _SIGNATURES = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "geopackage", b"fgb\x03": "flatgeobuf"}
@@ -109,12 +109,7 @@ def _source(path: Path, kind: str) -> str | bytes:
     with reading(path), path.open("rb") as file:
         check_bytes(path, path.stat().st_size)
         if file.peek(2).startswith(_GZIP):
-            unpacked = io.BytesIO()
-            stream = gzip.GzipFile(fileobj=file)
-            while unpacked.tell() <= MAX_TABLE_BYTES and (block := stream.read(2**24)):
-                unpacked.write(block)
-            check_bytes(path, unpacked.tell())
-            return unpacked.getvalue()
+            return b"".join(unpacked_blocks(path, BLOCK_BYTES, whole=True))
         if kind == "geojson":
             return file.read()
     if kind != "zip":

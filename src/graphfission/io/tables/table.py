@@ -23,8 +23,10 @@ from graphfission.io.tables.numbers import (
     parse_numbers,
     shows_decimal_point,
 )
+from graphfission.io.tables.parquet import parquet_frames
 from graphfission.io.tables.workbook import is_workbook, sheet_as_text
-from graphfission.io.text import PathLike, check_bytes, read_blocks, read_text, reading
+from graphfission.io.text import PathLike, read_blocks, read_text, reading
+from graphfission.io.unpacking import check_bytes
 
 _CHUNK_BYTES = 2**23
 _CHUNK_ROWS = 100_000
@@ -271,7 +273,7 @@ def read_chunks(
     if kind in ("workbook", "dbase"):
         yield read_table(path, wanted=wanted, decimal=decimal)
     elif kind == "parquet":
-        for frame in _parquet_frames(path, _CHUNK_ROWS):
+        for frame in parquet_frames(path, _CHUNK_ROWS):
             yield Table(frame, path.name, decimal=decimal)
     else:
         blocks = read_blocks(path, _CHUNK_BYTES)
@@ -290,7 +292,7 @@ def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes
     """The first half of ``read_table``: the file as delimited UTF-8, or as a frame if it has types."""
     kind = _kind(path, sheet)
     if kind == "parquet":
-        return next(_parquet_frames(path, None))
+        return next(parquet_frames(path, None))
     if kind == "dbase":
         return _dbase_frame(path)
     return sheet_as_text(path, sheet, wanted) if kind == "workbook" else read_text(path)
@@ -348,20 +350,3 @@ def _dbase_frame(path: Path) -> pd.DataFrame:
         return pyogrio.read_dataframe(gdal_path(path), read_geometry=False)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"Cannot read the dBASE file {path.name}: {error} Export it again.") from error
-
-
-def _parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
-    """The file ``rows`` at a time, or whole."""
-    arrow = import_extra("pyarrow", "tables", f"Reading {path.name}")
-    parquet = import_extra("pyarrow.parquet", "tables", f"Reading {path.name}")
-    try:
-        with parquet.ParquetFile(path) as file:
-            whole = rows is None or not file.metadata.num_rows
-            if whole:
-                groups = map(file.metadata.row_group, range(file.num_row_groups))
-                check_bytes(path, sum(group.total_byte_size for group in groups))
-            for batch in [file.read()] if whole else file.iter_batches(rows):
-                # Without the metadata, a stored pandas index is a column like the others.
-                yield batch.replace_schema_metadata().to_pandas()
-    except (arrow.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
-        raise InputError(f"Cannot read the Parquet file {path.name}: {error}. Save it again.") from error

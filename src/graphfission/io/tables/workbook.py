@@ -7,9 +7,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from graphfission.core.errors import InputError, import_extra, list_some, warn
+from graphfission.core.errors import InputError, import_extra, list_some, refusal, warn
 from graphfission.io.tables.layout import name_key
-from graphfission.io.text import check_bytes, reading
+from graphfission.io.tables.sheet_sizes import OVERSIZED_REMEDY, oversized_sheets
+from graphfission.io.text import reading
+from graphfission.io.unpacking import check_bytes
 
 _HEADER_WITHIN_ROWS = 30
 
@@ -28,11 +30,12 @@ def is_workbook(path: Path, start: bytes) -> bool:
 def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> bytes:
     """The named sheet, or else the first that has most of the wanted columns, as tab-separated UTF-8."""
     calamine = import_extra("python_calamine", "tables", f"Reading {path.name}")
+    oversized = oversized_sheets(path)
     try:
         with path.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
         names = [name for name in book.sheet_names if sheet is None or name_key(name) == name_key(sheet)]
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        sheets = {name: book.get_sheet_by_name(name) for name in names if name not in oversized}
         scores = {name: _score(content, wanted) for name, content in sheets.items() if content.height}
     except BaseException as error:
         # A damaged file can make the Rust parser panic, and that exception cannot be imported.
@@ -42,6 +45,11 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
         ):
             raise
         raise InputError(f"Cannot read the workbook {path.name}: {error}. Save it again.") from error
+    for name in filter(oversized.__contains__, names):
+        problem = f"The sheet {name!r} of {path.name} {oversized[name]}."
+        if max(scores.values(), default=0) < max(min(len(wanted), 2), 1):
+            raise refusal("sheet-too-large", problem, OVERSIZED_REMEDY)
+        warn("sheet-skipped", f"{problem} It was not read.")
     if not scores:
         what = "data" if sheet is None else f"data on a sheet {sheet!r}"
         raise InputError(f"{path.name} has no {what}. Its sheets are {list_some(book.sheet_names)}.")

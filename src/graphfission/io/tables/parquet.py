@@ -1,0 +1,50 @@
+"""Parquet files, whole or in batches."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from graphfission.core.errors import InputError, import_extra
+from graphfission.io.unpacking import MAX_TABLE_BYTES, check_bytes
+
+
+def parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
+    """The file ``rows`` at a time, or whole."""
+    arrow = import_extra("pyarrow", "tables", f"Reading {path.name}")
+    parquet = import_extra("pyarrow.parquet", "tables", f"Reading {path.name}")
+    try:
+        with parquet.ParquetFile(path) as file:
+            whole = rows is None or not file.metadata.num_rows
+            if whole:
+                _check_size(parquet, path, file.metadata)
+            for batch in [file.read()] if whole else file.iter_batches(rows):
+                # Without the metadata, a stored pandas index is a column like the others.
+                yield batch.replace_schema_metadata().to_pandas()
+    except (arrow.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
+        raise InputError(f"Cannot read the Parquet file {path.name}: {error}. Save it again.") from error
+
+
+def _check_size(parquet: Any, path: Path, metadata: Any) -> None:
+    """Text that repeats is stored once, and the sizes in the metadata count it once."""
+    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
+    size = sum(group.total_byte_size for group in groups)
+    check_bytes(path, size)
+    for position, column in enumerate(metadata.schema):
+        chunks = [group.column(position) for group in groups]
+        at_most = sum(chunk.num_values * chunk.total_uncompressed_size for chunk in chunks)
+        repeats = sum(chunk.total_uncompressed_size - 8 * chunk.num_values for chunk in chunks) < 2**20
+        is_text = column.physical_type == "BYTE_ARRAY" and column.path == column.name
+        if is_text and repeats and at_most > MAX_TABLE_BYTES:
+            with parquet.ParquetFile(path, read_dictionary=[column.name]) as file:
+                size += sum(map(_text_bytes, file.read([column.name]).column(0).chunks))
+            check_bytes(path, size)
+
+
+def _text_bytes(chunk: Any) -> int:
+    from pyarrow import compute
+
+    if not hasattr(chunk, "dictionary"):  # Decimals are stored as bytes too.
+        return 0
+    return compute.sum(compute.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
