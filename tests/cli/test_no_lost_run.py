@@ -2,6 +2,7 @@
 
 import errno
 import json
+import logging
 import re
 from pathlib import Path
 
@@ -117,7 +118,7 @@ def test_a_scheduler_without_workers_is_named(cluster, monkeypatch):
     assert "has no workers" in refused_on(cluster)
 
 
-def test_a_scheduler_that_goes_away_is_named(cluster, monkeypatch):
+def test_a_scheduler_that_goes_away_is_named(cluster, monkeypatch, caplog):
     from distributed import get_client
 
     def lose_scheduler(*_, **__):
@@ -126,4 +127,6 @@ def test_a_scheduler_that_goes_away_is_named(cluster, monkeypatch):
         waiting.result(timeout=30)
 
     monkeypatch.setattr(gf, "analyze", lose_scheduler)
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     assert "Lost the Dask scheduler" in refused_on(cluster)
+    assert "Traceback" not in caplog.text

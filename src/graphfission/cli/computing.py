@@ -14,7 +14,6 @@ from graphfission.cli.terminal import compute, notes
 from graphfission.core.errors import InputError, import_extra
 
 _CONNECT_SECONDS = 10
-_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
 
 def compute_result(work: Callable[[], Any], scheduler: str | None) -> tuple[Any, list[str]]:
@@ -78,12 +77,10 @@ def _trouble(error: BaseException, address: str, *, is_connected: bool) -> str:
 
 @contextmanager
 def _without_dask_logs() -> Iterator[None]:
-    """A client that loses its scheduler logs a traceback for each task."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, _DASK_LOGGERS)}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
+    """A client that loses its scheduler logs tracebacks, through several libraries' loggers."""
+    before = logging.root.manager.disable
+    logging.disable()
     try:
         yield
     finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+        logging.disable(before)

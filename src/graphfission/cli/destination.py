@@ -101,7 +101,8 @@ def _optional(name: str, folder: Path | None = None) -> Iterator[None]:
     except Exception as error:
         if folder is not None:
             (folder / name).unlink(missing_ok=True)
-        cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}".strip(": .")
+        from_system = getattr(error, "strerror", None) or getattr(error.__cause__, "strerror", None)
+        cause = from_system or f"{type(error).__name__}: {error}".strip(": .")
         warn("output-left-out", f"Could not make {name} ({cause}). The other results are not affected.")
 
 
