@@ -27,7 +27,7 @@ COUNT_SETS = {
     "glasgow_respiratory_years": ("cases", "expected"),
     "southern_germany_flu": ("cases", "population"),
 }
-_NORTHEAST_CASES = 6000  # The larger of the benchmark's two sizes.
+_NORTHEAST_CASES = 6000  # Ten times the benchmark's, whose counts are too sparse to map.
 
 
 def real_counts(name: str, data: Path) -> tuple[Vector, Vector]:

@@ -23,7 +23,7 @@ def test_the_best_ball_is_the_circular_scans(seed):
     test = ClusterTest.prepare(
         read_data(gf.Graph.from_points(places), counts, gf.Poisson(people)), "above", 0.5, 0
     )
-    ball = test.search.leads(test.null.observed_residuals(), test.nodes)[0]
+    ball = test.search.leads(test.null.observed_residuals(), test.null.nodes)[0]
     assert set(ball.nodes()) == set(CircularScan(places, people).best(counts)[1])
 
 

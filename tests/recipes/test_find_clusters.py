@@ -59,7 +59,8 @@ def test_the_same_search_without_null_draws_rejects_far_too_often():
     for seed, y, family in null_maps(GRID, "poisson"):
         test = ClusterTest.prepare(read_data(GRID, y, family), "both", 0.5, seed)
         best = max(
-            test.search.leads(test.null.observed_residuals(), test.nodes)[:2], key=lambda lead: lead.statistic
+            test.search.leads(test.null.observed_residuals(), test.null.nodes)[:2],
+            key=lambda lead: lead.statistic,
         )
         count, share = y[best.nodes()].sum(), family.exposure[best.nodes()].sum() / family.exposure.sum()
         rejections += stats.binomtest(int(count), int(y.sum()), share).pvalue <= 0.05
@@ -103,6 +104,54 @@ def test_a_high_share_near_one_is_still_called_above():
 def test_one_strong_cluster_does_not_make_the_rest_a_low_one():
     y = np.random.default_rng(0).poisson(PEOPLE * np.where(HIGH, 20, 1))
     assert find(y=y).clusters["verdict"].tolist() == ["above"]
+
+
+CORNERS = [
+    np.isin(np.arange(144) // 12, span) & np.isin(np.arange(144) % 12, span)
+    for span in ([0, 1, 2, 3], [8, 9, 10, 11])
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "shifts", "direction", "verdicts"),
+    [
+        ("gaussian", (-6, -6), "both", ["below", "below"]),
+        ("gaussian", (12, 4), "both", ["above", "above"]),
+        ("gaussian", (-8, 0), "above", []),
+        ("gaussian", (-8, 3), "above", ["above"]),
+        ("unknown-sd", (15, -3), "both", ["above", "below"]),
+        ("unknown-sd", (12, 12), "both", ["above", "above"]),
+        ("unknown-sd", (-12, 0), "above", []),
+        ("poisson", (-6, -6), "both", ["below", "below"]),
+        ("poisson", (8, 0), "below", []),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The noise is not of one size")
+def test_the_background_of_strong_clusters_is_no_cluster(name, shifts, direction, verdicts):
+    y, family, _, _ = simulate(name, np.dot(shifts, CORNERS).astype(float), np.random.default_rng(0))
+    found = find(y=y, family=family, direction=direction, alpha=0.01)
+    assert found.clusters["verdict"].tolist() == verdicts
+    assert found.nodes["cluster"][~np.any(CORNERS, axis=0)].count() <= 4
+    assert (found.p_value <= 0.01) == bool(verdicts)
+
+
+@pytest.mark.parametrize("has_covariate", [False, True])
+@pytest.mark.filterwarnings("ignore:The noise is not of one size")
+def test_one_outlier_hides_no_cluster_when_the_sd_is_unknown(has_covariate):
+    x, noise = np.random.default_rng(0).normal(size=(2, 144))
+    y = noise + 3 * HIGH + 5 * x * has_covariate + 1e13 * (np.arange(144) == 100)
+    found = find(y=y, family=gf.Gaussian(), covariates=x if has_covariate else None)
+    assert overlap(found, 1, HIGH) > 0.7
+
+
+@pytest.mark.filterwarnings("ignore:The noise is not of one size")
+def test_groups_are_shuffled_apart_so_their_noise_may_differ():
+    is_loud, rejections = CORNERS[0], 0
+    for seed in range(N_MAPS):
+        y = np.random.default_rng(seed).random(144) < np.where(is_loud, 0.5, 0.02)
+        found = find(y=y * 1.0, family=gf.Gaussian(), covariates=is_loud * 1.0, n_draws=19, rng=seed)
+        rejections += found.p_value <= 0.05
+    assert rejections <= MOST_REJECTIONS
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -182,6 +231,8 @@ def test_estimates_join_the_table_in_their_own_units():
     assert best["estimated_ratio"] == pytest.approx(best["ratio"] * best["estimate"] / best["observed"])
     with pytest.raises(gf.InputError, match="same graph and data"):
         find(y=CASES + 1).with_estimates(values)
+    with pytest.raises(gf.InputError, match="same family and covariates"):
+        find(covariates=PEOPLE).with_estimates(values)
 
 
 @pytest.mark.parametrize(

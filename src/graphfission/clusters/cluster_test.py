@@ -1,15 +1,13 @@
 """The search on null data, and then on the real data for one cluster after another."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from graphfission.clusters.balls import lay_out_balls
 from graphfission.clusters.null_model import NullModel
-from graphfission.clusters.p_values import judge, most_unusual
+from graphfission.clusters.p_values import judge, most_unusual, null_ceilings
 from graphfission.clusters.search import Lead, Search
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.parallel import parallel_map
@@ -32,92 +30,119 @@ class Cluster(NamedTuple):
     is_extrapolated: bool
 
 
+class _Candidate(NamedTuple):
+    """``least_score`` is what it must keep once the other clusters are left out."""
+
+    cluster: Cluster
+    least_score: float
+
+
 @dataclass(frozen=True)
 class ClusterTest:
-    """``null`` is fitted to ``nodes``, which are those with data."""
+    """``sides`` are those asked for. Both are searched, since a cluster on one distorts the other."""
 
-    nodes: IntArray
     null: NullModel
     search: Search
+    sides: tuple[int, ...]
     seed: int
 
     @classmethod
     def prepare(cls, data: NodeData, direction: str, max_share: float, seed: int) -> "ClusterTest":
-        nodes = np.flatnonzero(data.has_data)
-        null = NullModel.fit(data, nodes)
-        expected = np.zeros(data.graph.n_nodes)
-        expected[nodes] = null.observed_residuals().expected
+        null = NullModel.fit(data)
+        variances = np.zeros(data.graph.n_nodes)
+        variances[null.nodes] = null.observed_residuals().variance
         balls = lay_out_balls(data.graph, data.has_data, stream(seed, Purpose.CLUSTERS, 0))
-        sides = [int((side < 0) != null.counts_downward) for side in DIRECTIONS[direction]]
-        search = Search(data.graph, expected, balls, sides, max_share, are_ratios=null.bound is not None)
-        return cls(nodes, null, search, seed)
+        search = Search(data.graph, variances, balls, max_share, are_ratios=null.bound is not None)
+        return cls(null, search, DIRECTIONS[direction], seed)
 
     def draw_null(self, n_draws: int, n_jobs: int | None) -> FloatArray:
         """The statistics, with a row for each draw. The batches depend on the size of the graph alone."""
-        size = int(np.clip(_NODES_IN_A_BATCH // len(self.nodes), 1, _MOST_IN_A_BATCH))
+        size = int(np.clip(_NODES_IN_A_BATCH // len(self.null.nodes), 1, _MOST_IN_A_BATCH))
         batches = [range(start, min(start + size, n_draws)) for start in range(0, n_draws, size)]
         return np.vstack(
             parallel_map(ClusterTest._draw_batch, self, batches, n_jobs=n_jobs, label="Null draws")
         )
 
     def find(
-        self, data: NodeData, drawn: FloatArray, alpha: float, *, extrapolate: bool
+        self, data: NodeData, drawn: FloatArray, alpha: float, *, extrapolate: bool, n_jobs: int | None = None
     ) -> tuple[float, list[Cluster]]:
-        """The p-value of the whole map, and the clusters whose own is ``alpha`` or less, best first."""
-        best = partial(_best, drawn=drawn, extrapolate=extrapolate)
-        taken = np.zeros(data.graph.n_nodes, dtype=bool)
-        first = best(self.search.leads(self.null.observed_residuals(), self.nodes))
-        found, clusters = [first] if first.p_value <= alpha else [], list[Cluster]()
-        while found and len(clusters) < MOST_CLUSTERS:
-            nodes, side, p_value, is_extrapolated = min(found, key=lambda cluster: cluster.p_value)
-            if not len(nodes):
-                break
-            taken[nodes] = True
-            side = -side if self.null.counts_downward else side
-            clusters.append(
-                Cluster(nodes[data.has_data[nodes]], side, max(p_value, first.p_value), is_extrapolated)
-            )
-            found = list(self._further(data, taken, best, alpha))
-        return first.p_value, sorted(
-            clusters, key=lambda cluster: (max(cluster.p_value, _EQUALLY_CLEAR), -cluster.side)
-        )
+        """The p-value of the whole map, and the clusters whose own is ``alpha`` or less, best first.
 
-    def _further(
-        self, data: NodeData, taken: BoolArray, best: Callable[..., Cluster], alpha: float
-    ) -> Iterator[Cluster]:
-        """On each side, the best set apart from the earlier clusters, if it also stands out without them.
-
+        Each round searches what the earlier clusters have left, against that remainder's own value.
         Otherwise one strong high cluster would make the rest of the map a low one.
         """
-        left = np.flatnonzero(data.has_data & ~taken)
-        if len(left) < 2 or (without := NullModel.fit(data, left, self.null.bound)).is_empty:
-            return
-        residuals = self.null.observed_residuals()
-        against_all = self.search.leads(residuals, self.nodes, taken)
-        against_rest = self.search.leads(without.observed_residuals(), left, taken)
-        for side in sorted({lead.side for lead in against_all}):
-            plain, confirming = best(against_all, side=side), best(against_rest, side=side)
-            if max(plain.p_value, confirming.p_value) > alpha:
-                continue
-            # The plain set can owe some of its size to the earlier clusters' pull on the overall value.
-            agrees = confirming.side * residuals.excess[np.isin(self.nodes, confirming.nodes)].sum() > 0
-            shared = len(np.intersect1d(plain.nodes, confirming.nodes))
-            are_alike = 4 * shared >= len(plain.nodes) + len(confirming.nodes)
-            if agrees:
-                judged = plain if are_alike else max(plain, confirming, key=lambda cluster: cluster.p_value)
-                yield judged._replace(nodes=confirming.nodes)
+        rest, null, p_value = data.has_data.copy(), self.null, 0.0
+        kept, on_whole_map = list[_Candidate](), list[_Candidate]()
+        while not null.is_empty and len(kept) < 2 * MOST_CLUSTERS:
+            leads = self.search.leads(null.observed_residuals(), null.nodes, data.has_data & ~rest)
+            on_each_side = self._judge_sides(leads, null, drawn, extrapolate and not null.has_many_ties)
+            on_whole_map = on_whole_map or on_each_side
+            on_each_side = [_as_first_seen(candidate, on_whole_map, null) for candidate in on_each_side]
+            p_value = max(p_value, min(c.p_value for c, _ in on_each_side if c.side in self.sides))
+            clear = [found for found in on_each_side if found.cluster.p_value <= alpha and found.least_score]
+            if p_value > alpha or not clear:
+                break
+            cluster, least_score = clear[0]
+            kept.append(_Candidate(cluster._replace(p_value=max(cluster.p_value, p_value)), least_score))
+            rest[cluster.nodes] = False
+            null = self.null.on(data, rest)
+            if null.family.needs_sd and len(kept) == 1:
+                # The shuffles held this cluster's values, and can have lighter tails than the rest.
+                gaussian = replace(self, null=self.null.with_gaussian_noise()).draw_null(len(drawn), n_jobs)
+                drawn = np.where(null_ceilings(gaussian) > null_ceilings(drawn), gaussian, drawn)
+
+        # Against a low remainder, a set can be high and still lie under the overall value.
+        listed = [
+            cluster
+            for cluster in self._prune(data, kept, rest)
+            if cluster.side in self.sides and self.null.score(cluster.nodes, cluster.side) > 0
+        ]
+        listed.sort(key=lambda cluster: (max(cluster.p_value, _EQUALLY_CLEAR), -cluster.side))
+        if not listed and p_value <= alpha:  # What seemed a cluster was the mirror image of others.
+            p_value = 1.0
+        return min((cluster.p_value for cluster in listed), default=p_value), listed[:MOST_CLUSTERS]
+
+    def _judge_sides(
+        self, leads: list[Lead], null: NullModel, drawn: FloatArray, extrapolate: bool
+    ) -> list[_Candidate]:
+        """The best high set and the best low one, the more unusual first."""
+        statistics = np.array([lead.statistic for lead in leads])
+        are_shapes = np.array([lead.is_shape for lead in leads])
+        sides = np.array([lead.sign for lead in leads]) * null.side_of_excess
+        first = int(sides[most_unusual(statistics, are_shapes, drawn)])
+        candidates = []
+        for side in (first, -first):
+            tested = np.isin(sides, self.sides if side in self.sides else side)
+            own = np.where(sides == side, statistics, 0.0)
+            judged = (statistics if side == first else own)[tested]
+            judgement = judge(judged, are_shapes[tested], drawn[:, tested], extrapolate=extrapolate)
+            best = most_unusual(own, are_shapes, drawn)
+            nodes = np.intersect1d(leads[best].nodes(), null.nodes) if own.any() else null.nodes[:0]
+            least_score = min(null.score(nodes, side) / 2, null_ceilings(drawn)[best])
+            candidates.append(_Candidate(Cluster(nodes, side, *judgement), least_score))
+        return candidates
+
+    def _prune(self, data: NodeData, kept: list[_Candidate], rest: BoolArray) -> list[Cluster]:
+        """Drop the sets that stood out only because later clusters had shifted the overall value."""
+        standing = []
+        for cluster, least_score in reversed(kept):
+            rest[cluster.nodes] = True
+            if self.null.on(data, rest).score(cluster.nodes, cluster.side) >= least_score:
+                standing.append(cluster)
+                rest[cluster.nodes] = False
+        return standing[::-1]
 
     def _draw_batch(self, draws: range) -> FloatArray:
         rng = stream(self.seed, Purpose.CLUSTERS, 1, draws.start)
-        searches = (self.search.leads(self.null.draw_residuals(rng), self.nodes) for _ in draws)
+        searches = (self.search.leads(self.null.draw_residuals(rng), self.null.nodes) for _ in draws)
         return np.array([[lead.statistic for lead in leads] for leads in searches])
 
 
-def _best(leads: list[Lead], *, drawn: FloatArray, extrapolate: bool, side: int | None = None) -> Cluster:
-    """Of one side's leads, or of all. Its own side is 1 for an excess, and it may hold nodes without data."""
-    statistics = np.array([lead.statistic if side in (None, lead.side) else 0.0 for lead in leads])
-    are_shapes = np.array([lead.is_shape for lead in leads])
-    lead = leads[most_unusual(statistics, are_shapes, drawn)]
-    return Cluster(
-        lead.nodes(), 1 - 2 * lead.side, *judge(statistics, are_shapes, drawn, extrapolate=extrapolate)
-    )
+def _as_first_seen(candidate: _Candidate, on_whole_map: list[_Candidate], null: NullModel) -> _Candidate:
+    """Much the same set as the whole map showed keeps the p-value that it had there, if it still stands."""
+    now = candidate.cluster
+    first, least_score = next(found for found in on_whole_map if found.cluster.side == now.side)
+    are_alike = 4 * len(np.intersect1d(first.nodes, now.nodes)) >= len(first.nodes) + len(now.nodes)
+    if are_alike and first.p_value < now.p_value and null.score(now.nodes, now.side) >= least_score:
+        return candidate._replace(cluster=first._replace(nodes=now.nodes))
+    return candidate

@@ -1,4 +1,4 @@
-"""The compiled searches. Side 0 is an excess, and side 1 a deficit."""
+"""The compiled searches. Results by side hold that of an excess, and then that of a deficit."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _LEAST_SQUARE = 2.0
 
 
 @kernel(inline="always")
-def _score(excess: float, expected: float, total: float, are_ratios: bool) -> float:
+def set_score(excess: float, expected: float, total: float, are_ratios: bool) -> float:
     """The log-likelihood ratio of two values, inside and outside, against one."""
     outside = total - expected
     if not are_ratios:
@@ -51,7 +51,7 @@ def scan_balls(
                 and at + 1 - first >= least_sizes[ball]
                 and expected > 0
             ):
-                score, side = _score(excess, expected, total, are_ratios), int(excess < 0)
+                score, side = set_score(excess, expected, total, are_ratios), int(excess < 0)
                 if score > best[side]:
                     sums[side] *= np.exp(best[side] - score)
                     best[side], spans[side, 0], spans[side, 1] = score, first, at + 1
@@ -99,7 +99,7 @@ def scan_level_sets(
         for at in range(done, end):
             node = order[at]
             if parent[node] == node and sign * sums[node, 0] > 0 and 0 < sums[node, 1] <= most:
-                score = _score(sums[node, 0], sums[node, 1], total, are_ratios)
+                score = set_score(sums[node, 0], sums[node, 1], total, are_ratios)
                 if score > best:
                     best, best_count, best_node = score, end, node
         done = end

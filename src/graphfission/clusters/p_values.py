@@ -7,7 +7,7 @@ import numpy as np
 from graphfission.core.arrays import BoolArray, FloatArray
 
 _TIE = 1e-7
-_USUAL = 0.95
+_CEILING_QUANTILE = 0.95
 _TAIL_SHARE = 0.2
 # Shapes get less of the level than balls, since they add little power against a round cluster.
 _SHAPE_HANDICAP = 5.0
@@ -36,9 +36,14 @@ def judge(statistics: FloatArray, are_shapes: BoolArray, null: FloatArray, *, ex
     return Judgement(as_extreme / len(pool) if statistics.any() else 1.0)
 
 
+def null_ceilings(null: FloatArray) -> FloatArray:
+    """What each statistic usually stays under, where there is no cluster."""
+    return np.quantile(null, _CEILING_QUANTILE, axis=0)
+
+
 def most_unusual(statistics: FloatArray, are_shapes: BoolArray, null: FloatArray) -> int:
-    """The statistic that most exceeds what the null draws usually stay under."""
-    excesses = statistics - np.quantile(null, _USUAL, axis=0)
+    """The statistic that most exceeds its null ceiling."""
+    excesses = statistics - null_ceilings(null)
     is_unusual = excesses > 0
     has_unusual_ball = np.any(is_unusual & ~are_shapes)
     excesses = excesses - _SHAPE_MARGIN * (are_shapes & has_unusual_ball)

@@ -15,13 +15,18 @@ from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
 
 # At smaller lams the large pieces that noise alone makes drown out real shapes.
 _LAMS = (2.3, 1.6)
+_SIGNS = (1, -1)
+_LEAST_OUTSIDE = 1e-6
 
 
 class Lead(NamedTuple):
-    """What one way of searching found on one side. ``nodes`` is a function, as null draws never ask."""
+    """What one way of searching found for an excess (``sign`` 1) or a deficit (−1).
+
+    ``nodes`` is a function, as null draws never ask.
+    """
 
     statistic: float
-    side: int
+    sign: int
     is_shape: bool
     nodes: Callable[[], IntArray]
 
@@ -29,7 +34,7 @@ class Lead(NamedTuple):
 class Search:
     """Balls, and the connected pieces of the level sets of two order-0 trend filters.
 
-    ``sides`` holds 0 for an excess and 1 for a deficit. ``expected`` is 0 at the nodes without data.
+    ``expected`` is 0 at the nodes without data.
     """
 
     def __init__(
@@ -37,12 +42,11 @@ class Search:
         graph: Graph,
         expected: FloatArray,
         balls: Balls,
-        sides: list[int],
         max_share: float,
         *,
         are_ratios: bool,
     ) -> None:
-        self._graph, self._balls, self._sides = graph, balls, sides
+        self._graph, self._balls = graph, balls
         self._max_share, self._are_ratios = max_share, are_ratios
         self._starts, self._neighbours = (
             array.astype(np.int64) for array in (graph.adjacency.indptr, graph.adjacency.indices)
@@ -63,23 +67,24 @@ class Search:
         path = FusedLassoPath(self._cuts, values, expected)
         if taken is not None:
             table[taken] = np.nan
-        total = float(residuals.expected.sum())
-        limits = (total, self._max_share * total * (1 + 1e-9), self._are_ratios)
+        total = float(residuals.variance.sum())
+        limits = (total, min(self._max_share * (1 + 1e-9), 1 - _LEAST_OUTSIDE) * total, self._are_ratios)
 
         statistics, spans = np.zeros(2), np.zeros((2, 2), np.int64)
         scan_balls(*self._balls, table, *limits, statistics, spans)
         leads = [
-            Lead(statistics[side], side, False, partial(self._ball, *spans[side])) for side in self._sides
+            Lead(statistic, sign, False, partial(self._ball, *span))
+            for statistic, sign, span in zip(statistics, _SIGNS, spans, strict=True)
         ]
         for lam in _LAMS:
             levels = path.solve(lam)
             rising = np.argsort(levels)
-            for side in self._sides:
-                order = rising if side else rising[::-1].copy()
+            for sign in _SIGNS:
+                order = rising if sign < 0 else rising[::-1].copy()
                 score, count, node = scan_level_sets(
-                    self._starts, self._neighbours, order, levels, table, 1.0 - 2 * side, *limits
+                    self._starts, self._neighbours, order, levels, table, float(sign), *limits
                 )
-                leads.append(Lead(score, side, True, partial(self._piece, order[:count], node, taken)))
+                leads.append(Lead(score, sign, True, partial(self._piece, order[:count], node, taken)))
         return leads
 
     def _ball(self, start: int, end: int) -> IntArray:

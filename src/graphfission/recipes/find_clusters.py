@@ -6,15 +6,18 @@ import numpy as np
 
 from graphfission.clusters.balls import has_places
 from graphfission.clusters.cluster_test import DIRECTIONS, Cluster, ClusterTest
-from graphfission.core.errors import InputError, counted
-from graphfission.core.options import finite_number, one_of, proportion, whole_number
+from graphfission.clusters.null_model import NullModel
+from graphfission.core.errors import InputError, counted, list_some
+from graphfission.core.notices import Notice
+from graphfission.core.options import one_of, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import is_at_bound, read_data
+from graphfission.data.node_data import NodeData, is_at_bound, read_data
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import check_sd_is_even
+from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.results.base import warn_of_new
 from graphfission.results.clusters import Clusters
 from graphfission.results.settings import ClusterSettings
@@ -22,13 +25,14 @@ from graphfission.results.settings import ClusterSettings
 _MOST_DRAWS = 1_000_000
 # The default number of draws falls on large graphs, until the draws hold about this many nodes in all.
 _NODES_OVER_DRAWS, _FEWEST_DRAWS = 20_000_000, 99
+_NODES_PER_COVARIATE = 10
 
 
-class _Default(int):
+class _DefaultDraws(int):
     """A default that can be told from the same number when a user gives it."""
 
 
-DEFAULT_DRAWS = _Default(999)
+DEFAULT_DRAWS = _DefaultDraws(999)
 
 
 def find_clusters(
@@ -93,7 +97,7 @@ def find_clusters(
         covariates=data.covariate_names,
         direction=one_of("direction", direction, DIRECTIONS),
         max_share=proportion("max_share", max_share),
-        alpha=finite_number("alpha", alpha, 0, 1),
+        alpha=1.0 if alpha == 1 else proportion("alpha", alpha),
         n_draws=whole_number("n_draws", n_draws, 1, _MOST_DRAWS),
         nearness="distance" if has_places(data.graph, data.has_data) else "edges",
         seed=resolve_seed(rng),
@@ -106,13 +110,35 @@ def find_clusters(
         with one_blas_thread:
             test = ClusterTest.prepare(ordered.data, settings.direction, settings.max_share, settings.seed)
             drawn = test.draw_null(settings.n_draws, n_jobs)
-            p_value, clusters = test.find(ordered.data, drawn, settings.alpha, extrapolate=are_fewer)
-        expected[test.nodes] = test.null.fitted
+            p_value, clusters = test.find(
+                ordered.data, drawn, settings.alpha, extrapolate=are_fewer, n_jobs=n_jobs
+            )
+        expected[test.null.nodes] = NullModel.fit(ordered.data, clip=False).fitted
 
     clusters = [cluster._replace(nodes=ordered.order[cluster.nodes]) for cluster in clusters]
-    result = Clusters(data, settings, p_value, clusters, expected[ordered.place], check_sd_is_even(data))
+    result = Clusters(data, settings, p_value, clusters, expected[ordered.place], _check(data))
     warn_of_new(result, data.notices)
     return result
+
+
+def _check(data: NodeData) -> list[Notice]:
+    notices = check_sd_is_even(data)
+    if not data.family.needs_sd:
+        notices += describe_wild_values(data, wild_values(data), "It can be a cluster by itself.")
+    n_covariates, n_nodes = len(data.covariate_names), int(data.has_data.sum())
+    if n_covariates > max(n_nodes / _NODES_PER_COVARIATE, 1):
+        text = (
+            f"With {n_covariates} covariate columns for {n_nodes:,} places, the clusters' p-values are rough."
+        )
+        notices.append(Notice("many-covariates", text, "Use fewer covariates."))
+    xy = data.graph.coordinates
+    if xy is not None and (lacking := data.has_data & ~np.isfinite(xy).all(axis=1)).any():
+        text = (
+            f"There are no coordinates for {list_some(data.graph.nodes[lacking])}, so the search for "
+            "clusters measured all circles along the edges."
+        )
+        notices.append(Notice("missing-coordinates", text))
+    return notices
 
 
 def _refuse_too_few_draws(settings: ClusterSettings) -> None:

@@ -139,9 +139,13 @@ def _outline_groups(ax: Any, drawing: Drawing, verdicts: Verdicts, codes: Codes)
     for group in range(len(verdicts.labels)):
         members = verdicts.groups == group
         ink = OUTLINE_COLOURS[int(verdicts.sides[members].sum() > 0) or -1]
+        _number_group(ax, drawing.xy[members & drawing.placed], str(verdicts.labels[group]), ink)
         if drawing.marks not in ("squares", "shapes"):
-            size = (2 * _dot_radius(ax, drawing) + 3) ** 2
-            ax.scatter(*drawing.xy[members].T, s=size, c=ink, linewidths=0, zorder=2.9)
+            # A white gap keeps the ring from reading as an extreme value.
+            radius = max(_dot_radius(ax, drawing), 1.1)
+            for margin, colour in ((2.3, ink), (1.2, "white"), (0, colours[members])):
+                size = 4 * (radius + margin) ** 2
+                ax.scatter(*drawing.xy[members].T, s=size, c=colour, linewidths=0, zorder=3.1)
             continue
         own = members[owners]
         rim = {"facecolors": "none", "joinstyle": "round"}
@@ -151,6 +155,14 @@ def _outline_groups(ax: Any, drawing: Drawing, verdicts: Verdicts, codes: Codes)
             {"facecolors": colours[owners[own]], "edgecolors": "face", "linewidths": 0.4},
         ):
             ax.add_collection(collection(shapes[own], **style), autolim=False)
+
+
+def _number_group(ax: Any, xy: Any, label: str, ink: str) -> None:
+    """Beside the topmost member."""
+    if len(xy):
+        box = {"boxstyle": "round,pad=0.18", "facecolor": "white", "edgecolor": ink, "linewidth": 0.8}
+        place = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center", "zorder": 4}
+        ax.annotate(label, xy[np.argmax(xy[:, 1])], color=ink, fontsize=7.5, weight="bold", bbox=box, **place)
 
 
 def _room(ax: Any, drawing: Drawing) -> float:
@@ -234,6 +246,12 @@ def _add_key(ax: Any, colours: Colours, drawing: Drawing, layer: str) -> None:
             patch(color=verdict_colour(-1, own), label=f"Below{words}") for own, words in strengths.items()
         ]
         keys = [*above, patch(color=verdict_colour(0), label=verdicts.neither), *below[::-1]]
+    elif (verdicts := colours.description.verdicts) and verdicts.is_outlined:
+        keys = [
+            patch(facecolor="white", edgecolor=OUTLINE_COLOURS[side], linewidth=1.6, label=label)
+            for side, label in ((1, f"High {verdicts.noun}"), (-1, f"Low {verdicts.noun}"))
+            if (verdicts.sides == side).any()
+        ]
     if not colours.has_data.all():
         if drawing.marks in ("shapes", "squares"):
             keys.append(
@@ -246,6 +264,6 @@ def _add_key(ax: Any, colours: Colours, drawing: Drawing, layer: str) -> None:
         place = (
             {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
             if layer == VERDICT_LAYER
-            else {"loc": "lower right"}
+            else {"loc": "lower left", "bbox_to_anchor": (1, 0), "borderaxespad": 0}
         )
         ax.legend(handles=keys, frameon=False, fontsize=9, handlelength=1.1, **place)

@@ -107,10 +107,16 @@ class Clusters(Result):
         nodes, per = self._data.graph.nodes, getattr(values, "settings", {}).get("per", 1)
         is_same = isinstance(values, NodeEstimates) and len(values.nodes) == len(nodes)
         is_same = is_same and values.nodes.index.equals(nodes)
+        is_same = is_same and all(
+            values.settings[key] == self.settings[key] for key in ("family", "covariates")
+        )
         if not is_same or not np.allclose(
             values.nodes["observed"], per * self._data.observed, equal_nan=True
         ):
-            raise InputError("values must be what estimate_nodes returned for the same graph and data.")
+            raise InputError(
+                "values must be what estimate_nodes returned for the same graph and data, with the same "
+                "family and covariates."
+            )
         if self.estimates is not None:
             raise InputError("These clusters have their estimates already.")
         table, estimate = self.clusters.copy(), self._pooled(values.nodes["estimate"].to_numpy())
@@ -141,7 +147,10 @@ class Clusters(Result):
             kind = _SIDES[self._settings.direction]
             return f"There is no clear {kind} cluster{is_adjusted} ({_p_equals(self.p_value)})."
         best, others = self.clusters.iloc[0], len(self.clusters) - 1
-        if "ratio" in best:
+        side = 1 if best["verdict"] == "above" else -1
+        if side * (best["observed"] - best["expected"]) <= 0:  # The family weighs places unlike their sum.
+            figures = f"most of its places {best['verdict']} what was expected"
+        elif "ratio" in best:
             expected = numbers(best["expected_count"])[0]
             figures = f"a count of {best['count']:,.0f} where {expected} was expected"
         else:
@@ -204,7 +213,11 @@ class Clusters(Result):
             Column("count", "Count", "count"),
             Column("expected_count" if "count" in self.clusters else "expected", "Expected", "number"),
             Column("ratio", "Count / expected", "number"),
-            Column("estimated_ratio" if "ratio" in self.clusters else "estimate", "Shrunken", "number"),
+            Column(
+                "estimated_ratio" if "ratio" in self.clusters else "estimate",
+                "Estimated ratio" if "ratio" in self.clusters else "Estimate",
+                "number",
+            ),
             Column("p_value", "p-value", "p-value"),
         ]
         caption = (
@@ -212,7 +225,7 @@ class Clusters(Result):
             "extreme data, so the observed figures overstate them."
         )
         if self.estimates is not None:
-            caption += " The shrunken one pools the estimates of their places."
+            caption += " The estimate pools those of their places, and is the fairer figure."
         return Findings(
             self.clusters,
             "cluster",
@@ -233,21 +246,33 @@ class Clusters(Result):
             notes[0] += (
                 f" Those below {1 / (settings.n_draws + 1):.2g} are extrapolated from them, and approximate."
             )
-        if self._data.family.is_count and self._data.family.quadratic_variance(self._data.y) is None:
+        family = self._data.family
+        if self._data.covariates and (family.is_count or family.needs_sd):
+            notes[0] += " They rest on the covariates' fitted effects, so it is approximate."
+        if self.estimates is not None and not self.estimates._settings.reference_is_pooled:
+            notes.append("Clusters are judged against the rest of the map, and not against the reference.")
+        if family.is_count and words.scale == "log-odds":
+            notes.append(
+                f"The {words.law} test asks whether any area differs at all, so where places differ one by "
+                "one it finds many clusters."
+            )
+        elif family.is_count and family.quadratic_variance(self._data.y) is None:
             notes.append(
                 f"The {words.law} test asks whether any area differs at all, so where places differ one by "
                 "one it finds many clusters. The negative binomial family allows for such differences, and "
                 "asks whether an area stands out beyond them."
             )
-        elif self._data.family.is_count:
+        elif family.is_count:
             notes.append(
                 f"The {words.law} test allows places to differ one by one, and asks whether an area stands "
-                "out beyond that. The Poisson family asks whether any area differs at all."
+                "out beyond that. Its p-values are approximate. The Poisson family "
+                "asks whether any area differs at all."
             )
         if not self.clusters.empty:
             notes.append(
                 "A cluster's border is uncertain: places at its edge may be ordinary. A cluster is listed "
-                "only if it also stands out with the stronger ones left out."
+                "only if it stands out with the other clusters left out, and lies on the same side "
+                "of the whole map's value."
             )
         if len(self.clusters) == MOST_CLUSTERS:
             notes.append(f"The search stopped at {MOST_CLUSTERS} clusters.")
