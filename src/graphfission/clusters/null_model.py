@@ -10,6 +10,7 @@ from scipy import special
 from graphfission.clusters.kernels import set_score
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.data.binding import at_nodes
+from graphfission.data.hidden import HiddenCounts, RangeLaw
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value
 
@@ -43,6 +44,7 @@ class NullModel:
     design: FloatArray
     eta: FloatArray
     bound: float | None
+    hidden: HiddenCounts | None
     least_scale: float = 1e-300
 
     @classmethod
@@ -62,8 +64,11 @@ class NullModel:
             start = family.link(np.full(len(y), pooled))
         if bound is None and np.isfinite(ends).any():
             bound = float(ends[np.argmin(np.abs(ends - pooled))])
-        flat = cls(nodes, y, family, design, start, bound)
-        return flat if flat.is_empty else replace(flat, eta=flat._refit(y))
+        flat = cls(nodes, y, family, design, start, bound, data.hidden and data.hidden.at(nodes))
+        if flat.is_empty:
+            return flat
+        y, eta = flat._refit(y, flat.hidden)
+        return replace(flat, y=y, eta=eta)
 
     def on(self, data: NodeData, among: BoolArray) -> "NullModel":
         """The same hypothesis about some of the nodes, on a scale that this one's draws can judge."""
@@ -109,9 +114,12 @@ class NullModel:
     def draw_residuals(self, rng: np.random.Generator) -> Residuals:
         """Of new data without a cluster. They get a fit of their own, as the real data did."""
         y, fitted = self.y.copy(), self.fitted
+        if self.hidden is not None:  # The total is not known, and the draws are hidden by the same rule.
+            y = self.family.draw_data(fitted, rng)
+            return self._residuals(*self._refit(y, self.hidden.hiding(y)))
         for own, family in self.strata or [(np.arange(len(y)), self.family)]:
             y[own] = family.draw_null(self.y[own], fitted[own], rng)
-        return self._residuals(y, self._refit(y))
+        return self._residuals(*self._refit(y))
 
     def score(self, nodes: IntArray, side: int) -> float:
         """The log-likelihood ratio of a set against the other nodes, or 0 if it is not on that side."""
@@ -124,10 +132,15 @@ class NullModel:
             return 0.0
         return float(set_score(excess[inside].sum(), own, total, self.bound is not None))
 
-    def _refit(self, y: FloatArray) -> FloatArray:
-        """Scoring steps from the present fit. Where there is no maximum, eta ends far out toward it."""
+    def _refit(self, y: FloatArray, hidden: HiddenCounts | None = None) -> tuple[FloatArray, FloatArray]:
+        """Scoring steps from the present fit. Where there is no maximum, eta ends far out toward it.
+
+        Returns ``y`` with the means of its hidden counts under the fit, and the fit.
+        """
         eta, scale = self.eta, self.family.loss_multiple(y)
+        law = None if hidden is None else RangeLaw(hidden, self.family)
         for _ in range(_MOST_STEPS):
+            y = y if law is None else law.expected(eta, y)
             gradient = self.design.T @ self.family.gradient(y, eta)
             information = self.design.T @ (self.family.expected_curvature(y, eta)[:, None] * self.design)
             coef = np.linalg.lstsq(information, gradient, rcond=1e-12)[0]
@@ -139,7 +152,7 @@ class NullModel:
             )
             if self.family.is_square_loss:
                 break
-        return eta
+        return y, eta
 
     def _scale(self, y: FloatArray, eta: FloatArray) -> float:
         if not self.family.needs_sd:

@@ -21,4 +21,6 @@ def numbers(*values: float) -> list[str]:
 
 
 def with_interval(estimate: float, *limits: float) -> str:
+    if math.isnan(estimate) and not limits:
+        return "–"
     return ("{} ({} to {})" if limits else "{}").format(*numbers(estimate, *limits))

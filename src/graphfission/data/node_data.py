@@ -17,6 +17,7 @@ from graphfission.core.notices import Notice
 from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family
 from graphfission.data.covariates import Covariates, read_covariates
+from graphfission.data.hidden import HiddenCounts, read_hidden
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, with_labels
 
@@ -33,18 +34,36 @@ class NodeData:
     labelling: Labelling
     covariates: Covariates | None = None
     notices: tuple[Notice, ...] = ()  # The warnings that reading them gave.
+    hidden: HiddenCounts | None = None  # ``y`` is NaN at those nodes, unless this is `with_stand_ins`.
 
     @classmethod
     def checked(
-        cls, graph: Graph, y: FloatArray, family: Family, labelling: Labelling, covariates: Any = None
+        cls,
+        graph: Graph,
+        y: FloatArray,
+        family: Family,
+        labelling: Labelling,
+        covariates: Any = None,
+        hidden: Any = None,
     ) -> "NodeData":
         """From a ``y`` that has been joined to the graph."""
         family = bind(family, y, labelling)
         has_data = family.has_data(y)
         if not has_data.any():
             raise InputError("No node has data.")
+        ranges = None if hidden is None else read_hidden(hidden, y, family, labelling)
+        if ranges is not None:
+            has_data = has_data | ranges.is_hidden
         read = None if covariates is None else read_covariates(covariates, graph, has_data)
-        return cls(graph, y, family, labelling, read)
+        return cls(graph, y, family, labelling, read, hidden=ranges)
+
+    @property
+    def is_hidden(self) -> BoolArray:
+        return np.zeros(len(self.y), dtype=bool) if self.hidden is None else self.hidden.is_hidden
+
+    def with_stand_ins(self) -> "NodeData":
+        """Hidden counts then count as data. Their stand-ins must never reach a result."""
+        return self if self.hidden is None else replace(self, y=self.hidden.with_stand_ins(self.y))
 
     @property
     def observed(self) -> FloatArray:
@@ -81,7 +100,13 @@ class NodeData:
 
 
 def read_data(
-    graph: Any, y: Any, family: Any = None, covariates: Any = None, *, several_columns: bool = False
+    graph: Any,
+    y: Any,
+    family: Any = None,
+    covariates: Any = None,
+    *,
+    several_columns: bool = False,
+    hidden: Any = None,
 ) -> NodeData:
     """Check and align what the user passed. Labels that only ``y`` has become islands.
 
@@ -90,11 +115,13 @@ def read_data(
     if isinstance(y, NodeData):
         return y
     with collecting_notices() as notices:
-        data = _read_data(graph, y, family, covariates, several_columns)
+        data = _read_data(graph, y, family, covariates, several_columns, hidden)
     return replace(data, notices=tuple(notices))
 
 
-def _read_data(graph: Any, y: Any, family: Any, covariates: Any, several_columns: bool) -> NodeData:
+def _read_data(
+    graph: Any, y: Any, family: Any, covariates: Any, several_columns: bool, hidden: Any
+) -> NodeData:
     refuse_class_labels(y)
     if not isinstance(graph, Graph):
         raise InputError(
@@ -115,10 +142,15 @@ def _read_data(graph: Any, y: Any, family: Any, covariates: Any, several_columns
     labelling = replace(
         Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=denominator_name(family)
     )
-    for name, value in (given_arguments(family) | {"covariates": covariates}).items():
+    ends = (
+        dict(zip(("hidden[0]", "hidden[1]"), hidden, strict=False))
+        if isinstance(hidden, tuple | list)
+        else {}
+    )
+    for name, value in (given_arguments(family) | {"covariates": covariates} | ends).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)
-    return NodeData.checked(graph, values, family, labelling, covariates)
+    return NodeData.checked(graph, values, family, labelling, covariates, hidden)
 
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:

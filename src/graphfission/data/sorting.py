@@ -17,7 +17,10 @@ from graphfission.graph.graph import renumbered
 
 @dataclass(frozen=True)
 class SortedData:
-    """``data`` has the user's nodes in ``order``, numbered. ``place`` gives each of them its number."""
+    """``data`` has the user's nodes in ``order``, numbered, and stand-ins for hidden counts.
+
+    ``place`` gives each of the user's nodes its number.
+    """
 
     data: NodeData
     order: IntArray
@@ -38,7 +41,11 @@ class SortedData:
             data.covariates, standardised=data.covariates.standardised[order]
         )
         graph = renumbered(data.graph, place)
-        return cls(NodeData(graph, data.y[order], family, Labelling(graph.nodes), covariates), order, place)
+        hidden = data.hidden and data.hidden.at(order)
+        moved = NodeData(
+            graph, data.with_stand_ins().y[order], family, Labelling(graph.nodes), covariates, hidden=hidden
+        )
+        return cls(moved, order, place)
 
 
 def _check_travels_with_nodes(data: NodeData, moved: Family, order: IntArray) -> None:

@@ -22,6 +22,7 @@ _DERIVED_FROM_LOSS = (
     "expected_curvature",
     "exact_law",
     "quadratic_variance",
+    "log_probability",
     "_deviance",
 )
 
@@ -191,6 +192,10 @@ class Family:
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         """A new ``y`` whose truth is ``fitted``."""
         raise NotImplementedError(f"{type(self).__name__} must define draw_data(fitted, rng).")
+
+    def log_probability(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        """Of a count, with all its constants. ``y`` may have several rows. Hidden counts need this."""
+        raise NotImplementedError(f"{type(self).__name__} must define log_probability(y, eta).")
 
     def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         """A new ``y`` for a test of ``fitted``. Keeping the total of ``y`` can make that test exact."""

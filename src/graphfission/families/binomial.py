@@ -121,6 +121,10 @@ class Binomial(CountFamily):
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.binomial(np.asarray(self.trials, dtype=np.int64), fitted).astype(float)
 
+    def log_probability(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        ways = -np.log1p(self.trials) - special.betaln(y + 1, self.trials - y + 1)
+        return ways + y * special.log_expit(eta) + (self.trials - y) * special.log_expit(-eta)
+
     def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         trials = as_integers(np.broadcast_to(self.trials, y.shape))
         if np.ptp(fitted) > 0 or trials.sum() > _MOST_TRIALS:

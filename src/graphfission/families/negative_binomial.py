@@ -96,6 +96,11 @@ class NegativeBinomial(RateFamily):
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.poisson(rng.gamma(self.size, self._denominator * fitted / self.size)).astype(float)
 
+    def log_probability(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        log_odds = np.log(self._denominator / self.size) + eta
+        ways = -np.log(y + self.size) - special.betaln(y + 1, self.size)
+        return ways + y * special.log_expit(log_odds) + self.size * special.log_expit(-log_odds)
+
     def quadratic_variance(self, y: FloatArray) -> "_GammaMixing":
         return _GammaMixing(self, y)
 

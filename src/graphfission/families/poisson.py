@@ -69,6 +69,10 @@ class Poisson(RateFamily):
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         return rng.poisson(self._denominator * fitted).astype(float)
 
+    def log_probability(self, y: FloatArray, eta: FloatArray) -> FloatArray:
+        log_mean = np.log(self._denominator) + eta
+        return y * log_mean - np.exp(log_mean) - special.gammaln(y + 1)
+
     def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
         means = self._denominator * fitted
         return rng.multinomial(int(y.sum()), means / means.sum()).astype(float)

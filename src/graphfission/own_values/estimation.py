@@ -44,7 +44,7 @@ def fit_own_values(
     """The family's noise must be known, and the pooled value inside its range."""
     graph, family = data.graph, data.family
     y = np.where(is_wild, np.nan, data.y)
-    whole = Likelihood(y, family, float(family.link(np.array(pooled_value(family, y)))))
+    whole = Likelihood(y, family, float(family.link(np.array(pooled_value(family, y)))), data.hidden)
     spread, smoother = spread_of(whole), Smoother(graph)
     field = Field(smoother, whole, data.design, spread)
     field_posterior = integrate_field(field, whole, spread)
@@ -69,7 +69,7 @@ def fit_own_values(
         by_node = np.where(hears_neighbours, trust, 1.0)
         priors = [(by_node, recentred(whole, of_field)), (1 - by_node, recentred(whole, of_neighbours))]
 
-    own = Likelihood(data.y, family, whole.level)
+    own = Likelihood(data.y, family, whole.level, data.hidden)
     posterior = Posterior(own, [(weight, _flat_where_wild(prior, is_wild, own)) for weight, prior in priors])
     return OwnValues(posterior, own, *field_posterior.coefficients(), is_wild, model_weight)
 

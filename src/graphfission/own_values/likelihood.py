@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.data.hidden import HiddenCounts, RangeLaw
 from graphfission.families.base import Family
 
 _MOST_STEPS = 100
@@ -23,11 +24,19 @@ class Normal(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Its argument is each node's departure from one ``level``. Without data, all is zero."""
+    """Its argument is each node's departure from one ``level``. Without data, all is zero.
+
+    Where a count is hidden, ``y`` is a stand-in and the likelihood is the probability of the range.
+    """
 
     y: FloatArray
     family: Family
     level: float
+    hidden: HiddenCounts | None = None
+
+    @cached_property
+    def range_law(self) -> RangeLaw | None:
+        return None if self.hidden is None else RangeLaw(self.hidden, self.family)
 
     @cached_property
     def has_data(self) -> BoolArray:
@@ -59,13 +68,13 @@ class Likelihood:
 
     def loss(self, departure: FloatArray) -> FloatArray:
         """The negative log-likelihood, up to a constant."""
-        return self._evaluate(self.family.loss, departure)
+        return self._evaluate(self.family.loss, departure, RangeLaw.loss)
 
     def gradient(self, departure: FloatArray) -> FloatArray:
-        return self._evaluate(self.family.gradient, departure)
+        return self._evaluate(self.family.gradient, departure, RangeLaw.gradient)
 
     def curvature(self, departure: FloatArray) -> FloatArray:
-        return self._evaluate(self.family.curvature, departure)
+        return self._evaluate(self.family.curvature, departure, RangeLaw.curvature)
 
     def information(self, departure: FloatArray) -> FloatArray:
         return self._evaluate(self.family.expected_curvature, departure)
@@ -81,7 +90,14 @@ class Likelihood:
     @cached_property
     def own_best(self) -> FloatArray:
         """Each node's departure by its own data. It is infinite for a zero count, and NaN without data."""
-        return self.departure_of(self.family.raw_estimate(self.y))
+        y = self.y
+        if self.hidden is not None:  # A range from 0 is likeliest at a rate of 0, as a count of 0 is.
+            y = np.where(self.hidden.is_hidden, np.where(self.hidden.low == 0, 0.0, np.nan), y)
+        return self.departure_of(self.family.raw_estimate(y))
+
+    def completed(self, departure: FloatArray) -> FloatArray:
+        """The data, with the mean of each hidden count."""
+        return self.y if self.range_law is None else self.range_law.expected(self.level + departure, self.y)
 
     def mode_under(self, prior: Normal) -> FloatArray:
         """Each node's posterior mode, by Newton's method inside a bracket."""
@@ -103,7 +119,13 @@ class Likelihood:
         return mode
 
     def _evaluate(
-        self, function: Callable[[FloatArray, FloatArray], FloatArray], departure: FloatArray
+        self,
+        function: Callable[[FloatArray, FloatArray], FloatArray],
+        departure: FloatArray,
+        of_ranges: Callable[[RangeLaw, FloatArray], FloatArray] | None = None,
     ) -> FloatArray:
         with np.errstate(all="ignore"):
-            return np.where(self.has_data, function(self.y, self.level + departure) / self._scale, 0.0)
+            values = np.where(self.has_data, function(self.y, self.level + departure) / self._scale, 0.0)
+            if of_ranges and self.range_law:
+                values[self.range_law.nodes] = of_ranges(self.range_law, self.level + departure)
+        return values

@@ -47,6 +47,12 @@ def node_columns(values: OwnValues, data: NodeData, level: float, reference: flo
     return columns | _residual_columns(_unexplained(values, data.design, departures, tail), data.family)
 
 
+def with_expected_counts(values: OwnValues, data: NodeData) -> NodeData:
+    """The data that the overall value pools: without the wild values, and with the hidden counts' means."""
+    counts = values.likelihood.completed(values.posterior.quantile(0.5))
+    return data.with_part(np.where(values.is_wild, np.nan, counts), data.family)
+
+
 def coefficient_intervals(values: OwnValues, data: NodeData, level: float) -> Intervals:
     scales = np.empty(0) if data.covariates is None else data.covariates.scales
     return wald(values.coef / scales, np.sqrt(values.coef_covariance.diagonal()) / scales, (1 - level) / 2)
@@ -80,7 +86,8 @@ def _unexplained(values: OwnValues, design: FloatArray, departures: Intervals, t
     # Where a node's own data outweigh its prior, the coefficients' variance is not yet in its limits.
     score = -special.ndtri(tail)
     estimate, lower, upper = departures
-    own_weight = np.minimum(likelihood.curvature(estimate) * ((upper - lower) / (2 * score)) ** 2, 1.0)
+    with np.errstate(invalid="ignore"):  # A limit can be infinite.
+        own_weight = np.fmin(likelihood.curvature(estimate) * ((upper - lower) / (2 * score)) ** 2, 1.0)
     of_coef = np.einsum("ij,ij->i", design @ values.coef_covariance, design) * np.maximum(
         2 * own_weight - 1, 0
     )

@@ -1,7 +1,7 @@
 """All that is fitted to one training part."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -48,14 +48,15 @@ class Trainer:
     def fit(self, index: int) -> PartFits:
         """It depends on the seed and the index alone."""
         repeat, fold = divmod(index, N_FOLDS)
-        pairs = fold_parts(self.data, N_FOLDS, resolve_seed(stream(self.seed, Purpose.OWN_VALUES, 1, repeat)))
+        data, whole = self._with_hidden_counts_drawn(repeat)
+        pairs = fold_parts(data, N_FOLDS, resolve_seed(stream(self.seed, Purpose.OWN_VALUES, 1, repeat)))
         part, _ = next(islice(pairs, fold, None))
         training = Likelihood(np.where(self.whole.has_data, part.y, np.nan), part.family, self.whole.level)
 
         cavity, coef, _ = self.field.fit(training, self.field_posterior.variances, self.field_posterior.mode)
         base = self.field.design[:, 1:] @ coef[1:]
-        around = self.whole.mode_under(Normal(cavity.centre, cavity.variance + (self.spread / 2) ** 2))
-        held_out = HeldOut.expand(self.whole, training, around)
+        around = whole.mode_under(Normal(cavity.centre, cavity.variance + (self.spread / 2) ** 2))
+        held_out = HeldOut.expand(whole, training, around)
         return PartFits(
             base,
             climb_ladder(self.smoother, training, base, self.spread),
@@ -65,3 +66,15 @@ class Trainer:
             if self.model is None
             else ModelResponse.of(self.model(part), training, self.field_posterior.mode),
         )
+
+    def _with_hidden_counts_drawn(self, repeat: int) -> tuple[Part, Likelihood]:
+        """Thinning needs whole counts, so each repeat draws them from the field's posterior."""
+        whole, law = self.whole, self.whole.range_law
+        if law is None:
+            return self.data, whole
+        rng, fits = stream(self.seed, Purpose.OWN_VALUES, 2, repeat), self.field_posterior.fits
+        prior = fits[len(fits) // 2].cavity
+        mode = whole.mode_under(prior)
+        departure = rng.normal(mode, (whole.curvature(mode) + 1 / prior.variance) ** -0.5)
+        y = law.drawn(whole.level + departure, self.data.y, rng)
+        return Part(y, whole.family), replace(whole, y=np.where(whole.has_data, y, np.nan), hidden=None)

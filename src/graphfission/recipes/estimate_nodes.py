@@ -11,7 +11,7 @@ from graphfission.core.notices import Notice
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.binding import at_nodes
-from graphfission.data.node_data import NodeData, is_at_bound, read_data
+from graphfission.data.node_data import NodeData, is_at_bound, read_data, read_reference
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
@@ -19,7 +19,12 @@ from graphfission.noise.checks import check_sd, describe_share_of_noise
 from graphfission.noise.sd import inference_sd
 from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.own_values.estimation import fit_own_values
-from graphfission.own_values.tables import coefficient_intervals, columns_at_bound, node_columns
+from graphfission.own_values.tables import (
+    coefficient_intervals,
+    columns_at_bound,
+    node_columns,
+    with_expected_counts,
+)
 from graphfission.results.base import warn_of_new
 from graphfission.results.node_estimates import NodeEstimates
 from graphfission.results.settings import NodeSettings
@@ -42,6 +47,7 @@ def estimate_nodes(
     reference: float | None = None,
     per: float = 1,
     model: Any = None,
+    hidden: Any = None,
     n_jobs: int | None = None,
     rng: RandomSource = None,
 ) -> NodeEstimates:
@@ -70,6 +76,9 @@ def estimate_nodes(
         A function of ``(graph, y, family)`` that returns a fit, or an estimator with such a ``fit`` and
         then ``fitted_``. It competes with the built-in fits. It gets each training part in turn, and must
         use no other ``y``. Its fit is for one unit of exposure, whatever ``per`` is.
+    hidden : (low, high), optional
+        For suppressed counts: where ``y`` is NaN, the count lies in this range, such as ``(1, 9)``. Each end
+        is a number, or one for each node, with NaN where a missing count means no data.
     n_jobs : int, optional
         Threads, or tasks on joblib's active back end; -1 for all cores. It never changes the result.
     rng : int or Generator, optional
@@ -88,7 +97,7 @@ def estimate_nodes(
     """
     if model is not None:
         check_model(model)
-    data = read_data(graph, y, family, covariates)
+    data = read_data(graph, y, family, covariates, hidden=hidden)
     notices = check_sd(data)
     estimated_sd = None
     if data.family.needs_sd:
@@ -99,10 +108,10 @@ def estimate_nodes(
     ordinary = data.with_part(np.where(is_wild, np.nan, data.y), data.family)
     settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
     ordered = SortedData.of(data, "estimate_nodes")
-    level, reference = settings.level, settings.reference / settings.per
+    level = settings.level
 
-    if is_at_bound(data):
-        columns, model_weight = columns_at_bound(ordered.data, level, reference), 0.0
+    if is_at_bound(ordered.data):
+        columns, model_weight = columns_at_bound(ordered.data, level, settings.reference / settings.per), 0.0
         coefficients = Intervals(*np.full((3, len(settings.covariates)), np.nan))
         notices.append(_describe_bound(data))
     else:
@@ -116,7 +125,11 @@ def estimate_nodes(
         )
         with one_blas_thread:
             values = fit_own_values(ordered.data, is_wild[ordered.order], fit_model, settings.seed, n_jobs)
-            columns, model_weight = node_columns(values, ordered.data, level, reference), values.model_weight
+            if data.hidden and reference is None:
+                pooled = read_reference(None, with_expected_counts(values, ordered.data), settings.per)
+                settings = replace(settings, reference=pooled)
+            columns = node_columns(values, ordered.data, level, settings.reference / settings.per)
+        model_weight = values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
         notices += describe_wild_values(data, is_wild, _WHAT_WILD_VALUES_GET)
 

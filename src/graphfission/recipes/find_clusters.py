@@ -45,6 +45,7 @@ def find_clusters(
     max_share: float = 0.5,
     n_draws: int = DEFAULT_DRAWS,
     alpha: float = 0.05,
+    hidden: Any = None,
     n_jobs: int | None = None,
     rng: RandomSource = None,
 ) -> Clusters:
@@ -72,6 +73,8 @@ def find_clusters(
         p-values too small for those draws are extrapolated.
     alpha : float
         Clusters with a p-value up to this are listed.
+    hidden : (low, high), optional
+        The range of suppressed counts, as in `estimate_nodes`. The simulated counts are hidden likewise.
     n_jobs : int, optional
         Threads, or tasks on joblib's active back end; -1 for all cores. It never changes the result.
     rng : int or Generator, optional
@@ -87,7 +90,7 @@ def find_clusters(
     >>> found.p_value, sorted(found.clusters.loc[1, "nodes"])
     (0.01, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
     """
-    data = read_data(graph, y, family, covariates)
+    data = read_data(graph, y, family, covariates, hidden=hidden)
     ordered = SortedData.of(data, "find_clusters")
     are_fewer = n_draws is DEFAULT_DRAWS and data.graph.n_nodes * (DEFAULT_DRAWS + 1) > _NODES_OVER_DRAWS
     if are_fewer:
@@ -99,14 +102,14 @@ def find_clusters(
         max_share=proportion("max_share", max_share),
         alpha=1.0 if alpha == 1 else proportion("alpha", alpha),
         n_draws=whole_number("n_draws", n_draws, 1, _MOST_DRAWS),
-        nearness="distance" if has_places(data.graph, data.has_data) else "edges",
+        nearness="distance" if has_places(ordered.data.graph, ordered.data.has_data) else "edges",
         seed=resolve_seed(rng),
     )
     _refuse_too_few_draws(settings)
 
     expected = np.full(data.graph.n_nodes, pooled_value(data.family, data.y))
     p_value, clusters = 1.0, list[Cluster]()
-    if not is_at_bound(data):
+    if not is_at_bound(ordered.data):
         with one_blas_thread:
             test = ClusterTest.prepare(ordered.data, settings.direction, settings.max_share, settings.seed)
             drawn = test.draw_null(settings.n_draws, n_jobs)

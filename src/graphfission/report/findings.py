@@ -20,6 +20,8 @@ def name_members(members: list[Any], names: pd.Series | None) -> str:
 
 
 def spell(value: float, style: Style) -> str:
+    if np.isnan(value):
+        return "–"
     if style == "chance" and not 0.01 <= value <= 0.99:  # No estimated chance is a certainty.
         return "< 1%" if value < 0.5 else "> 99%"
     if style in ("share", "chance"):

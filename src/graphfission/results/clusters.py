@@ -37,7 +37,9 @@ class Clusters(Result):
         Those with a p-value up to ``alpha``, best first, numbered from 1. ``verdict`` is ``above`` or
         ``below``. ``observed`` is the pooled value of its ``n_nodes`` nodes, on the scale of a fit, and
         ``expected`` the value without a cluster. Counts also have ``count``, ``expected_count`` and their
-        ``ratio``. ``p_is_approximate`` marks a ``p_value`` that was extrapolated beyond the draws. ``nodes``
+        ``ratio``. A hidden count leaves those unknown: ``n_hidden``, ``least_count`` and
+        ``most_count`` then say what is known.
+        ``p_is_approximate`` marks a ``p_value`` that was extrapolated beyond the draws. ``nodes``
         lists the labels, the largest node first.
     nodes : DataFrame
         By node: ``observed``, and the number of its ``cluster``, if any.
@@ -68,9 +70,13 @@ class Clusters(Result):
             {"observed": _data.observed, "cluster": cluster_of}, index=_data.graph.nodes
         )
 
-        weights = _data.pooling_weights
+        weights = self._weights = _data.with_stand_ins().pooling_weights
         counts, expected_counts = self._sums(_data.y), self._sums(weights * _expected)
         of_counts = {"count": counts, "expected_count": expected_counts, "ratio": counts / expected_counts}
+        if (hidden := _data.hidden) is not None:
+            of_counts["n_hidden"] = self._sums(hidden.is_hidden.astype(float)).astype(int)
+            for name, end in (("least_count", hidden.low), ("most_count", hidden.high)):
+                of_counts[name] = self._sums(np.where(hidden.is_hidden, end, _data.y))
         self.clusters = pd.DataFrame(
             {
                 "verdict": name_verdicts(np.array([cluster.side for cluster in _found])),
@@ -138,8 +144,7 @@ class Clusters(Result):
         return sum_by(self._groups[inside], values[inside], self._n_clusters)
 
     def _pooled(self, values: FloatArray) -> FloatArray:
-        weights = self._data.pooling_weights
-        return self._sums(weights * values) / self._sums(weights)
+        return self._sums(self._weights * values) / self._sums(self._weights)
 
     def _headline(self) -> str:
         is_adjusted = " that the covariates do not explain" if self._data.covariates else ""
@@ -152,7 +157,10 @@ class Clusters(Result):
             figures = f"most of its places {best['verdict']} what was expected"
         elif "ratio" in best:
             expected = numbers(best["expected_count"])[0]
-            figures = f"a count of {best['count']:,.0f} where {expected} was expected"
+            ends = ("least_count", "most_count") if best.get("n_hidden") else ("count",)
+            figures = (
+                f"a count of {' to '.join(f'{best[end]:,.0f}' for end in ends)} where {expected} was expected"
+            )
         else:
             figures = "a {} of {} where {} was expected".format(
                 self._data.family.wording.quantity, *numbers(best["observed"], best["expected"])
@@ -195,7 +203,7 @@ class Clusters(Result):
         draws = counted(self._settings.n_draws, "null draw")
         return Description(
             graph=data.graph,
-            weights=data.pooling_weights,
+            weights=self._weights,
             subject=data.labelling.name,
             headline="",
             run=describe_run(data, None, draws, f"seed {self.seed}", relation=units.relation),
@@ -210,7 +218,10 @@ class Clusters(Result):
     def _findings(self) -> Findings:
         units = Units.of(self._data, 1) if self.estimates is None else self.estimates._units
         shown = [
-            Column("count", "Count", "count"),
+            Column("count", "Count", "count")
+            if self._data.hidden is None
+            else Column("least_count", "Least count", "count"),
+            Column("most_count", "Most count", "count"),
             Column("expected_count" if "count" in self.clusters else "expected", "Expected", "number"),
             Column("ratio", "Count / expected", "number"),
             Column(
@@ -247,7 +258,9 @@ class Clusters(Result):
                 f" Those below {1 / (settings.n_draws + 1):.2g} are extrapolated from them, and approximate."
             )
         family = self._data.family
-        if self._data.covariates and (family.is_count or family.needs_sd):
+        if self._data.hidden is not None:
+            notes[0] += " Hidden counts make it approximate."
+        elif self._data.covariates and (family.is_count or family.needs_sd):
             notes[0] += " They rest on the covariates' fitted effects, so it is approximate."
         if self.estimates is not None and not self.estimates._settings.reference_is_pooled:
             notes.append("Clusters are judged against the rest of the map, and not against the reference.")

@@ -77,7 +77,7 @@ class NodeEstimates(Result):
         verdicts, findings = self._clear_of_reference()
         return Description(
             graph=data.graph,
-            weights=data.pooling_weights,
+            weights=data.with_stand_ins().pooling_weights,
             subject=data.labelling.name,
             headline=self._headline(),
             run=describe_run(data, settings.estimated_sd, f"seed {self.seed}", relation=self._units.relation),
@@ -172,6 +172,11 @@ class NodeEstimates(Result):
             notes[0] += (
                 " With one trial at each place, a difference between neighbours cannot be told from chance: "
                 "where there are such differences, the intervals are too short."
+            )
+        if self._data.hidden is not None:
+            notes.append(
+                "A place with a hidden count is estimated from the range of that count and from its "
+                "neighbours. Its estimate is no reading of the count."
             )
         if settings.model is not None:
             notes.append(f"The held-out parts gave your model {self.model_weight:.0%} of the weight.")

@@ -36,8 +36,9 @@ def tally(findings: pd.DataFrame, noun: str, reference: str) -> str:
 def describe_run(
     data: NodeData, estimated_sd: float | None, *details: str, relation: str = "per unit of"
 ) -> str:
-    missing = int(np.count_nonzero(~data.has_data))
-    gaps = f" ({missing:,} without data)" if missing else ""
+    lacks = {"with a hidden count": data.is_hidden, "without data": ~data.has_data & ~data.is_hidden}
+    listed = ", ".join(f"{nodes.sum():,} {words}" for words, nodes in lacks.items() if nodes.any())
+    gaps = f" ({listed})" if listed else ""
     name = "" if data.labelling.name is None else f" of {data.labelling.name!r}"
     if name and data.labelling.per is not None:
         name += f" {relation} {data.labelling.per!r}"

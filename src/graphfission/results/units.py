@@ -50,15 +50,20 @@ class Units:
 
     def counts_for_card(self, data: NodeData) -> tuple[dict[str, FloatArray], list[CardLine]]:
         """The count and what it is out of, under the user's names for them."""
+        values, lines = {}, []
+        if data.hidden is not None:
+            ends = {"hidden_from": data.hidden.low, "hidden_to": data.hidden.high}
+            values = {key: np.where(data.is_hidden, end, np.nan) for key, end in ends.items()}
+            lines = [CardLine("Hidden count", tuple(ends), style="count")]
         if self.denominators is None:
-            return {}, []
+            return values, lines
         names = [
             data.labelling.name or "Count",
             data.labelling.per or str(data.family.wording.out_of).capitalize(),
         ]
-        values = {"count": data.y, "denominator": self.denominators}
-        return values, [
-            CardLine(str(name), (key,), style="count") for name, key in zip(names, values, strict=True)
+        counts = {"count": data.y, "denominator": self.denominators}
+        return values | counts, lines + [
+            CardLine(str(name), (key,), style="count") for name, key in zip(names, counts, strict=True)
         ]
 
     def against(self, data: NodeData, reference: float, per: float, *, is_pooled: bool) -> str:

@@ -41,7 +41,7 @@ function verdictLine({ noun, neither, sides, groups, labels, support }, mark) {
 function cardLine({ label, names, beside, if_missing: ifMissing, style }, values, mark) {
   const numbers = [...names, ...beside].map((name) => values[name][mark]);
   if (Number.isNaN(numbers[0])) return ifMissing ? [[label, ifMissing]] : [];
-  if (style in STYLES) return [[label, STYLES[style](numbers[0])]];
+  if (style in STYLES) return [[label, numbers.slice(0, names.length).map(STYLES[style]).join(" to ")]];
   const spelled = spellNumbers(...numbers).slice(0, names.length);
   return [[label, spelled.join(" to ")]];
 }
