@@ -61,6 +61,13 @@ def test_repeated_text_in_parquet_counts_each_time(tmp_path):
         read_table(tmp_path / "often")
 
 
+@pytest.mark.usefixtures("small_limit")
+def test_a_repeated_number_in_parquet_counts_each_time(tmp_path):
+    pd.DataFrame({"v": np.zeros(LIMIT // 7)}).to_parquet(tmp_path / "t")
+    with pytest.raises(InputError, match="limit for a table"):
+        read_table(tmp_path / "t")
+
+
 def book_of(rows):
     book = openpyxl.Workbook()
     book.active.title = "Data"

@@ -64,7 +64,7 @@ def _measure(path: Path, stored: int) -> None:
             size += len(block)
             check_bytes(path, size)
             ratio = size / file.tell()
-            if size > MAX_TABLE_BYTES / 16 and ratio > _RATIO_OF_REPEATS:
+            if size > MAX_TABLE_BYTES / 64 and ratio > _RATIO_OF_REPEATS:
                 check_bytes(path, ratio * stored, f"unpacks to {ratio:,.0f} times its size, and so to")
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 from graphfission.core.errors import InputError, import_extra
 from graphfission.io.unpacking import MAX_TABLE_BYTES, check_bytes
 
+_VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
+
 
 def parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
     """The file ``rows`` at a time, or whole."""
@@ -27,9 +29,13 @@ def parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
 
 
 def _check_size(parquet: Any, path: Path, metadata: Any) -> None:
-    """Text that repeats is stored once, and the sizes in the metadata count it once."""
+    """A value that repeats is stored once, and the sizes in the metadata count it once."""
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
-    size = sum(group.total_byte_size for group in groups)
+    size = sum(
+        max(chunk.total_uncompressed_size, chunk.num_values * _VALUE_BYTES.get(chunk.physical_type, 8))
+        for group in groups
+        for chunk in map(group.column, range(group.num_columns))
+    )
     check_bytes(path, size)
     for position, column in enumerate(metadata.schema):
         chunks = [group.column(position) for group in groups]
