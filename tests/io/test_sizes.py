@@ -86,6 +86,15 @@ def test_a_stray_cell_is_named(tmp_path, column, row):
         read_table(tmp_path / "t.xlsx", wanted=["id", "v"])
 
 
+def test_empty_columns_before_a_far_cell_are_not_parsed(tmp_path):
+    book = book_of([["id", "v"], [1, 0], [2, 5]])
+    book.active["XFD1"] = "note"
+    book.save(tmp_path / "t.xlsx")
+    table = read_table(tmp_path / "t.xlsx", wanted=["id", "v"])
+    assert list(table.columns) == ["id", "v", "note"]
+    assert list(table.numbers("v")) == [0, 5]
+
+
 def test_a_far_format_or_a_stray_cell_on_another_sheet_does_no_harm(tmp_path):
     book = book_of([["id", "v"], [1, 2]])
     book.active["Z1048576"].number_format = "0.0"

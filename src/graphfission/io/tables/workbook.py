@@ -14,6 +14,7 @@ from graphfission.io.text import reading
 from graphfission.io.unpacking import check_bytes
 
 _HEADER_WITHIN_ROWS = 30
+_MANY_COLUMNS = 1000
 
 
 def is_workbook(path: Path, start: bytes) -> bool:
@@ -58,13 +59,23 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
         warn("sheet-chosen", f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(map(_spell, row) for row in sheets[best[0]].to_python(skip_empty_area=False))
+    rows = _without_empty_expanse(sheets[best[0]].to_python(skip_empty_area=False))
+    blank = [""] * len(rows[0])
+    writer.writerows(row if row == blank else map(_spell, row) for row in rows)
     return text.getvalue().encode()
 
 
+def _without_empty_expanse(rows: list[list[Any]]) -> list[list[Any]]:
+    """A stray cell far to the right makes thousands of empty columns, and each is slow to parse."""
+    if len(rows[0]) < _MANY_COLUMNS:
+        return rows
+    used = [at for at, column in enumerate(zip(*rows, strict=True)) if column.count("") < len(rows)]
+    return rows if 10 * len(used) > len(rows[0]) else [[row[at] for at in used] for row in rows]
+
+
 def _score(sheet: Any, wanted: Collection[str]) -> int:
-    cells = {name_key(str(cell)) for row in sheet.to_python(nrows=_HEADER_WITHIN_ROWS) for cell in row}
-    return len(cells & {name_key(name) for name in wanted})
+    cells = {str(cell) for row in sheet.to_python(nrows=_HEADER_WITHIN_ROWS) for cell in row}
+    return len({*map(name_key, cells)} & {*map(name_key, wanted)})
 
 
 def _spell(cell: Any) -> str:
