@@ -70,6 +70,24 @@ def test_a_search_warns_where_an_open_end_of_its_grid_wins(grid, warns, recwarn)
     assert ["keep, 0.3, is the largest" in str(warning.message) for warning in recwarn] == [True] * warns
 
 
+@pytest.mark.parametrize(
+    ("name", "grid", "end"),
+    [
+        ("lam", [0.25, 0.5, 1], "largest"),
+        ("alpha", [0.01, 0.1, 1], "largest"),
+        ("alpha", [1, 10, 100], "smallest"),
+        ("l1_ratio", [0, 0.1, 1], None),
+        ("steps", [1, 2, 4], None),
+    ],
+)
+def test_one_is_an_open_end_for_a_penalty_but_not_for_a_share_or_a_count(name, grid, end, recwarn):
+    def best_at_one(graph, y, family, **params):
+        return y + 10 * (params[name] - 1)
+
+    gf.GraphSearchCV(best_at_one, {name: grid}, n_folds=2, rng=0).fit(GRID, COUNTS, gf.Gaussian(1.0))
+    assert [f"{name}, 1, is the {end}" in str(warning.message) for warning in recwarn] == [True] * bool(end)
+
+
 X = np.random.default_rng(1).normal(size=100)
 
 
@@ -89,6 +107,25 @@ def test_a_lost_coefficient_is_blamed_on_its_cause(y, family, covariates, code):
     assert "covariate-absorbed" not in codes
 
 
+def test_own_values_warn_of_a_separating_covariate_too():
+    with pytest.warns(gf.GraphFissionWarning, match="'x0' has no finite estimate"):
+        gf.estimate_nodes(GRID, COUNTS * (X < 0.5), gf.Poisson(), covariates=X >= 0.5, rng=0)
+
+
+@pytest.mark.parametrize("fill", [-9999, 1e13, np.float32(1e20), -3.4e38])
+def test_a_whole_patch_of_fill_values_is_named(fill):
+    y = np.where(np.arange(100) < 10, float(fill), X)
+    with pytest.warns(gf.GraphFissionWarning, match="'y' is .* at 10 nodes"):
+        result = gf.analyze(GRID, y, n_splits=2, rng=0)
+    assert [notice.code for notice in result.notices] == ["maybe-missing-code"]
+
+
+def test_a_code_in_a_covariate_is_named():
+    income = pd.Series(X, name="income").mask(np.arange(100) == 5, -666666666)
+    with pytest.warns(gf.GraphFissionWarning, match="'income' is -666666666 at 1 node.*: 5"):
+        gf.TrendFilter().fit(GRID, COUNTS, gf.Poisson(), covariates=income)
+
+
 @pytest.mark.parametrize("seed", [0, 2, 6])
 def test_the_units_of_the_exposure_do_not_change_the_basis_at_order_2(seed):
     rng = np.random.default_rng(seed)
@@ -102,7 +139,10 @@ def test_the_units_of_the_exposure_do_not_change_the_basis_at_order_2(seed):
 
 
 @pytest.mark.parametrize("run", [lambda y: gf.analyze(GRID, y), lambda y: gf.thin(y, gf.Poisson(), 2)])
-@pytest.mark.parametrize("labels", [pd.Series(COUNTS % 3, dtype="category"), pd.Categorical(COUNTS % 3)])
+@pytest.mark.parametrize(
+    "labels",
+    [pd.Series(COUNTS % 3, dtype="category"), pd.Categorical(COUNTS % 3), np.array(["a", "b"])[COUNTS % 2]],
+)
 def test_class_labels_are_refused_with_what_can_be_done(run, labels):
     with pytest.raises(gf.InputError, match=r"class labels.*Binomial\(1\)"):
         run(labels)

@@ -7,10 +7,10 @@ from graphfission.cli.options import Inputs
 from graphfission.cli.remedies import in_flags
 from graphfission.cli.sources import Sources
 from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.data.missing_codes import note_missing_codes
 from graphfission.graph.coordinates import xy_columns
 from graphfission.graph.graph import Graph, with_drawing
 from graphfission.io.tables.layout import is_number
-from graphfission.io.tables.missing_codes import note_missing_codes
 from graphfission.io.tables.numbers import is_missing
 
 _MOST_CATEGORIES = 60

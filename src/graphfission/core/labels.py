@@ -9,6 +9,11 @@ import pandas as pd
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 
+_OF_LABELS = (
+    "Since class labels cannot be thinned or averaged, no classifier can be tuned this way. The share of "
+    "one class can be mapped: pass y == label, with Binomial(1)."
+)
+
 
 def is_labelled(values: Any) -> bool:
     return isinstance(values, pd.Series | pd.DataFrame)
@@ -29,7 +34,8 @@ def as_floats(values: Any, name: str) -> FloatArray:
             array = np.where(pd.isna(array), np.nan, array)
         floats = np.array(array, dtype=float, order="C")
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers only: {error}.") from error
+        advice = f" {_OF_LABELS}" if name == "y" and "convert string" in str(error) else ""
+        raise InputError(f"{name} must hold numbers only: {error}.{advice}") from error
     if np.ma.isMaskedArray(values):
         floats[np.ma.getmaskarray(values)] = np.nan
     return floats
@@ -39,9 +45,7 @@ def refuse_class_labels(y: Any) -> None:
     dtypes = y.dtypes if isinstance(y, pd.DataFrame) else [getattr(y, "dtype", None)]
     if any(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes):
         raise InputError(
-            "y is categorical, and class labels cannot be thinned or averaged, so no classifier can be tuned "
-            "this way. The share of one class can be mapped: pass y == label, with Binomial(1). If the "
-            "categories are measurements, pass y.astype(float)."
+            f"y is categorical. {_OF_LABELS} If the categories are measurements, pass y.astype(float)."
         )
 
 

@@ -18,6 +18,7 @@ from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family
 from graphfission.data.covariates import Covariates, read_covariates
 from graphfission.data.hidden import HiddenCounts, read_hidden
+from graphfission.data.missing_codes import note_missing_codes
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, with_labels
 
@@ -150,7 +151,19 @@ def _read_data(
     for name, value in (given_arguments(family) | {"covariates": covariates} | ends).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)
-    return NodeData.checked(graph, values, family, labelling, covariates, hidden)
+    data = NodeData.checked(graph, values, family, labelling, covariates, hidden)
+    _note_codes(data)
+    return data
+
+
+def _note_codes(data: NodeData) -> None:
+    nodes = data.graph.nodes
+    if data.y.ndim == 1:  # One or two are left to the check for wild values, which passes over a patch.
+        note_missing_codes(pd.Series(data.y, nodes, name="y"), fewest=3)
+    if data.covariates is not None:
+        columns = np.asarray(data.covariates.given).reshape(len(nodes), -1).T
+        for name, column in zip(data.covariates.names, columns, strict=True):
+            note_missing_codes(pd.Series(column, nodes, name=name))
 
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:

@@ -26,6 +26,7 @@ from graphfission.own_values.tables import (
     with_expected_counts,
 )
 from graphfission.results.base import warn_of_new
+from graphfission.results.lost_coefficients import describe_lost_coefficients
 from graphfission.results.node_estimates import NodeEstimates
 from graphfission.results.settings import NodeSettings
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale, takes_covariates
@@ -132,6 +133,7 @@ def estimate_nodes(
         model_weight = values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
         notices += describe_wild_values(data, is_wild, _WHAT_WILD_VALUES_GET)
+        notices += describe_lost_coefficients(data, coefficients.estimate)
 
     by_node = {name: column[ordered.place] for name, column in columns.items()}
     result = NodeEstimates(data, settings, by_node, coefficients, model_weight, notices)

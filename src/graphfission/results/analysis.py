@@ -104,7 +104,8 @@ class Analysis(SplitResult):
         limits, area_sides = mean.map(by_area), np.sign(by_area(sides))
         n_nodes = np.bincount(areas)
         clearance = np.minimum(np.abs(limits.lower - self.reference), np.abs(limits.upper - self.reference))
-        ranking = np.argsort(-np.sqrt(n_nodes) * clearance / (limits.upper - limits.lower), kind="stable")
+        with np.errstate(divide="ignore"):  # Around a huge value, rounding leaves an interval no width.
+            ranking = np.argsort(-np.sqrt(n_nodes) * clearance / (limits.upper - limits.lower), kind="stable")
         area_of = np.full(graph.n_nodes, -1)
         area_of[flagged] = np.argsort(ranking)[areas]
         table = pd.DataFrame(

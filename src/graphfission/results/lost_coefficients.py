@@ -10,11 +10,12 @@ from graphfission.data.node_data import NodeData
 _NEARLY_COLLINEAR = 1e-3
 
 
-def describe_lost_coefficients(data: NodeData, is_lost: BoolArray) -> list[Notice]:
+def describe_lost_coefficients(data: NodeData, estimates: FloatArray) -> list[Notice]:
+    """``estimates`` has NaN for those that were lost. One that separates may have a number all the same."""
     if data.covariates is None:
         return []
     names, design = data.covariates.names, data.covariates.standardised[data.has_data]
-    separates = _separating(data, design)
+    is_lost, separates = np.isnan(estimates), _separating(data, design)
     is_collinear = is_lost & ~separates & _nearly_collinear(design)
     is_absorbed = is_lost & ~separates & ~is_collinear
     notices = []

@@ -38,7 +38,7 @@ class SplitResult(Result):
         super().__init__(data, settings, notices)
         self._settings, self._splits = settings, splits
         self.level, self.reference = settings.level, settings.reference
-        self._add_notices(describe_lost_coefficients(data, self.coefficients["estimate"].isna().to_numpy()))
+        self._add_notices(describe_lost_coefficients(data, self.coefficients["estimate"].to_numpy(float)))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:

@@ -239,7 +239,7 @@ def _complexity(candidates: list[dict[str, Any]]) -> FloatArray:
 
 
 def _warn_of_ends(candidates: list[dict[str, Any]], best: dict[str, Any]) -> None:
-    """0 is a natural end for any number, and 1 for a share. With two values, one end always wins."""
+    """With two values, one end always wins."""
     for name, chosen in best.items():
         tried = [params[name] for params in candidates if name in params]
         values = sorted(
@@ -247,12 +247,21 @@ def _warn_of_ends(candidates: list[dict[str, Any]], best: dict[str, Any]) -> Non
         )
         if len(values) < 3 or not isinstance(chosen, Real) or chosen not in (values[0], values[-1]):
             continue
-        is_least_whole = chosen == 1 == values[0] and isinstance(chosen, Integral)
-        is_whole_share = chosen == 1 and 0 <= values[0] < 1
-        if chosen not in (0, np.inf) and not is_least_whole and not is_whole_share:
+        if not _is_natural_end(name, chosen, values):
             end = "smallest" if chosen == values[0] else "largest"
             text = f"The chosen {name}, {chosen:.4g}, is the {end} of those given."
             warn("end-of-grid", text, "A better one may lie beyond the end of the grid: widen it.")
+
+
+def _is_natural_end(name: str, chosen: Any, values: list[float]) -> bool:
+    """0 is one for any number. 1 is one for a share or a count, but not for a penalty or a factor of ten."""
+    if chosen != 1:
+        return chosen in (0, np.inf)
+    if name.endswith("lam"):
+        return False
+    if values[0] == 1:
+        return isinstance(chosen, Integral) and values[1] < 10
+    return values[0] >= 0 and (name.endswith("ratio") or values[-2] >= 0.5)
 
 
 def _report_failures(candidates: list[dict[str, Any]], failures: list[str | None]) -> None:

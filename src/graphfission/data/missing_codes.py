@@ -7,18 +7,20 @@ from graphfission.core.errors import counted, list_some, warn
 
 _NINES = np.array([10**digits - 1 for digits in range(3, 13)], dtype=float)
 _CENSUS = [-111111111 * digit for digit in (2, 3, 5, 6, 8)]
-_CODES = np.array([*_NINES, *-_NINES, *_CENSUS, -99, -99.9, -99.99, -999.9, -999.99, -9999.9, -32767, -32768])
+_POWERS = np.array([*(float(10**digits) for digits in range(10, 30)), np.float32(1e20)])
+_OTHERS = [-99, -99.9, -99.99, -999.9, -999.99, -9999.9, -32767, -32768, -(2**31)]
+_CODES = np.array([*_NINES, *-_NINES, *_POWERS, *-_POWERS, *_CENSUS, *_OTHERS])
 _LEAST_FILL_VALUE = 1e30  # Rasters are filled with 9.97e36, or with -3.4e38 in one rounding or another.
 
 
-def note_missing_codes(column: pd.Series) -> None:
+def note_missing_codes(column: pd.Series, *, fewest: int = 1) -> None:
     """Warn of usual codes that lie twice as far out as any other value. The index names the nodes."""
     values = column.to_numpy()
     coded = column.isin(_CODES).to_numpy() | (np.isfinite(values) & (np.abs(values) >= _LEAST_FILL_VALUE))
     if not coded.any() or not (others := column[~coded]).count():
         return
     found = column[coded & np.where(values < 0, values / 2 < others.min(), values / 2 > others.max())]
-    if len(found):
+    if len(found) >= fewest:
         codes = " or ".join(f"{code:.12g}" for code in found.unique()[:5])
         warn(
             "maybe-missing-code",
