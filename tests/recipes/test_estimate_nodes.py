@@ -238,6 +238,7 @@ def test_a_few_events_give_about_the_exact_limit_of_their_total(n_events):
 
 @pytest.mark.parametrize("n_marked", [3, 13])
 @pytest.mark.usefixtures("few_repeats")
+@pytest.mark.filterwarnings("ignore:The effect of .* has no finite estimate")
 def test_a_category_without_events_gets_a_finite_effect_and_spares_the_rest(n_marked):
     marked = np.arange(100) < n_marked
     y, exposure = np.where(marked, 0, CASES), np.where(marked, 1, PEOPLE)
@@ -247,6 +248,7 @@ def test_a_category_without_events_gets_a_finite_effect_and_spares_the_rest(n_ma
 
 
 @pytest.mark.usefixtures("few_repeats")
+@pytest.mark.filterwarnings("ignore:The effect of .* has no finite estimate")
 def test_a_covariate_that_separates_successes_from_failures_is_followed():
     x = np.random.default_rng(0).normal(size=100)
     nodes = gf.estimate_nodes(GRID, 5 * (x > 0), gf.Binomial(5), covariates=x, rng=0).nodes

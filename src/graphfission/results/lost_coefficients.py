@@ -24,6 +24,8 @@ def describe_lost_coefficients(data: NodeData, estimates: FloatArray) -> list[No
             f"The effect of {list_some(names[separates])} has no finite estimate: on one side of a single "
             "value, the nodes have no event at all, or no failure."
         )
+        if not is_lost[separates].all():
+            text += " The true effect may lie far beyond the interval that is given."
         notices.append(
             Notice("covariate-separates", text, "Merge that category with another, or leave those nodes out.")
         )
