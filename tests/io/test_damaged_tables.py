@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from graphfission import InputError
 from graphfission.io.graphs.edge_list import read_edge_list
-from graphfission.io.tables.table import read_chunks, read_table
+from graphfission.io.tables.reading import read_chunks, read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
 

@@ -13,7 +13,7 @@ import pytest
 
 from graphfission import InputError
 from graphfission.io import output
-from graphfission.io.tables.table import read_table
+from graphfission.io.tables.reading import read_table
 
 
 def write(folder, files, inputs=(), then=None):

@@ -9,7 +9,7 @@ from graphfission.io.events.time_windows import Clock
 
 
 def test_a_long_file_is_never_held_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr("graphfission.io.tables.table._CHUNK_BYTES", 2**16)
+    monkeypatch.setattr("graphfission.io.tables.reading._CHUNK_BYTES", 2**16)
     path = tmp_path / "points.csv"
     path.write_text("x,y,note\n" + f"-74.0001,40.7001,{'z' * 80}\n" * 50_000)
     snapper = Snapper(pd.Index(["a", "b"]), np.array([[-73, 41], [-74, 40.7]]), 100)

@@ -14,7 +14,7 @@ import pytest
 from graphfission import GraphFissionWarning, InputError, read_graph
 from graphfission.io import text, unpacking
 from graphfission.io.tables import parquet, sheet_sizes
-from graphfission.io.tables.table import read_table
+from graphfission.io.tables.reading import read_table
 
 LIMIT = 2**24
 

@@ -14,8 +14,8 @@ import pytest
 from graphfission import GraphFissionWarning, InputError
 from graphfission.cli.remedies import in_flags
 from graphfission.io import unpacking
-from graphfission.io.tables import cells, table
-from graphfission.io.tables.table import read_chunks, read_table
+from graphfission.io.tables import cells, reading
+from graphfission.io.tables.reading import read_chunks, read_table
 
 CLEAN = "id,name,cases,rate\n01,Doña Ana,1200,0.5\nNA,Côte,7,-12.25\n1,Lea,,3\n"
 EUROPEAN = "id;name;cases;rate\n01;Doña Ana;1.200;0,5\nNA;Côte;7;-12,25\n1;Lea;;3\n"
@@ -273,7 +273,7 @@ def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_chunks_add_up_to_the_whole(tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr(table, "_CHUNK_BYTES", 301)
+    monkeypatch.setattr(reading, "_CHUNK_BYTES", 301)
     monkeypatch.setattr(cells, "_PIECE_BYTES", 100)
     rows = "".join(f'{i};"é;\r\n{i}";{i},25\r\n' for i in range(100))
     (tmp_path / "t.csv").write_bytes(f"Trips\r\nid;note;v\r\n{rows}".encode(encoding))

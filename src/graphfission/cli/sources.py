@@ -22,7 +22,8 @@ from graphfission.io.graphs.edge_list import NoEdgesError
 from graphfission.io.graphs.fields import key_column
 from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
 from graphfission.io.graphs.read import read_graph
-from graphfission.io.tables.table import Table, read_table
+from graphfission.io.tables.reading import read_table
+from graphfission.io.tables.table import Table
 from graphfission.io.text import read_start
 
 _BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with --by-order."

@@ -17,7 +17,8 @@ from graphfission.io.events.time_windows import OUTSIDE, Clock, Windows
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
 from graphfission.io.graphs.read import read_graph
-from graphfission.io.tables.table import Table, read_chunks, read_table
+from graphfission.io.tables.reading import read_chunks, read_table
+from graphfission.io.tables.table import Table
 
 _USUAL_COLUMNS = [name for pair in XY_COLUMNS for name in pair]
 _LONGITUDE = re.compile(r"longitude|(?<![a-z])(?:long?|lng)(?![a-z])", re.IGNORECASE)

@@ -17,7 +17,8 @@ from graphfission.io.graphs.fields import as_labels
 from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
 from graphfission.io.graphs.neighbour_table import Neighbours, as_neighbours
 from graphfission.io.tables.layout import is_number, name_key
-from graphfission.io.tables.table import Table, as_table, load
+from graphfission.io.tables.reading import as_table, load
+from graphfission.io.tables.table import Table
 from graphfission.io.text import PathLike
 
 # Names as short as "u" and "v" are too likely to be nodes to show where a table starts.

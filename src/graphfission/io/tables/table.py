@@ -1,21 +1,17 @@
-"""The one reader of tables: delimited text, workbooks, Parquet and dBASE, whole or in chunks."""
+"""A table's columns, as ids, text or numbers."""
 
 import difflib
 import unicodedata
-from collections.abc import Collection, Iterator
-from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray
-from graphfission.core.errors import InputError, counted, import_extra, list_some, refusal, warn
-from graphfission.io.gdal import gdal_path
-from graphfission.io.graph_signs import refuse_graph_as_table
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.formulas import restore_text
-from graphfission.io.tables.layout import HeaderTest, Layout, find_layout, name_key
+from graphfission.io.tables.layout import Layout, name_key
 from graphfission.io.tables.numbers import (
     INTEGER_ID,
     decimal_mark,
@@ -23,15 +19,8 @@ from graphfission.io.tables.numbers import (
     parse_numbers,
     shows_decimal_point,
 )
-from graphfission.io.tables.parquet import parquet_frames
-from graphfission.io.tables.workbook import is_workbook, sheet_as_text
-from graphfission.io.text import PathLike, read_blocks, read_text, reading
-from graphfission.io.unpacking import check_bytes
 
-_CHUNK_BYTES = 2**23
-_CHUNK_ROWS = 100_000
 _MOST_COLUMNS_LISTED = 25
-_DBASE_VERSIONS = (b"\x03", b"\x04", b"\x30", b"\x31", b"\x83", b"\x8b", b"\xf5")
 _INVISIBLE = " \t\n\xa0\u2009\u200b\u200e\u200f\u202f\u3000"
 
 
@@ -239,114 +228,3 @@ class Table:
 def _spell(column: pd.Series) -> pd.Series:
     text = column.astype(object).map(str).astype(object).where(column.notna(), "")
     return text.str.removesuffix(".0") if column.dtype.kind == "f" else text
-
-
-def read_table(
-    path: PathLike, *, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
-) -> Table:
-    """Read a whole table.
-
-    Parameters
-    ----------
-    wanted
-        Columns that the caller will ask for. They help to find the header under a title, and the sheet.
-    sheet
-        A workbook's sheet.
-    decimal
-        "." or ",", for numbers such as 1,234 that the file does not settle.
-    """
-    source = load(Path(path), wanted, sheet)
-    if isinstance(source, bytes):
-        refuse_graph_as_table(Path(path), source)
-    return as_table(source, Path(path).name, wanted, decimal=decimal)
-
-
-def read_chunks(
-    path: PathLike, *, wanted: Collection[str] = (), decimal: str | None = None
-) -> Iterator[Table]:
-    """Read a table of any length a few megabytes at a time. The options are those of ``read_table``.
-
-    There is always a first chunk, which may have no rows.
-    """
-    path = Path(path)
-    kind = _kind(path, None)
-    if kind in ("workbook", "dbase"):
-        yield read_table(path, wanted=wanted, decimal=decimal)
-    elif kind == "parquet":
-        for frame in parquet_frames(path, _CHUNK_ROWS):
-            yield Table(frame, path.name, decimal=decimal)
-    else:
-        blocks = read_blocks(path, _CHUNK_BYTES)
-        block = next(blocks, b"")
-        layout = find_layout(block, path.name, wanted, None)
-        block, first_row = _after_lines(block, layout.lines_before_data), layout.lines_before_data + 1
-        while True:
-            cells = Cells(block, layout, path.name, first_row)
-            yield Table(cells, path.name, decimal=decimal)
-            first_row += cells.n_rows
-            if not (block := next(blocks, b"")):
-                return
-
-
-def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes | pd.DataFrame:
-    """The first half of ``read_table``: the file as delimited UTF-8, or as a frame if it has types."""
-    kind = _kind(path, sheet)
-    if kind == "parquet":
-        return next(parquet_frames(path, None))
-    if kind == "dbase":
-        return _dbase_frame(path)
-    return sheet_as_text(path, sheet, wanted) if kind == "workbook" else read_text(path)
-
-
-def as_table(
-    source: bytes | pd.DataFrame,
-    name: str,
-    wanted: Collection[str],
-    *,
-    decimal: str | None = None,
-    header_test: HeaderTest | None = None,
-) -> Table:
-    """The second half of ``read_table``."""
-    if isinstance(source, pd.DataFrame):
-        return Table(source, name, decimal=decimal)
-    layout = find_layout(source, name, wanted, header_test)
-    body = _after_lines(source, layout.lines_before_data)
-    cells = Cells(body, layout, name, layout.lines_before_data + 1)
-    cells.drop_footnotes()
-    cells.note_short_rows()
-    return Table(cells, name, decimal=decimal)
-
-
-def _after_lines(text: bytes, count: int) -> bytes:
-    start = 0
-    for _ in range(count):
-        start = text.find(b"\n", start) + 1 or len(text)
-    return text[start:]
-
-
-def _kind(path: Path, sheet: str | None) -> str:
-    start = b""
-    with reading(path):
-        if not path.is_fifo():  # A pipe can be read only once.
-            with path.open("rb") as file:
-                start = file.read(8)
-    if is_workbook(path, start):
-        return "workbook"
-    if sheet is not None:
-        raise refusal(
-            "not-a-workbook",
-            f"{path.name} is not a workbook, so it has no sheet {sheet!r}.",
-            "Name no sheet.",
-        )
-    if path.suffix.lower() == ".dbf" and start.startswith(_DBASE_VERSIONS):
-        return "dbase"
-    return "parquet" if start.startswith(b"PAR1") else "text"
-
-
-def _dbase_frame(path: Path) -> pd.DataFrame:
-    pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
-    check_bytes(path, path.stat().st_size)
-    try:
-        return pyogrio.read_dataframe(gdal_path(path), read_geometry=False)
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"Cannot read the dBASE file {path.name}: {error} Export it again.") from error
