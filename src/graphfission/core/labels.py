@@ -69,13 +69,20 @@ def rows_for(index: pd.Index, labels: pd.Index, name: str) -> IntArray:
         return np.arange(len(labels))
     if index.has_duplicates:
         raise InputError(f"{name} has repeated labels: {list_some(index[index.duplicated()].unique())}.")
-    rows = index.get_indexer(labels)
+    rows = index.get_indexer(labels) if index.nlevels == labels.nlevels else _rows_by_level(index, labels)
     if len(rows) and (rows < 0).all():
         raise InputError(
             f"The labels of {name} ({list_some(index)}) match none of the nodes ({list_some(labels)}). "
             "Index it by node, or pass an array to go by position."
         )
     return rows
+
+
+def _rows_by_level(index: pd.Index, labels: pd.Index) -> IntArray:
+    """Beside labels of (node, period), a value for each node holds in every period."""
+    if labels.nlevels == 2 and index.nlevels == 1 and not isinstance(next(iter(index), None), tuple):
+        return index.get_indexer(labels.get_level_values(0))
+    return index.to_flat_index().get_indexer(labels.to_flat_index())
 
 
 def align(values: Any, labels: pd.Index, name: str) -> FloatArray:

@@ -16,11 +16,12 @@ from graphfission.core.labels import Labelling, align, as_floats, is_labelled, r
 from graphfission.core.notices import Notice
 from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family
+from graphfission.data.cells import join_cells
 from graphfission.data.covariates import Covariates, read_covariates
 from graphfission.data.hidden import HiddenCounts, read_hidden
 from graphfission.data.missing_codes import note_missing_codes
 from graphfission.families.base import Family, pooled_value
-from graphfission.graph.graph import Graph, with_labels
+from graphfission.graph.graph import Graph, timeline_of, with_labels
 
 _BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
 
@@ -167,12 +168,15 @@ def _note_codes(data: NodeData) -> None:
 
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:
-    _warn_of_positions_as_labels(graph.nodes, y.index)
-    joined = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
-    if not joined.labels.equals(graph.nodes):
-        graph = with_labels(graph, joined.labels)
-    values = align(take_rows(as_floats(y, "y"), joined.rows), graph.nodes, "y")
-    return graph, values, bool((np.diff(joined.rows[joined.rows >= 0]) < 0).any())
+    if (timeline := timeline_of(graph)) is not None:
+        graph, rows = join_cells(timeline, y.index, _BY_ORDER_HINT)
+    else:
+        _warn_of_positions_as_labels(graph.nodes, y.index)
+        labels, rows = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)
+        if not labels.equals(graph.nodes):
+            graph = with_labels(graph, labels)
+    values = align(take_rows(as_floats(y, "y"), rows), graph.nodes, "y")
+    return graph, values, bool((np.diff(rows[rows >= 0]) < 0).any())
 
 
 def _warn_of_positions_as_labels(nodes: pd.Index, labels: pd.Index) -> None:

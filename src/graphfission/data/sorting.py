@@ -12,7 +12,7 @@ from graphfission.core.labels import Labelling
 from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value
-from graphfission.graph.graph import renumbered
+from graphfission.graph.graph import Graph, renumbered, timeline_of
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,28 @@ class SortedData:
                 f"{purpose} needs noise that is independent between nodes, so it takes no cov. Use analyze, "
                 "or give each node's sd if the correlation is weak."
             )
-        order = sorting_order(data.graph.nodes)
+        graph, order = _in_sorted_order(data.graph)
         place = np.argsort(order)
         family = at_nodes(data.family, order)
         _check_travels_with_nodes(data, family, order)
         covariates = data.covariates and replace(
             data.covariates, standardised=data.covariates.standardised[order]
         )
-        graph = renumbered(data.graph, place)
         hidden = data.hidden and data.hidden.at(order)
         moved = NodeData(
             graph, data.with_stand_ins().y[order], family, Labelling(graph.nodes), covariates, hidden=hidden
         )
         return cls(moved, order, place)
+
+
+def _in_sorted_order(graph: Graph) -> tuple[Graph, IntArray]:
+    if (timeline := timeline_of(graph)) is not None:
+        places, order = _in_sorted_order(timeline.places)
+        return timeline._replace(places=places).graph(), np.arange(graph.n_nodes).reshape(timeline.shape)[
+            order
+        ].ravel()
+    order = sorting_order(graph.nodes)
+    return renumbered(graph, np.argsort(order)), order
 
 
 def _check_travels_with_nodes(data: NodeData, moved: Family, order: IntArray) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.graph.limits import check_size
+from graphfission.graph.periods import Periods
 
 Merge = Literal["mean", "sum", "min", "max"]
 
@@ -27,6 +28,9 @@ class Blueprint(NamedTuple):
     coordinates: FloatArray | None = None
     geometry: NDArray[np.object_] | None = None
     crs: str | None = None
+    # Of a graph over time.
+    places: "Blueprint | None" = None
+    periods: Periods | None = None
 
 
 def node_index(labels: Iterable[Any] | None, n_nodes: int | None = None) -> pd.Index:

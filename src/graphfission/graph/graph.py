@@ -1,7 +1,7 @@
 """The graph on which every method works."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ from graphfission.graph.blueprint import Blueprint, Merge, link
 from graphfission.graph.coordinates import as_coordinates
 from graphfission.graph.limits import check_size
 from graphfission.graph.line_graph import line_graph
+from graphfission.graph.over_time import over_time
+from graphfission.graph.periods import Periods, read_periods
 
 
 class Graph:
@@ -279,6 +281,32 @@ class Graph:
         """
         return type(self)(line_graph(self._plan, segments))
 
+    def over_time(self, periods: Any) -> Self:
+        """The graph of (node, period): this one in each period, with each node joined to its next period.
+
+        Values on it are a Series with that MultiIndex, which may leave some pairs out.
+
+        Parameters
+        ----------
+        periods : sequence
+            Years, numbers, dates, or labels such as ``2001-07``, ``2001Q3`` and ``1968-72``, in any order,
+            with repeats, and at any spacing. Other labels must be a list that names each once, from first
+            to last, or an ordered categorical.
+
+        Examples
+        --------
+        >>> Graph.grid(1, 2).over_time(["2002-01", "2001-12"]).nodes.tolist()
+        [(0, '2001-12'), (0, '2002-01'), (1, '2001-12'), (1, '2002-01')]
+        """
+        if self.periods is not None:
+            raise InputError("This graph is over time already.")
+        return type(self)(over_time(self._plan, read_periods(periods), 1.0))
+
+    @property
+    def periods(self) -> pd.Index | None:
+        """Of a graph over time, the periods from first to last; else None."""
+        return None if self._plan.periods is None else self._plan.periods.labels
+
     def to_networkx(self) -> Any:
         """A ``networkx.Graph``, with the edge attribute ``weight`` and node attributes ``x`` and ``y``."""
         return networkx_graphs.to_networkx(self._plan)
@@ -316,6 +344,29 @@ class Graph:
 
     def _degrees(self) -> IntArray:
         return np.bincount(self.edges.ravel(), minlength=self.n_nodes)
+
+
+class Timeline(NamedTuple):
+    """The two factors of a graph over time. An array by its nodes reshapes to ``shape``."""
+
+    places: Graph
+    periods: Periods
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.places.n_nodes, len(self.periods.labels)
+
+    def graph(self, time_weight: float = 1.0) -> Graph:
+        return Graph(over_time(self.places._plan, self.periods, time_weight))
+
+
+def timeline_of(graph: Graph) -> Timeline | None:
+    places, periods = graph._plan.places, graph._plan.periods
+    if places is None or periods is None:
+        return None
+    if "timeline" not in graph._cache:
+        graph._cache["timeline"] = Timeline(Graph(places), periods)
+    return graph._cache["timeline"]
 
 
 def row_weights(graph: Graph, order: int) -> FloatArray:

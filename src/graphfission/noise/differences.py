@@ -10,6 +10,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.nearest import nearest_of
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
+from graphfission.graph.graph import Graph, Timeline, timeline_of
 from graphfission.graph.operators import incidence
 
 ROUNDING = 8 * np.finfo(float).eps
@@ -34,9 +35,11 @@ class Differences:
     def of(cls, data: NodeData, order: int) -> "Differences":
         """Of this order if there are enough; else between neighbours; else between the nearest values."""
         enough = min(_ENOUGH, np.count_nonzero(data.has_data) / 2)
-        rows = _rows_with_data(data, order)
+        rows = _rows_with_data(data, data.graph.difference(order))
         if rows.shape[0] < enough and order > 0:
-            rows = _rows_with_data(data, 0)
+            rows = _rows_with_data(data, data.graph.difference(0))
+        if (timeline := timeline_of(data.graph)) is not None:
+            rows = _quietest([rows, *_in_space_and_time(data, timeline)], data.y, enough)
         reach_further = rows.shape[0] < enough
         if reach_further:
             rows = _nearest_pairs(data)
@@ -71,8 +74,29 @@ class Differences:
         return max(1 - float(taken) / len(self.values), 1e-3)
 
 
-def _rows_with_data(data: NodeData, order: int) -> sparse.csr_array:
-    rows = data.graph.difference(order)
+def _in_space_and_time(data: NodeData, timeline: Timeline) -> list[sparse.csr_array]:
+    """Differences in time lose what lasts, those in space lose what is shared, and both at once lose both."""
+    n_places, n_periods = timeline.shape
+    in_space, in_time = timeline.places.difference(0), Graph.grid(1, n_periods).difference(0)
+    factors = [
+        (sparse.eye_array(n_places), in_time),
+        (in_space, sparse.eye_array(n_periods)),
+        (in_space, in_time),
+    ]
+    return [_rows_with_data(data, sparse.csr_array(sparse.kron(*pair, format="csr"))) for pair in factors]
+
+
+def _quietest(choices: list[sparse.csr_array], y: FloatArray, enough: float) -> sparse.csr_array:
+    """The trend can only add to a difference, so the smallest are the best guide to the noise."""
+
+    def loudness(rows: sparse.csr_array) -> float:
+        sizes = np.sort(np.abs(rows @ np.nan_to_num(y - np.nanmedian(y))))
+        return (sizes[: -len(sizes) // 20].mean() or np.inf) if len(sizes) >= max(enough, 2) else np.inf
+
+    return min(choices, key=loudness)
+
+
+def _rows_with_data(data: NodeData, rows: sparse.csr_array) -> sparse.csr_array:
     usable = np.diff(rows.indptr) > 0
     if not data.has_data.all():
         usable &= abs(rows) @ ~data.has_data == 0

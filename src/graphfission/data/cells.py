@@ -1,0 +1,55 @@
+"""Values by (node, period), joined to a graph over time."""
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.joining import join
+from graphfission.graph.graph import Graph, Timeline, with_labels
+
+
+def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple[Graph, IntArray]:
+    """The graph in the spelling of ``index``, and the row of each of its nodes, or −1."""
+    if index.nlevels == 1 and len(index) and all(isinstance(label, tuple) for label in index[:1]):
+        index = pd.MultiIndex.from_tuples(index)
+    if index.nlevels != 2:
+        raise InputError(
+            "On a graph over time, y needs an index of (node, period), as "
+            "table.set_index([node, period]) gives."
+        )
+    if index.has_duplicates:
+        raise InputError(
+            f"A node has several rows in one period: {list_some(index[index.duplicated()].unique())}. "
+            "Add the rows up, or turn strata into expected counts."
+        )
+    place_codes, places = index.get_level_values(0).factorize(use_na_sentinel=False)
+    period_codes, periods = index.get_level_values(1).factorize(use_na_sentinel=False)
+    labels = timeline.periods.labels
+    positions = _positions(periods, labels)
+    if (positions < 0).any():
+        swapped = " The node must come first in the index." if (_positions(places, labels) >= 0).all() else ""
+        raise InputError(f"y has periods that the graph lacks: {list_some(periods[positions < 0])}.{swapped}")
+    if len(periods) == len(labels):
+        labels = periods[np.argsort(positions)].rename(index.names[1] or labels.name)
+
+    joined = join(timeline.places.nodes, places.rename(index.names[0]), by_order_hint=by_order_hint)
+    graph = Timeline(
+        with_labels(timeline.places, joined.labels), timeline.periods._replace(labels=labels)
+    ).graph()
+    rows = np.full((len(places) + 1, len(labels)), -1)
+    rows[place_codes, positions[period_codes]] = np.arange(len(index))
+    rows = rows[joined.rows]
+    if (lacking := ((rows < 0) & (joined.rows >= 0)[:, None]).ravel()).any():
+        warn(
+            "periods-without-row",
+            f"There is no row for {counted(lacking.sum(), 'pair')} of a node and a period, which will count "
+            f"as having no data: {list_some(graph.nodes[lacking])}.",
+            "If no row means no cases, add those rows with a count of 0.",
+        )
+    return graph, rows.ravel()
+
+
+def _positions(given: pd.Index, labels: pd.Index) -> IntArray:
+    by_text = labels.astype(str).get_indexer(given.astype(str))
+    return by_text if (by_text >= 0).all() else labels.astype(object).get_indexer(given.astype(object))

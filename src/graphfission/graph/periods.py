@@ -1,0 +1,130 @@
+"""Periods as people write them, put in order on an axis of time."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError, list_some, refusal
+
+_YEAR = "(1[5-9][0-9]{2}|2[01][0-9]{2})"
+_SECONDS = {"year": 365.2425 * 86400, "day": 86400, "hour": 3600}
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_DATES = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+_MONTHS = ("%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B")
+_STATE_ORDER = "List the periods in their order, or write them as years or as dates such as 2001-07-31."
+
+
+class Periods(NamedTuple):
+    """``labels`` are the user's own, from first to last. ``times`` count in ``unit``, such as "year"."""
+
+    labels: pd.Index
+    times: FloatArray
+    unit: str
+
+
+Axis = tuple[FloatArray, str]
+
+
+def read_periods(periods: Any) -> Periods:
+    """Labels that tell no time take equal steps, in the order of a list or of an ordered categorical."""
+    if isinstance(periods, str) or not isinstance(periods, Iterable):
+        raise InputError(f"periods must list the periods, such as range(2001, 2011), not {periods!r}.")
+    is_ordered = getattr(getattr(periods, "dtype", None), "ordered", False)
+    given = pd.Index(periods if hasattr(periods, "dtype") else list(periods), tupleize_cols=False)
+    labels = given.unique().sort_values() if is_ordered else given.unique()
+    is_ordered = is_ordered or (isinstance(periods, list | tuple) and given.is_unique)
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = labels.astype(labels.categories.dtype)
+    if labels.hasnans or (labels.astype(str).str.strip() == "").any():
+        raise InputError("A period is blank. Give every row its period.")
+    if len(labels) < 2:
+        raise InputError(
+            f"Change over time needs two periods or more, and there is only {list_some(labels) or 'none'}."
+        )
+
+    axes = _readings(labels)
+    if is_ordered and len(axes) > 1:
+        axes = [axis for axis in axes if (np.diff(axis[0]) > 0).all()] or axes
+    if not axes and is_ordered:
+        axes = [(np.arange(len(labels), dtype=float), "period")]
+    if not axes:
+        raise refusal(
+            "periods-unordered", f"The order of the periods is not clear: {list_some(labels)}.", _STATE_ORDER
+        )
+    if len(axes) > 1:
+        raise refusal(
+            "periods-ambiguous",
+            f"The periods can be read with the day first or with the month first: {list_some(labels)}.",
+            "Write them as 2001-07-31.",
+        )
+    times, unit = axes[0]
+    if (is_twin := pd.Index(times).duplicated(keep=False)).any():
+        raise InputError(f"Some periods are the same time: {list_some(labels[is_twin])}. Spell each one way.")
+    order = np.argsort(times)
+    return Periods(labels[order].rename(labels.name or "period"), times[order], unit)
+
+
+def _readings(labels: pd.Index) -> list[Axis]:
+    if isinstance(labels, pd.PeriodIndex):
+        return [_of_dates(labels.to_timestamp())]
+    if isinstance(labels, pd.DatetimeIndex):
+        return [_of_dates(labels)]
+    if isinstance(labels, pd.TimedeltaIndex):
+        return [_of_dates(pd.Timestamp(0) + labels)]
+    text = pd.Series(labels.astype(str)).str.strip().str.upper().str.removesuffix(".0")
+    for read in (_as_spans_of_years, _as_parts_of_years):
+        if (years := read(text)) is not None:
+            return [(years, "year")]
+    if text.str.match(rf"{_YEAR}(?:[01][0-9][0-3][0-9]$|-[0-9]{{2}}-)").all():
+        with suppress(ValueError):
+            return [_of_dates(pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=True)))]
+    numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
+    if np.isfinite(numbers).all():
+        return [(numbers, "year" if ((numbers >= 1500) & (numbers < 2200)).all() else "period")]
+    return _as_written_dates(text)
+
+
+def _as_spans_of_years(text: pd.Series) -> FloatArray | None:
+    """1968-1972, 1968-72 or 2019/20, at their middles. Months 2001-07 and 2002-08 would be spans too."""
+    first, last = text.str.extract(rf"^{_YEAR} ?(?:[-–/]|TO) ?([0-9]{{2}}|[0-9]{{4}})$").to_numpy(float).T
+    lengths = np.where(last < 100, (last - first) % 100, last - first)
+    could_be_parts = ((last >= 1) & (last <= 53)).all() and (np.ptp(lengths) > 0 or lengths[0] > 10)
+    return first + lengths / 2 if (lengths >= 0).all() and not could_be_parts else None
+
+
+def _as_parts_of_years(text: pd.Series) -> FloatArray | None:
+    """2001-07, 2001Q3, 2001-W07 or 200107. Bare numbers are months, unless one is above 12."""
+    text = text.str.replace(rf"^([HQW][0-9]{{1,2}})[-/ ]{_YEAR}$", r"\2\1", regex=True)
+    found = text.str.extract(rf"^{_YEAR}(?:[-/_ ]?([HQMW])|[-/_ ]|(?=[0-9]{{2}}$))([0-9]{{1,2}})$")
+    years, parts, kinds = found[0].to_numpy(float), found[2].to_numpy(float), set(found[1].fillna(""))
+    if np.isnan(years).any() or len(kinds) > 1:
+        return None
+    kind = kinds.pop() or ("M" if parts.max() <= 12 else "W")
+    most = {"H": 2, "Q": 4, "M": 12, "W": 53}[kind]
+    if parts.max() > most or parts.min() < (kind != "W"):
+        return None
+    in_a_year = max(52, np.ptp(parts) + 1) if kind == "W" else most
+    return years + (parts - 1) / in_a_year
+
+
+def _as_written_dates(text: pd.Series) -> list[Axis]:
+    """Every reading that fits all the labels, and differs from the others."""
+    text = text.str.replace(r"[-/., ]+", " ", regex=True)
+    readings: list[pd.DatetimeIndex] = []
+    for form in [*(date + clock for date in _DATES for clock in _CLOCKS), *_MONTHS]:
+        with suppress(ValueError):
+            dates = pd.DatetimeIndex(pd.to_datetime(text, format=form))
+            if not dates.hasnans and not any(map(dates.equals, readings)):
+                readings.append(dates)
+    return list(map(_of_dates, readings))
+
+
+def _of_dates(dates: pd.DatetimeIndex) -> Axis:
+    seconds = (dates - dates.min()).total_seconds().to_numpy(float)
+    days = seconds.max() / _SECONDS["day"]
+    unit = "year" if days > 180 else "day" if days > 2 else "hour"
+    return seconds / _SECONDS[unit], unit

@@ -1,0 +1,103 @@
+import datetime
+import pickle
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import graphfission as gf
+from graphfission.data.node_data import read_data
+from graphfission.graph.periods import read_periods
+from graphfission.noise.sd import inference_sd
+
+PLACES = gf.Graph.grid(4, 5)
+YEARS = [2001, 2002, 2003, 2005]
+TIMED = PLACES.over_time(YEARS)
+
+
+def test_it_is_the_cartesian_product_with_lighter_edges_over_gaps():
+    product = nx.cartesian_product(PLACES.to_networkx(), nx.path_graph(YEARS))
+    ours = pickle.loads(pickle.dumps(TIMED)).to_networkx()
+    assert set(map(frozenset, ours.edges)) == set(map(frozenset, product.edges))
+    assert [ours.edges[(0, a), (0, b)]["weight"] for a, b in [(2001, 2002), (2003, 2005)]] == [1, 0.5]
+    assert (TIMED.periods.tolist(), PLACES.periods) == (YEARS, None)
+
+
+@pytest.mark.parametrize(
+    ("labels", "steps", "unit"),
+    [
+        ([1999, 2000, 2002], [1, 2], "year"),
+        (["9", "10", "12"], [1, 2], "period"),
+        (["2001-11", "2001-12", "2002-02"], [1 / 12, 2 / 12], "year"),
+        (["2001-9", "2001-10", "2001-12"], [1 / 12, 2 / 12], "year"),
+        ([200111, 200112, 200202], [1 / 12, 2 / 12], "year"),
+        (["2001-51", "2001-52", "2002-02"], [1 / 52, 2 / 52], "year"),
+        (["2001-W09", "2001-W10", "2001-W12"], [1 / 52, 2 / 52], "year"),
+        (["Q3 2001", "Q4 2001", "Q2 2002"], [1 / 4, 2 / 4], "year"),
+        (["1968-72", "1984-88", "1998-02"], [16, 14], "year"),
+        (["2009/10", "2010/11", "2012/13"], [1, 2], "year"),
+        (["2001-12-31", "2002-01-01", "2002-01-03"], [1, 2], "day"),
+        ([20011231, 20020101, 20020103], [1, 2], "day"),
+        (["31.12.2001", "1.1.2002", "3.1.2002"], [1, 2], "day"),
+        (["12/31/2001", "1/1/2002", "1/3/2002"], [1, 2], "day"),
+        (["Dec 2001", "Jan 2002", "Mar 2002"], [31, 59], "day"),
+        ([datetime.date(2001, 1, day) for day in (1, 2, 4)], [1, 2], "day"),
+        (pd.date_range("2012-03-01", periods=3, freq="30min"), [0.5, 0.5], "hour"),
+        (pd.period_range("2001", periods=3, freq="Y"), [1, 1], "year"),
+    ],
+)
+def test_periods_are_put_in_order_and_spaced(labels, steps, unit):
+    periods = read_periods(pd.Series(labels).iloc[[2, 0, 1, 0]])
+    assert periods.labels.tolist() == list(labels)
+    assert (np.diff(periods.times), periods.unit) == (pytest.approx(steps, rel=1e-3), unit)
+
+
+def test_other_labels_need_a_stated_order():
+    stages = ["before", "during", "after"]
+    for stated in (stages, pd.Series(pd.Categorical(sorted(stages), stages, ordered=True))):
+        assert PLACES.over_time(stated).periods.tolist() == stages
+    with pytest.raises(gf.InputError, match="order of the periods is not clear"):
+        PLACES.over_time(pd.Series(stages))
+
+
+@pytest.mark.parametrize(
+    ("periods", "message"),
+    [
+        (pd.Series(["01/02/2001", "02/01/2001"]), "day first or with the month first"),
+        (["2001-07", "2001-7"], "same time"),
+        ([2001, None], "blank"),
+        ([2001, 2001], "two periods or more"),
+        (5, "must list"),
+    ],
+)
+def test_unclear_periods_are_refused(periods, message):
+    with pytest.raises(gf.InputError, match=message):
+        PLACES.over_time(periods)
+
+
+def test_rows_are_joined_by_both_labels_and_a_value_by_node_holds_throughout():
+    people = pd.Series(np.arange(1.0, 21))
+    y = pd.Series(np.repeat(people.to_numpy(), 4) + np.arange(80) % 3, TIMED.nodes).drop((3, 2002))
+    with pytest.warns(gf.GraphFissionWarning, match="no row for 1 pair"):
+        nodes = gf.analyze(TIMED, y[::-1], gf.Poisson(people), n_splits=1, rng=0).nodes
+    assert nodes.index.equals(TIMED.nodes)
+    assert nodes["observed"].dropna().tolist() == pytest.approx(y.div(people, level=0).tolist())
+    with pytest.raises(gf.InputError, match="node must come first"):
+        gf.analyze(TIMED, y.swaplevel())
+    with pytest.raises(gf.InputError, match="needs an index of"):
+        gf.analyze(TIMED, people)
+
+
+@pytest.mark.parametrize(("lasting", "shared"), [(10, 0), (0, 10), (10, 10)])
+def test_the_sd_comes_from_the_differences_that_lose_the_trend(lasting, shared):
+    rng, timed = np.random.default_rng(0), gf.Graph.grid(8, 8).over_time(range(30))
+    y = (rng.normal(size=(64, 30)) + rng.normal(0, lasting, (64, 1)) + rng.normal(0, shared, 30)).ravel()
+    assert inference_sd(read_data(timed, y), 0).sd == pytest.approx(1, abs=4 * len(y) ** -0.5)
+    assert inference_sd(read_data(gf.Graph.from_sparse(timed.adjacency), y), 0).sd > 1.2
+
+
+def test_tuning_and_thinning_keep_the_labels():
+    y = pd.Series(np.random.default_rng(0).poisson(9, 80), TIMED.nodes)
+    assert gf.TrendFilterCV(rng=0).fit(TIMED, y, gf.Poisson()).fitted_.index.equals(y.index)
+    assert gf.fission(TIMED, y, gf.Poisson(), rng=0).selection.y.index.equals(y.index)
