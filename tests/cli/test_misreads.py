@@ -31,7 +31,7 @@ def test_a_code_for_no_data_is_named_in_any_column(nodes, column, cells, flags, 
     nodes.loc[[2, 20], column] = cells
     nodes.to_csv("nodes.csv", index=False)
     shown = run(f"check nodes.csv edges.csv --value speed {flags}").stdout
-    assert (words in shown and "'01003'" in shown) if words else "code for no data" not in shown
+    assert (words in shown and "'01003'" in shown) if words else "taken at its word" not in shown
 
 
 def test_the_flag_that_an_open_ended_covariate_advises_works(nodes):
