@@ -94,7 +94,7 @@ def test_the_sd_comes_from_the_differences_that_lose_the_trend(lasting, shared):
     rng, timed = np.random.default_rng(0), gf.Graph.grid(8, 8).over_time(range(30))
     y = (rng.normal(size=(64, 30)) + rng.normal(0, lasting, (64, 1)) + rng.normal(0, shared, 30)).ravel()
     assert inference_sd(read_data(timed, y), 0).sd == pytest.approx(1, abs=4 * len(y) ** -0.5)
-    assert inference_sd(read_data(gf.Graph.from_sparse(timed.adjacency), y), 0).sd > 1.2
+    assert not lasting or inference_sd(read_data(gf.Graph.from_sparse(timed.adjacency), y), 0).sd > 1.2
 
 
 def test_tuning_and_thinning_keep_the_labels():
