@@ -9,7 +9,7 @@ import pandas as pd
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.graph.graph import Graph
 
-Style = Literal["number", "count", "share", "chance", "p-value"]
+Style = Literal["number", "count", "share", "chance", "p-value", "text"]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class CardLine(NamedTuple):
 class Verdicts:
     """By node. ``groups`` indexes ``labels``, which name the findings, and is −1 outside any.
 
-    ``neither`` is the word for side 0. Outlined groups show on every layer.
+    ``neither`` is the word for side 0. Outlined groups show on every layer. Over time, the arrays are by
+    cell or by place.
     """
 
     noun: str
@@ -80,7 +81,7 @@ class Findings:
 
     ``table`` has their labels as its index, and the columns ``verdict``, ``n_nodes`` and ``nodes``.
     ``value`` names the column that holds the ``quantity``, and then those of its limits if it has any.
-    ``columns`` says which others to show.
+    ``columns`` says which others to show. Over time, ``nodes`` lists places, or pairs of place and period.
     """
 
     table: pd.DataFrame
@@ -125,7 +126,10 @@ class Description:
     weights
         Each node's weight where a map must merge nodes, and 0 where it has no data.
     values
-        By name, a number for each node. The map opens on ``first_layer``.
+        By name, a number for each node. The map opens on ``first_layer``. Over time a node is a cell, which
+        is a place in a period, and values that do not depend on the period have a number for each place.
+    overall
+        Over time, the whole map's value in each period, in the units of the first layer.
     notes
         How to read the result. The first stands at the top of the page.
     """
@@ -142,6 +146,7 @@ class Description:
     values: Mapping[str, FloatArray]
     layers: Sequence[Layer]
     first_layer: str = "estimate"
+    overall: FloatArray | None = None
     card: Sequence[CardLine]
     verdicts: Verdicts | None = None
     findings: Findings | None = None
