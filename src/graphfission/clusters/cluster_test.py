@@ -7,12 +7,15 @@ import numpy as np
 
 from graphfission.clusters.balls import lay_out_balls
 from graphfission.clusters.null_model import NullModel
+from graphfission.clusters.null_over_time import NullOverTime
 from graphfission.clusters.p_values import judge, most_unusual, null_ceilings
 from graphfission.clusters.search import Lead, Search
+from graphfission.clusters.search_over_time import SearchOverTime
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData
+from graphfission.graph.graph import timeline_of
 
 DIRECTIONS = {"above": (1,), "below": (-1,), "both": (1, -1)}
 MOST_CLUSTERS = 50
@@ -42,18 +45,26 @@ class ClusterTest:
     """``sides`` are those asked for. Both are searched, since a cluster on one distorts the other."""
 
     null: NullModel
-    search: Search
+    search: Search | SearchOverTime
     sides: tuple[int, ...]
     seed: int
 
     @classmethod
     def prepare(cls, data: NodeData, direction: str, max_share: float, seed: int) -> "ClusterTest":
-        null = NullModel.fit(data)
-        variances = np.zeros(data.graph.n_nodes)
+        timeline, sides = timeline_of(data.graph), DIRECTIONS[direction]
+        null = (NullModel if timeline is None else NullOverTime).fit(data)
+        variances, are_ratios = np.zeros(data.graph.n_nodes), null.bound is not None
         variances[null.nodes] = null.observed_residuals().variance
-        balls = lay_out_balls(data.graph, data.has_data, stream(seed, Purpose.CLUSTERS, 0))
-        search = Search(data.graph, variances, balls, max_share, are_ratios=null.bound is not None)
-        return cls(null, search, DIRECTIONS[direction], seed)
+        rng = stream(seed, Purpose.CLUSTERS, 0)
+        if timeline is None:
+            balls = lay_out_balls(data.graph, data.has_data, rng)
+            return cls(
+                null, Search(data.graph, variances, balls, max_share, are_ratios=are_ratios), sides, seed
+            )
+        balls = lay_out_balls(timeline.places, np.any(data.has_data.reshape(timeline.shape), axis=1), rng)
+        signs = tuple(side * null.side_of_excess for side in sides)
+        search = SearchOverTime(timeline, variances, balls, max_share, signs, are_ratios=are_ratios)
+        return cls(null, search, sides, seed)
 
     def draw_null(self, n_draws: int, n_jobs: int | None) -> FloatArray:
         """The statistics, with a row for each draw. The batches depend on the size of the graph alone."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -50,7 +50,7 @@ class NullModel:
     @classmethod
     def fit(
         cls, data: NodeData, among: BoolArray | None = None, bound: float | None = None, *, clip: bool = True
-    ) -> "NullModel":
+    ) -> Self:
         nodes = np.flatnonzero(data.has_data if among is None else among)
         y, family = data.y[nodes], at_nodes(data.family, nodes)
         design = np.column_stack(
@@ -70,12 +70,12 @@ class NullModel:
         y, eta = flat._refit(y, flat.hidden)
         return replace(flat, y=y, eta=eta)
 
-    def on(self, data: NodeData, among: BoolArray) -> "NullModel":
+    def on(self, data: NodeData, among: BoolArray) -> Self:
         """The same hypothesis about some of the nodes, on a scale that this one's draws can judge."""
         scale = self._scale(self.y, self.eta) if self.has_many_ties else self.least_scale
         return replace(self.fit(data, among, self.bound), least_scale=scale)
 
-    def with_gaussian_noise(self) -> "NullModel":
+    def with_gaussian_noise(self) -> Self:
         """Its shuffles are those of Gaussian noise."""
         y = special.ndtri((np.arange(len(self.y)) + 0.5) / len(self.y))
         return replace(self, y=y, eta=np.zeros(len(y)), design=np.ones((len(y), 1)))

@@ -15,7 +15,7 @@ from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
 
 # At smaller lams the large pieces that noise alone makes drown out real shapes.
 _LAMS = (2.3, 1.6)
-_SIGNS = (1, -1)
+SIGNS = (1, -1)
 _LEAST_OUTSIDE = 1e-6
 
 
@@ -60,32 +60,48 @@ class Search:
 
     def leads(self, residuals: Residuals, nodes: IntArray, taken: BoolArray | None = None) -> list[Lead]:
         """The residuals are those of ``nodes``. No set holds a node that is ``taken``."""
-        table = np.zeros((self._graph.n_nodes, 2))
-        table[nodes, 0], table[nodes, 1] = residuals
-        excess, expected = table.T
+        statistics, spans = np.zeros(2), np.zeros((2, 2), np.int64)
+        scan_balls(
+            *self._balls, self._table(residuals, nodes, taken), *self._limits(residuals), statistics, spans
+        )
+        balls = [
+            Lead(statistic, sign, False, partial(self._ball, *span))
+            for statistic, sign, span in zip(statistics, SIGNS, spans, strict=True)
+        ]
+        return balls + self.shapes(residuals, nodes, taken)
+
+    def shapes(
+        self,
+        residuals: Residuals,
+        nodes: IntArray,
+        taken: BoolArray | None = None,
+        signs: tuple[int, ...] = SIGNS,
+    ) -> list[Lead]:
+        table, limits, leads = self._table(residuals, nodes, taken), self._limits(residuals), []
+        excess, expected = np.nan_to_num(table.T)
         values = np.divide(excess, expected, out=np.zeros(len(table)), where=expected > 0)
         path = FusedLassoPath(self._cuts, values, expected)
-        if taken is not None:
-            table[taken] = np.nan
-        total = float(residuals.variance.sum())
-        limits = (total, min(self._max_share * (1 + 1e-9), 1 - _LEAST_OUTSIDE) * total, self._are_ratios)
-
-        statistics, spans = np.zeros(2), np.zeros((2, 2), np.int64)
-        scan_balls(*self._balls, table, *limits, statistics, spans)
-        leads = [
-            Lead(statistic, sign, False, partial(self._ball, *span))
-            for statistic, sign, span in zip(statistics, _SIGNS, spans, strict=True)
-        ]
         for lam in _LAMS:
             levels = path.solve(lam)
             rising = np.argsort(levels)
-            for sign in _SIGNS:
+            for sign in signs:
                 order = rising if sign < 0 else rising[::-1].copy()
                 score, count, node = scan_level_sets(
                     self._starts, self._neighbours, order, levels, table, float(sign), *limits
                 )
                 leads.append(Lead(score, sign, True, partial(self._piece, order[:count], node, taken)))
         return leads
+
+    def _table(self, residuals: Residuals, nodes: IntArray, taken: BoolArray | None) -> FloatArray:
+        table = np.zeros((self._graph.n_nodes, 2))
+        table[nodes, 0], table[nodes, 1] = residuals
+        if taken is not None:
+            table[taken] = np.nan
+        return table
+
+    def _limits(self, residuals: Residuals) -> tuple[float, float, bool]:
+        total = float(residuals.variance.sum())
+        return total, min(self._max_share * (1 + 1e-9), 1 - _LEAST_OUTSIDE) * total, self._are_ratios
 
     def _ball(self, start: int, end: int) -> IntArray:
         return self._balls.members[start:end].astype(np.intp)

@@ -53,6 +53,11 @@ class NodeData:
         has_data = family.has_data(y)
         if not has_data.any():
             raise InputError("No node has data.")
+        if hidden is not None and graph.periods is not None:
+            raise InputError(
+                "Hidden counts cannot be followed over time. Map one period, or the total of several, "
+                "which hides fewer."
+            )
         ranges = None if hidden is None else read_hidden(hidden, y, family, labelling)
         if ranges is not None:
             has_data = has_data | ranges.is_hidden

@@ -1,5 +1,6 @@
 """From data to each node's posterior."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +37,25 @@ class OwnValues(NamedTuple):
     coef_covariance: FloatArray
     is_wild: BoolArray
     model_weight: float
+    baseline: FloatArray | float = 0.0  # The departure that goes with no covariate and no place.
 
 
 def fit_own_values(
-    data: NodeData, is_wild: BoolArray, model: ModelFit | None, seed: int, n_jobs: int | None
+    data: NodeData,
+    is_wild: BoolArray,
+    model: ModelFit | None,
+    seed: int,
+    n_jobs: int | None,
+    offset: Normal | None = None,
 ) -> OwnValues:
-    """The family's noise must be known, and the pooled value inside its range."""
+    """The family's noise must be known, and the pooled value inside its range.
+
+    ``offset`` is what is known of each node beforehand, on the link scale.
+    """
     graph, family = data.graph, data.family
     y = np.where(is_wild, np.nan, data.y)
-    whole = Likelihood(y, family, float(family.link(np.array(pooled_value(family, y)))), data.hidden)
+    level, level_variance = offset or (float(family.link(np.array(pooled_value(family, y)))), 0.0)
+    whole = Likelihood(y, family, level, data.hidden, level_variance)
     spread, smoother = spread_of(whole), Smoother(graph)
     field = Field(smoother, whole, data.design, spread)
     field_posterior = integrate_field(field, whole, spread)
@@ -69,7 +80,7 @@ def fit_own_values(
         by_node = np.where(hears_neighbours, trust, 1.0)
         priors = [(by_node, recentred(whole, of_field)), (1 - by_node, recentred(whole, of_neighbours))]
 
-    own = Likelihood(data.y, family, whole.level, data.hidden)
+    own = replace(whole, y=data.y)
     posterior = Posterior(own, [(weight, _flat_where_wild(prior, is_wild, own)) for weight, prior in priors])
     return OwnValues(posterior, own, *field_posterior.coefficients(), is_wild, model_weight)
 

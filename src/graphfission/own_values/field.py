@@ -85,7 +85,7 @@ class Field:
         of_coef = np.einsum("ij,ij->i", step.free_design @ covariance, step.free_design)
         variance = step.factor.inverse_forms(len(start)) + of_coef
         from_others = np.maximum(1 - step.weights * variance, 1e-9)
-        cavity_variance = variance / from_others + variances.independent
+        cavity_variance = variance / from_others + variances.independent + likelihood.level_variance
 
         # The mode overstates a skewed posterior's mean. Averaging the gradient over it corrects that.
         sd = (1 / cavity_variance + likelihood.curvature(step.departure)) ** -0.5
@@ -108,7 +108,7 @@ class Field:
         return step
 
     def _step(self, likelihood: Likelihood, variances: Variances, around: FloatArray) -> _Step:
-        smooth, independent = variances
+        smooth, independent = variances.smooth, variances.independent + likelihood.level_variance
         curvature = likelihood.curvature(around)
         damping = 1 / (1 + independent * curvature)
         weights, pull = damping * curvature, damping * (curvature * around - likelihood.gradient(around))

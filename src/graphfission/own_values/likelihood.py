@@ -24,15 +24,17 @@ class Normal(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Its argument is each node's departure from one ``level``. Without data, all is zero.
+    """Its argument is each node's departure from ``level``, which may itself be uncertain.
 
-    Where a count is hidden, ``y`` is a stand-in and the likelihood is the probability of the range.
+    Without data, all is zero. Where a count is hidden, ``y`` is a stand-in, and the likelihood
+    is the probability of the range.
     """
 
     y: FloatArray
     family: Family
-    level: float
+    level: FloatArray | float
     hidden: HiddenCounts | None = None
+    level_variance: FloatArray | float = 0.0
 
     @cached_property
     def range_law(self) -> RangeLaw | None:
@@ -49,7 +51,8 @@ class Likelihood:
     @cached_property
     def value_range(self) -> FloatArray:
         """The least and the greatest that a fit can be."""
-        return self.fitted(np.array([-np.inf, np.inf]))
+        with np.errstate(over="ignore"):
+            return self.family.inverse_link(np.array([-np.inf, np.inf]))
 
     @property
     def is_bounded(self) -> bool:

@@ -92,7 +92,8 @@ class Calibration:
             around_centre = (
                 weights @ (sds * self.spread) ** 2 + (weights * multiples) @ is_candidate @ roughness
             )
-            return Normal(centre, around_centre + by_candidate @ (sampling + (centres - centre) ** 2))
+            of_centre = by_candidate @ (sampling + (centres - centre) ** 2) + self.likelihood.level_variance
+            return Normal(centre, around_centre + of_centre)
 
         spike_share = weights @ np.tile(_SPIKE_SHARES, len(settings))
         wide = spike_variances(self.likelihood, self.spread)
@@ -123,6 +124,8 @@ class Calibration:
         self, candidate: Candidate, sd: float, multiple: float, spike_shares: FloatArray, n_parts: int
     ) -> FloatArray:
         variance = (sd * self.spread) ** 2 + (multiple * candidate.roughness[:n_parts] if multiple else 0.0)
+        if isinstance(of_level := self.likelihood.level_variance, np.ndarray):
+            variance = variance + of_level[self.scored]
         variances = [variance, *(variance + wide for wide in spike_variances(self.likelihood, self.spread))]
         return self.held_out.first(n_parts).scores(
             candidate.centre[:n_parts], variances, _shares(spike_shares)

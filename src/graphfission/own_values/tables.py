@@ -77,7 +77,7 @@ def columns_at_bound(data: NodeData, level: float, reference: float) -> Columns:
 
 def _unexplained(values: OwnValues, design: FloatArray, departures: Intervals, tail: float) -> Intervals:
     """Each departure less the covariates' effect, and less the constant that fits best beside it."""
-    likelihood, explained = values.likelihood, design @ values.coef
+    likelihood, explained = values.likelihood, design @ values.coef + values.baseline
 
     def slope(constant: FloatArray) -> FloatArray:
         return np.sum(likelihood.gradient(explained + constant), where=~values.is_wild, keepdims=True)

@@ -51,7 +51,7 @@ class Trainer:
         data, whole = self._with_hidden_counts_drawn(repeat)
         pairs = fold_parts(data, N_FOLDS, resolve_seed(stream(self.seed, Purpose.OWN_VALUES, 1, repeat)))
         part, _ = next(islice(pairs, fold, None))
-        training = Likelihood(np.where(self.whole.has_data, part.y, np.nan), part.family, self.whole.level)
+        training = replace(whole, y=np.where(whole.has_data, part.y, np.nan), family=part.family)
 
         cavity, coef, _ = self.field.fit(training, self.field_posterior.variances, self.field_posterior.mode)
         base = self.field.design[:, 1:] @ coef[1:]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.errors import InputError
 from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
 from graphfission.core.parallel import one_blas_thread
@@ -14,17 +15,21 @@ from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData, is_at_bound, read_data, read_reference
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, timeline_of
 from graphfission.noise.checks import check_sd, describe_share_of_noise
 from graphfission.noise.sd import inference_sd
+from graphfission.noise.serial import check_contagion
 from graphfission.noise.wild import describe_wild_values, wild_values
-from graphfission.own_values.estimation import fit_own_values
+from graphfission.own_values.estimation import OwnValues, fit_own_values
+from graphfission.own_values.over_time import fit_over_time
 from graphfission.own_values.tables import (
     coefficient_intervals,
     columns_at_bound,
     node_columns,
     with_expected_counts,
 )
+from graphfission.own_values.training import ModelFit
+from graphfission.own_values.trends import Trends, fit_trends
 from graphfission.results.base import warn_of_new
 from graphfission.results.lost_coefficients import describe_lost_coefficients
 from graphfission.results.node_estimates import NodeEstimates
@@ -60,6 +65,7 @@ def estimate_nodes(
     Parameters
     ----------
     graph : Graph
+        On one from `Graph.over_time`, the result also has each node's trend.
     y : array or Series
         One value for each node; NaN where there is none. A Series is matched by label.
     family : Family, optional
@@ -99,7 +105,7 @@ def estimate_nodes(
     if model is not None:
         check_model(model)
     data = read_data(graph, y, family, covariates, hidden=hidden)
-    notices = check_sd(data)
+    notices = [*check_sd(data), *check_contagion(data)]
     estimated_sd = None
     if data.family.needs_sd:
         estimated_sd, upper = inference_sd(data, 0)
@@ -109,7 +115,7 @@ def estimate_nodes(
     ordinary = data.with_part(np.where(is_wild, np.nan, data.y), data.family)
     settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
     ordered = SortedData.of(data, "estimate_nodes")
-    level = settings.level
+    level, trends = settings.level, None
 
     if is_at_bound(ordered.data):
         columns, model_weight = columns_at_bound(ordered.data, level, settings.reference / settings.per), 0.0
@@ -125,7 +131,7 @@ def estimate_nodes(
             )
         )
         with one_blas_thread:
-            values = fit_own_values(ordered.data, is_wild[ordered.order], fit_model, settings.seed, n_jobs)
+            values, trends = _fit(ordered, is_wild[ordered.order], fit_model, settings, n_jobs)
             if data.hidden and reference is None:
                 pooled = read_reference(None, with_expected_counts(values, ordered.data), settings.per)
                 settings = replace(settings, reference=pooled)
@@ -136,9 +142,28 @@ def estimate_nodes(
         notices += describe_lost_coefficients(data, coefficients.estimate)
 
     by_node = {name: column[ordered.place] for name, column in columns.items()}
-    result = NodeEstimates(data, settings, by_node, coefficients, model_weight, notices)
+    result = NodeEstimates(data, settings, by_node, coefficients, model_weight, trends, notices)
     warn_of_new(result, data.notices)
     return result
+
+
+def _fit(
+    ordered: SortedData,
+    is_wild: BoolArray,
+    model: ModelFit | None,
+    settings: NodeSettings,
+    n_jobs: int | None,
+) -> tuple[OwnValues, Trends | None]:
+    data, timeline = ordered.data, timeline_of(ordered.data.graph)
+    if timeline is None:
+        return fit_own_values(data, is_wild, model, settings.seed, n_jobs), None
+    if data.has_data.reshape(timeline.shape).sum(axis=1).max() < 2:
+        raise InputError("No node has data in two periods, so no change can be seen. Map one period.")
+    values = fit_over_time(data, timeline, is_wild, model, settings.seed, n_jobs)
+    trends = fit_trends(values, timeline, settings.level, settings.seed, n_jobs)
+    place = ordered.place[:: timeline.shape[1]] // timeline.shape[1]
+    slopes = trends.slopes.map(lambda by_place: by_place[place])
+    return values.cells, trends._replace(slopes=slopes, p_rising=trends.p_rising[place])
 
 
 @dataclass(frozen=True)

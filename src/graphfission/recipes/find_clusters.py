@@ -7,6 +7,8 @@ import numpy as np
 from graphfission.clusters.balls import has_places
 from graphfission.clusters.cluster_test import DIRECTIONS, Cluster, ClusterTest
 from graphfission.clusters.null_model import NullModel
+from graphfission.clusters.null_over_time import fit_beside
+from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.notices import Notice
 from graphfission.core.options import one_of, proportion, whole_number
@@ -17,6 +19,7 @@ from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import check_sd_is_even
+from graphfission.noise.serial import check_contagion
 from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.results.base import warn_of_new
 from graphfission.results.clusters import Clusters
@@ -57,7 +60,9 @@ def find_clusters(
     Parameters
     ----------
     graph : Graph
-        Circles are by distance where it has coordinates, and else by steps along its edges.
+        Circles are by distance where it has coordinates, and else by steps along its edges. On one from
+        `Graph.over_time`, a cluster is a set of places that departs from the overall trend for a run of
+        periods.
     y : array or Series
         One value for each node; NaN where there is none. A Series is matched by label.
     family : Family, optional
@@ -116,7 +121,7 @@ def find_clusters(
             p_value, clusters = test.find(
                 ordered.data, drawn, settings.alpha, extrapolate=are_fewer, n_jobs=n_jobs
             )
-        expected[test.null.nodes] = NullModel.fit(ordered.data, clip=False).fitted
+        expected = _without_clusters(ordered.data, clusters)
 
     clusters = [cluster._replace(nodes=ordered.order[cluster.nodes]) for cluster in clusters]
     result = Clusters(data, settings, p_value, clusters, expected[ordered.place], _check(data))
@@ -124,8 +129,17 @@ def find_clusters(
     return result
 
 
+def _without_clusters(data: NodeData, clusters: list[Cluster]) -> FloatArray:
+    if data.graph.periods is not None:
+        members = np.concatenate([[-1], *(cluster.nodes for cluster in clusters)])
+        return fit_beside(data, np.isin(np.arange(len(data.y)), members))
+    expected = np.full(len(data.y), np.nan)
+    expected[data.has_data] = NullModel.fit(data, clip=False).fitted
+    return expected
+
+
 def _check(data: NodeData) -> list[Notice]:
-    notices = check_sd_is_even(data)
+    notices = [*check_sd_is_even(data), *check_contagion(data)]
     if not data.family.needs_sd:
         notices += describe_wild_values(data, wild_values(data), "It can be a cluster by itself.")
     n_covariates, n_nodes = len(data.covariate_names), int(data.has_data.sum())

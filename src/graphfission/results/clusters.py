@@ -14,6 +14,7 @@ from graphfission.core.errors import InputError, counted
 from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, read_reference
+from graphfission.graph.graph import Timeline, timeline_of
 from graphfission.report.description import CardLine, Column, Description, Findings, Verdicts
 from graphfission.report.estimates import estimate_layers
 from graphfission.results.base import Result
@@ -40,7 +41,8 @@ class Clusters(Result):
         ``ratio``. A hidden count leaves those unknown: ``n_hidden``, ``least_count`` and
         ``most_count`` then say what is known.
         ``p_is_approximate`` marks a ``p_value`` that was extrapolated beyond the draws. ``nodes``
-        lists the labels, the largest node first.
+        lists the labels, the largest node first. Over time it lists places, and a cluster also has its
+        ``first_period`` and ``last_period``.
     nodes : DataFrame
         By node: ``observed``, and the number of its ``cluster``, if any.
     estimates : NodeEstimates or None
@@ -90,6 +92,8 @@ class Clusters(Result):
             },
             index=pd.RangeIndex(1, len(_found) + 1, name="cluster"),
         )
+        if (timeline := timeline_of(_data.graph)) is not None:
+            self.clusters = _with_periods(self.clusters, _found, timeline)
 
     def with_estimates(self, values: NodeEstimates) -> Self:
         """A copy that also holds each node's own value. Its summary, plots and page are those of ``map``.
@@ -150,7 +154,8 @@ class Clusters(Result):
         is_adjusted = " that the covariates do not explain" if self._data.covariates else ""
         if self.clusters.empty:
             kind = _SIDES[self._settings.direction]
-            return f"There is no clear {kind} cluster{is_adjusted} ({_p_equals(self.p_value)})."
+            kind += " cluster" if self._data.graph.periods is None else " cluster in time"
+            return f"There is no clear {kind}{is_adjusted} ({_p_equals(self.p_value)})."
         best, others = self.clusters.iloc[0], len(self.clusters) - 1
         side = 1 if best["verdict"] == "above" else -1
         if side * (best["observed"] - best["expected"]) <= 0:  # The family weighs places unlike their sum.
@@ -168,7 +173,7 @@ class Clusters(Result):
         more = f", and {counted(others, 'more cluster')}" if others else ""
         return (
             f"There is a {_SIDES[best['verdict']]} cluster of "
-            f"{counted(best['n_nodes'], 'place')}{is_adjusted}, with {figures} "
+            f"{counted(best['n_nodes'], 'place')}{_when(best)}{is_adjusted}, with {figures} "
             f"({_p_equals(best['p_value'], is_approximate=best['p_is_approximate'])}){more}."
         )
 
@@ -218,6 +223,8 @@ class Clusters(Result):
     def _findings(self) -> Findings:
         units = Units.of(self._data, 1) if self.estimates is None else self.estimates._units
         shown = [
+            Column("first_period", "From", "text"),
+            Column("last_period", "To", "text"),
             Column("count", "Count", "count")
             if self._data.hidden is None
             else Column("least_count", "Least count", "count"),
@@ -232,7 +239,7 @@ class Clusters(Result):
             Column("p_value", "p-value", "p-value"),
         ]
         caption = (
-            "Expected is what this map would have without clusters. The search chose these sets for their "
+            "Expected is what these places would have without clusters. The search chose these sets for their "
             "extreme data, so the observed figures overstate them."
         )
         if self.estimates is not None:
@@ -258,7 +265,12 @@ class Clusters(Result):
                 f" Those below {1 / (settings.n_draws + 1):.2g} are extrapolated from them, and approximate."
             )
         family = self._data.family
-        if self._data.hidden is not None:
+        if self._data.graph.periods is not None:
+            notes.append(
+                "A cluster in time is a set of places that departs from the overall trend for a while. "
+                "Places that are always high are none: map the total over time to find those."
+            )
+        elif self._data.hidden is not None:
             notes[0] += " Hidden counts make it approximate."
         elif self._data.covariates and (family.is_count or family.needs_sd):
             notes[0] += " They rest on the covariates' fitted effects, so it is approximate."
@@ -290,6 +302,25 @@ class Clusters(Result):
         if len(self.clusters) == MOST_CLUSTERS:
             notes.append(f"The search stopped at {MOST_CLUSTERS} clusters.")
         return notes
+
+
+def _with_periods(table: pd.DataFrame, found: Sequence[Cluster], timeline: Timeline) -> pd.DataFrame:
+    """Members are then places, where they were pairs of a place and a period."""
+    places = [list(dict.fromkeys(place for place, _ in cells)) for cells in table["nodes"]]
+    table = table.assign(
+        nodes=pd.Series(places, table.index, object), n_nodes=np.array(list(map(len, places)), int)
+    )
+    for position, name, end in ((2, "first_period", np.min), (3, "last_period", np.max)):
+        ends = np.array([end(cluster.nodes % timeline.shape[1]) for cluster in found], dtype=int)
+        table.insert(position, name, timeline.periods.labels[ends])
+    return table
+
+
+def _when(cluster: pd.Series) -> str:
+    if "first_period" not in cluster:
+        return ""
+    first, last = pd.Index([cluster["first_period"], cluster["last_period"]]).astype(str)
+    return f" in {first}" if first == last else f" from {first} to {last}"
 
 
 def _p_equals(p_value: float, *, is_approximate: bool = False) -> str:

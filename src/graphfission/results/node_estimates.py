@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.formats import numbers, percent
-from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
+from graphfission.graph.graph import timeline_of
+from graphfission.own_values.trends import Trends
 from graphfission.report.description import (
     CardLine,
     Coefficients,
@@ -22,9 +23,11 @@ from graphfission.report.description import (
 )
 from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
 from graphfission.results.base import Result
-from graphfission.results.groups import covariate_index, name_verdicts
+from graphfission.results.change import Change
+from graphfission.results.groups import covariate_index
 from graphfission.results.sentences import describe_run
 from graphfission.results.settings import NodeSettings, shown_settings
+from graphfission.results.single_places import rank_places
 from graphfission.results.units import Units
 
 _IN_UNITS_OF_A_FIT = ["observed", "estimate", "lower", "upper"]
@@ -42,6 +45,15 @@ class NodeEstimates(Result):
         as a difference for Gaussian data and else as a ratio.
     coefficients : DataFrame
         By covariate: ``estimate``, ``lower`` and ``upper``, on the link scale.
+    trends : DataFrame or None
+        On a graph over time, by node: its ``slope`` against the overall trend, with ``lower`` and ``upper``,
+        and ``p_rising``, the probability that it is positive. Slopes are on the link scale, for one year
+        where the periods span more than half of one, and else for a day, an hour or one step of their
+        numbers. Two periods also have ``change`` and its limits: a ratio, or for Gaussian data a difference.
+    overall_trend : Series or None
+        The ``slope`` of the whole map, with ``lower`` and ``upper``.
+    periods : DataFrame or None
+        By period, the whole map's ``estimate``, ``lower`` and ``upper``.
     model_weight : float
         The share of the estimates' prior that came from the user's ``model``, from 0 to 1.
     level, reference, seed, settings, warnings, notices
@@ -54,6 +66,7 @@ class NodeEstimates(Result):
         _columns: Mapping[str, FloatArray],
         _coefficients: Intervals,
         _model_weight: float,
+        _trends: Trends | None,
         _notices: Sequence[Notice],
         /,
     ) -> None:
@@ -63,8 +76,17 @@ class NodeEstimates(Result):
         self.nodes = pd.DataFrame({"observed": _data.observed, **_columns}, index=_data.graph.nodes)
         self.nodes[_IN_UNITS_OF_A_FIT] *= _settings.per
         self.coefficients = pd.DataFrame(_coefficients._asdict(), index=covariate_index(_data))
+        timeline = timeline_of(_data.graph)
+        self._change = change = (
+            _trends and timeline and Change.of(_trends, timeline, self._units, _settings.per)
+        )
+        self.trends: pd.DataFrame | None = change.trends if change else None
+        self.periods: pd.DataFrame | None = change.periods if change else None
+        self.overall_trend: pd.Series | None = change.overall if change else None
 
     def _headline(self) -> str:
+        if self._change:
+            return self._change.headline()
         ends = self.nodes["estimate"].min(), self.nodes["estimate"].max()
         low, high = (numbers(end)[0] for end in ends) if 0 < 10 * ends[0] < ends[1] else numbers(*ends)
         extent = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
@@ -74,8 +96,8 @@ class NodeEstimates(Result):
         data, settings, words = self._data, self._settings, self._units.words
         values = {str(name): column.to_numpy(float) for name, column in self.nodes.items()}
         counts, count_lines = self._units.counts_for_card(data)
-        verdicts, findings = self._clear_of_reference()
-        return Description(
+        verdicts, findings = (None, None) if self._change else self._clear_of_reference()
+        shown = Description(
             graph=data.graph,
             weights=data.with_stand_ins().pooling_weights,
             subject=data.labelling.name,
@@ -92,6 +114,7 @@ class NodeEstimates(Result):
             coefficients=Coefficients(self.coefficients, words.ratio) if data.covariates else None,
             settings=shown_settings(self.settings),
         )
+        return self._change.added_to(shown) if self._change else shown
 
     def _layers(self) -> list[Layer]:
         words, is_pooled = self._units.words, self._settings.reference_is_pooled
@@ -125,35 +148,16 @@ class NodeEstimates(Result):
         ]
 
     def _clear_of_reference(self) -> tuple[Verdicts, Findings | None]:
-        """The nodes whose intervals leave the reference out, the farthest from it first."""
-        nodes, words = self.nodes, self._units.words
-        intervals = Intervals(*(nodes[name].to_numpy(float) for name in Intervals._fields))
-        sides = sides_of(intervals, self.reference)
-        nearer = np.where(sides > 0, intervals.lower, intervals.upper)
-        with np.errstate(all="ignore"):
-            clearance = np.abs(
-                nearer - self.reference if words.scale == "linear" else np.log(nearer / self.reference)
-            )
-        clear = np.flatnonzero(sides)
-        clear = clear[np.argsort(-clearance[clear], kind="stable")]
-        ranks = np.full(len(sides), -1)
-        ranks[clear] = np.arange(len(clear))
-        labels = pd.RangeIndex(1, len(clear) + 1)
-        table = nodes.iloc[clear].set_axis(labels)
-        table = table.assign(
-            verdict=name_verdicts(sides[clear]), n_nodes=1, nodes=[[node] for node in nodes.index[clear]]
-        )
+        words = self._units.words
         reference = reference_name(words, is_pooled=self._settings.reference_is_pooled)
-        findings = Findings(
-            table,
-            "place",
-            words.quantity + self._units.suffix,
-            f"Places whose interval lies above or below the {reference}",
-            "Among many places, a few can lie clear of it by chance.",
-            [Column("p_above", "Chance above", "chance")],
-            are_single_nodes=True,
+        return rank_places(
+            self.nodes,
+            self.reference,
+            is_linear=words.scale == "linear",
+            quantity=words.quantity + self._units.suffix,
+            title=f"Places whose interval lies above or below the {reference}",
+            column=Column("p_above", "Chance above", "chance"),
         )
-        return Verdicts("place", sides, ranks, labels), findings if len(clear) else None
 
     def _notes(self) -> list[str]:
         settings, quantity = self._settings, self._units.words.quantity

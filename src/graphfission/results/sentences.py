@@ -8,6 +8,7 @@ from graphfission.core.errors import counted
 from graphfission.core.formats import numbers
 from graphfission.data.node_data import NodeData
 from graphfission.families.hook_types import Wording
+from graphfission.graph.graph import timeline_of
 from graphfission.report.estimates import reference_name
 
 
@@ -43,8 +44,13 @@ def describe_run(
     if name and data.labelling.per is not None:
         name += f" {relation} {data.labelling.per!r}"
     noise = "" if estimated_sd is None else f" with an estimated sd of {numbers(estimated_sd)[0]}"
+    graph, extent = data.graph, gaps
+    if (timeline := timeline_of(graph)) is not None:
+        graph, extent = (
+            timeline.places,
+            f" in {timeline.shape[1]:,} periods{gaps.replace(' without', ' of those pairs without')}",
+        )
     return (
-        f"Analysis{name} on {counted(data.graph.n_nodes, 'node')}{gaps} and "
-        f"{counted(data.graph.n_edges, 'edge')}: {data.family.wording.law} noise{noise}, "
-        f"{', '.join(details)}."
+        f"Analysis{name} on {counted(graph.n_nodes, 'node')}{extent} and {counted(graph.n_edges, 'edge')}: "
+        f"{data.family.wording.law} noise{noise}, {', '.join(details)}."
     )
