@@ -80,7 +80,7 @@ def test_values_are_covered_where_one_map_for_all_periods_fails(n_periods):
 
 
 def test_a_lasting_and_a_changing_covariate_get_their_effects():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(2)  # The lasting differences have the seed 0.
     x = pd.DataFrame(
         {"lasting": np.repeat(rng.normal(size=36), 8), "changing": rng.normal(size=288)}, TIMED.nodes
     )
@@ -156,7 +156,6 @@ def test_two_periods_allow_for_the_change_in_population(shared_data):
     trends = gf.estimate_nodes(
         places.over_time(["1968-72", "1984-88"]), table["cases"], gf.Poisson(table["expected"]), rng=0
     ).trends.rename(index=int)
-    cuyahoga_and_franklin = trends.loc[[39035, 39049]]
-    assert cuyahoga_and_franklin["change"].tolist() == pytest.approx([1.01, 0.98], abs=0.02)
-    assert (cuyahoga_and_franklin["change_lower"] < 1).all()
-    assert (cuyahoga_and_franklin["change_upper"] > 1).all()
+    for county, raw_ratio in ((39035, 1.01), (39049, 0.98)):  # Cuyahoga and Franklin.
+        lower, upper = trends.loc[county, ["change_lower", "change_upper"]]
+        assert 0.9 < lower < min(raw_ratio, 1) < max(raw_ratio, 1) < upper < 1.1

@@ -239,8 +239,8 @@ class Clusters(Result):
             Column("p_value", "p-value", "p-value"),
         ]
         caption = (
-            "Expected is what these places would have without clusters. The search chose these sets for their "
-            "extreme data, so the observed figures overstate them."
+            "Expected is what these places would have without clusters. The search chose these sets for "
+            "their extreme data, so the observed figures overstate them."
         )
         if self.estimates is not None:
             caption += " The estimate pools those of their places, and is the fairer figure."
