@@ -116,3 +116,11 @@ def test_the_taxi_differences_are_not_one_sd(shared_data):
         result = gf.analyze(graph, table["difference"], n_splits=1, rng=0)
     assert "not of one size" in result.warnings[0]
     assert "not of one size" in result.summary()
+
+
+def test_the_top_of_a_long_tail_is_not_wild_but_a_code_above_it_is():
+    y = np.resize([0.0, 0, 1], 900)
+    y[::37] = np.geomspace(1, 400, 25).round()
+    assert not any("far beyond" in text for text in gf.check_data(gf.Graph.grid(30, 30), y, gf.Poisson()))
+    y[5] = 123456
+    assert gf.check_data(gf.Graph.grid(30, 30), y, gf.Poisson())[0].startswith("The value at 5 is far")

@@ -9,6 +9,7 @@ from graphfission.data.node_data import NodeData
 from graphfission.families.base import pooled_value, unit_deviances
 
 _WILD = 20.0  # Times the residual that nine nodes in ten stay under.
+_GAP = 4.0  # Between successive squared residuals.
 _MOST_WILD_SHARE = 0.05
 
 
@@ -25,6 +26,9 @@ def wild_values(data: NodeData) -> BoolArray:
         can_stand_alone = np.isfinite(family.link(raw)) & np.isfinite(family.link(np.array(usual)))
     ordinary = max(1.0, np.quantile(squares[has_data], 0.9, method="lower"))
     wild = can_stand_alone & (squares > _WILD**2 * ordinary)
+    if wild.any():  # The top of a long tail, such as an epidemic's peak, has no gap below it.
+        top = np.sort(np.append(squares[wild], squares[~wild].max()))
+        wild &= squares >= np.min(top[1:][top[1:] / _GAP > top[:-1]], initial=np.inf)
     n_wild, n_beside_another = wild.sum(), np.sum(wild & (data.graph.adjacency @ wild > 0))
     return none if n_wild > most or n_beside_another > max(2, n_wild / 2) else wild
 
