@@ -14,7 +14,10 @@ VERDICT_LAYER = "verdict"
 
 @dataclass(frozen=True)
 class Colours:
+    """``whole`` is what the scales span, where ``description`` is one period of it."""
+
     description: Description
+    whole: Description | None = None
 
     @property
     def layer_names(self) -> list[str]:
@@ -28,9 +31,8 @@ class Colours:
     def scales(self) -> dict[Colouring, Scale]:
         held: dict[Colouring, list[tuple[FloatArray, float]]] = {}
         for layer in self.description.layers:
-            held.setdefault(layer.colouring, []).append(
-                (self.description.values[layer.name], layer.share_held)
-            )
+            values = (self.whole or self.description).values[layer.name]
+            held.setdefault(layer.colouring, []).append((values, layer.share_held))
         return {colouring: _scale_for(colouring, layers) for colouring, layers in held.items()}
 
     @property
@@ -38,8 +40,14 @@ class Colours:
         return self.description.weights > 0
 
     def colouring(self, name: str) -> Colouring:
-        """Verdicts are against the centre of the first layer."""
-        return self.layers[self.description.first_layer if name == VERDICT_LAYER else name].colouring
+        return self.layers[self._judged_layer if name == VERDICT_LAYER else name].colouring
+
+    @property
+    def _judged_layer(self) -> str:
+        """Verdicts are against its centre: that of the findings' value, or else of the first layer."""
+        findings, first = self.description.findings, self.description.first_layer
+        own = findings and self.layers.get(findings.value[0])
+        return own.name if own and own.colouring != self.layers[first].colouring else first
 
     def scale(self, name: str) -> Scale:
         return self.scales[self.colouring(name)]
@@ -51,7 +59,10 @@ class Colours:
             return self.scale(name).codes(values[name])
         regions = verdicts.groups if verdicts.groups_cover_map else None
         codes = verdict_codes(verdicts.sides, verdicts.support, regions)
-        return np.where(np.isnan(values[self.description.first_layer]), np.uint8(BLANK), codes)
+        is_missing = np.isnan(values[self._judged_layer])
+        # Over time, one of the two may be by place and the other by cell.
+        is_missing = np.repeat(is_missing, max(len(codes) // len(is_missing), 1)).reshape(len(codes), -1)
+        return np.where(is_missing.all(axis=1), np.uint8(BLANK), codes)
 
     def title(self, name: str) -> str:
         if name != VERDICT_LAYER:

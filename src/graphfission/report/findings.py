@@ -19,9 +19,11 @@ def name_members(members: list[Any], names: pd.Series | None) -> str:
     return "; ".join(distinct) + ("; ..." if len(members) > len(distinct) else "")
 
 
-def spell(value: float, style: Style) -> str:
-    if np.isnan(value):
+def spell(value: Any, style: Style) -> str:
+    if pd.isna(value):
         return "–"
+    if style == "text":
+        return str(value)
     if style == "chance" and not 0.01 <= value <= 0.99:  # No estimated chance is a certainty.
         return "< 1%" if value < 0.5 else "> 99%"
     if style in ("share", "chance"):

@@ -21,10 +21,12 @@ from graphfission.report import sections
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.description import Description
 from graphfission.report.payload import build_payload
+from graphfission.report.periods import period_names, places_of, told_by_place
 from graphfission.report.scales import N_SHADES, PALETTE, verdict_colour
-from graphfission.report.scene import MOST_NODES, compose
+from graphfission.report.scene import MOST_NODES, compose, with_fewer_periods
 
 _MOST_NODES_IN_NOTEBOOK = 50_000  # Each output is saved in the notebook's file.
+_CELLS_FOR_A_NODE = 4  # A cell takes less room than a node: it has no id, no shape, and shorter numbers.
 _SCRIPTS = (
     "payload.js",
     "marks.js",
@@ -34,8 +36,8 @@ _SCRIPTS = (
     "card.js",
     "search.js",
     "table.js",
-    "main.js",
 )
+_SCRIPTS_OVER_TIME = ("cells.js", "period.js", "series.js")
 
 
 def write_report(
@@ -79,12 +81,15 @@ def _render(
     command: str | None,
     notes: Sequence[str],
 ) -> str:
-    names = None if names is None else _by_node(names, description.graph.nodes)
-    scene = compose(description, most_nodes)
-    colours, drawing = Colours(scene.description), scene.drawing
+    names = None if names is None else _by_node(names, places_of(description.graph).nodes)
+    description = told_by_place(description)
+    whole = compose(description, most_nodes)
+    scene = with_fewer_periods(whole, _CELLS_FOR_A_NODE * most_nodes)
+    periods = scene.periods and period_names(scene.periods)
+    colours, drawing = Colours(scene.description, whole.description), scene.drawing
     findings, rows = description.findings, sections.finding_rows(description, names)
     width, height = drawing.first_view.size
-    script = "\n".join(map(_asset, _SCRIPTS))
+    script = "\n".join(map(_asset, [*_SCRIPTS, *(_SCRIPTS_OVER_TIME if periods else ()), "main.js"]))
     return _template().render(
         description=description,
         warnings=list(dict.fromkeys([*description.warnings, *notes])),
@@ -94,6 +99,8 @@ def _render(
         aspect=float(np.clip(width / height, 0.5, 2.4)),
         far_note=drawing.first_view.note,
         is_summary=scene.mark_of is not None,
+        n_bold_notes=(scene.mark_of is not None) + (scene is not whole),
+        periods=periods,
         has_names=names is not None,
         shades=PALETTE[:N_SHADES:4],
         verdict_colour=verdict_colour,
@@ -104,7 +111,7 @@ def _render(
         settings=sections.setting_rows(description.settings),
         command=command,
         payload=build_payload(scene, colours, names, rows),
-        style=_asset("page.css"),
+        style=_asset("page.css") + (_asset("time.css") if periods else ""),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
@@ -117,7 +124,7 @@ def _by_node(names: Any, nodes: pd.Index) -> pd.Series:
     if not names.index.is_unique:
         repeated = names.index[names.index.duplicated()].unique()
         raise InputError(f"names repeats the labels {list_some(repeated)}. Keep one name for each node.")
-    if not names.index.isin(nodes).any():
+    if not names.index.to_flat_index().isin(nodes).any():
         raise InputError(f"names is matched by label, and has none of the nodes: {list_some(nodes)}.")
     known = names.dropna()
     return pd.Series(list(map(str, known)), known.index, dtype=object).reindex(nodes, fill_value="")

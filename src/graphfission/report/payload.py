@@ -10,6 +10,7 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.report.colours import Colours
+from graphfission.report.periods import period_names, places_of, whole_span
 from graphfission.report.scales import OUTLINE_COLOURS, PALETTE, PROMINENCE
 from graphfission.report.scene import Scene
 
@@ -18,7 +19,7 @@ def build_payload(
     scene: Scene, colours: Colours, names: pd.Series | None, rows: list[dict[str, Any]]
 ) -> dict[str, Any]:
     """The plane is moved and scaled so that the first view is centred and 1 wide, with y downward."""
-    description, drawing, mark_of = scene
+    description, drawing, mark_of, periods = scene
     view = drawing.first_view.corners
     centre, unit = view.mean(axis=0), float(np.ptp(view, axis=0).max())
 
@@ -39,7 +40,10 @@ def build_payload(
         "palette": PALETTE,
         "prominence": PROMINENCE.tolist(),
         "codes": {layer: _packed(colours.codes(layer), "u1") for layer in colours.layer_names},
-        "values": {name: _packed(values, "f8") for name, values in description.values.items()},
+        "values": {
+            name: _packed(values, "f8" if periods is None else _narrowest(values))
+            for name, values in description.values.items()
+        },
         "hasData": _packed(colours.has_data, "u1"),
         "firstLayer": description.first_layer,
         "card": _packed_json([line._asdict() for line in description.card]),
@@ -53,10 +57,17 @@ def build_payload(
             "firstRings": _packed(np.searchsorted(owners, np.arange(len(drawing.xy) + 1)), "i4"),
         }
     if mark_of is None:
-        payload["ids"] = _packed_json(list(map(str, description.graph.nodes)))
+        payload["ids"] = _packed_json(list(map(str, places_of(description.graph).nodes)))
         payload["names"] = None if names is None else _packed_json(names.tolist())
     else:
         payload["counts"] = _packed(np.bincount(mark_of[mark_of >= 0]), "i4")
+    if periods is not None:
+        payload["periods"] = {
+            "labels": _packed_json(period_names(periods)),
+            "span": whole_span(periods),
+            "times": _packed(periods.times, "f8"),
+            "overall": None if description.overall is None else _packed(description.overall, "f8"),
+        }
     if verdicts := description.verdicts:
         payload["verdicts"] = {
             "noun": verdicts.noun,
@@ -68,6 +79,15 @@ def build_payload(
             "support": None if verdicts.support is None else _packed(verdicts.support, "f4"),
         }
     return payload
+
+
+def _narrowest(values: FloatArray) -> str:
+    """Single precision halves a page over time. It is used unless its rounding could show."""
+    finite = values[np.isfinite(values)].astype(float)
+    if not len(finite):
+        return "f4"
+    with np.errstate(over="ignore"):
+        return "f4" if np.abs(finite.astype("f4") - finite).max() <= min(0.01, 1e-4 * finite.std()) else "f8"
 
 
 def _packed(array: Any, code: str) -> dict[str, str]:

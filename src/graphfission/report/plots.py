@@ -12,6 +12,14 @@ from graphfission.report.curves import coloured, error_range
 from graphfission.report.description import Curves, Description, Verdicts
 from graphfission.report.drawing import Drawing
 from graphfission.report.outlines import UNIT_SQUARE, Outlines
+from graphfission.report.periods import (
+    across_periods,
+    find_period,
+    in_periods,
+    period_names,
+    told_by_place,
+    whole_span,
+)
 from graphfission.report.scales import (
     BLANK,
     LINEAR,
@@ -23,7 +31,7 @@ from graphfission.report.scales import (
     Scale,
     verdict_colour,
 )
-from graphfission.report.scene import MOST_NODES, compose
+from graphfission.report.scene import MOST_NODES, Scene, compose
 
 _QUIET = "#59626d"
 _NO_DATA_GREY = "#8a9098"
@@ -31,12 +39,14 @@ _HATCH = "//////"
 _MOST_VECTOR_MARKS = 20_000  # More would swell a PDF or SVG, and are stored in it as an image.
 
 
-def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate") -> Any:
+def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate", period: Any = None) -> Any:
     """Draw one layer, with the marks and colours of the HTML page."""
     one_of("layer", layer, Colours(description).layer_names)
+    position = find_period(description.graph, period)
     _matplotlib("pyplot")
-    description, drawing, _ = compose(description, MOST_NODES)
-    colours = Colours(description)
+    scene = compose(told_by_place(description), MOST_NODES)
+    (description, when), drawing = _one_map(scene, layer, position), scene.drawing
+    colours = Colours(description, scene.description)
     view = drawing.first_view
     if ax is None:
         aspect = float(np.clip(view.size[0] / view.size[1], 0.55, 2.4))
@@ -49,7 +59,7 @@ def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate
         _outline_groups(ax, drawing, verdicts, colours.codes(layer))
     subject = description.subject
     title = colours.title(layer) if subject is None else f"{subject}: {colours.title(layer).lower()}"
-    ax.set_title(title, loc="left", parse_math=False, usetex=False)
+    ax.set_title(title + when, loc="left", parse_math=False, usetex=False)
     notes = textwrap.fill(
         " ".join([*drawing.notes, view.note]).strip(), max(int(2 * _points(ax)[0] / 7.5), 30)
     )
@@ -58,6 +68,16 @@ def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate
         _add_colour_bar(ax, colours, layer)
     _add_key(ax, colours, drawing, layer)
     return ax
+
+
+def _one_map(scene: Scene, layer: str, period: int) -> tuple[Description, str]:
+    """A value for each mark, and the end of the title that says when."""
+    description, n_marks = scene.description, len(scene.drawing.xy)
+    if scene.periods is None:
+        return description, ""
+    if len(Colours(description).codes(layer)) == n_marks:
+        return across_periods(description, n_marks), f", {whole_span(scene.periods)}"
+    return in_periods(description, n_marks, np.array([period])), f", {period_names(scene.periods)[period]}"
 
 
 def plot_curves(curves: Curves, ax: Any = None) -> Any:
@@ -136,7 +156,7 @@ def _outline_groups(ax: Any, drawing: Drawing, verdicts: Verdicts, codes: Codes)
         collection = collections.PolyCollection
     elif drawing.outlines is not None:
         (owners, shapes), collection = _paths(drawing.outlines), collections.PathCollection
-    for group in range(len(verdicts.labels)):
+    for group in np.unique(verdicts.groups[verdicts.groups >= 0]):
         members = verdicts.groups == group
         ink = OUTLINE_COLOURS[int(verdicts.sides[members].sum() > 0) or -1]
         _number_group(ax, drawing.xy[members & drawing.placed], str(verdicts.labels[group]), ink)

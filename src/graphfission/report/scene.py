@@ -6,31 +6,60 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.graph.graph import timeline_of
+from graphfission.graph.periods import Periods
 from graphfission.report.description import Description, Verdicts
 from graphfission.report.drawing import Drawing, plan_drawing
+from graphfission.report.periods import in_periods, places_of, with_arrays
 
 MOST_NODES = 250_000
 _SQUARES_ACROSS = 250
 
 
 class Scene(NamedTuple):
-    """``mark_of`` gives each node's mark, or −1. It is None where each node is a mark."""
+    """``mark_of`` gives each node's mark, or −1. It is None where each node is a mark.
+
+    Over time a mark stands for a place, or for several, and has a cell in each of the ``periods``.
+    """
 
     description: Description
     drawing: Drawing
     mark_of: IntArray | None = None
+    periods: Periods | None = None
 
 
 def compose(description: Description, most_nodes: int) -> Scene:
-    graph = description.graph
+    graph, timeline = places_of(description.graph), timeline_of(description.graph)
+    periods, noun = (None, "nodes") if timeline is None else (timeline.periods, "places")
     if graph.n_nodes <= most_nodes:
-        return Scene(description, plan_drawing(graph))
+        return Scene(description, plan_drawing(graph), None, periods)
     squares, mark_of = _squares(plan_drawing(graph, points_only=True))
     note = (
-        f"This map is a summary, as the graph has more than {most_nodes:,} nodes. Each square shows the "
-        "mean of its nodes' values, and the verdict of any that have one. Single nodes cannot be looked up."
+        f"This map is a summary, as the graph has more than {most_nodes:,} {noun}. Each square shows the "
+        f"mean of its {noun}' values, and the verdict of any that have one. Single {noun} cannot be "
+        "looked up."
     )
-    return Scene(_by_square(description, mark_of), replace(squares, notes=(note, *squares.notes)), mark_of)
+    squares = replace(squares, notes=(note, *squares.notes))
+    return Scene(_by_square(description, mark_of), squares, mark_of, periods)
+
+
+def with_fewer_periods(scene: Scene, most_cells: int) -> Scene:
+    """Evenly chosen periods from the first to the last, where all of them would make too many cells."""
+    description, drawing, mark_of, periods = scene
+    n_marks = len(drawing.xy)
+    if periods is None or len(periods.labels) <= (n_kept := max(most_cells // n_marks, 2)):
+        return scene
+    kept = np.rint(np.linspace(0, len(periods.labels) - 1, n_kept)).astype(int)
+    note = (
+        f"This page holds {n_kept:,} of the {len(periods.labels):,} periods, evenly chosen, as it has room "
+        f"for {most_cells:,} pairs of a place and a period. The findings are those of all periods."
+    )
+    return Scene(
+        in_periods(description, n_marks, kept),
+        replace(drawing, notes=(note, *drawing.notes)),
+        mark_of,
+        periods._replace(labels=periods.labels[kept], times=periods.times[kept]),
+    )
 
 
 def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
@@ -47,23 +76,34 @@ def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
 
 
 def _by_square(description: Description, mark_of: IntArray) -> Description:
-    n_marks = int(mark_of.max()) + 1
-
-    def mean(values: FloatArray, weights: FloatArray) -> FloatArray:
-        used = (mark_of >= 0) & ~np.isnan(values) & (weights > 0)
-        marks, weights = mark_of[used], weights[used]
-        with np.errstate(invalid="ignore"):
-            return np.bincount(marks, weights * values[used], n_marks) / np.bincount(marks, weights, n_marks)
-
-    by_square = mean(description.weights, np.ones(len(mark_of)))
-    # A square without any data still has its nodes' estimates.
-    weights = np.where(by_square[mark_of] > 0, description.weights, 1.0)
+    n_periods = len(description.weights) // len(mark_of)
+    cell_of = np.where(mark_of[:, None] < 0, -1, n_periods * mark_of[:, None] + np.arange(n_periods)).ravel()
+    of_places = description.weights.reshape(-1, n_periods).sum(axis=1)
+    # By the length of an array: the square of each of its entries, and their weights.
+    merging = {
+        len(squares): (squares, _weights_within(squares, weights))
+        for squares, weights in ((mark_of, of_places), (cell_of, description.weights))
+    }
+    verdicts = description.verdicts
     return replace(
         description,
-        weights=by_square,
-        values={name: mean(values, weights) for name, values in description.values.items()},
-        verdicts=description.verdicts and _speak_for(description.verdicts, mark_of),
+        weights=_mean(description.weights, cell_of, np.ones(len(cell_of))),
+        values={name: _mean(values, *merging[len(values)]) for name, values in description.values.items()},
+        verdicts=verdicts and _speak_for(verdicts, merging[len(verdicts.sides)][0]),
     )
+
+
+def _weights_within(mark_of: IntArray, weights: FloatArray) -> FloatArray:
+    """A square without any data still has its nodes' estimates."""
+    return np.where(_mean(weights, mark_of, np.ones(len(weights)))[mark_of] > 0, weights, 1.0)
+
+
+def _mean(values: FloatArray, mark_of: IntArray, weights: FloatArray) -> FloatArray:
+    n_marks = int(mark_of.max()) + 1
+    used = (mark_of >= 0) & ~np.isnan(values) & (weights > 0)
+    marks, weights = mark_of[used], weights[used]
+    with np.errstate(invalid="ignore"):
+        return np.bincount(marks, weights * values[used], n_marks) / np.bincount(marks, weights, n_marks)
 
 
 def _speak_for(verdicts: Verdicts, mark_of: IntArray) -> Verdicts:
@@ -71,7 +111,4 @@ def _speak_for(verdicts: Verdicts, mark_of: IntArray) -> Verdicts:
     claim = np.abs(verdicts.sides) * (1 if verdicts.support is None else 1 + np.nan_to_num(verdicts.support))
     order = np.lexsort((-claim, mark_of))
     speakers = order[np.searchsorted(mark_of[order], np.arange(mark_of.max() + 1))]
-    support = None if verdicts.support is None else verdicts.support[speakers]
-    return replace(
-        verdicts, sides=verdicts.sides[speakers], groups=verdicts.groups[speakers], support=support
-    )
+    return with_arrays(verdicts, lambda array: array[speakers])

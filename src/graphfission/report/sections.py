@@ -22,10 +22,15 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
     if findings is None or verdicts is None:
         return []
     listed = findings.table.head(MOST_ROWS)
+    order = {
+        name: listed[name].astype("category").cat.codes
+        for name, _, style in findings.columns
+        if style == "text"
+    }
+    sorted_by = listed.assign(**order)[[*findings.value, *(column.name for column in findings.columns)]]
+    groups = verdicts.labels.get_indexer(listed.index).tolist()
     rows = []
-    for group, found in zip(
-        verdicts.labels.get_indexer(listed.index).tolist(), listed.itertuples(), strict=True
-    ):
+    for group, found, figures in zip(groups, listed.itertuples(), sorted_by.to_numpy(float), strict=True):
         limits = [getattr(found, name) for name in findings.value]
         others = [getattr(found, column.name) for column in findings.columns]
         shown = [_cell(value, column.style) for value, column in zip(others, findings.columns, strict=True)]
@@ -34,12 +39,12 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
             includes = f"{'id' if found.n_nodes == 1 else 'ids'} {includes}"
         cells = [str(found.Index), includes, found.verdict, f"{found.n_nodes:,}", *numbers(*limits), *shown]
         rank = found.Index if isinstance(found.Index, int) else str(found.Index)
-        keys = [rank, includes, found.verdict, found.n_nodes, *np.nan_to_num([*limits, *others]).tolist()]
+        keys = [rank, includes, found.verdict, found.n_nodes, *np.nan_to_num(figures).tolist()]
         rows.append({"group": group, "verdict": found.verdict, "cells": cells, "keys": keys})
     return rows
 
 
-def _cell(value: float, style: Style) -> str:
+def _cell(value: Any, style: Style) -> str:
     return "< 0.0001" if style == "p-value" and value < 1e-4 else spell(value, style)
 
 

@@ -10,18 +10,21 @@ from graphfission.core.errors import counted
 from graphfission.core.formats import percent, with_interval
 from graphfission.report.description import Coefficients, Description, Findings
 from graphfission.report.findings import name_members, spell
+from graphfission.report.periods import told_by_place
 
 _WIDTH = 100
 _MOST_FINDINGS_A_SIDE = 5
 
 
 def summarise(description: Description, names: pd.Series | None) -> str:
+    description = told_by_place(description)
     blocks = [_wrap(description.headline), _wrap(description.run)]
     if not description.leads_with_finding:
         blocks.reverse()
     interval = "interval" if description.level is None else f"{percent(description.level)} interval"
     if description.findings is not None:
-        blocks.append(_findings_table(description.findings, interval, names))
+        members = "nodes" if description.graph.periods is None else "places"
+        blocks.append(_findings_table(description.findings, members, interval, names))
     if description.coefficients is not None:
         blocks.append(_coefficients(description.coefficients, interval))
     if description.warnings:
@@ -38,11 +41,11 @@ def _bullets(title: str, items: Sequence[str]) -> str:
     return "\n".join([f"{title}:", *(_wrap(item, "  - ", "    ") for item in items)])
 
 
-def _findings_table(findings: Findings, interval: str, names: pd.Series | None) -> str:
+def _findings_table(findings: Findings, members: str, interval: str, names: pd.Series | None) -> str:
     table, columns = findings.table, findings.columns
     shown = table.groupby("verdict").head(_MOST_FINDINGS_A_SIDE).sort_values("verdict", kind="stable")
     quantity = f"{findings.quantity} ({interval})" if findings.value[1:] else findings.quantity
-    header = [findings.noun, "verdict", "nodes", quantity]
+    header = [findings.noun, "verdict", members, quantity]
     rows = [[*header, *(column.heading.lower() for column in columns), "includes"]]
     for label, found in shown.iterrows():
         rows.append(

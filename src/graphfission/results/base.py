@@ -37,20 +37,25 @@ class Result:
     def summary(self, *, names: pd.Series | None = None) -> str:
         """What was found, and what the intervals do and do not cover, in plain words.
 
-        ``names``, indexed by node, gives what to call the nodes in place of their labels.
+        ``names``, indexed by node, gives what to call the nodes in place of their labels. Over time, it is
+        indexed by place.
         """
         return summarise(self._describe(), names)
 
-    def plot(self, ax: Any = None, *, layer: str = "estimate") -> Any:
+    def plot(self, ax: Any = None, *, layer: str = "estimate", period: Any = None) -> Any:
         """Draw the map on matplotlib axes, and return them.
 
         ``layer`` is any layer of the report, such as ``"observed"``, ``"estimate"``, ``"lower"``,
         ``"upper"``, ``"verdict"``, and for own values ``"p_above"`` and ``"residual"``.
+
+        Over time, ``period`` is the label of the period to draw, by default the last. All periods share one
+        colour scale. A layer such as ``"slope"`` is the same in each.
         """
         from graphfission.report.plots import plot_map
 
         description = self._describe()
-        return plot_map(description, ax, layer=description.first_layer if layer == "estimate" else layer)
+        layer = description.first_layer if layer == "estimate" else layer
+        return plot_map(description, ax, layer=layer, period=period)
 
     def to_html(
         self,
@@ -65,7 +70,7 @@ class Result:
         Parameters
         ----------
         names : Series, optional
-            By node, a name to show and to search for.
+            By node, or over time by place, a name to show and to search for.
         command : str, optional
             The command that repeats the run.
         notes : sequence of str

@@ -1,6 +1,9 @@
 // Joins the parts of the page.
 
 const data = await unpack(JSON.parse(byId("payload").textContent));
+const cells = data.periods && new Cells(data);
+const control = cells && new PeriodControl(data.periods, showPeriod);
+const chart = cells && new SeriesChart(cells, (period) => control.choose(period));
 const marks = new Marks(data);
 let pinned = -1; // The node whose card stays open.
 
@@ -13,6 +16,21 @@ const table = byId("findings") && new FindingsTable(byId("findings"), data.rows,
 function pin(mark) {
   pinned = mark;
   showCard(map, mark);
+  chart?.choose(mark);
+}
+
+// The map, its pins, the card and the series all follow the control.
+function showPeriod() {
+  const { period } = control;
+  cells.expose({ period, layer: map.layer, group: map.group });
+  control.show(cells.varies(cells.codes[map.layer]));
+  chart.markPeriod(period);
+  placePins();
+  map.restyle({});
+  const mark = map.highlighted;
+  map.highlight(-1); // Or the card would keep what it says.
+  showCard(map, mark);
+  if (map.group >= 0) nameGroup(map.group);
 }
 
 function focusGroup(group) {
@@ -22,17 +40,25 @@ function focusGroup(group) {
     button.setAttribute("aria-pressed", Number(button.dataset.group) === group);
   }
   byId("clear").hidden = group < 0;
-  if (group < 0) return;
+  if (cells) showPeriod();
+  else if (group >= 0) nameGroup(group);
+}
+
+function nameGroup(group) {
   const label = `${capitalised(data.verdicts.noun)} ${data.verdicts.labels[group]}`;
-  byId("clear").textContent = label;
+  const isAbsent = cells && !data.verdicts.groups.includes(group);
+  byId("clear").textContent = isAbsent ? `${label}: not in this period` : label;
   byId("clear").setAttribute("aria-label", `${label} is picked out. Show all again`);
 }
 
 function toggleGroup(group) {
   if (group === map.group) return reset();
   pin(-1);
+  if (cells) control.period = cells.periodOf(group, control.period);
   focusGroup(group);
-  map.zoomTo(marks.membersOf(group));
+  const members = marks.membersOf(group);
+  map.zoomTo(members);
+  if (cells && members.length === 1) pin(members[0]);
   byId("frame").scrollIntoView({ block: "nearest" });
 }
 
@@ -50,20 +76,29 @@ function middleOf(members) {
   return members.reduce((best, mark) => (distance(mark) < distance(best) ? mark : best));
 }
 
-for (const button of document.querySelectorAll(".intervals button")) {
+const plotted = [...document.querySelectorAll(".intervals button")].map((button) => {
   const group = Number(button.dataset.group);
-  const members = marks.membersOf(group);
   const colour = getComputedStyle(button).getPropertyValue("--side");
-  const rank = data.rows.findIndex((row) => row.group === group);
-  if (members.length) map.pins.push({ rank, colour, label: button.dataset.label, mark: middleOf(members) });
   button.addEventListener("click", () => toggleGroup(group));
+  return { group, colour, label: button.dataset.label, rank: data.rows.findIndex((row) => row.group === group) };
+});
+plotted.sort((a, b) => a.rank - b.rank); // A narrow map has room for the clearest only.
+
+function placePins() {
+  map.pins = plotted.flatMap(({ group, colour, label }) => {
+    const members = marks.membersOf(group);
+    return members.length ? [{ colour, label, mark: middleOf(members) }] : [];
+  });
 }
-map.pins.sort((a, b) => a.rank - b.rank); // A narrow map has room for the clearest only.
+
+if (cells) showPeriod();
+else placePins();
 
 for (const input of document.querySelectorAll("[name=layer]")) {
   input.addEventListener("change", () => {
     for (const key of document.querySelectorAll("[data-layer]")) key.hidden = key.dataset.layer !== input.value;
     map.restyle({ layer: input.value });
+    if (cells) showPeriod();
   });
 }
 
