@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
+from .browsing import DESKTOP, settled
 
 MARKUP = "</script><b>x"
 
@@ -82,3 +83,29 @@ def browser():
         pytest.skip("no chromium on PATH")
     with sync_api.sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a result's page or a file. The test fails on any console message, error or other request."""
+    trouble, pages = [], []
+
+    def open_page(result, device=DESKTOP, **options):
+        path = tmp_path / f"{len(pages)}.html"
+        if isinstance(result, str):
+            path.write_text(result, encoding="utf-8")
+        else:
+            result.to_html(path, **options)
+        page = browser.new_page(offline=True, **device)
+        pages.append(page)
+        page.set_default_timeout(20_000)
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
+        page.goto(path.as_uri())
+        return page if isinstance(result, str) else settled(page)
+
+    yield open_page
+    for page in pages:
+        page.context.close()
+    assert trouble == []

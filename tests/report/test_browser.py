@@ -8,69 +8,9 @@ import pytest
 
 import graphfission as gf
 from graphfission.report import page as page_module
+from .browsing import PHONE, colour, column, hue, settled, spot
 
 MARKUP = "</script><b>x"
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-DESKTOP = {"viewport": {"width": 1280, "height": 1100}}
-
-
-@pytest.fixture
-def visit(browser, tmp_path):
-    """Open a result's page or a file. The test fails on any console message, error or other request."""
-    trouble, pages = [], []
-
-    def open_page(result, device=DESKTOP, **options):
-        path = tmp_path / f"{len(pages)}.html"
-        if isinstance(result, str):
-            path.write_text(result, encoding="utf-8")
-        else:
-            result.to_html(path, **options)
-        page = browser.new_page(offline=True, **device)
-        pages.append(page)
-        page.set_default_timeout(20_000)
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(str(error)))
-        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
-        page.goto(path.as_uri())
-        return page if isinstance(result, str) else settled(page)
-
-    yield open_page
-    for page in pages:
-        page.context.close()
-    assert trouble == []
-
-
-def settled(page):
-    page.wait_for_selector("#map[aria-busy=false]")
-    return page
-
-
-def spot(page, x, y, size=(12, 12)):
-    """Where the first view puts a point of a drawing of this size, counted from its top left."""
-    box = page.locator("#map").bounding_box()
-    scale = min((box["width"] - 36) / size[0], (box["height"] - 36) / size[1])
-    return {
-        "x": box["width"] / 2 + scale * (x - size[0] / 2),
-        "y": box["height"] / 2 + scale * (y - size[1] / 2),
-    }
-
-
-def colour(page, at):
-    read = """({x, y}) => {
-      const copy = new OffscreenCanvas(1, 1).getContext("2d");
-      copy.drawImage(document.getElementById("map"), -Math.round(x), -Math.round(y));
-      return [...copy.getImageData(0, 0, 1, 1).data];
-    }"""
-    return page.evaluate(read, at)[:3]
-
-
-def hue(page, at):
-    red, _, blue = colour(page, at)
-    return "red" if red > blue + 50 else "blue" if blue > red + 50 else "white" if blue == 255 else "grey"
-
-
-def column(page, index):
-    return page.locator(f"#findings tbody td:nth-child({index})").all_inner_texts()
 
 
 def test_a_reader_switches_layers_points_searches_and_sorts(visit, analysis):

@@ -3,6 +3,7 @@ import pytest
 from sklearn.exceptions import NotFittedError
 
 import graphfission as gf
+from .pictures import hues
 
 figure = pytest.importorskip("matplotlib.figure")
 agg = pytest.importorskip("matplotlib.backends.backend_agg")
@@ -11,16 +12,6 @@ agg = pytest.importorskip("matplotlib.backends.backend_agg")
 @pytest.fixture
 def ax():
     return figure.Figure().subplots()
-
-
-def hues(ax, *points):
-    canvas = agg.FigureCanvasAgg(ax.figure)
-    canvas.draw()
-    columns, rows = ax.transData.transform(points).astype(int).T
-    red, _, blue, _ = np.asarray(canvas.buffer_rgba())[::-1][rows, columns].T.astype(int)
-    return np.select(
-        [red > blue + 50, blue > red + 50, blue == 255], ["red", "blue", "white"], "grey"
-    ).tolist()
 
 
 @pytest.mark.parametrize("layer", ["observed", "estimate", "lower", "upper", "verdict"])

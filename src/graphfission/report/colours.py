@@ -44,10 +44,11 @@ class Colours:
 
     @property
     def _judged_layer(self) -> str:
-        """Verdicts are against its centre: that of the findings' value, or else of the first layer."""
-        findings, first = self.description.findings, self.description.first_layer
-        own = findings and self.layers.get(findings.value[0])
-        return own.name if own and own.colouring != self.layers[first].colouring else first
+        """Verdicts are against its centre: the first layer, or for verdicts by place, the first by place."""
+        whole = self.whole or self.description
+        names = [whole.first_layer, *self.layers]
+        size = whole.verdicts and len(whole.verdicts.sides)
+        return next((name for name in names if len(whole.values[name]) == size), whole.first_layer)
 
     def scale(self, name: str) -> Scale:
         return self.scales[self.colouring(name)]
@@ -59,10 +60,8 @@ class Colours:
             return self.scale(name).codes(values[name])
         regions = verdicts.groups if verdicts.groups_cover_map else None
         codes = verdict_codes(verdicts.sides, verdicts.support, regions)
-        is_missing = np.isnan(values[self._judged_layer])
-        # Over time, one of the two may be by place and the other by cell.
-        is_missing = np.repeat(is_missing, max(len(codes) // len(is_missing), 1)).reshape(len(codes), -1)
-        return np.where(is_missing.all(axis=1), np.uint8(BLANK), codes)
+        is_missing = np.isnan(values[self._judged_layer]).reshape(len(codes), -1).all(axis=1)
+        return np.where(is_missing, np.uint8(BLANK), codes)
 
     def title(self, name: str) -> str:
         if name != VERDICT_LAYER:

@@ -55,7 +55,7 @@ class Verdicts:
     """By node. ``groups`` indexes ``labels``, which name the findings, and is −1 outside any.
 
     ``neither`` is the word for side 0. Outlined groups show on every layer. Over time, the arrays are by
-    cell or by place.
+    cell, or by place: they then judge the first layer that is by place.
     """
 
     noun: str

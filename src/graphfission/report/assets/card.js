@@ -29,11 +29,12 @@ function titleOf(data, mark) {
   return data.names?.[mark] ? [data.names[mark], `id ${data.ids[mark]}`] : [data.ids[mark]];
 }
 
-function verdictLine({ noun, neither, sides, groups, labels, support }, mark) {
+function verdictLine({ noun, neither, sides, groups, labels, support, when }, mark) {
   const verdict = ["below", "unclear", "above"][sides[mark] + 1];
   const parts = [sides[mark] ? capitalised(verdict) : neither];
   if (groups[mark] >= 0) parts.push(`${noun} ${labels[groups[mark]]}`);
   if (support && sides[mark]) parts.push(`support ${Math.round(100 * support[mark])}%`);
+  if (when) parts.push(when);
   return element("p", { className: verdict }, parts.join(" · "));
 }
 
@@ -71,8 +72,9 @@ function fillCard(card, marks, mark) {
   );
 }
 
-function showCard(map, mark) {
+function showCard(map, mark, isBrief = false) {
   const card = byId("card");
+  card.classList.toggle("brief", isBrief);
   if (mark >= 0 && mark !== map.highlighted) fillCard(card, map.marks, mark);
   map.highlight(mark);
   card.hidden = mark < 0;

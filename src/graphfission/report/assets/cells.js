@@ -30,7 +30,8 @@ class Cells {
     if (!this.varies(this.verdicts?.groups)) return;
     const cut = isAcross ? this.cutter((mark) => this.clearestPeriod(mark, group)) : inPeriod;
     const { sides, groups, support } = this.verdicts;
-    this.data.verdicts = { ...this.verdicts, sides: cut(sides), groups: cut(groups), support: cut(support) };
+    const when = isAcross ? "" : this.data.periods.shown;
+    this.data.verdicts = { ...this.verdicts, when, sides: cut(sides), groups: cut(groups), support: cut(support) };
   }
 
   cutter(periodOf) {

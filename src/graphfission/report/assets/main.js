@@ -2,21 +2,27 @@
 
 const data = await unpack(JSON.parse(byId("payload").textContent));
 const cells = data.periods && new Cells(data);
-const control = cells && new PeriodControl(data.periods, showPeriod);
+const control = cells && new PeriodControl(data.periods, changePeriod);
 const chart = cells && new SeriesChart(cells, (period) => control.choose(period));
 const marks = new Marks(data);
 let pinned = -1; // The node whose card stays open.
+let isBrief = false; // Once the period changes, that card shrinks, so as not to hide the map.
 
 const map = new MapView(byId("map"), marks, (moved) => {
-  showCard(moved, pinned);
+  showCard(moved, pinned, isBrief);
   if (byId("far-note")) byId("far-note").hidden = !moved.isHome();
 });
 const table = byId("findings") && new FindingsTable(byId("findings"), data.rows, toggleGroup);
 
-function pin(mark) {
-  pinned = mark;
-  showCard(map, mark);
+function pin(mark, { briefly = false } = {}) {
+  [pinned, isBrief] = [mark, briefly];
+  showCard(map, mark, isBrief);
   chart?.choose(mark);
+}
+
+function changePeriod() {
+  isBrief = true;
+  showPeriod();
 }
 
 // The map, its pins, the card and the series all follow the control.
@@ -26,10 +32,9 @@ function showPeriod() {
   control.show(cells.varies(cells.codes[map.layer]));
   chart.markPeriod(period);
   placePins();
-  map.restyle({});
   const mark = map.highlighted;
-  map.highlight(-1); // Or the card would keep what it says.
-  showCard(map, mark);
+  map.restyle({ highlighted: -1 }); // Or the card would keep what it says.
+  showCard(map, mark, isBrief && mark === pinned);
   if (map.group >= 0) nameGroup(map.group);
 }
 
@@ -58,7 +63,7 @@ function toggleGroup(group) {
   focusGroup(group);
   const members = marks.membersOf(group);
   map.zoomTo(members);
-  if (cells && members.length === 1) pin(members[0]);
+  if (cells && members.length === 1) pin(members[0], { briefly: true });
   byId("frame").scrollIntoView({ block: "nearest" });
 }
 
@@ -102,7 +107,8 @@ for (const input of document.querySelectorAll("[name=layer]")) {
   });
 }
 
-listenToMap(map, { onHover: (mark) => showCard(map, mark < 0 ? pinned : mark), onPick: pin, onReset: reset });
+const hover = (mark) => (mark < 0 ? showCard(map, pinned, isBrief) : showCard(map, mark));
+listenToMap(map, { onHover: hover, onPick: pin, onReset: reset });
 if (data.ids) {
   listenToSearch(data, (mark) => {
     if (map.group >= 0) focusGroup(-1);
