@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
+
 from .browsing import DESKTOP, settled
 
 MARKUP = "</script><b>x"

@@ -8,6 +8,7 @@ import pytest
 
 import graphfission as gf
 from graphfission.report import page as page_module
+
 from .browsing import PHONE, colour, column, hue, settled, spot
 
 MARKUP = "</script><b>x"

@@ -10,6 +10,7 @@ import pytest
 import graphfission as gf
 from graphfission.data.node_data import read_data
 from graphfission.report import page as page_module
+from graphfission.report.colours import Colours
 from graphfission.report.description import (
     CardLine,
     Colouring,
@@ -21,6 +22,7 @@ from graphfission.report.description import (
 )
 from graphfission.report.estimates import estimate_card, estimate_layers
 from graphfission.results.base import Result
+
 from .browsing import PHONE, colour, column, hue, settled, spot
 from .pictures import hues
 
@@ -139,7 +141,7 @@ def test_the_control_changes_the_map_on_one_scale(visit):
     page.get_by_label("Slope", exact=True).check()
     page.press("#map", ".")
     assert page.is_disabled("#period")
-    assert page.inner_text("#period-label") == "2001 to 2011"
+    assert page.inner_text("#period-label") == "All periods"
     assert (is_outlined(page), hue(page, at(page, 3.5, 0.5)), hue(page, at(page, 1.5, 5.5))) == (
         True,
         "blue",
@@ -203,6 +205,26 @@ def test_verdicts_by_place_judge_the_slope_in_every_period(visit):
     page.get_by_label("Places", exact=True).check()
     assert page.is_disabled("#period")
     assert (hue(settled(page), at(page, 5.7, 5.7)), hue(page, at(page, 0.5, 0.5))) == ("red", "grey")
+
+
+def test_the_interval_plot_says_when_and_sets_a_finding_against_its_own_reference(visit):
+    shown = describe()
+    findings = replace(
+        shown.findings, table=shown.findings.table.assign(expected=[30, 10]), reference="expected"
+    )
+    page = visit(Given(replace(shown, findings=findings)))
+    assert page.locator(".intervals small").all_inner_texts() == ["2002 to 2003", "2011"]
+    tracks = page.locator(".track").evaluate_all("tracks => tracks.map(track => track.outerHTML)")
+    (thirty, sixty), (ten, five) = (map(float, re.findall(r"([\d.]+)%", track)) for track in tracks)
+    assert sixty - thirty == pytest.approx(ten - five, abs=0.05)
+    assert sixty > thirty > ten > five
+
+
+def test_rates_near_nothing_leave_colour_for_the_peaks():
+    shown = describe()
+    estimate = np.where(np.arange(144) % 4, shown.values["estimate"], 1e-9)
+    scale = Colours(replace(shown, values={**shown.values, "estimate": estimate})).scale("estimate")
+    assert np.exp([scale.low, scale.high]) == pytest.approx([0.2, 2000])
 
 
 def test_too_many_places_become_squares_and_too_many_cells_lose_periods(visit, monkeypatch):

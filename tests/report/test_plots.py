@@ -3,6 +3,7 @@ import pytest
 from sklearn.exceptions import NotFittedError
 
 import graphfission as gf
+
 from .pictures import hues
 
 figure = pytest.importorskip("matplotlib.figure")

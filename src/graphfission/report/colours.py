@@ -10,6 +10,8 @@ from graphfission.report.description import Colouring, Description, Layer
 from graphfission.report.scales import BLANK, Codes, Scale, transform_for, verdict_codes
 
 VERDICT_LAYER = "verdict"
+# Between seasons a rate can fall by many powers of ten, which would leave no colour for its peaks.
+_LOWEST_RATIO_OVER_TIME = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Colours:
         held: dict[Colouring, list[tuple[FloatArray, float]]] = {}
         for layer in self.description.layers:
             values = (self.whole or self.description).values[layer.name]
+            if layer.colouring.scale == "log" and self.description.graph.periods is not None:
+                floor = _LOWEST_RATIO_OVER_TIME * layer.colouring.centre
+                values = np.where(values > 0, np.maximum(values, floor), values)
             held.setdefault(layer.colouring, []).append((values, layer.share_held))
         return {colouring: _scale_for(colouring, layers) for colouring, layers in held.items()}
 

@@ -82,6 +82,7 @@ class Findings:
     ``table`` has their labels as its index, and the columns ``verdict``, ``n_nodes`` and ``nodes``.
     ``value`` names the column that holds the ``quantity``, and then those of its limits if it has any.
     ``columns`` says which others to show. Over time, ``nodes`` lists places, or pairs of place and period.
+    ``reference`` names a column that holds each finding's own reference, where the map's is not theirs.
     """
 
     table: pd.DataFrame
@@ -92,6 +93,7 @@ class Findings:
     columns: Sequence[Column] = ()
     value: tuple[str, ...] = ("estimate", "lower", "upper")
     are_single_nodes: bool = False
+    reference: str | None = None
 
 
 class Coefficients(NamedTuple):

@@ -16,6 +16,8 @@ from graphfission.graph.graph import Graph, Timeline, timeline_of
 from graphfission.graph.periods import Periods
 from graphfission.report.description import Column, Description, Findings, Verdicts
 
+PERIOD_COLUMNS = ("period", "first_period", "last_period")
+
 
 def places_of(graph: Graph) -> Graph:
     timeline = timeline_of(graph)

@@ -10,6 +10,7 @@ from graphfission.core.formats import numbers, with_interval
 from graphfission.report.curves import coloured, error_range
 from graphfission.report.description import Coefficients, Curves, Description, Findings, Style
 from graphfission.report.findings import name_members, spell
+from graphfission.report.periods import PERIOD_COLUMNS
 from graphfission.report.scales import LINEAR, LOG, Scale
 
 MOST_ROWS = 5_000
@@ -55,17 +56,27 @@ def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale)
     picked = np.sort(np.argsort(turn, kind="stable")[:_MOST_PLOTTED])
     picked = picked[np.argsort(table["verdict"].to_numpy()[picked], kind="stable")]
     limits = table[list(findings.value)].to_numpy(float)[picked]
-    scale = Scale.around(of_map.transform, limits.ravel(), of_map.reference)
+    shared = None if findings.reference else of_map.reference
+    references = (
+        table[findings.reference].to_numpy(float)[picked] if findings.reference else [shared] * len(picked)
+    )
+    scale = Scale.around(of_map.transform, np.append(limits, references), shared)
     bars = [
-        {**rows[index], "text": with_interval(*values), "at": np.clip(scale.position(values), 0, 1)}
-        for index, values in zip(picked, limits, strict=True)
+        {
+            **rows[index],
+            "text": with_interval(*values),
+            "at": np.clip(scale.position(values), 0, 1),
+            "reference": float(scale.position(reference)),
+            "when": _when(findings, index),
+        }
+        for index, values, reference in zip(picked, limits, references, strict=True)
     ]
-    return {
-        "bars": bars,
-        "ticks": scale.ticks(),
-        "reference": float(scale.position(of_map.reference)),
-        "scale_name": scale.transform.name,
-    }
+    return {"bars": bars, "ticks": scale.ticks(), "scale_name": scale.transform.name}
+
+
+def _when(findings: Findings, row: int) -> str:
+    names = [column.name for column in findings.columns if column.name in PERIOD_COLUMNS]
+    return " to ".join(dict.fromkeys(str(findings.table[name].iloc[row]) for name in names))
 
 
 def coefficient_rows(coefficients: Coefficients) -> list[list[str]]:

@@ -25,7 +25,10 @@ const STYLES = {
 };
 
 function titleOf(data, mark) {
-  if (!data.ids) return [`Mean of ${withCommas(data.counts[mark])} ${data.periods ? "place" : "node"}${data.counts[mark] > 1 ? "s" : ""}`];
+  if (!data.ids)
+    return [
+      `Mean of ${withCommas(data.counts[mark])} ${data.periods ? "place" : "node"}${data.counts[mark] > 1 ? "s" : ""}`,
+    ];
   return data.names?.[mark] ? [data.names[mark], `id ${data.ids[mark]}`] : [data.ids[mark]];
 }
 
@@ -47,17 +50,21 @@ function cardLine({ label, names, beside, if_missing: ifMissing, style }, values
   return [[label, spelled.join(" to ")]];
 }
 
-// Over time, the lines of the period come first, and then those that hold for all periods.
+// Over time, one list is of the period and one holds for all periods. The layer decides which comes first.
 function cardLists({ card, values, periods }, mark) {
   const list = (lines, heading) => {
     const pairs = lines.flatMap((line) => cardLine(line, values, mark));
     const items = pairs.flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]);
-    return [heading && items.length ? element("small", { className: "when" }, heading) : "", element("dl", {}, ...items)];
+    return [
+      heading && items.length ? element("small", { className: "when" }, heading) : "",
+      element("dl", {}, ...items),
+    ];
   };
   if (!periods) return list(card);
   const lasting = card.filter((line) => periods.lasting.includes(line.names[0]));
   const passing = card.filter((line) => !lasting.includes(line));
-  return [...list(passing, periods.shown), ...(lasting.length ? list(lasting, periods.span) : [])];
+  const lists = [list(passing, periods.shown), lasting.length ? list(lasting, periods.span) : []];
+  return (periods.isAcross ? lists.reverse() : lists).flat();
 }
 
 function fillCard(card, marks, mark) {

@@ -19,9 +19,9 @@ class Cells {
 
   // As `in_periods` and `across_periods` in periods.py. The group that is picked out comes before any other.
   expose({ period, layer, group }) {
-    this.data.periods.shown = this.data.periods.labels[period];
     const inPeriod = this.cutter(() => period);
     const isAcross = !this.varies(this.codes[layer]);
+    Object.assign(this.data.periods, { shown: this.data.periods.labels[period], isAcross });
     const each = (arrays) =>
       Object.fromEntries(Object.entries(arrays).map(([name, array]) => [name, inPeriod(array)]));
     const withData = (mark) => Math.max(0, this.series(this.hasData, mark).indexOf(1));
@@ -31,11 +31,20 @@ class Cells {
     const cut = isAcross ? this.cutter((mark) => this.clearestPeriod(mark, group)) : inPeriod;
     const { sides, groups, support } = this.verdicts;
     const when = isAcross ? "" : this.data.periods.shown;
-    this.data.verdicts = { ...this.verdicts, when, sides: cut(sides), groups: cut(groups), support: cut(support) };
+    this.data.verdicts = {
+      ...this.verdicts,
+      when,
+      sides: cut(sides),
+      groups: cut(groups),
+      support: cut(support),
+    };
   }
 
   cutter(periodOf) {
-    const cells = Int32Array.from({ length: this.nMarks }, (_, mark) => mark * this.nPeriods + periodOf(mark));
+    const cells = Int32Array.from(
+      { length: this.nMarks },
+      (_, mark) => mark * this.nPeriods + periodOf(mark),
+    );
     return (array) => {
       if (!this.varies(array)) return array;
       const cut = new array.constructor(this.nMarks);

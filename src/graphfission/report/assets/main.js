@@ -2,7 +2,7 @@
 
 const data = await unpack(JSON.parse(byId("payload").textContent));
 const cells = data.periods && new Cells(data);
-const control = cells && new PeriodControl(data.periods, changePeriod);
+const control = cells && new PeriodControl(data.periods.labels, changePeriod);
 const chart = cells && new SeriesChart(cells, (period) => control.choose(period));
 const marks = new Marks(data);
 let pinned = -1; // The node whose card stays open.
@@ -85,7 +85,12 @@ const plotted = [...document.querySelectorAll(".intervals button")].map((button)
   const group = Number(button.dataset.group);
   const colour = getComputedStyle(button).getPropertyValue("--side");
   button.addEventListener("click", () => toggleGroup(group));
-  return { group, colour, label: button.dataset.label, rank: data.rows.findIndex((row) => row.group === group) };
+  return {
+    group,
+    colour,
+    label: button.dataset.label,
+    rank: data.rows.findIndex((row) => row.group === group),
+  };
 });
 plotted.sort((a, b) => a.rank - b.rank); // A narrow map has room for the clearest only.
 
@@ -101,7 +106,8 @@ else placePins();
 
 for (const input of document.querySelectorAll("[name=layer]")) {
   input.addEventListener("change", () => {
-    for (const key of document.querySelectorAll("[data-layer]")) key.hidden = key.dataset.layer !== input.value;
+    for (const key of document.querySelectorAll("[data-layer]"))
+      key.hidden = key.dataset.layer !== input.value;
     map.restyle({ layer: input.value });
     if (cells) showPeriod();
   });

@@ -3,8 +3,8 @@
 const PERIOD_KEYS = { ",": -1, ".": 1 };
 
 class PeriodControl {
-  constructor({ labels, span }, onChange) {
-    Object.assign(this, { labels, span, onChange, slider: byId("period"), period: labels.length - 1 });
+  constructor(labels, onChange) {
+    Object.assign(this, { labels, onChange, slider: byId("period"), period: labels.length - 1 });
     this.slider.addEventListener("input", () => this.choose(this.slider.valueAsNumber));
     byId("earlier").addEventListener("click", () => this.choose(this.period - 1));
     byId("later").addEventListener("click", () => this.choose(this.period + 1));
@@ -24,7 +24,7 @@ class PeriodControl {
     const { slider, labels, period } = this;
     Object.assign(slider, { disabled: !isEnabled, value: period });
     slider.setAttribute("aria-valuetext", labels[period]);
-    byId("period-label").textContent = isEnabled ? labels[period] : this.span;
+    byId("period-label").textContent = isEnabled ? labels[period] : "All periods";
     byId("earlier").setAttribute("aria-disabled", !isEnabled || period === 0);
     byId("later").setAttribute("aria-disabled", !isEnabled || period === labels.length - 1);
   }

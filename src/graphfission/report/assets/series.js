@@ -38,12 +38,17 @@ class SeriesChart {
       if (this.x) onPick(this.nearest((period) => this.x(period) - x));
     };
     this.svg.addEventListener("click", pick);
-    this.svg.addEventListener("pointermove", (event) => event.pointerType === "mouse" && event.buttons === 1 && pick(event));
+    this.svg.addEventListener(
+      "pointermove",
+      (event) => event.pointerType === "mouse" && event.buttons === 1 && pick(event),
+    );
     new ResizeObserver(() => this.draw()).observe(this.svg.parentNode);
   }
 
   nearest(offset) {
-    return this.periods.reduce((best, period) => (Math.abs(offset(period)) < Math.abs(offset(best)) ? period : best));
+    return this.periods.reduce((best, period) =>
+      Math.abs(offset(period)) < Math.abs(offset(best)) ? period : best,
+    );
   }
 
   choose(mark) {
@@ -65,9 +70,10 @@ class SeriesChart {
 
   draw() {
     const { cells, mark, overall } = this;
-    const own = (name) => (mark >= 0 && cells.varies(cells.values[name]) ? cells.series(cells.values[name], mark) : null);
+    const own = (name) =>
+      mark >= 0 && cells.varies(cells.values[name]) ? cells.series(cells.values[name], mark) : null;
     const [line, lower, upper, observed] = [cells.data.firstLayer, "lower", "upper", "observed"].map(own);
-    byId("series-title").textContent = mark >= 0 ? titleOf(cells.data, mark)[0] : overall ? "The whole map" : "A place through time";
+    byId("series-title").textContent = this.title();
     byId("series").classList.toggle("chosen", mark >= 0);
     this.leading = line ?? overall;
     this.x = null;
@@ -85,6 +91,12 @@ class SeriesChart {
     this.markPeriod(this.period);
   }
 
+  title() {
+    if (this.mark < 0) return this.overall ? "The whole map" : "A place through time";
+    const [title] = titleOf(this.cells.data, this.mark);
+    return /^\d+$/.test(title) ? `id ${title}` : title; // A bare number would read as a value.
+  }
+
   // Sets the scales, and returns the ticks of the values.
   fit(arrays) {
     const finite = arrays.flatMap((array) => [...(array ?? [])]).filter(Number.isFinite);
@@ -92,10 +104,12 @@ class SeriesChart {
     const isFlat = high - low <= 1e-12 * Math.abs(high);
     const margin = isFlat ? Math.abs(high) / 2 || 1 : 0.05 * (high - low);
     [low, high] = [low >= 0 ? Math.max(0, low - margin) : low - margin, high + margin];
-    const values = roundValues(low, high, 5);
+    const values = roundValues(low, high, 7);
     const isExtreme = Math.max(-low, high) < 1e-4 || Math.max(-low, high) >= 1e12;
     const format = { maximumSignificantDigits: 14, notation: isExtreme ? "scientific" : "standard" };
-    const labels = values.map((value) => (value ? value.toLocaleString("en-US", format).replace("-", "−") : "0"));
+    const labels = values.map((value) =>
+      value ? value.toLocaleString("en-US", format).replace("-", "−") : "0",
+    );
     const { width, height } = this.svg.getBoundingClientRect();
     const left = DIGIT_WIDTH * Math.max(...labels.map((label) => label.length)) + 12;
     const [right, top, bottom, { times }] = [width - 6, 20, height - 22, this];
@@ -118,8 +132,11 @@ class SeriesChart {
     const [{ width, left, right, bottom }, { times, labels }] = [this.box, this];
     const room = DIGIT_WIDTH * labels.reduce((most, label) => Math.max(most, label.length), 0) + 10;
     const most = Math.max((right - left) / room, 2);
-    const round = roundValues(times[0], times.at(-1), most).map((time) => this.nearest((period) => times[period] - time));
-    const wanted = labels.length <= most + 1 ? this.periods : round.length > 1 ? round : [0, labels.length - 1];
+    const round = roundValues(times[0], times.at(-1), most).map((time) =>
+      this.nearest((period) => times[period] - time),
+    );
+    const wanted =
+      labels.length <= most + 1 ? this.periods : round.length > 1 ? round : [0, labels.length - 1];
     const parts = [shape("line", { class: "base", x1: left, x2: right, y1: bottom, y2: bottom })];
     let taken = -Infinity;
     for (const period of wanted) {
@@ -136,25 +153,33 @@ class SeriesChart {
   }
 
   through(periods, values) {
-    return periods.map((period) => `${this.x(period).toFixed(1)},${this.y(values[period]).toFixed(1)}`).join(" ");
+    return periods
+      .map((period) => `${this.x(period).toFixed(1)},${this.y(values[period]).toFixed(1)}`)
+      .join(" ");
   }
 
   // "h0" gives a lone period a dot.
   line(name, values) {
     const known = stretches(this.periods, (period) => Number.isFinite(values[period]));
-    return shape("path", { class: name, d: known.map((periods) => `M${this.through(periods, values)}h0`).join("") });
+    return shape("path", {
+      class: name,
+      d: known.map((periods) => `M${this.through(periods, values)}h0`).join(""),
+    });
   }
 
   band(lower, upper) {
     const known = stretches(this.periods, (period) => lower[period] <= upper[period]);
-    const around = (periods) => `M${this.through(periods, upper)} ${this.through([...periods].reverse(), lower)}Z`;
+    const around = (periods) =>
+      `M${this.through(periods, upper)} ${this.through([...periods].reverse(), lower)}Z`;
     return shape("path", { class: "band", d: known.map(around).join("") });
   }
 
   points(values) {
     const known = this.periods.filter((period) => Number.isFinite(values[period]));
     const r = clamp((0.4 * this.box.width) / this.periods.length, 1.2, 2.6);
-    const dots = known.map((period) => shape("circle", { cx: this.x(period), cy: this.y(values[period]), r }));
+    const dots = known.map((period) =>
+      shape("circle", { cx: this.x(period), cy: this.y(values[period]), r }),
+    );
     return shape("g", { class: "observed" }, ...dots);
   }
 }
