@@ -57,8 +57,8 @@ def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale)
     picked = picked[np.argsort(table["verdict"].to_numpy()[picked], kind="stable")]
     limits = table[list(findings.value)].to_numpy(float)[picked]
     shared = None if findings.reference else of_map.reference
-    references = (
-        table[findings.reference].to_numpy(float)[picked] if findings.reference else [shared] * len(picked)
+    references = np.array(
+        table[findings.reference].iloc[picked] if findings.reference else [shared] * len(picked), float
     )
     scale = Scale.around(of_map.transform, np.append(limits, references), shared)
     bars = [
