@@ -6,16 +6,18 @@ import json
 import os
 import re
 import zipfile
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from graphfission.core.errors import InputError, import_extra, list_some, warn
+from graphfission.core.errors import InputError, import_extra, list_some, refusal
 from graphfission.graph.graph import Graph
 from graphfission.graph.limits import check_size
 from graphfission.io.gdal import gdal_path
+from graphfission.io.graphs.layers import best_layer, list_layers, named_layer
 from graphfission.io.tables.table import Table
 from graphfission.io.text import PathLike, reading
 from graphfission.io.unpacking import BLOCK_BYTES, check_bytes, unpacked_blocks
@@ -32,8 +34,13 @@ def is_polygon_file(path: PathLike) -> bool:
     return path.suffix.lower() in _SUFFIXES or (os.path.isfile(path) and _kind(path) is not None)
 
 
-def read_polygons(path: PathLike, id: str | None = None) -> Any:
-    """The file as a GeoDataFrame, with its rows numbered from 0. ``id`` may ask for GDAL's own ``fid``."""
+def read_polygons(
+    path: PathLike, id: str | None = None, *, layer: str | None = None, wanted: Collection[str] = ()
+) -> Any:
+    """The file as a GeoDataFrame, with its rows numbered from 0. ``id`` may ask for GDAL's own ``fid``.
+
+    Of a GeoPackage, this reads ``layer``, or else the layer that has most of the ``wanted`` columns.
+    """
     path = Path(path)
     kind = _kind(path)
     if kind is None:
@@ -44,11 +51,23 @@ def read_polygons(path: PathLike, id: str | None = None) -> Any:
         import_extra("pyarrow", "tables", f"Reading {path.name}")
     if kind == "shapefile":
         _check_companions(path)
+    if layer is not None and kind != "geopackage":
+        text = f"{path.name} is not a GeoPackage, so it has no layer {layer!r}."
+        raise refusal("no-layers", text, "Name no layer.")
     source = _source(path, kind)
     try:
-        frame = (
-            geopandas.read_parquet(path) if kind == "parquet" else _read_layer(pyogrio, source, path, kind)
-        )
+        if kind == "geopackage":
+            layers = list_layers(pyogrio, source)
+            if layer is None:
+                layer = best_layer(layers, id, wanted, path.name)
+            else:
+                layer = named_layer([entry.name for entry in layers], layer, path.name)
+        if kind == "parquet":
+            frame = geopandas.read_parquet(path)
+        elif kind == "geojson" and isinstance(source, bytes):
+            frame = _read_geojson(pyogrio, source, path)
+        else:
+            frame = _read_layer(pyogrio, source, layer)
     except InputError:
         raise
     except Exception as error:  # GDAL, GEOS, PROJ and Arrow share no base class.
@@ -120,19 +139,7 @@ def _source(path: Path, kind: str) -> str | bytes:
     return f"/vsizip/{path.absolute()}/{members[0]}"
 
 
-def _read_layer(pyogrio: Any, source: str | bytes, path: Path, kind: str) -> Any:
-    if kind == "geojson" and isinstance(source, bytes):
-        return _read_geojson(pyogrio, source, path)
-    layer = None
-    if kind == "geopackage":
-        layers = [(name, shape) for name, shape in pyogrio.list_layers(source) if shape]
-        layers = [entry for entry in layers if "Polygon" in entry[1]] or layers
-        layer = layers[0][0] if layers else None
-        if len(layers) > 1:
-            warn(
-                "layer-chosen",
-                f"{path.name} has the layers {list_some([name for name, _ in layers])}. Read {layer!r}.",
-            )
+def _read_layer(pyogrio: Any, source: str | bytes, layer: str | None) -> Any:
     info = pyogrio.read_info(source, layer=layer)
     check_size(info["features"])
     key = info["fid_column"] or None  # GDAL does not count a table's primary key among its columns.
