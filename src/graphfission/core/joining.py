@@ -1,5 +1,7 @@
 """The one join of a table's ids to a graph's nodes."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ _BLANK = ["", " "]
 _FEW_ISLANDS = 5
 _GROUPED_NUMBER = "[1-9][0-9]{0,2}(?:[,. \xa0\u202f][0-9]{3})+"
 _WHOLE_NUMBER = r"^'?(-?)0*([0-9]+)(?:[.,]0+)?$"
+_CENSUS_PREFIX = r"^[0-9]{3}[0-9A-Z]{2}(?:[0-9A-Z]{2})?US(?=[0-9])"
 _R_SCIENTIFIC = r"[1-9](?:\.[0-9]{1,4})?e\+(?:0[5-9]|1[0-5])"
 """How R writes a round whole number, such as 500000, where that is shorter."""
 
@@ -30,7 +33,8 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
 
     Labels match when they are equal, or print the same (``7`` and ``"7"``). What is left then matches
     if it differs only as a spreadsheet makes it differ (``01001``, ``1001``, ``1001.0``; letter case),
-    or as R does (``500000``, ``5e+05``).
+    or as R does (``500000``, ``5e+05``). Last, underscores match spaces, and the US Census Bureau's
+    ``0500000US01001`` matches ``01001``.
 
     Parameters
     ----------
@@ -52,8 +56,12 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
     rows = _match_equal(nodes, ids)
     if len(ids) == len(nodes) and rows.min() >= 0:
         return Join(nodes.rename(ids.name) if nodes.dtype == ids.dtype != object else ids[rows], rows)
-    _match_the_rest(nodes, ids, rows, loosely=False)
-    respelled = _match_the_rest(nodes, ids, rows, loosely=True)
+    _match_the_rest(nodes, ids, rows, partial(_spelling, loosely=False))
+    respelled = _match_the_rest(nodes, ids, rows, partial(_spelling, loosely=True))
+    if np.count_nonzero(rows >= 0) < min(len(nodes), len(ids)):
+        # Where both sides have prefixes, they tell a county from a ZIP code with the same digits.
+        bare = partial(_bare_spelling, keep_prefix=_has_prefixes(nodes) and _has_prefixes(ids))
+        respelled = np.concatenate([respelled, _match_the_rest(nodes, ids, rows, bare)])
 
     without_row, islands = nodes[rows < 0], _unused(rows, len(ids))
     if len(without_row):
@@ -164,6 +172,20 @@ def _spelling(labels: pd.Index, *, loosely: bool) -> pd.Index:
     return text.str.replace(_WHOLE_NUMBER, r"\1\2", regex=True)
 
 
+def _has_prefixes(labels: pd.Index) -> bool:
+    return not _are_integers(labels) and bool(
+        _spelling(labels, loosely=False).str.match(_CENSUS_PREFIX).any()
+    )
+
+
+def _bare_spelling(labels: pd.Index, *, keep_prefix: bool) -> pd.Index:
+    if _are_integers(labels):
+        return labels.astype(str)
+    text = _spelling(labels, loosely=False)
+    text = text if keep_prefix else text.str.replace(_CENSUS_PREFIX, "", regex=True)
+    return _spelling(text.str.replace(" ", "_"), loosely=True)
+
+
 def written_out(ids: pd.Index) -> pd.Index:
     """Text ids, with R's ``5e+05`` as ``500000``."""
     short = np.asarray(ids.str.fullmatch(_R_SCIENTIFIC), dtype=bool)
@@ -174,13 +196,14 @@ def written_out(ids: pd.Index) -> pd.Index:
     return pd.Index(spelled, dtype=ids.dtype)
 
 
-def _match_the_rest(nodes: pd.Index, ids: pd.Index, rows: IntArray, *, loosely: bool) -> IntArray:
+def _match_the_rest(
+    nodes: pd.Index, ids: pd.Index, rows: IntArray, spell: Callable[[pd.Index], pd.Index]
+) -> IntArray:
     """Fill in ``rows`` where unmatched labels share a spelling, and return those nodes' positions."""
     open_nodes, open_rows = np.flatnonzero(rows < 0), _unused(rows, len(ids))
     if not len(open_nodes) or not len(open_rows):
         return open_nodes[:0]
-    node_keys = _spelling(nodes[open_nodes], loosely=loosely)
-    row_keys = _spelling(ids[open_rows], loosely=loosely)
+    node_keys, row_keys = spell(nodes[open_nodes]), spell(ids[open_rows])
     codes, keys = node_keys.append(row_keys).factorize()
     node_codes, row_codes = codes[: len(open_nodes)], codes[len(open_nodes) :]
     pairings = np.bincount(node_codes, minlength=len(keys)) * np.bincount(row_codes, minlength=len(keys))

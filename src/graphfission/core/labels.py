@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
@@ -21,6 +22,8 @@ def is_labelled(values: Any) -> bool:
 
 def as_floats(values: Any, name: str) -> FloatArray:
     """A fresh float64 array, with NaN for whatever is masked or missing."""
+    if issparse(values):
+        raise InputError(f"{name} is a sparse matrix, and must be dense. Pass {name}.toarray().")
     try:
         if is_labelled(values) or isinstance(values, pd.api.extensions.ExtensionArray):
             dtypes = values.dtypes if isinstance(values, pd.DataFrame) else [values.dtype]
