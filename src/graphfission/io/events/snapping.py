@@ -21,7 +21,8 @@ class Snapper:
 
     Distances are in metres over the globe if there is a reference system, or if the nodes' coordinates
     could be degrees and ``planar`` is not set. Otherwise they are in the units of the coordinates.
-    A reference system that is known on one side only is taken to hold for both.
+    A reference system that is known on one side only is taken to hold for both. A local one, which has no
+    place on earth, is planar.
 
     Attributes
     ----------
@@ -41,6 +42,7 @@ class Snapper:
         point_crs: str | None = None,
         planar: bool = False,
     ) -> None:
+        planar = planar or _share_a_local_plane(node_crs or point_crs, point_crs or node_crs)
         known = np.isfinite(xy).all(axis=1)
         self._nodes_in_degrees = _share_in_degrees(xy[known]) > 0.9
         self._units_in_doubt = not planar and (node_crs is None or point_crs is None)
@@ -107,6 +109,16 @@ class Snapper:
 
 def _share_in_degrees(xy: FloatArray) -> float:
     return earth.could_be_degrees(xy).sum() / max(1, len(xy))
+
+
+def _share_a_local_plane(first: str | None, second: str | None) -> bool:
+    if first is None or second is None or "EPSG:4326" in (first.upper(), second.upper()):
+        return False
+    pyproj = import_extra("pyproj", "geo", "Converting coordinates")
+    try:
+        return bool(pyproj.CRS(first).is_engineering and pyproj.CRS(first) == pyproj.CRS(second))
+    except pyproj.exceptions.ProjError:  # The conversion will name the one that is wrong.
+        return False
 
 
 def _to_degrees(crs: str | None) -> Callable[[FloatArray], FloatArray]:
