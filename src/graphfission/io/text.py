@@ -65,6 +65,12 @@ def read_text(path: Path) -> bytes:
     return b"".join(_decode(path, max(stored, BLOCK_BYTES), whole=True))
 
 
+def read_bytes(path: Path) -> bytes:
+    """The whole of a binary file, unpacked."""
+    with reading(path):
+        return b"".join(unpacked_blocks(path, BLOCK_BYTES, whole=True))
+
+
 def read_start(path: Path) -> str:
     """The first lines, for a look at a file that will be read again. A pipe cannot be, and gives none."""
     if not os.path.isfile(path):

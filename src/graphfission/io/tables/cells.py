@@ -12,7 +12,15 @@ import pandas as pd
 
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.parallel import thread_map
-from graphfission.io.tables.layout import MAX_COLUMNS, REMARK_STARTS, SPACES, Layout, is_comment, split_rows
+from graphfission.io.tables.layout import (
+    MAX_COLUMNS,
+    REMARK_STARTS,
+    SPACES,
+    Layout,
+    is_comment,
+    long_cells,
+    split_rows,
+)
 
 _TOO_WIDE = re.compile(r"Expected \d+ fields in line \d+, saw (\d+)")
 _REMARK_LINE = re.compile(rb"^[ \t]*(?:#|%|//|```).*", re.MULTILINE)
@@ -186,6 +194,7 @@ class Cells:
                         f"{self._width:,} cells. Give every row one cell for each column."
                     ) from error
 
+    @long_cells()
     def _split(self, *, strict: bool = False) -> list[list[str]]:
         lines = [line + "\n" for line in self._text.decode().split("\n")]
         reader = split_rows(lines, self.layout.delimiter, strict=strict)

@@ -4,12 +4,14 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
 from graphfission.core.errors import InputError, warn
 from graphfission.io.tables.numbers import decimal_mark
+from graphfission.io.text import MAX_LINE_BYTES
 
 HeaderTest = Callable[[list[str], list[list[str]]], bool]
 """Given a first row and some rows after it, says whether the first is a header."""
@@ -24,6 +26,7 @@ _SAMPLE_LINES = 1000
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 30
 _NO_ID = re.compile(r"-?|\(.*\)|\[.*\]|units?")
+_CENSUS_LABELS = {("geoid", "geography"), ("geoid", "id"), ("geo.id", "id")}
 _NUMBER = re.compile(r"[+-]?[0-9.,]*[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?")
 # "#1" and "#tag" may be ids. "# text", "##" and "#---" are not.
 _COMMENT = re.compile(r"[ \t]*(?:(?:#|%|//)(?:[ #%=*-]|$)|```)")
@@ -62,6 +65,16 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit of 131,072 characters, which a shape in WKT passes. It is a global one."""
+    before = csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
 def split_rows(lines: list[str], delimiter: str, *, strict: bool = False) -> Any:
     """Split lines into cells as pandas will."""
     if delimiter == SPACES:
@@ -78,6 +91,7 @@ def is_comment(line: str, delimiter: str, width: int) -> bool:
     return (len(line.split()) if delimiter == SPACES else line.count(delimiter) + 1) < width
 
 
+@long_cells()
 def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: HeaderTest | None) -> Layout:
     """Work the layout out from the start of the text.
 
@@ -105,7 +119,8 @@ def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: He
     rows = [row for row in rows if not is_comment(lines[row.end - 1], delimiter, width)] or rows
 
     keys = {name_key(column) for column in wanted}
-    first = _find_first_row(rows, keys, width, name)
+    from_r = _has_row_names(rows, width)
+    first = 0 if from_r else _find_first_row(rows, keys, width, name)
     rest = [row.cells for row in rows[first + 1 :]]
     decimal = decimal_mark(cell for cells in rest for cell in cells[:50] if "." in cell or "," in cell)
     row = rows[first]
@@ -114,16 +129,37 @@ def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: He
     if remarked:
         return Layout(delimiter, remarked, True, row.end - 1, decimal)
     names = [row.cells[0].removeprefix("#") or row.cells[0], *row.cells[1:]]
-    if header_test is not None and not header_test(names, rest):
+    if header_test is not None and not from_r and not header_test(names, rest):
         if delimiter == "\t" and all(is_number(cell) for cells in rest for cell in cells):
             delimiter = SPACES  # Lists of numbers that were edited by hand mix the two.
         return Layout(delimiter, [str(i + 1) for i in range(width)], False, row.end - 1, decimal)
     if len(names) == width - 1 and all(r.quoted and len(r.cells) == width for r in rows[first + 1 :]):
         names = names if not any(cells[-1] for cells in rest) else ["", *names]  # R's unnamed row names.
-    if _starts_with_units(rest):
+    if _starts_with_labels(names, rest):
+        row = rows[first + 1]
+        warn("labels-skipped", f"{name}: skipped row {row.end}, which holds the columns' labels.")
+    elif _starts_with_units(rest):
         row = rows[first + 1]
         warn("units-skipped", f"{name}: skipped row {row.end}, which seems to hold the columns' units.")
     return Layout(delimiter, names, True, row.end, decimal)
+
+
+def _has_row_names(rows: list[_Row], width: int) -> bool:
+    """R's write.table puts a quoted name before each row, and nothing above those."""
+    header, *rest = rows
+    if not (header.quoted and header.filled == len(header.cells) == width - 1 > 1):
+        return False
+    is_full = all(row.quoted and len(row.cells) == width for row in rest)
+    # Under a title of two cells, the header would be the first of these rows.
+    return is_full and all(row.cells[0].isdigit() for row in rest) and any(row.cells[-1] for row in rest)
+
+
+def _starts_with_labels(names: list[str], rows: list[list[str]]) -> bool:
+    """The US Census Bureau's downloads have a second header, in words."""
+    if not rows or any(map(is_number, rows[0])):
+        return False
+    pairs = {(name_key(name), name_key(cell)) for name, cell in zip(names, rows[0], strict=False)}
+    return bool(pairs & _CENSUS_LABELS) or any(cell.startswith("Estimate!!") for cell in rows[0])
 
 
 def _starts_with_units(rows: list[list[str]]) -> bool:

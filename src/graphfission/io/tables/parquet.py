@@ -21,11 +21,28 @@ def parquet_frames(path: Path, rows: int | None) -> Iterator[pd.DataFrame]:
             whole = rows is None or not file.metadata.num_rows
             if whole:
                 _check_size(parquet, path, file.metadata)
+            index, done = _range_index(file), 0
             for batch in [file.read()] if whole else file.iter_batches(rows):
                 # Without the metadata, a stored pandas index is a column like the others.
-                yield batch.replace_schema_metadata().to_pandas()
+                frame = batch.replace_schema_metadata().to_pandas()
+                if index is not None:
+                    frame[index.name] = index[done : done + len(frame)]
+                done += len(frame)
+                yield frame
     except (arrow.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
         raise InputError(f"Cannot read the Parquet file {path.name}: {error}. Save it again.") from error
+
+
+def _range_index(file: Any) -> pd.RangeIndex | None:
+    """pandas keeps an index of evenly spaced integers in the metadata only. With a name, it holds ids."""
+    try:
+        (stored,) = file.schema_arrow.pandas_metadata["index_columns"]
+        index = pd.RangeIndex(stored["start"], stored["stop"], stored["step"], name=stored["name"])
+    except (TypeError, ValueError, KeyError):
+        return None
+    is_new = index.name is not None and index.name not in file.schema_arrow.names
+    # Another program may have dropped rows, and kept the metadata.
+    return index if is_new and len(index) == file.metadata.num_rows else None
 
 
 def _check_size(parquet: Any, path: Path, metadata: Any) -> None:

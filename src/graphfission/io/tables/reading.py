@@ -1,6 +1,7 @@
-"""The one reader of tables: delimited text, workbooks, Parquet and dBASE, whole or in chunks."""
+"""The one reader of tables: delimited text, workbooks, Parquet, dBASE, Stata and SAS, whole or in chunks."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,8 +10,11 @@ from graphfission.core.errors import InputError, import_extra, refusal
 from graphfission.io.gdal import gdal_path
 from graphfission.io.graph_signs import refuse_graph_as_table
 from graphfission.io.tables.cells import Cells
+from graphfission.io.tables.eurostat import as_plain_table, decimal_of, is_eurostat
+from graphfission.io.tables.headerless import column_numbers, is_node_header
 from graphfission.io.tables.layout import HeaderTest, find_layout
 from graphfission.io.tables.parquet import parquet_frames
+from graphfission.io.tables.statistical import program_of, statistical_frame
 from graphfission.io.tables.table import Table
 from graphfission.io.tables.workbook import is_workbook, sheet_as_text
 from graphfission.io.text import PathLike, read_blocks, read_text, reading
@@ -35,10 +39,16 @@ def read_table(
     decimal
         "." or ",", for numbers such as 1,234 that the file does not settle.
     """
-    source = load(Path(path), wanted, sheet)
+    path = Path(path)
+    source = load(path, wanted, sheet)
     if isinstance(source, bytes):
-        refuse_graph_as_table(Path(path), source)
-    return as_table(source, Path(path).name, wanted, decimal=decimal)
+        refuse_graph_as_table(path, source)
+        if is_eurostat(source):
+            source = as_plain_table(source, path.name, wanted)
+            decimal = decimal or decimal_of(source)
+    names = () if column_numbers(wanted) else wanted  # Any row of data may hold a 1 and a 2.
+    header_test = partial(is_node_header, path.name, wanted)
+    return as_table(source, path.name, names, decimal=decimal, header_test=header_test)
 
 
 def read_chunks(
@@ -50,7 +60,7 @@ def read_chunks(
     """
     path = Path(path)
     kind = _kind(path, None)
-    if kind in ("workbook", "dbase"):
+    if kind not in ("parquet", "text"):
         yield read_table(path, wanted=wanted, decimal=decimal)
     elif kind == "parquet":
         for frame in parquet_frames(path, _CHUNK_ROWS):
@@ -75,7 +85,9 @@ def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes
         return next(parquet_frames(path, None))
     if kind == "dbase":
         return _dbase_frame(path)
-    return sheet_as_text(path, sheet, wanted) if kind == "workbook" else read_text(path)
+    if kind == "workbook":
+        return sheet_as_text(path, sheet, wanted)
+    return read_text(path) if kind == "text" else statistical_frame(path, kind)
 
 
 def as_table(
@@ -109,7 +121,7 @@ def _kind(path: Path, sheet: str | None) -> str:
     with reading(path):
         if not path.is_fifo():  # A pipe can be read only once.
             with path.open("rb") as file:
-                start = file.read(8)
+                start = file.read(32)
     if is_workbook(path, start):
         return "workbook"
     if sheet is not None:
@@ -120,7 +132,7 @@ def _kind(path: Path, sheet: str | None) -> str:
         )
     if path.suffix.lower() == ".dbf" and start.startswith(_DBASE_VERSIONS):
         return "dbase"
-    return "parquet" if start.startswith(b"PAR1") else "text"
+    return "parquet" if start.startswith(b"PAR1") else program_of(path, start) or "text"
 
 
 def _dbase_frame(path: Path) -> pd.DataFrame:

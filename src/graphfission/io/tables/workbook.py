@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
@@ -15,6 +16,8 @@ from graphfission.io.unpacking import check_bytes
 
 _HEADER_WITHIN_ROWS = 30
 _MANY_COLUMNS = 1000
+_FRONT_MATTER = re.compile(r"cover(?:sheet|page)?|(?:tableof)?contents|notes|readme|metadata|about")
+_NOTE_MARK = re.compile(r"\[note[^\]]*\]", re.IGNORECASE)
 
 
 def is_workbook(path: Path, start: bytes) -> bool:
@@ -55,6 +58,7 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
         what = "data" if sheet is None else f"data on a sheet {sheet!r}"
         raise InputError(f"{path.name} has no {what}. Its sheets are {list_some(book.sheet_names)}.")
     best = [name for name, score in scores.items() if score == max(scores.values())]
+    best.sort(key=lambda name: bool(_FRONT_MATTER.fullmatch(name_key(name))))
     if len(best) > 1:
         warn("sheet-chosen", f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
     text = io.StringIO()
@@ -75,6 +79,7 @@ def _without_empty_expanse(rows: list[list[Any]]) -> list[list[Any]]:
 
 def _score(sheet: Any, wanted: Collection[str]) -> int:
     cells = {str(cell) for row in sheet.to_python(nrows=_HEADER_WITHIN_ROWS) for cell in row}
+    cells |= {_NOTE_MARK.sub("", cell) for cell in cells}  # As in "Deaths [note 1]".
     return len({*map(name_key, cells)} & {*map(name_key, wanted)})
 
 

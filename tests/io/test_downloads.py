@@ -1,0 +1,203 @@
+"""Tables as agencies publish them, and as statistical programs save them."""
+
+import csv
+import struct
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import graphfission as gf
+from graphfission import GraphFissionWarning, InputError
+from graphfission.core.errors import collecting_notices
+from graphfission.core.joining import join
+from graphfission.io.events.snapping import Snapper
+from graphfission.io.tables.reading import read_chunks, read_table
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *wanted, name="t.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(tmp_path / name, wanted=wanted)
+
+    return read
+
+
+@pytest.mark.parametrize("label", ["Geography", "id"])
+def test_the_census_row_of_labels_is_skipped(read, label):
+    with pytest.warns(GraphFissionWarning, match="row 2, which holds the columns' labels"):
+        table = read(f'"GEO_ID","P1_001N",\n"{label}"," !!Total:",\n"0500000US01001","51",\n', "GEO_ID")
+    assert table.numbers("P1_001N").to_dict() == {3: 51}
+
+
+@pytest.mark.parametrize(
+    ("nodes", "ids"),
+    [
+        (["01001", "01003"], ["0500000US01003", "0500000US01001"]),
+        ([1001, 1003], ["0500000US01003", "0500000US01001"]),
+        (["860Z200US00601", "860Z200US00602"], [602, 601]),
+        (["North_A", "B"], ["B", "North A"]),
+    ],
+)
+def test_prefixes_and_underscores_are_matched(nodes, ids):
+    with pytest.warns(GraphFissionWarning, match="spell differently"):
+        joined = join(pd.Index(nodes), pd.Index(ids), by_order_hint="")
+    assert list(joined.rows) == [1, 0]
+    assert list(joined.labels) == ids[::-1]
+
+
+def test_a_county_is_not_matched_to_a_zip_code():
+    with pytest.raises(InputError, match="No id"):
+        join(pd.Index(["0500000US01001"]), pd.Index(["860Z200US01001"]), by_order_hint="")
+    with pytest.raises(InputError, match="more than one way"):
+        join(pd.Index(["01001"]), pd.Index(["0500000US01001", "860Z200US01001"]), by_order_hint="")
+
+
+@pytest.mark.parametrize("cell", ["3 or fewer", "N", "[low]", "[u]", ": c", ": @C"])
+def test_marks_of_suppression(read, cell):
+    with pytest.raises(InputError, match="suppressed values"):
+        read(f"id,v\na,4\nb,{cell}\n").numbers("v")
+
+
+@pytest.mark.parametrize("cell", ["data not available", "[z]", ": z"])
+def test_marks_of_no_data(read, cell):
+    np.testing.assert_equal(read(f"id,v\na,4\nb,{cell}\n").numbers("v").to_numpy(), [4, np.nan])
+
+
+def test_eurostat_keys_and_flags(read):
+    text = "freq,geo\\TIME_PERIOD\t2021 \t2022 \nA,AT1\t1.234 bp\t: \nA,AT2\t487 \t0 z\nA,AT3\t-2 e\t7 \n"
+    with pytest.warns(GraphFissionWarning, match=r"from 3 values in all: b .*, p \(provisional\), z"):
+        table = read(text, "geo", "2021")
+    assert table.columns == ["freq", "geo", "2021", "2022"]
+    assert list(table.ids("geo")) == ["AT1", "AT2", "AT3"]
+    assert list(table.numbers("2021")) == [1.234, 487, -2]
+    np.testing.assert_equal(table.numbers("2022").to_numpy(), [np.nan, np.nan, 7])
+
+
+@pytest.mark.parametrize("delimiter", "\t,;")
+def test_eurostat_saved_again_by_a_spreadsheet(read, delimiter):
+    text = '"unit,geo\\time"|2021\n"PC,AT1"|1.5\n"PC,AT2"|:\n'.replace("|", delimiter)
+    table = read(text, "geo")
+    assert list(table.ids("geo")) == ["AT1", "AT2"]
+    assert table.numbers("2021").sum() == 1.5
+    with pytest.raises(InputError, match=r"Row 3 of t\.csv starts with 'AT2'"):
+        read(text.replace("PC,AT2", "AT2"), "geo")
+
+
+def test_eurostat_keys_can_be_named_as_one(read):
+    assert list(read("unit,geo\\time\t2021 \nPC,AT1\t1 \n", "unit,geo\\time").ids("unit,geo\\time")) == [
+        "PC,AT1"
+    ]
+
+
+def test_a_letter_after_a_number_is_no_flag_in_other_files(read):
+    with pytest.raises(InputError, match="not numbers: '5 b'"):
+        read("id\tv\na\t5 b\nb\t7\n").numbers("v")
+
+
+@pytest.mark.parametrize("text", ["1 1\n2 5\n3 7\n", "9 1\n2 5\n1 7\n", "a 1\nb 5\nc 7\n"])
+def test_a_table_without_a_header_has_numbered_columns(read, text):
+    with pytest.warns(GraphFissionWarning, match="has no header"):
+        assert list(read(text, "1", "2").numbers("2")) == [1, 5, 7]
+
+
+@pytest.mark.parametrize(("header", "column"), [("0,1", "1"), ("2020,2021", "2021"), ("id,2", "2")])
+def test_numbers_can_be_names(read, header, column):
+    assert list(read(f"{header}\n4,5\n6,7\n", "id", column).numbers(column)) == [5, 7]
+
+
+def test_a_first_row_that_reads_both_ways_is_noted(read):
+    with pytest.warns(GraphFissionWarning, match="taken for the header"):
+        assert len(read("1,2\n4,5\n", "1", "2")) == 1
+
+
+def test_a_long_cell(read):
+    limit, shape = csv.field_size_limit(), "POLYGON ((" + "1.5 2.5, " * 20_000 + "0 0))"
+    table = read(f'id,wkt,v\na,"{shape}",1.5\nb,"{shape}",\n')
+    assert list(table.text("wkt")) == [shape, shape]
+    assert table.numbers("v").sum() == 1.5
+    assert csv.field_size_limit() == limit
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata(tmp_path, version):
+    columns = {"id": ["01", "02"], "v": np.float32([7.3, np.nan]), "n": np.float32([36060999680, 0])}
+    frame = pd.DataFrame(columns).assign(kind=pd.Categorical(["town", "farm"]))
+    frame.to_stata(tmp_path / "t.dta", version=version, write_index=False)
+    table = read_table(tmp_path / "t.dta")
+    assert list(table.ids("id")) == ["01", "02"]
+    assert list(table.text("kind")) == ["town", "farm"]
+    np.testing.assert_equal(table.numbers("v").to_numpy(), [7.3, np.nan])
+    assert list(table.numbers("n")) == [36060999680, 0]
+    (tmp_path / "cut.dta").write_bytes((tmp_path / "t.dta").read_bytes()[:200])
+    with pytest.raises(InputError, match="Cannot read the Stata file"):
+        read_table(tmp_path / "cut.dta")
+
+
+def sas_transport(values):
+    """One numeric column V, in version 5 of the format. The values are IBM floats."""
+    date = "01JAN20:00:00:00"
+
+    def header(kind, numbers="0" * 30):
+        return f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{numbers}"
+
+    cards = [header("LIBRARY"), f"{'SAS     SAS     SASLIB  9.4':64}{date}", date]
+    cards += [header("MEMBER", "000000000000000001600000000140"), header("DSCRPTR")]
+    cards += [f"{'SAS     T       SASDATA 9.4':64}{date}", date, header("NAMESTR", "0000000001" + "0" * 20)]
+    column = struct.pack(">4h8s", 1, 0, 8, 1, b"V       ").ljust(160, b"\0")
+    start = "".join(card.ljust(80) for card in cards).encode() + column + header("OBS").ljust(80).encode()
+    return start + b"".join(value.ljust(8, b"\0") for value in values).ljust(80)
+
+
+def test_sas_transport_keeps_zero(read):
+    table = read(sas_transport([b"\x41\x10", b"", b".", b"\x41\x28"]), name="t.xpt")
+    np.testing.assert_equal(table.numbers("v").to_numpy(), [1, 0, np.nan, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "program"), [("t.sav", b"$FL2@", "SPSS"), ("t.rds", b"X\n\0", "R data")]
+)
+def test_other_programs_are_named(read, name, start, program):
+    with pytest.raises(InputError, match=f"is an {program} file.*CSV"):
+        read(start, name=name)
+
+
+def test_parquet_keeps_an_index_that_is_a_range(tmp_path, monkeypatch):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"v": [4, 5, 6]}, index=pd.RangeIndex(10, 40, 10, name="id")).to_parquet(
+        tmp_path / "t.parquet"
+    )
+    assert list(read_table(tmp_path / "t.parquet").ids("id")) == [10, 20, 30]
+    monkeypatch.setattr("graphfission.io.tables.reading._CHUNK_ROWS", 2)
+    assert [list(chunk.ids("id")) for chunk in read_chunks(tmp_path / "t.parquet")] == [[10, 20], [30]]
+
+
+@pytest.mark.filterwarnings("ignore:t.xlsx")
+@pytest.mark.parametrize(("first", "wanted"), [("Cover_sheet", "births"), ("Table 0", "deaths")])
+def test_the_sheet_of_data_goes_before_the_cover(tmp_path, first, wanted):
+    pytest.importorskip("python_calamine")
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        pd.DataFrame({"Published": ["spring"]}).to_excel(book, sheet_name=first, index=False)
+        pd.DataFrame({"code": ["a"], "Deaths [note 1]": [3]}).to_excel(
+            book, sheet_name="Table 1", index=False
+        )
+    with collecting_notices() as notices:
+        assert read_table(tmp_path / "t.xlsx", wanted=["id", wanted]).columns == ["code", "Deaths [note 1]"]
+    assert [notice.code for notice in notices] == ["sheet-chosen"] * (wanted == "births")
+
+
+def test_a_local_reference_system_is_a_plane():
+    pytest.importorskip("pyproj")
+    local = 'LOCAL_CS["Site",UNIT["Meter",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
+    nodes = pd.Index([1, 2]), np.array([[1.0, 1], [11, 1]]), 2
+    snapper = Snapper(*nodes, node_crs=local, point_crs=local)
+    assert list(snapper.snap(np.array([[10.0, 2], [2, 2], [6, 1]]))) == [1, 0, -1]
+    with pytest.raises(InputError, match="Cannot use the reference system"):
+        Snapper(*nodes, node_crs=local, point_crs="EPSG:32618")
+
+
+def test_sparse_counts_are_named():
+    with pytest.raises(InputError, match=r"y is a sparse matrix.*y\.toarray\(\)"):
+        gf.thin(sparse.csr_matrix(np.eye(3)), gf.Poisson(), 2, rng=1)
