@@ -6,7 +6,9 @@ from typing import Literal
 
 from graphfission.core.errors import InputError
 
-Format = Literal["edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons"]
+Format = Literal[
+    "edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons", "swm", "adjlist"
+]
 
 _BY_SUFFIX: dict[str, Format] = {
     ".gal": "gal",
@@ -15,6 +17,8 @@ _BY_SUFFIX: dict[str, Format] = {
     ".graph": "inla",
     ".graphml": "graphml",
     ".mtx": "mtx",
+    ".swm": "swm",
+    ".adjlist": "adjlist",
 }
 BY_CONTENT: dict[Format, re.Pattern[str]] = {
     "mtx": re.compile(r"\A\s*%%MatrixMarket", re.IGNORECASE),
@@ -30,6 +34,10 @@ _NOT_READ = {
     "GEXF": re.compile(r"\A\s*<.*<?gexf\b", re.DOTALL),
     "Graphviz DOT": re.compile(r"\A\s*(?:strict\s+)?(?:di)?graph\b[^,;\n]*\s*\{"),
 }
+_SHAPES_NOT_READ = {
+    "KML": re.compile(r"\A\s*(?:<[?!][^>]*>\s*)*<kml\b"),
+    "Geography Markup Language": re.compile(r"\A\s*(?:<[?!][^>]*>\s*)*<(?:\w+:)?FeatureCollection\b"),
+}
 
 
 def format_by_name(path: Path) -> Format | None:
@@ -39,6 +47,7 @@ def format_by_name(path: Path) -> Format | None:
 
 def refuse_other_formats(path: Path, start: str) -> None:
     """Name a format that has no reader, before it is taken for an edge list."""
+    _refuse_other_shapes(path, start)
     for name, pattern in _NOT_READ.items():
         if pattern.match(start):
             raise InputError(
@@ -50,8 +59,18 @@ def refuse_other_formats(path: Path, start: str) -> None:
 def refuse_graph_as_table(path: Path, text: bytes) -> None:
     """A graph file where a table belongs is nearly always a swap of two arguments."""
     start = text[:2000].decode(errors="ignore")
+    _refuse_other_shapes(path, start)
     if format_by_name(path) or any(sign.match(start) for sign in (*BY_CONTENT.values(), *_NOT_READ.values())):
         raise InputError(
             f"{path.name} is a graph file, where a table is needed. Check the order of the arguments: the "
             "table comes first, then the graph."
         )
+
+
+def _refuse_other_shapes(path: Path, start: str) -> None:
+    for name, pattern in _SHAPES_NOT_READ.items():
+        if pattern.match(start):
+            raise InputError(
+                f"{path.name} is in the {name} format, which is not read. Save it as a GeoPackage or as "
+                "GeoJSON, for example with QGIS or ogr2ogr."
+            )

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from graphfission.core.errors import InputError
 from graphfission.io.graph_signs import BY_CONTENT, Format, format_by_name, refuse_other_formats
+from graphfission.io.graphs.adjacency_list import is_adjacency_list, may_be_adjacency_list
 from graphfission.io.graphs.fields import is_count, split_header
-from graphfission.io.graphs.polygons import is_polygon_file
-from graphfission.io.text import read_start
+from graphfission.io.graphs.polygons import holds_lines, is_polygon_file
+from graphfission.io.text import read_start, read_text
 
 
 def detect_format(path: Path) -> Format:
@@ -14,12 +15,14 @@ def detect_format(path: Path) -> Format:
     if named := format_by_name(path):
         return named
     if is_polygon_file(path):
-        return "polygons"
+        return "edges" if holds_lines(path) else "polygons"
     start = _start(path)
     refuse_other_formats(path, start)
     for found, pattern in BY_CONTENT.items():
         if pattern.search(start):
             return found
+    if may_be_adjacency_list(start) and is_adjacency_list(read_text(path).decode()):
+        return "adjlist"
     return _by_layout(start)
 
 

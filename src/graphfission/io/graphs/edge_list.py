@@ -12,10 +12,11 @@ from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import written_out
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
-from graphfission.io.graphs.end_columns import END_PAIRS, end_columns
+from graphfission.io.graphs.end_columns import CENSUS_ENDS, END_PAIRS, end_columns, named_ends
 from graphfission.io.graphs.fields import as_labels
 from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
 from graphfission.io.graphs.neighbour_table import Neighbours, as_neighbours
+from graphfission.io.graphs.polygons import holds_lines, is_polygon_file, read_lines
 from graphfission.io.tables.layout import is_number, name_key
 from graphfission.io.tables.reading import as_table, load
 from graphfission.io.tables.table import Table
@@ -54,7 +55,9 @@ def read_edge_list(
         How to combine the weights of an edge that is listed several times.
     """
     path = Path(path)
-    source = load(path, _WANTED)
+    source = (
+        _attributes_of_lines(path) if is_polygon_file(path) and holds_lines(path) else load(path, _WANTED)
+    )
     if isinstance(source, bytes) and b"}\n" in source[:10_000] and b" {" in source[:10_000]:
         source = _without_networkx_data(source)
     table = as_table(source, path.name, _WANTED, header_test=_is_header)
@@ -81,6 +84,16 @@ def read_edge_list(
         starts, ends = merged[starts], merged[ends]
     _note_look_alikes(labels, path.name)
     return Graph(link(labels, starts, ends, weights, merge=merge))
+
+
+def _attributes_of_lines(path: Path) -> pd.DataFrame:
+    frame = read_lines(path, _WANTED + list("uv"))
+    if not named_ends(Table(frame, path.name)):
+        raise InputError(
+            f"{path.name} holds lines, not polygons, and no columns name the nodes at their ends. Name those "
+            f"two 'source' and 'target'. Its columns are {list_some(frame.columns) or 'none'}."
+        )
+    return frame
 
 
 def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntArray, IntArray]:
@@ -181,6 +194,9 @@ def _from_neighbours(links: Neighbours) -> Graph:
 
 
 def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:
+    if name_key(second) == CENSUS_ENDS[1] and (table.text(second) == "").any():  # That is an island.
+        own, other = table.text(first), table.text(second)
+        return table.ids(first).astype(str), pd.Index(other.where(other != "", own))
     sources, targets = table.ids(first), table.ids(second)
     if sources.dtype.kind == targets.dtype.kind == "i":
         return sources, targets

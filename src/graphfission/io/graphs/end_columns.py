@@ -7,6 +7,7 @@ from graphfission.graph.pairs import END_COLUMNS
 from graphfission.io.tables.layout import name_key
 from graphfission.io.tables.table import Table
 
+CENSUS_ENDS = ("countygeoid", "neighborgeoid")
 END_PAIRS = (
     *END_COLUMNS,
     ("focal", "neighbour"),
@@ -15,6 +16,8 @@ END_PAIRS = (
     ("id", "neighbor"),
     ("id", "neighbour"),
     ("infid", "nearfid"),
+    CENSUS_ENDS,
+    ("fipscounty", "fipsneighbor"),
 )
 _MOST_UNNAMED_COLUMNS = 5
 _MOST_COLUMNS = 12
@@ -35,6 +38,9 @@ def named_ends(table: Table) -> tuple[str, str] | None:
         key = name_key(column)
         if key.startswith("src") and (other := table.find("nbr" + key[3:])):
             return column, other
+    # Its weights as a table end with the field of ids, NID and WEIGHT.
+    if len(table.columns) > 2 and [name_key(column) for column in table.columns[-2:]] == ["nid", "weight"]:
+        return table.columns[-3], table.columns[-2]
     return None
 
 

@@ -4,6 +4,8 @@ After the header, both give each node's id, its number of neighbours and their i
 the lines break, and in that INLA's ids are row numbers.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,11 +14,18 @@ from graphfission.core.errors import InputError, counted, list_some
 from graphfission.graph.blueprint import Blueprint, link, node_index
 from graphfission.io.graphs.fields import as_labels, claimed_nodes, is_count, split_header
 
+_SPACED_ID = re.compile(r"(\S+(?: \S+)+) [0-9]+")
+
 
 def parse_gal(text: str) -> Blueprint:
     """Nodes keep their ids and the order of the file."""
     header, body = split_header(text)
-    ids, source, target = _read_lists(body.split(), claimed_nodes(header))
+    n_nodes = claimed_nodes(header)
+    try:
+        ids, source, target = _read_lists(body.split(), n_nodes)
+    except InputError:
+        _refuse_spaced_ids(body, n_nodes)
+        raise
     return link(as_labels(ids), source, target, both_directions=True)
 
 
@@ -33,6 +42,19 @@ def parse_inla(text: str) -> Blueprint:
             f"Nodes must be numbered from {first} to {nodes[-1]}, unlike {list_some(ids[position < 0])}."
         )
     return link(nodes, position[source], position[target], both_directions=True)
+
+
+def _refuse_spaced_ids(body: str, n_nodes: int) -> None:
+    """libpysal writes such ids as they are, two lines to a node, and cannot read them back."""
+    entries = [line.strip() for line in body.rstrip().split("\n")[::2]]
+    if len(entries) != n_nodes or not all(is_count(line.rpartition(" ")[2]) for line in entries):
+        return
+    spaced = [found[1] for found in map(_SPACED_ID.fullmatch, entries) if found]
+    if spaced:
+        raise InputError(
+            f"Its ids hold spaces, which also separate the neighbours: {list_some(spaced)}. Write the "
+            "spaces as underscores, or save the graph as GWT or as an edge list."
+        )
 
 
 def _read_lists(words: list[str], n_nodes: int) -> tuple[pd.Index, IntArray, IntArray]:

@@ -1,4 +1,4 @@
-"""Files of polygons: GeoJSON, shapefile (also zipped), GeoPackage, FlatGeobuf and GeoParquet."""
+"""Files of polygons: GeoJSON, shapefile, GeoPackage and FlatGeobuf, also zipped, and GeoParquet."""
 
 import codecs
 import gzip
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from graphfission.core.errors import InputError, import_extra, list_some, refusal
 from graphfission.graph.graph import Graph
@@ -19,11 +20,12 @@ from graphfission.graph.limits import check_size
 from graphfission.io.gdal import gdal_path
 from graphfission.io.graphs.layers import best_layer, list_layers, named_layer
 from graphfission.io.tables.table import Table
-from graphfission.io.text import PathLike, reading
-from graphfission.io.unpacking import BLOCK_BYTES, check_bytes, unpacked_blocks
+from graphfission.io.text import PathLike, read_bytes, read_start, reading
+from graphfission.io.unpacking import check_bytes
 
 _SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".geoparquet"}
 _SIGNATURES = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "geopackage", b"fgb\x03": "flatgeobuf"}
+_ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _PARQUET_FOOTER_BYTES = 2**20
 
@@ -74,9 +76,33 @@ def read_polygons(
         raise InputError(f"Cannot read {path.name}: {error} Check the file, or export it again.") from error
     if not isinstance(frame, geopandas.GeoDataFrame) or frame.empty:
         raise InputError(f"{path.name} holds no shapes. Export it again with its geometry.")
+    if frame.index.nlevels > 1:
+        return frame.reset_index(drop=any(key is None or key in frame.columns for key in frame.index.names))
     key = frame.index.name
     unasked = kind == "geopackage" and key == "fid" != (id or "").casefold()
     return frame.reset_index(drop=key is None or key in frame.columns or unasked)
+
+
+def holds_lines(path: Path) -> bool:
+    """Whether a file of shapes has lines and no polygons, as a street network does. It is a quick look."""
+    kind = _kind(path) if os.path.isfile(path) else None
+    shapes = ""
+    if kind == "parquet":
+        shapes = " ".join(re.findall(r'"geometry_types?": ?(\[.*?\]|".*?")', _footer(path).decode("latin-1")))
+    elif kind == "geojson":
+        with suppress(InputError):
+            shapes = " ".join(re.findall(r'"type"\s*:\s*"(\w+)"', read_start(path)))
+    elif kind is not None:
+        pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
+        with suppress(RuntimeError):  # Reading the file will say what is wrong with it.
+            shapes = " ".join(str(shape) for _, shape in pyogrio.list_layers(_source(path, kind)))
+    return "LineString" in shapes and "Polygon" not in shapes
+
+
+def read_lines(path: Path, wanted: Collection[str]) -> pd.DataFrame:
+    """The attributes of a file of lines, with an index such as OSMnx's u, v and key among them."""
+    frame = read_polygons(path, wanted=wanted)
+    return pd.DataFrame(frame.drop(columns=frame.geometry.name))
 
 
 def read_polygon_graph(path: Path, id: str | None, rule: Literal["queen", "rook"], tolerance: float) -> Graph:
@@ -93,11 +119,14 @@ def _kind(path: Path) -> str | None:
     with reading(path), path.open("rb") as file:
         start = file.read(4096)
         if start.startswith(b"PAR1"):
-            file.seek(max(0, path.stat().st_size - _PARQUET_FOOTER_BYTES))
-            return "parquet" if b'"primary_column"' in file.read() else None
-        if start.startswith(b"PK\x03\x04"):
-            return "zip" if _zipped_shapefiles(path) else None
-        if start.startswith(_GZIP):
+            return "parquet" if b'"primary_column"' in _footer(path) else None
+        if start.startswith(_ZIP):
+            members = _zipped_shapes(path)
+            if not members or members[0].filename.lower().endswith(".shp"):
+                return "zip" if members else None
+            with zipfile.ZipFile(path) as archive, archive.open(members[0]) as member:
+                start = member.read(4096)
+        elif start.startswith(_GZIP):
             file.seek(0)
             start = gzip.GzipFile(fileobj=file).read(4096)
     for signature, kind in _SIGNATURES.items():
@@ -106,11 +135,19 @@ def _kind(path: Path) -> str | None:
     return "geojson" if start.lstrip(codecs.BOM_UTF8 + b" \t\r\n").startswith(b"{") else None
 
 
-def _zipped_shapefiles(path: Path) -> list[str]:
+def _footer(path: Path) -> bytes:
+    with reading(path), path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _PARQUET_FOOTER_BYTES))
+        return file.read()
+
+
+def _zipped_shapes(path: Path) -> list[zipfile.ZipInfo]:
+    """The shapefiles in a zip, or else its other files of shapes. A .json beside others may describe them."""
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        return [
-            name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name
-        ]
+        files = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+        others = (".gpkg", ".geojson", ".fgb", *([".json"] if len(files) == 1 else []))
+        shapefiles = [m for m in files if m.filename.lower().endswith(".shp")]
+        return shapefiles or [m for m in files if m.filename.lower().endswith(others) and not m.flag_bits & 1]
     return []
 
 
@@ -127,16 +164,19 @@ def _source(path: Path, kind: str) -> str | bytes:
     """What GDAL should open."""
     with reading(path), path.open("rb") as file:
         check_bytes(path, path.stat().st_size)
-        if file.peek(2).startswith(_GZIP):
-            return b"".join(unpacked_blocks(path, BLOCK_BYTES, whole=True))
-        if kind == "geojson":
-            return file.read()
-    if kind != "zip":
-        return gdal_path(path)
-    members = _zipped_shapefiles(path)
+        start = file.read(4)
+    if start != _ZIP:
+        return read_bytes(path) if kind == "geojson" or start.startswith(_GZIP) else gdal_path(path)
+    members = _zipped_shapes(path)
     if len(members) > 1:
-        raise InputError(f"{path.name} holds the shapefiles {list_some(members)}. Unzip it, and name one.")
-    return f"/vsizip/{path.absolute()}/{members[0]}"
+        names = list_some([member.filename for member in members])
+        what = "shapefiles" if kind == "zip" else "files"
+        raise InputError(f"{path.name} holds the {what} {names}. Unzip it, and name one.")
+    if kind == "zip":
+        return f"/vsizip/{path.absolute()}/{members[0].filename}"
+    check_bytes(path, members[0].file_size)
+    with reading(path), zipfile.ZipFile(path) as archive:
+        return archive.read(members[0])
 
 
 def _read_layer(pyogrio: Any, source: str | bytes, layer: str | None) -> Any:

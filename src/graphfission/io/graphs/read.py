@@ -8,6 +8,7 @@ from graphfission.core.errors import InputError
 from graphfission.graph.blueprint import Blueprint, Merge
 from graphfission.graph.graph import Graph
 from graphfission.io.graph_signs import Format
+from graphfission.io.graphs.adjacency_list import parse_adjacency_list
 from graphfission.io.graphs.census import parse_census
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import read_edge_list
@@ -17,11 +18,17 @@ from graphfission.io.graphs.gwt import parse_gwt
 from graphfission.io.graphs.matrix_market import parse_matrix_market
 from graphfission.io.graphs.neighbour_lists import parse_gal, parse_inla
 from graphfission.io.graphs.polygons import read_polygon_graph
+from graphfission.io.graphs.swm import parse_swm
 from graphfission.io.graphs.winbugs import parse_winbugs
-from graphfission.io.text import PathLike, read_text
+from graphfission.io.text import PathLike, read_bytes, read_text
 
 _WITHOUT_WEIGHTS = {"gal": parse_gal, "inla": parse_inla, "census": parse_census}
-_WITH_WEIGHTS = {"gwt": parse_gwt, "winbugs": parse_winbugs, "mtx": parse_matrix_market}
+_WITH_WEIGHTS = {
+    "gwt": parse_gwt,
+    "winbugs": parse_winbugs,
+    "mtx": parse_matrix_market,
+    "adjlist": parse_adjacency_list,
+}
 
 
 def read_graph(
@@ -47,14 +54,15 @@ def read_graph(
         ``id``; polygons without one are numbered from 0. Other formats have one kind of id only.
     weight : str or False, optional
         The column or attribute that holds the edge weights, or False for none. By default one named
-        ``weight`` is used, as are a matrix's entries. The numbers in GWT and WinBUGS files are used only
-        with ``weight="weight"``.
+        ``weight`` is used, as are a matrix's entries. The numbers in GWT, WinBUGS, ArcGIS and Stata
+        files are used only with ``weight="weight"``.
     merge : {"mean", "sum", "min", "max"}, optional
         How to combine the weights of an edge that is listed several times.
     rule, tolerance
         For polygons, as in ``Graph.from_polygons``.
-    format : {"edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons"}, optional
-        By default it is found from the name, and then from the content.
+    format : str, optional
+        One of "edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons", "swm" and
+        "adjlist". By default it is found from the name, and then from the content.
     """
     path = Path(path)
     if format is not None and format not in get_args(Format):
@@ -68,15 +76,18 @@ def read_graph(
         raise InputError(f"{path.name} has no edge weights. Leave out the weight option.")
     if format == "polygons":
         return read_polygon_graph(path, id, rule, tolerance)
-    text = read_text(path).decode()
+    content = read_bytes(path) if format == "swm" else read_text(path)
     try:
-        return Graph(_parse(text, format, id, weight, merge))
+        return Graph(_parse(content, format, id, weight, merge))
     except InputError as error:
         text = f"Cannot read {path.name} in the format {format!r}. {error.notice.text}"
         raise InputError(replace(error.notice, text=text)) from error
 
 
-def _parse(text: str, format: Format, id: str | None, weight: Weight, merge: Merge | None) -> Blueprint:
+def _parse(content: bytes, format: Format, id: str | None, weight: Weight, merge: Merge | None) -> Blueprint:
+    if format == "swm":
+        return parse_swm(content, weight, merge)
+    text = content.decode()
     if format == "graphml":
         return parse_graphml(text, id, weight, merge)
     if format in _WITH_WEIGHTS:
