@@ -60,7 +60,7 @@ class Change:
 
     def added_to(self, shown: Description) -> Description:
         slopes = Intervals(*self._shown(self.trends[_SLOPE].to_numpy().T))
-        limits, slope = ("slope_lower", "slope_upper"), f"slope ({self._suffix.strip()})"
+        limits, slope = ("slope_lower", "slope_upper"), f"slope ({self._rate})"
         values = dict(zip(("slope", *limits), slopes, strict=True)) | {
             "p_rising": self.trends["p_rising"].to_numpy()
         }
@@ -81,7 +81,7 @@ class Change:
                 Layer(
                     "slope",
                     "Slope",
-                    f"Change against the overall trend ({self._suffix.strip()})",
+                    f"Change against the overall trend ({self._rate})",
                     Colouring("linear", 0, "overall trend"),
                 ),
                 Layer("p_rising", "Chance rising", "Chance of rising against the overall trend", even),
@@ -111,6 +111,10 @@ class Change:
     def _suffix(self) -> str:
         article = "an" if self.unit_of_time == "hour" else "a"
         return f"{'%' if self.units.words.ratio else ''} {article} {self.unit_of_time}"
+
+    @property
+    def _rate(self) -> str:
+        return self._suffix if self.units.words.ratio else f"change{self._suffix}"
 
     def _shown(self, slopes: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):

@@ -252,6 +252,7 @@ class Clusters(Result):
             caption,
             [column for column in shown if column.name in self.clusters],
             value=("observed",),
+            reference=None if self._data.graph.periods is None else "expected",
         )
 
     def _notes(self) -> list[str]:
