@@ -48,7 +48,7 @@ def _time_readers(style: str, nodes: Path, edges: Path) -> list[float]:
     def ours() -> None:
         sources = read_sources(Inputs(nodes, edges, value="cases"))
         for column in ("cases", "expected"):
-            sources.by_node(sources.table.numbers(column))
+            sources.main.by_node(sources.table.numbers(column))
 
     def pandas() -> None:
         # Left to itself, pandas would drop the leading zeros.

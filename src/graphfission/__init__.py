@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from graphfission.core.errors import GraphFissionWarning as GraphFissionWarning
     from graphfission.core.errors import InputError as InputError
     from graphfission.core.notices import Notice as Notice
+    from graphfission.data.expected import expected_counts as expected_counts
     from graphfission.families.base import Family as Family
     from graphfission.families.binomial import Binomial as Binomial
     from graphfission.families.gamma import Gamma as Gamma
@@ -77,6 +78,7 @@ _HOMES = {
     "estimate_nodes": "recipes.estimate_nodes",
     "estimate_noise": "selection.estimate_noise",
     "estimate_size": "noise.checks",
+    "expected_counts": "data.expected",
     "find_clusters": "recipes.find_clusters",
     "fission": "recipes.fission",
     "folds": "thinning",

@@ -55,7 +55,7 @@ def test_rows_are_joined_by_the_column_that_geoda_names(name):
     Path("t.csv").write_text("ID,POLY_ID,v\n1,2,20\n2,3,30\n3,1,10\n")
     with pytest.warns(UserWarning, match="'POLY_ID', so the rows were joined by that, and not by 'ID'"):
         sources = read_sources(Inputs(Path("t.csv"), Path(name)))
-    assert sources.by_node(sources.table.numbers("v")).to_dict() == {1: 10, 2: 20, 3: 30}
+    assert sources.main.by_node(sources.table.numbers("v")).to_dict() == {1: 10, 2: 20, 3: 30}
     assert "leave out --id" in run(f"check t.csv {name} --id ID").stdout
     assert "leave out --by-order" in run(f"check t.csv {name} --by-order").stdout
 

@@ -17,6 +17,8 @@ _BRACKETS = ("trimmed", "paper", "worst-case", "naive")
 
 @click.command(short_help="Find the areas that differ, with intervals.")
 @options.data_options()
+@options.strata_options
+@options.no_suppressed_option
 @options.out_option
 @options.order_option
 @options.level_option
@@ -73,7 +75,7 @@ def analyze(
 
 
 def _bracket(noise: str, inputs: options.Inputs) -> str | tuple[float, ...]:
-    if inputs.sd is not None or inputs.family not in (None, "gaussian"):
+    if inputs.gives_sd or inputs.family not in (None, "gaussian"):
         raise click.UsageError("--noise is for the gaussian family with an unknown sd. Leave it out.")
     if noise in _BRACKETS:
         return noise
@@ -88,7 +90,7 @@ def run_analysis(
     """Run ``graphfission.analyze`` with these settings, write its files and print its summary."""
     import graphfission as gf
     from graphfission.cli.computing import compute_result
-    from graphfission.cli.destination import record_of, with_index, with_members
+    from graphfission.cli.destination import record_of, with_index, with_inputs, with_members
     from graphfission.io.output import write_csv
 
     data = dataset.checked()
@@ -97,7 +99,7 @@ def run_analysis(
     result, reading_notes = compute_result(lambda: gf.analyze(data.graph, data, **settings), scheduler)
     summary = record_of(result, dataset)
     with destination.writing(dataset, summary) as folder:
-        nodes = result.nodes
+        nodes = with_inputs(result.nodes, dataset) if dataset.standardisation else result.nodes
         write_csv(with_members(with_index(result.areas, "area"), dataset), folder / "areas.csv")
         if len(result.splits) == 1 and settings.get("order", 0) == 0:
             nodes = nodes.assign(region=result.splits[0].nodes["region"])

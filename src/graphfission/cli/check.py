@@ -10,6 +10,8 @@ from graphfission.cli.terminal import compute, notes, say
 
 @click.command(short_help="Say what was read, and what looks wrong.")
 @options.data_options(value_required=False)
+@options.strata_options
+@options.suppressed_option
 @options.reading_options
 def check(**given: Any) -> None:
     """Say what was read, what looks wrong, and which family fits. Writes nothing.

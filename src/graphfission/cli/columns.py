@@ -1,12 +1,16 @@
 """The columns that the flags name, by node."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
+from graphfission.cli.joined import Joined, coordinates_in
 from graphfission.cli.options import Inputs
 from graphfission.cli.remedies import in_flags
 from graphfission.cli.sources import Sources
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.cli.suppressed import check_marks
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.data.missing_codes import note_missing_codes
 from graphfission.graph.coordinates import xy_columns
 from graphfission.graph.graph import Graph, with_drawing
@@ -22,20 +26,38 @@ def are_counts(values: pd.Series) -> bool:
     return bool(((known >= 0) & (known % 1 == 0)).all())
 
 
-def _numbers(sources: Sources, inputs: Inputs, name: str, *, whole: bool = False) -> pd.Series:
-    column = sources.table.numbers(name, whole=whole, suppressed_as_missing=inputs.suppressed_as_missing)
-    by_node = sources.by_node(column)
+def node_numbers(
+    holder: Joined, inputs: Inputs, name: str, *, whole: bool = False, needed: pd.Series | None = None
+) -> pd.Series:
+    """A column by node. Markers in the rows of other places, or of nodes that are not ``needed``, do no harm."""
+    is_needed = np.ones(len(holder.nodes), dtype=bool) if needed is None else needed.to_numpy(dtype=bool)
+    skipped = ~np.append(is_needed, False)[holder.node_of_row()]
+    try:
+        column = holder.table.numbers(
+            name, whole=whole, suppressed_as_missing=inputs.suppressed_as_missing, excused=skipped
+        )
+    except InputError as error:
+        if error.notice.code != "suppressed" or name == inputs.value:
+            raise
+        raise refusal("suppressed-beside", error.notice.text) from error
+    by_node = holder.by_node(column)
     note_missing_codes(by_node)
     return by_node
 
 
-def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> pd.Series:
-    """The column --value, by node."""
+def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> tuple[pd.Series, pd.Series]:
+    """By node: the column --value, and whether --suppressed stands for it."""
     assert inputs.value is not None
-    y = _numbers(sources, inputs, inputs.value, whole=whole)
+    main = sources.main
+    is_marked = pd.Series(False, index=main.nodes)
+    if inputs.suppressed is not None:
+        marks = main.table.is_suppressed(inputs.value)
+        check_marks(main.table.text(inputs.value)[marks], inputs.suppressed)
+        is_marked = main.by_node(marks, False)
+    y = node_numbers(main, inputs, inputs.value, whole=whole, needed=~is_marked)
     if y.isna().all():
         raise InputError(f"The column {y.name!r} of {sources.table.name} has no values. Choose another.")
-    empty = y.index[y.isna() & (sources.rows >= 0)]
+    empty = y.index[y.isna() & (sources.rows >= 0) & ~is_marked]
     if len(empty):
         warn(
             "values-missing",
@@ -51,17 +73,22 @@ def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> pd.Series:
             "maybe-total",
             f"{y.name!r} at {list_some([y.idxmax()])} is the sum of all the others. Is it a total?",
         )
-    return y
+    return y, is_marked
+
+
+def is_column(sources: Sources, given: str) -> bool:
+    """Whether the value of a flag that takes a number or a column is the second."""
+    return given in sources.table.columns or not is_number(given)
 
 
 def number_or_column(sources: Sources, inputs: Inputs, flag: str) -> float | pd.Series:
     given = getattr(inputs, flag)
-    if given not in sources.table.columns and is_number(given):
+    if not is_column(sources, given):
         try:
             return float(given)
         except ValueError:
             raise InputError(f"Write --{flag} {given} with a decimal point, and no other mark.") from None
-    return _numbers(sources, inputs, given, whole=flag == "trials")
+    return node_numbers(sources.holder_of(given), inputs, given, whole=flag == "trials")
 
 
 def without_zero_exposure(y: pd.Series, exposure: float | pd.Series | None, inputs: Inputs) -> pd.Series:
@@ -84,18 +111,22 @@ def without_zero_exposure(y: pd.Series, exposure: float | pd.Series | None, inpu
 
 
 def read_covariate_columns(sources: Sources, inputs: Inputs) -> pd.DataFrame | None:
-    names = dict.fromkeys(sources.table.require(name) for name in inputs.covariate)
+    names = dict.fromkeys(sources.holder_of(name).table.require(name) for name in inputs.covariate)
     if sources.table.require(inputs.value or "") in names:
         raise InputError(f"{inputs.value!r} is the value, so it cannot be a covariate too.")
-    return pd.concat([_covariate(sources, inputs, name) for name in names], axis=1) if names else None
+    return (
+        pd.concat([_covariate(sources.holder_of(name), inputs, name) for name in names], axis=1)
+        if names
+        else None
+    )
 
 
-def _covariate(sources: Sources, inputs: Inputs, name: str) -> pd.Series | pd.DataFrame:
+def _covariate(holder: Joined, inputs: Inputs, name: str) -> pd.Series | pd.DataFrame:
     """A column of numbers; for a column of categories, an indicator of each but the first."""
-    table = sources.table
+    table = holder.table
     if table.numbers(name, lenient=True).notna().any():
-        return _numbers(sources, inputs, name)
-    text = sources.by_node(table.text(name), "")
+        return node_numbers(holder, inputs, name)
+    text = holder.by_node(table.text(name), "")
     known = ~is_missing(text)
     levels = sorted(text[known].unique())
     if not 2 <= len(levels) <= _MOST_CATEGORIES:
@@ -113,29 +144,34 @@ def _covariate(sources: Sources, inputs: Inputs, name: str) -> pd.Series | pd.Da
 
 def read_names(sources: Sources, inputs: Inputs) -> pd.Series | None:
     if inputs.name:
-        return sources.by_node(sources.table.text(inputs.name), "")
-    for usual in ("name", "streets"):
-        found = [column for column in sources.table.columns if column.casefold() == usual]
+        holder = sources.holder_of(inputs.name)
+        return holder.by_node(holder.table.text(inputs.name), "")
+    for holder, usual in product([sources.main, *sources.attributes], ("name", "streets")):
+        found = [column for column in holder.table.columns if column.casefold() == usual]
         if len(found) == 1:
-            return sources.by_node(sources.table.text(found[0]), "")
+            return holder.by_node(holder.table.text(found[0]), "")
     return None
 
 
 def with_places(sources: Sources, inputs: Inputs) -> Graph:
-    graph, table = sources.graph, sources.table
+    graph = sources.graph
     if inputs.x and inputs.y:
-        places = [sources.by_node(table.numbers(column)) for column in (inputs.x, inputs.y)]
-        return with_drawing(graph, coordinates=np.column_stack(places))
-    columns = xy_columns(table.columns) or [table.find("map_x"), table.find("map_y")]
-    # A column y may well hold the values.
-    if graph.coordinates is not None or None in columns or table.find(inputs.value or "") in columns:
+        return with_drawing(graph, coordinates=coordinates_in(sources.tables, [inputs.x, inputs.y]))
+    if graph.coordinates is not None:
         return graph
-    try:
-        places = [sources.by_node(table.numbers(str(column))) for column in columns]
-    except InputError as error:
-        warn(
-            "places-unused",
-            f"The columns {list_some(columns)} were not used to draw the map. {in_flags(error.notice)}",
-        )
-        return graph
-    return with_drawing(graph, coordinates=np.column_stack(places))
+    for holder in (sources.main, *sources.attributes):
+        table = holder.table
+        columns = xy_columns(table.columns) or [table.find("map_x"), table.find("map_y")]
+        # A column y may well hold the values.
+        if None in columns or (holder is sources.main and table.find(inputs.value or "") in columns):
+            continue
+        try:
+            places = coordinates_in([holder], list(map(str, columns)))
+        except InputError as error:
+            warn(
+                "places-unused",
+                f"The columns {list_some(columns)} were not used to draw the map. {in_flags(error.notice)}",
+            )
+        else:
+            return with_drawing(graph, coordinates=places)
+    return graph

@@ -9,6 +9,7 @@ import pandas as pd
 import graphfission as gf
 from graphfission.cli.columns import (
     are_counts,
+    is_column,
     number_or_column,
     read_covariate_columns,
     read_names,
@@ -17,8 +18,13 @@ from graphfission.cli.columns import (
     without_zero_exposure,
 )
 from graphfission.cli.flag_checks import check_flags
+from graphfission.cli.joined import Joined
+from graphfission.cli.long_table import standardise, standardised_population
 from graphfission.cli.options import COUNT_FAMILIES, FAMILY_FLAGS, Inputs
+from graphfission.cli.rounding import whole_counts
 from graphfission.cli.sources import Sources, read_sources
+from graphfission.cli.suppressed import hidden_ranges
+from graphfission.cli.uncertainty import read_sd
 from graphfission.core.errors import warn
 from graphfission.core.labels import Labelling
 from graphfission.data.node_data import NodeData
@@ -38,6 +44,15 @@ class Dataset:
     noise: dict[str, float | pd.Series]
     covariates: pd.DataFrame | None = None
     names: pd.Series | None = None
+    hidden: tuple[pd.Series, pd.Series] | None = None
+    """The range of --suppressed, where it applies."""
+    standardisation: tuple[pd.Series, pd.Series] | None = None
+    """With --stratum: the population and the expected count."""
+    polygons: Joined | None = None
+
+    @property
+    def is_hidden(self) -> pd.Series:
+        return self.y.isna() & (False if self.hidden is None else self.hidden[0].notna())
 
     def checked(self) -> NodeData:
         """What the library's functions take in place of y, so that they need not join it again."""
@@ -47,7 +62,15 @@ class Dataset:
         family = getattr(gf, self.family_name.title().replace("-", ""))(**arguments)
         per = getattr(self.noise.get(family.wording.out_of), "name", None)
         labelling = Labelling(self.graph.nodes, is_pandas=True, name=self.y.name, per=per)
-        return NodeData.checked(self.graph, self.y.to_numpy(float), family, labelling, self.covariates)
+        y = self.y.to_numpy(float)
+        return NodeData.checked(self.graph, y, family, labelling, self.covariates, self.hidden)
+
+    def as_rates(self) -> "Dataset":
+        """With strata, the exposure that turns ratios into standardised rates."""
+        if self.standardisation is None:
+            return self
+        population, expected = self.standardisation
+        return replace(self, noise=self.noise | {"exposure": standardised_population(expected, population)})
 
 
 def load_dataset(inputs: Inputs) -> Dataset:
@@ -57,7 +80,7 @@ def load_dataset(inputs: Inputs) -> Dataset:
     dataset = dataset_from(read_sources(inputs), inputs, family)
     if (
         inputs.family is None
-        and inputs.sd is None
+        and not inputs.gives_sd
         and are_counts(dataset.y)
         and dataset.y.min() < _SMALL_COUNT
     ):
@@ -72,17 +95,33 @@ def load_dataset(inputs: Inputs) -> Dataset:
 
 def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     """Take the columns that the flags name."""
-    y = read_values(sources, inputs, whole=family in COUNT_FAMILIES)
-    estimate_size = (inputs.size or "").lower() == "estimate"
-    noise = {
-        flag: number_or_column(sources, inputs, flag)
-        for flag in FAMILY_FLAGS[family]
-        if getattr(inputs, flag) is not None and not (flag == "size" and estimate_size)
-    }
+    noise: dict[str, float | pd.Series] = {}
+    is_marked = standardisation = hidden = None
+    if inputs.stratum:
+        y, population, expected = standardise(sources.main, inputs)
+        noise["exposure"], standardisation = expected, (population, expected)
+    else:
+        y, is_marked = read_values(
+            sources, inputs, whole=family in COUNT_FAMILIES and not inputs.round_counts
+        )
+    if inputs.gives_sd and (inputs.sd is None or is_column(sources, inputs.sd)):
+        noise["sd"] = read_sd(sources, inputs, y)
+    for flag in FAMILY_FLAGS[family]:
+        if (
+            getattr(inputs, flag) is not None
+            and flag not in noise
+            and not (flag == "size" and inputs.estimates_size)
+        ):
+            noise[flag] = number_or_column(sources, inputs, flag)
     y = without_zero_exposure(y, noise.get("exposure"), inputs)
+    if family in COUNT_FAMILIES:
+        y = whole_counts(y, may_round=inputs.round_counts)
+    if inputs.suppressed is not None and is_marked is not None:
+        hidden = hidden_ranges(y, is_marked, inputs.suppressed)
     covariates = read_covariate_columns(sources, inputs)
-    dataset = Dataset(with_places(sources, inputs), y, family, noise, covariates, read_names(sources, inputs))
-    return _with_estimated_size(dataset) if estimate_size else dataset
+    graph, names = with_places(sources, inputs), read_names(sources, inputs)
+    dataset = Dataset(graph, y, family, noise, covariates, names, hidden, standardisation, sources.polygons)
+    return _with_estimated_size(dataset) if inputs.estimates_size else dataset
 
 
 def _with_estimated_size(dataset: Dataset) -> Dataset:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from graphfission import __version__
 from graphfission.cli.dataset import Dataset
-from graphfission.cli.options import Inputs, command_line
+from graphfission.cli.options import COUNT_FAMILIES, Inputs, command_line
+from graphfission.cli.own_columns import with_own_columns
 from graphfission.cli.terminal import notes, printable, say
 from graphfission.core.errors import InputError, warn
 from graphfission.io import output
@@ -42,7 +43,7 @@ class Destination:
     @classmethod
     def of_command(cls, folder: Path, inputs: Inputs, geo: str | None = None) -> "Destination":
         """Where the running command writes."""
-        return cls(folder, [path for path in (inputs.nodes, inputs.graph) if path], command_line(), geo)
+        return cls(folder, inputs.files, command_line(), geo)
 
     def check(self, dataset: Dataset, names: list[str]) -> None:
         """Refuse, before the long work, what would fail after it."""
@@ -66,8 +67,10 @@ class Destination:
                 "n_nodes": graph.n_nodes,
                 "n_edges": graph.n_edges,
                 "n_components": graph.n_components,
-                "n_without_data": dataset.y.isna().sum(),
+                "n_without_data": (dataset.y.isna() & ~dataset.is_hidden).sum(),
             }
+            if dataset.hidden is not None:
+                data["n_suppressed"] = dataset.is_hidden.sum()
             header = {"version": __version__, "command": self.command, "data": data}
             output.write_summary(folder, {**header, **summary, "warnings": notes().messages})
             names = sorted(path.name for path in folder.iterdir())
@@ -80,7 +83,8 @@ class Destination:
         output.write_csv(frame, folder / "nodes.csv")
         for name, shapes in self._shapes.items():
             with _optional(name, folder):
-                write_shapes(frame, shapes, folder / name)
+                columns = with_own_columns(frame, dataset.polygons) if dataset.polygons else frame
+                write_shapes(columns, shapes, folder / name)
 
     def write_report(self, dataset: Dataset, result: Any, more_notes: list[str], folder: Path) -> None:
         """Write report.html, with warnings that the result does not hold."""
@@ -131,6 +135,27 @@ def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:
         frame.insert(0, "name", dataset.names.to_numpy())
     frame.insert(0, "id", dataset.graph.nodes)
     return frame
+
+
+def with_inputs(nodes: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+    """The table of an atlas starts with the count and what it is out of, or with the standard error."""
+    columns: dict[str, Any] = {"count": dataset.y} if dataset.family_name in COUNT_FAMILIES else {}
+    if dataset.hidden is not None:
+        columns["suppressed"] = dataset.is_hidden.astype(int).rename("suppressed")
+    if dataset.standardisation is not None:
+        columns["population"], columns["expected"] = dataset.standardisation
+    else:
+        columns |= {
+            role: dataset.noise[role] for role in ("exposure", "trials", "sd") if role in dataset.noise
+        }
+    taken, table = {"id", "name", "geometry", "fid", *nodes}, pd.DataFrame(index=nodes.index)
+    for role, column in columns.items():
+        name = str(getattr(column, "name", role))
+        # GeoPackage takes names that differ only in case for the same.
+        name = f"{name}_{role}" if name.casefold() in taken else name
+        table[name] = column
+        taken.add(name.casefold())
+    return pd.concat([table, nodes], axis=1)
 
 
 def with_index(frame: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame:

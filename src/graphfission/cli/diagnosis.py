@@ -24,7 +24,11 @@ _HUGE_DISPERSION = 50
 
 def check_value_is_named(inputs: Inputs) -> None:
     """Refuse flags that describe a column of values, where none is named."""
-    given = [flag for flag in ("family", *NOISE_FLAGS, "covariate") if getattr(inputs, flag)]
+    given = [
+        flag
+        for flag in ("family", *NOISE_FLAGS, "covariate", "moe", "lower", "upper", "suppressed")
+        if getattr(inputs, flag)
+    ]
     if given and inputs.value is None:
         raise InputError(f"--{given[0]} needs --value: the column to check.")
 
@@ -73,9 +77,11 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         for name, flags in FAMILY_FLAGS.items()
         if flag in flags and getattr(inputs, flag) is not None
     ]
-    family = inputs.family or next(iter(flagged), None)
+    family = inputs.family or next(iter(flagged), None) or ("gaussian" if inputs.gives_sd else None)
+    if family is None and (inputs.stratum or inputs.suppressed or inputs.round_counts):
+        family = "poisson"
     if family is None:
-        values = read_values(sources, inputs, whole=True)
+        values, _ = read_values(sources, inputs, whole=True)
         family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     dataset = dataset_from(sources, inputs, family)
@@ -98,7 +104,10 @@ def _flags(family: str, inputs: Inputs) -> str:
     for flag in FAMILY_FLAGS[family]:
         if getattr(inputs, flag) is not None:
             words += [f"--{flag}", getattr(inputs, flag)]
-    return shell_line(words)
+    for flag in ("moe", "lower", "upper", "confidence", "suppressed"):
+        if getattr(inputs, flag) is not None:
+            words += [f"--{flag}", str(getattr(inputs, flag))]
+    return shell_line(words + [word for name in inputs.stratum for word in ("--stratum", name)])
 
 
 def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) -> list[str]:
@@ -117,11 +126,11 @@ def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) ->
             lines.insert(0, "--family gaussian, if these are amounts such as dollars. If they are counts:")
         lines.append("Where nodes differ in population, name it with --exposure, to compare rates.")
         lines.append("Counts out of a total are binomial (--trials), and rounded measurements are gaussian.")
-    if family == "gaussian" and are_counts(dataset.y):
+    if family == "gaussian" and are_counts(dataset.y) and inputs.confidence is None:
         if _are_amounts(dataset.y):
             lines.append("The values are large and vary widely, as amounts such as dollars do.")
         lines.append("They are whole numbers. If they are counts, try --family poisson, with --exposure.")
-    elif family == "gaussian" and inputs.sd is None:
+    elif family == "gaussian" and not inputs.gives_sd:
         lines.append("This takes one sd for all nodes. Give standard errors with --sd, if you have them.")
         lines.append("If the values are rates, their counts are better: --family poisson with --exposure.")
     return lines

@@ -16,7 +16,7 @@ from graphfission.cli.repeats import refuse_repeats
 from graphfission.cli.smooth import smooth
 from graphfission.cli.snap import snap
 from graphfission.cli.split import split
-from graphfission.cli.terminal import INTERRUPTED, gathering_warnings, printable
+from graphfission.cli.terminal import INTERRUPTED, gathering_warnings, notes, printable
 from graphfission.core.errors import InputError
 
 
@@ -40,7 +40,8 @@ class _Commands(click.Group):
             with gathering_warnings():
                 return super().invoke(ctx)
         except InputError as error:
-            raise _Refusal(printable(in_flags(error.notice))) from error
+            choices = [f"Note: {text}" for text in notes().choices]
+            raise _Refusal(printable("\n".join([in_flags(error.notice), *choices]))) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory. Try --jobs 1, or a part of the graph.") from error
         except KeyboardInterrupt:

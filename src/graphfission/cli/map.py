@@ -1,5 +1,6 @@
 """``graphfission map``: each place's own value, and clusters."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +10,14 @@ from graphfission.cli import options
 from graphfission.cli.terminal import say
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from graphfission.cli.dataset import Dataset
     from graphfission.cli.destination import Destination
 
 
 @click.command("map", short_help="Estimate each place's own value, and test for clusters.")
 @options.data_options()
+@options.strata_options
+@options.suppressed_option
 @options.out_option
 @click.option(
     "--per",
@@ -63,7 +64,13 @@ def map_places(
 
     inputs = options.Inputs.take_from(settings)
     destination = Destination.of_command(out, inputs, geo)
-    dataset = load_dataset(inputs)
+    if per and inputs.rates:
+        raise click.UsageError(
+            "With --rates the results are ratios to the expected counts, so leave out --per. For a standardised "
+            "rate, multiply them by the crude rate of the reference population."
+        )
+    dataset = load_dataset(replace(inputs, extent=inputs.extent or "table"))
+    dataset = dataset.as_rates() if per else dataset
     result = run_map(dataset, destination, per=per or 1, rng=seed, n_jobs=jobs or -1, **settings)
     say(summary_text(result, names=dataset.names))
 
@@ -82,7 +89,7 @@ def run_map(
     """Run ``estimate_nodes`` and ``find_clusters``, and write their files."""
     import graphfission as gf
     from graphfission.cli.computing import compute_result
-    from graphfission.cli.destination import record_of, with_index, with_members
+    from graphfission.cli.destination import record_of, with_index, with_inputs, with_members
     from graphfission.io.output import write_csv
     from graphfission.recipes.find_clusters import DEFAULT_DRAWS
 
@@ -102,22 +109,6 @@ def run_map(
         write_csv(with_members(with_index(result.clusters, "cluster"), dataset), folder / "clusters.csv")
         if dataset.covariates is not None:
             write_csv(with_index(result.estimates.coefficients, "covariate"), folder / "coefficients.csv")
-        destination.write_nodes(dataset, _with_inputs(result.nodes, dataset), folder)
+        destination.write_nodes(dataset, with_inputs(result.nodes, dataset), folder)
         destination.write_report(dataset, result, reading_notes, folder)
     return result
-
-
-def _with_inputs(nodes: "pd.DataFrame", dataset: "Dataset") -> "pd.DataFrame":
-    """The table of an atlas starts with the count and what it is out of, or with the standard error."""
-    import pandas as pd
-
-    columns = {"count": dataset.y} if dataset.family_name in options.COUNT_FAMILIES else {}
-    columns |= {role: dataset.noise[role] for role in ("exposure", "trials", "sd") if role in dataset.noise}
-    taken, table = {"id", "name", "geometry", "fid", *nodes}, pd.DataFrame(index=nodes.index)
-    for role, column in columns.items():
-        name = str(getattr(column, "name", role))
-        # GeoPackage takes names that differ only in case for the same.
-        name = f"{name}_{role}" if name.casefold() in taken else name
-        table[name] = column
-        taken.add(name.casefold())
-    return pd.concat([table, nodes], axis=1)

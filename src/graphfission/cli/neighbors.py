@@ -3,29 +3,32 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from graphfission.cli.joined import Joined, coordinates_in, holder_of
 from graphfission.cli.options import Inputs
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.coordinates import point_coordinates, xy_columns
 from graphfission.graph.earth import could_be_degrees
 from graphfission.graph.graph import Graph
-from graphfission.io.tables.table import Table
 
 
-def nearest_graph(table: Table, layer: Any, ids: pd.Index, inputs: Inputs) -> Graph:
+def nearest_graph(tables: list[Joined], layer: Any, inputs: Inputs) -> Graph:
     """Place the nodes by --x and --y, else by their layer of points, else by the usual columns."""
     if (inputs.x is None) != (inputs.y is None):
         raise InputError("--x and --y go together. Give both, or neither.")
+    ids = tables[0].nodes
     if layer is not None and inputs.x is None:
-        if layer.crs is not None:
+        xy = point_coordinates(np.array(layer.geometry, dtype=object))
+        # GDAL takes GeoJSON that names no reference system for degrees, whatever its numbers.
+        named_as_degrees = layer.crs is not None and layer.crs.is_geographic
+        is_mislabelled = named_as_degrees and (~could_be_degrees(xy) & np.isfinite(xy).all(axis=1)).any()
+        if layer.crs is not None and not is_mislabelled:
             if inputs.planar:
                 raise InputError("--planar is for coordinates without a reference system. Leave it out.")
             return Graph.from_points(layer, k=inputs.neighbors, nodes=ids)
-        xy, named_as_degrees = point_coordinates(np.array(layer.geometry, dtype=object)), False
     else:
-        columns = _coordinate_columns(table, inputs)
-        xy = np.column_stack([table.numbers(column) for column in columns])
+        columns = _coordinate_columns(tables, inputs)
+        xy = coordinates_in(tables, columns)
         named_as_degrees = "lat" in columns[1].lower()
 
     outside = ~could_be_degrees(xy) & np.isfinite(xy).all(axis=1)
@@ -45,15 +48,16 @@ def nearest_graph(table: Table, layer: Any, ids: pd.Index, inputs: Inputs) -> Gr
     return Graph.from_points(xy, k=inputs.neighbors, lonlat=degrees, nodes=ids)
 
 
-def _coordinate_columns(table: Table, inputs: Inputs) -> list[str]:
+def _coordinate_columns(tables: list[Joined], inputs: Inputs) -> list[str]:
     if inputs.x and inputs.y:
-        return [table.require(inputs.x), table.require(inputs.y)]
+        return [holder_of(name, tables).table.require(name) for name in (inputs.x, inputs.y)]
+    table = tables[0].table
     # A column y may well hold the values.
     value = table.find(inputs.value) if inputs.value else None
-    columns = xy_columns([column for column in table.columns if column != value])
-    if columns is None:
-        raise InputError(
-            f"--neighbors needs the nodes' coordinates. Name their columns in {table.name} with --x and --y, "
-            f"from {list_some(table.columns)}."
-        )
-    return columns
+    for joined in tables:
+        if columns := xy_columns([column for column in joined.table.columns if column != value]):
+            return columns
+    raise InputError(
+        f"--neighbors needs the nodes' coordinates. Name their columns in {table.name} with --x and --y, "
+        f"from {list_some(table.columns)}."
+    )

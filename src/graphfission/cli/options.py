@@ -29,6 +29,29 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
+class Condition:
+    """One --where."""
+
+    column: str
+    value: str
+    rules_out: bool
+
+    def __str__(self) -> str:
+        return f"{self.column}{'!=' if self.rules_out else '='}{self.value}"
+
+
+@dataclass(frozen=True)
+class CountRange:
+    """The value of --suppressed."""
+
+    low: int
+    high: int
+
+    def __str__(self) -> str:
+        return f"{self.low}-{self.high}"
+
+
+@dataclass(frozen=True)
 class Inputs:
     """Where the data are and how to read them: the values of the data, drawing and reading options."""
 
@@ -59,6 +82,32 @@ class Inputs:
     tolerance: float | None = None
     neighbors: int | None = None
     planar: bool = False
+    layer: str | None = None
+    where: tuple[Condition, ...] = ()
+    extent: str | None = None
+    attributes: Path | None = None
+    attributes_id: str | None = None
+    stratum: tuple[str, ...] = ()
+    rates: Path | None = None
+    suppressed: CountRange | None = None
+    round_counts: bool = False
+    moe: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    confidence: float | None = None
+    controlled_as_smallest: bool = False
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for path in (self.nodes, self.graph, self.attributes, self.rates) if path]
+
+    @property
+    def gives_sd(self) -> bool:
+        return any(given is not None for given in (self.sd, self.moe, self.lower, self.upper))
+
+    @property
+    def estimates_size(self) -> bool:
+        return (self.size or "").lower() == "estimate"
 
     @classmethod
     def take_from(cls, options: dict[str, Any]) -> "Inputs":
@@ -106,6 +155,26 @@ class Amount(Finite):
         return int(number) if number.is_integer() else number
 
 
+class _Where(click.ParamType):
+    name = "condition"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Condition:
+        found = re.fullmatch(r"(.+?)(!=|==?)(.*)", str(value), re.DOTALL)
+        if not found:
+            self.fail(f"{value!r} is not COL=VALUE or COL!=VALUE, such as Year=2020.", param, ctx)
+        return Condition(found[1].strip(), found[3].strip(), rules_out=found[2] == "!=")
+
+
+class _Range(click.ParamType):
+    name = "range"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> CountRange:
+        found = re.fullmatch(r" *([0-9]{1,9}) *[-–] *([0-9]{1,9}) *", str(value))
+        if not found or int(found[1]) > int(found[2]):
+            self.fail(f"{value!r} is not the least and the most that is hidden, such as 0-9.", param, ctx)
+        return CountRange(int(found[1]), int(found[2]))
+
+
 def numbers_in(text: str, flag: str) -> list[float]:
     """Read a flag's value such as ``0.6,0.4``."""
     try:
@@ -131,6 +200,10 @@ def _per_node(flag: str, help: str) -> Decorator:
     return click.option(flag, metavar="NUMBER|COL", help=help)
 
 
+def _file(flag: str, help: str) -> Decorator:
+    return click.option(flag, type=click.Path(path_type=Path), metavar="FILE", help=help)
+
+
 def _choice(flag: str, choices: Any, help: str) -> Decorator:
     return click.option(flag, type=click.Choice(list(choices), case_sensitive=False), help=help)
 
@@ -144,6 +217,15 @@ def data_options(*, value_required: bool = True) -> Decorator:
         _column("--id", "The node ids.  [default: id]"),
         _choice("--family", FAMILY_FLAGS, "The law of the noise.  [default: gaussian]"),
         _per_node("--sd", "Gaussian: the standard error. Estimated from the graph if left out."),
+        _column("--moe", "In place of --sd: the margin of error."),
+        _column("--lower", "In place of --sd: the lower confidence limit."),
+        _column("--upper", "With --lower."),
+        click.option(
+            "--confidence",
+            type=Share(),
+            metavar="P",
+            help="The level of --moe or the limits. The ACS's is 0.9.",
+        ),
         _per_node("--exposure", "Poisson, negative binomial: the population or the expected count."),
         _per_node("--trials", "Binomial: what the value is a count out of."),
         _per_node("--size", "Negative binomial: r in the variance mean + mean^2/r, or 'estimate'."),
@@ -152,12 +234,55 @@ def data_options(*, value_required: bool = True) -> Decorator:
     )
 
 
+strata_options = _together(
+    _column(
+        "--stratum", "NODES has a row for each age, sex or so: standardise. May be repeated.", multiple=True
+    ),
+    _file("--rates", "With --stratum: reference rates.  [default: those of NODES]"),
+)
+
+suppressed_option = click.option(
+    "--suppressed", type=_Range(), metavar="LOW-HIGH", help="Counts marked as suppressed lie in this range."
+)
+
+
+def _refuse_range(context: click.Context, _: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        raise click.UsageError(
+            f"Only map can use the range of --suppressed: {context.command.name} splits each count, and so "
+            "needs to know it. Use map, or leave those nodes out with --suppressed-as-missing."
+        )
+
+
+no_suppressed_option = click.option("--suppressed", hidden=True, expose_value=False, callback=_refuse_range)
+
 decimal_option = _choice("--decimal", DECIMAL_MARKS, "The decimal mark, where a table does not show it.")
 
 reading_options = _together(
+    click.option(
+        "--where",
+        type=_Where(),
+        metavar="COL=VALUE",
+        multiple=True,
+        help="Read only these rows; with != all others. May be repeated.",
+    ),
+    _file("--attributes", "A second table, for covariates, names and coordinates."),
+    _column("--attributes-id", "Its ids.  [default: as --id, or id]"),
+    _choice(
+        "--extent",
+        ("table", "graph"),
+        "Analyse the part that the table covers, or the whole graph.  [default: table for map, else graph]",
+    ),
+    click.option("--round-counts", is_flag=True, help="Round apportioned counts, keeping their total."),
+    click.option(
+        "--controlled-as-smallest", is_flag=True, help="Give the ACS's ***** the smallest other error."
+    ),
     click.option("--suppressed-as-missing", is_flag=True, help="Treat values such as <5 or * as no data."),
     click.option("--zero-exposure-as-missing", is_flag=True, help="Treat counts at exposure 0 as no data."),
     click.option("--sheet", metavar="NAME", help="The sheet, where NODES is a workbook."),
+    click.option(
+        "--layer", metavar="NAME", help="The layer of a GeoPackage: of NODES if it is one, else of GRAPH."
+    ),
     decimal_option,
     click.option("--by-order", is_flag=True, help="Match row k of NODES to node number k, and not by id."),
     _column("--graph-id", "The ids in GRAPH, where it is polygons or GraphML."),

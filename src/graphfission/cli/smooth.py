@@ -11,6 +11,7 @@ from graphfission.cli.terminal import compute, notes, say
 
 @click.command(short_help="Smooth the values, tuned by cross-validation.")
 @options.data_options()
+@options.no_suppressed_option
 @options.out_option
 @click.option(
     "--order",

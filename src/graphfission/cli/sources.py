@@ -1,161 +1,136 @@
-"""A node table and a graph, read from their files and joined."""
+"""The tables and the graph of one run, read from their files and joined."""
 
-import re
-from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from graphfission.cli.attributes import read_attributes
+from graphfission.cli.extent import covered_part, subgraph
+from graphfission.cli.flag_checks import check_reading_flags, refuse_flags
+from graphfission.cli.graph_file import heeding_key, polygon_graph, read_graph_file
+from graphfission.cli.joined import Joined, holder_of
+from graphfission.cli.matching import group_rows, match_rows
 from graphfission.cli.neighbors import nearest_graph
-from graphfission.cli.options import DECIMAL_MARKS, Inputs
-from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some, warn
-from graphfission.core.joining import Join, check_ids, join
-from graphfission.graph.blueprint import Merge
+from graphfission.cli.node_table import attributes_of, has_ids, id_advice, id_column, read_node_table
+from graphfission.cli.options import Inputs
+from graphfission.cli.totals import drop_named_totals
+from graphfission.core.arrays import BoolArray, IntArray
+from graphfission.core.errors import InputError, counted, warn, warn_of
+from graphfission.core.joining import check_ids
+from graphfission.core.notices import Notice
 from graphfission.graph.coordinates import crs_text
 from graphfission.graph.graph import Graph, with_drawing, with_labels
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import NoEdgesError
-from graphfission.io.graphs.fields import key_column
-from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
-from graphfission.io.graphs.read import read_graph
-from graphfission.io.tables.reading import read_table
 from graphfission.io.tables.table import Table
-from graphfission.io.text import read_start
-
-_BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with --by-order."
-_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)
 
 
 @dataclass(frozen=True)
 class Sources:
-    """A graph whose nodes carry the table's ids, and the table's row for each node (-1 for none)."""
+    """A graph whose nodes carry the ids of NODES, and the tables that say something of those nodes."""
 
     graph: Graph
-    table: Table
-    rows: IntArray
+    main: Joined
+    """NODES."""
+    attributes: list[Joined] = field(default_factory=list)
+    """The table of --attributes, if there is one."""
+    polygons: Joined | None = None
+    """The attributes of the graph's polygons, which may be NODES."""
 
-    def by_node(self, column: pd.Series, absent: Any = np.nan) -> pd.Series:
-        """A column of the table in the order of the graph's nodes."""
-        values = np.append(column.to_numpy(), [absent])[self.rows]
-        return pd.Series(values, index=self.graph.nodes, name=column.name, copy=False)
+    @property
+    def table(self) -> Table:
+        return self.main.table
+
+    @property
+    def rows(self) -> IntArray:
+        return self.main.rows
+
+    @property
+    def tables(self) -> list[Joined]:
+        """In the order in which a column is looked for."""
+        is_separate = self.polygons is not None and self.polygons.table is not self.table
+        return [self.main, *self.attributes, *([self.polygons] if self.polygons and is_separate else [])]
+
+    def holder_of(self, column: str) -> Joined:
+        """The first table that has this column."""
+        return holder_of(column, self.tables)
 
 
 def read_sources(inputs: Inputs) -> Sources:
     """Read NODES and GRAPH, and match rows to nodes."""
-    shapes = read_polygons(inputs.nodes, inputs.id) if is_polygon_file(inputs.nodes) else None
-    table = _read_node_table(inputs, shapes)
-    if inputs.neighbors is None:
-        _refuse_flags(inputs, ["planar"], "is for a graph made with --neighbors")
+    check_reading_flags(inputs)
+    table, shapes = read_node_table(inputs)
     if inputs.graph is None:
-        return _from_nodes_alone(inputs, shapes, table)
+        return _from_nodes_alone(inputs, table, shapes)
+    sources = _with_graph_file(inputs.graph, inputs, table, shapes)
+    return replace(sources, attributes=read_attributes(inputs, sources.graph.nodes))
 
-    _refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
-    path = inputs.graph
+
+def _with_graph_file(path: Path, inputs: Inputs, table: Table, shapes: Any) -> Sources:
+    refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
     kind = inputs.graph_format or detect_format(path)
     if kind in ("gal", "gwt"):
-        inputs = _heeding_key(path, table, inputs)
+        inputs = heeding_key(path, table, inputs)
     try:
-        graph = _read_graph(path, kind, inputs, table)
+        for_graph = inputs if shapes is None else replace(inputs, layer=None)
+        graph, graph_shapes = read_graph_file(path, kind, for_graph, table)
     except NoEdgesError:
         warn(
             "no-edges",
             f"{path.name} lists no edges, so every node is an island, and is analysed by itself.",
         )
-        _drop_total(table, inputs, ())
-        graph = Graph.from_edges([], nodes=table.ids(_id_column(table, inputs)).unique().sort_values())
-    _drop_total(table, inputs, graph.nodes)
-    if inputs.by_order:
-        labels, rows = _join_by_order(graph, table, inputs)
-    else:
-        labels, rows = join(graph.nodes, table.ids(_id_column(table, inputs)), by_order_hint=_BY_ORDER_HINT)
+        drop_named_totals(table, inputs, ())
+        ids = table.ids(id_column(table, inputs)).unique().sort_values()
+        graph, graph_shapes = Graph.from_edges([], nodes=ids), None
+    drop_named_totals(table, inputs, graph.nodes)
+    matching = match_rows(graph, table, inputs)
+    labels, n_shapes = matching.labels, graph.n_nodes
     graph = with_labels(graph, labels)
-    if shapes is not None and graph.geometry is None:
-        geometry = np.append(np.asarray(shapes.geometry, dtype=object), [None])[rows]
-        graph = with_drawing(graph, geometry=geometry, crs=crs_text(shapes))
-    return Sources(graph, table, rows)
+    main, polygons = Joined.of_groups(table, labels, matching.groups, matching.group_of_row), None
+    if graph_shapes is not None:
+        rows = np.append(np.arange(n_shapes), np.full(len(labels) - n_shapes, -1))
+        polygons = Joined(attributes_of(graph_shapes, path, inputs), labels, rows)
+    elif shapes is not None:
+        geometry = np.append(np.asarray(_of_rows(shapes, table).geometry, dtype=object), [None])[main.rows]
+        graph, polygons = with_drawing(graph, geometry=geometry, crs=crs_text(shapes)), main
+
+    kept = covered_part(graph, main.rows >= 0)
+    if kept is not None and inputs.extent == "table":
+        return _cut_down(Sources(graph, main, polygons=polygons), kept, matching.notices)
+    for notice in matching.notices:
+        could_cut = kept is not None and notice.code == "nodes-without-row"
+        remedy = "To analyse only the part that the table covers, say --extent table."
+        warn_of(replace(notice, remedy=remedy) if could_cut else notice)
+    return Sources(graph, main, polygons=polygons)
 
 
-def _read_node_table(inputs: Inputs, shapes: Any) -> Table:
-    decimal = DECIMAL_MARKS.get(inputs.decimal or "")
-    if shapes is not None:
-        _refuse_flags(inputs, ["sheet"], "is for workbooks")
-        table = _attributes(shapes, inputs.nodes, decimal)
-    else:
-        named = (inputs.id or "id", inputs.value, inputs.exposure, inputs.trials, *inputs.covariate)
-        wanted = [column for column in named if column]
-        table = read_table(inputs.nodes, wanted=wanted, sheet=inputs.sheet, decimal=decimal)
-    if not len(table):
-        raise InputError(f"{table.name} has a header and no rows. It needs one row for each node.")
-    return table
+def _cut_down(sources: Sources, kept: BoolArray, notices: tuple[Notice, ...]) -> Sources:
+    for notice in notices:
+        if notice.code != "nodes-without-row":
+            warn_of(notice)
+    main = sources.main.at(kept)
+    holes = (main.rows < 0).sum()
+    warn(
+        "part-of-graph",
+        f"{main.table.name} covers one part of the graph, so only that was analysed: {kept.sum():,} of "
+        f"{len(kept):,} nodes."
+        + (f" It has no row, and so no data, for {counted(holes, 'node')} in that part." if holes else ""),
+        "For the whole graph, say --extent graph.",
+    )
+    return Sources(
+        subgraph(sources.graph, kept), main, polygons=sources.polygons and sources.polygons.at(kept)
+    )
 
 
-def _attributes(shapes: Any, path: Path, decimal: str | None = None) -> Table:
-    return Table(shapes.drop(columns=shapes.geometry.name), path.name, decimal=decimal)
+def _of_rows(shapes: Any, table: Table) -> Any:
+    """The shapes of the rows that the table still has."""
+    return shapes.iloc[table.row_numbers - 1]
 
 
-def _refuse_flags(inputs: Inputs, names: list[str], reason: str) -> None:
-    for name in names:
-        if getattr(inputs, name):
-            raise InputError(f"--{name.replace('_', '-')} {reason}. Leave it out.")
-
-
-def _heeding_key(path: Path, table: Table, inputs: Inputs) -> Inputs:
-    """GeoDa's files name the column of their ids. Another column of row numbers would match by accident."""
-    named = key_column(read_start(path))
-    key = named and table.find(named)
-    if not key:
-        return inputs
-    says = f"{path.name} says that its ids are those of the column {key!r}"
-    if inputs.by_order:
-        if not (pd.to_numeric(table.text(key), errors="coerce").diff().dropna() == 1).all():
-            text = f"{says}, which does not number the rows in order. They were joined in order all the same."
-            warn("key-overruled", text, "If that is not meant, leave out --by-order.")
-        return inputs
-    usual = table.find(inputs.id or "id")
-    if usual and _are_same_ids(table.text(usual), table.text(key)):
-        return inputs
-    if inputs.id:
-        if usual:
-            text = f"{says}. They were joined to {usual!r}, which differs from it."
-            warn("key-overruled", text, "If that is not meant, leave out --id.")
-        return inputs
-    if usual:
-        warn("key-followed", f"{says}, so the rows were joined by that, and not by {usual!r}.")
-    return replace(inputs, id=key)
-
-
-def _are_same_ids(first: pd.Series, second: pd.Series) -> bool:
-    first, second = first[first != second], second[first != second]
-    return bool((pd.to_numeric(first, errors="coerce") == pd.to_numeric(second, errors="coerce")).all())
-
-
-def _read_graph(path: Path, kind: Any, inputs: Inputs, table: Table) -> Graph:
-    if kind == "polygons":
-        shapes = read_polygons(path, inputs.graph_id or inputs.id)
-        if inputs.by_order:
-            return _polygon_graph(shapes, None, inputs)
-        attributes, column = _attributes(shapes, path), inputs.graph_id or inputs.id or "id"
-        if attributes.find(column) is None:
-            attributes.require(column, _graph_id_advice(attributes, table.text(_id_column(table, inputs))))
-        return _polygon_graph(shapes, attributes.ids(column), inputs)
-    _refuse_flags(inputs, ["rule", "tolerance"], "is for a graph made from polygons")
-    if kind != "graphml":
-        _refuse_flags(inputs, ["graph_id"], "is for polygons and GraphML")
-    weight: Any = False if (inputs.weight or "").lower() == "none" else inputs.weight
-    return read_graph(path, id=inputs.graph_id, weight=weight, merge=cast(Merge, inputs.merge), format=kind)
-
-
-def _polygon_graph(shapes: Any, ids: pd.Index | None, inputs: Inputs) -> Graph:
-    _refuse_flags(inputs, ["weight", "merge"], "is for a graph with edge weights, and polygons have none")
-    rule: Any = inputs.rule or "queen"
-    return Graph.from_polygons(shapes, nodes=ids, rule=rule, tolerance=inputs.tolerance or 0.0)
-
-
-def _from_nodes_alone(inputs: Inputs, shapes: Any, table: Table) -> Sources:
+def _from_nodes_alone(inputs: Inputs, table: Table, shapes: Any) -> Sources:
     are_points = shapes is None or shapes.geom_type.dropna().eq("Point").all()
     if are_points and inputs.neighbors is None:
         raise InputError(
@@ -164,80 +139,28 @@ def _from_nodes_alone(inputs: Inputs, shapes: Any, table: Table) -> Sources:
             "--neighbors K."
         )
     if are_points:
-        _refuse_flags(inputs, ["rule", "tolerance", "weight", "merge"], "does not go with --neighbors")
+        refuse_flags(inputs, ["rule", "tolerance", "weight", "merge"], "does not go with --neighbors")
     else:
-        _refuse_flags(inputs, ["neighbors"], "is for points, and polygons are joined where they touch")
+        refuse_flags(inputs, ["neighbors"], "is for points, and polygons are joined where they touch")
     if shapes is None:
-        _drop_total(table, inputs, ())
-    _refuse_flags(inputs, ["by_order", "graph_id", "graph_format"], "is for a GRAPH file, and there is none")
-    if inputs.id or table.find("id"):
-        ids = table.ids(_id_column(table, inputs))
+        refuse_flags(inputs, ["layer"], "is for a GeoPackage")
+        drop_named_totals(table, inputs, ())
+    refuse_flags(inputs, ["by_order", "graph_id", "graph_format"], "is for a GRAPH file, and there is none")
+    if has_ids(table, inputs) or inputs.stratum or inputs.attributes:
+        ids, group_of_row = group_rows(table, inputs)
         check_ids(ids)
     else:
-        ids = pd.RangeIndex(1, len(table) + 1)
+        numbers = table.row_numbers if shapes is not None else np.arange(1, len(table) + 1)
+        ids, group_of_row = pd.Index(numbers), None
+        lack = "no ids in its column" if table.find("id") else "no column"
         warn(
             "no-id-column",
-            f"{table.name} has no column 'id', so its nodes are numbered from 1.",
-            _id_advice(table),
+            f"{table.name} has {lack} 'id', so its nodes are numbered from 1.",
+            id_advice(table),
         )
-    graph = nearest_graph(table, shapes, ids, inputs) if are_points else _polygon_graph(shapes, ids, inputs)
-    return Sources(graph, table, np.arange(len(table)))
-
-
-def _id_column(table: Table, inputs: Inputs) -> str:
-    return table.find(inputs.id or "id") or table.require(inputs.id or "id", _id_advice(table))
-
-
-def _id_advice(table: Table) -> str:
-    distinct = [column for column in table.columns[:50] if table.columns.count(column) == 1]
-    texts = (table.text(column) for column in distinct)
-    fitting = [text.name for text in texts if text.is_unique and not text.str.contains(r"\.[0-9]").any()]
-    return "Name the column of ids with --id" + (
-        f"; these could serve: {list_some(fitting)}." if fitting else "."
-    )
-
-
-def _graph_id_advice(attributes: Table, ids: pd.Series) -> str:
-    texts = map(attributes.text, attributes.columns)
-    fitting = [text.name for text in texts if text.is_unique and ids.isin(text).mean() > 0.9]
-    if fitting:
-        return f"The table's ids are in {list_some(fitting)}: name the right one with --graph-id."
-    return "Name the polygons' ids with --graph-id, or match them to the rows in order with --by-order."
-
-
-def _drop_total(table: Table, inputs: Inputs, nodes: Container[Any]) -> None:
-    """A last row of totals would be an island that doubles the pooled data."""
-    id_column = table.find(inputs.id or "id")
-    last = table.last_row()
-    label = next((cell for cell in last.values() if _TOTAL.fullmatch(cell)), None)
-    has_no_other_id = id_column is None or last[id_column] in ("", label)
-    if len(table) > 1 and label and has_no_other_id and label not in nodes:
-        warn("total-row", f"{table.name}: skipped the last row, {label!r}, which is not a node.")
-        table.drop_last_row()
-
-
-def _join_by_order(graph: Graph, table: Table, inputs: Inputs) -> Join:
-    """Node number k is row k. An edge list brings its nodes in another order, and leaves islands out."""
-    n_rows = len(table)
-    numbers = pd.to_numeric(pd.Series(graph.nodes), errors="coerce").to_numpy(dtype=float)
-    first = 0 if numbers.min() == 0 else 1
-    numbered = (numbers % 1 == 0).all() and numbers.min() >= 0
-    if graph.geometry is not None and graph.n_nodes == n_rows:
-        rows = np.arange(n_rows)
-    elif (
-        numbered
-        and graph.geometry is None
-        and numbers.max() - first < n_rows
-        and (first == 0 or numbers.max() == n_rows)
-    ):
-        rows = numbers.astype(np.int64) - first
-    else:
-        raise InputError(
-            f"--by-order needs a graph numbered from 0 to {n_rows - 1} or from 1 to {n_rows}, or one polygon "
-            f"for each row: {table.name} has {counted(n_rows, 'row')}. The graph has "
-            f"{counted(graph.n_nodes, 'node')}: {list_some(graph.nodes)}. Use the same ids in both instead."
-        )
-    has_ids = inputs.id or table.find("id")
-    ids = table.ids(inputs.id or "id") if has_ids else pd.RangeIndex(first, first + n_rows)
-    check_ids(ids)
-    return join(ids[rows], ids, by_order_hint="")
+    main = Joined.of_groups(table, ids, np.arange(len(ids)), group_of_row)
+    attributes = read_attributes(inputs, ids)
+    shapes = None if shapes is None else _of_rows(shapes, table).iloc[main.rows]
+    if are_points:
+        return Sources(nearest_graph([main, *attributes], shapes, inputs), main, attributes)
+    return Sources(polygon_graph(shapes, ids, inputs), main, attributes, main)

@@ -21,6 +21,7 @@ _MOST_PARTS = 1000
 
 @click.command(short_help="Thin the values into independent parts, as files.")
 @options.data_options()
+@options.no_suppressed_option
 @options.out_option
 @click.option("--parts", metavar="N|F,F...", help="How many equal parts, or their shares.  [default: 2]")
 @click.option(
@@ -51,7 +52,7 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
     inputs = options.Inputs.take_from(given)
     if parts and folds:
         raise click.UsageError("Give --parts or --folds, not both.")
-    sd_is_unknown = inputs.family in (None, "gaussian") and inputs.sd is None
+    sd_is_unknown = inputs.family in (None, "gaussian") and not inputs.gives_sd
     if order and not sd_is_unknown:
         raise click.UsageError("Here --order serves only to estimate an unknown Gaussian sd. Leave it out.")
     shares = [1 / folds] * folds if folds else _shares(parts or "2")

@@ -23,6 +23,9 @@ INTERRUPTED = 130
 
 Result = TypeVar("Result")
 
+# Which part of a file was read may be the very cause of a refusal.
+_CHOICES = {"sheet-chosen", "sheet-skipped", "layer-chosen", "column-chosen", "key-followed"}
+
 # Control characters but for tab and line feed, and the marks that reorder what follows them.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -42,6 +45,8 @@ class Notes:
     """The warnings of one run, each once, in order."""
 
     messages: list[str] = field(default_factory=list)
+    choices: list[str] = field(default_factory=list)
+    """Those that a refusal repeats."""
     shown: int = 0
     _held_from: int | None = None
     _in_summary: list[str] = field(default_factory=list)
@@ -93,6 +98,7 @@ def gathering_warnings() -> Iterator[None]:
                 show_others(printable(str(message)), category, *where, **named)
             elif (text := in_flags(message.notice)) not in gathered.messages:
                 gathered.messages.append(text)
+                gathered.choices += [text] if message.notice.code in _CHOICES else []
 
         warnings.simplefilter("always", GraphFissionWarning)
         warnings.showwarning = gather

@@ -7,13 +7,14 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import BoolArray
+from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.formulas import restore_text
 from graphfission.io.tables.layout import Layout, name_key
 from graphfission.io.tables.numbers import (
     INTEGER_ID,
+    Parsed,
     decimal_mark,
     may_be_thousands,
     parse_numbers,
@@ -52,9 +53,15 @@ class Table:
             self._frame = pd.DataFrame(source).set_axis(range(source.shape[1]), axis=1)
             self._frame.index = pd.RangeIndex(1, len(source) + 1)
         self.decimal = decimal
+        self._chosen: dict[str, int] = {}
 
     def __len__(self) -> int:
         return len(self._frame)
+
+    @property
+    def row_numbers(self) -> IntArray:
+        """Those of the rows that are left, from 1."""
+        return self._frame.index.to_numpy()
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, in the table's spelling."""
@@ -123,7 +130,13 @@ class Table:
         return pd.Index(text)
 
     def numbers(
-        self, name: str, *, whole: bool = False, suppressed_as_missing: bool = False, lenient: bool = False
+        self,
+        name: str,
+        *,
+        whole: bool = False,
+        suppressed_as_missing: bool = False,
+        lenient: bool = False,
+        excused: BoolArray | None = None,
     ) -> pd.Series:
         """A column of floats, NaN where a value is missing.
 
@@ -136,6 +149,8 @@ class Table:
         lenient
             Read every cell that is not a number as missing, in silence: the caller counts them.
             This is for coordinates and the like, which are never open-ended, so 74- is negative.
+        excused
+            Rows in which a cell that is not a number is missing, in silence.
         """
         name = self.require(name)
         column = self._frame[self._position(name)]
@@ -144,10 +159,11 @@ class Table:
             if column.dtype.kind != "f" or self._floats_are_sure(name, values):
                 return pd.Series(values, index=column.index, name=name)
         text = self.text(name)
-        delimiter, elsewhere = (self.layout.delimiter, self.layout.decimal) if self.layout else (",", None)
-        parsed = parse_numbers(
-            text, decimal=self.decimal, elsewhere=elsewhere, delimiter=delimiter, whole=whole
-        )
+        parsed = self._parse(text, whole=whole)
+        if excused is not None:
+            parsed.values[excused & parsed.open_ended] = np.nan
+            for trouble in (parsed.unreadable, parsed.suppressed, parsed.open_ended):
+                trouble[excused] = False
         if parsed.ambiguous.any():
             self._refuse(
                 "ambiguous-mark",
@@ -174,24 +190,67 @@ class Table:
             parsed.values[parsed.open_ended] = np.nan
         return pd.Series(parsed.values, index=text.index, name=name)
 
-    def last_row(self) -> dict[str, str]:
-        """The last row's cells by column, roughly as written."""
-        cells = self._frame.iloc[-1:].astype(object).iloc[0]
-        return {
-            name: "" if pd.isna(cell) else str(cell).strip()
-            for name, cell in zip(self.columns, cells, strict=True)
-        }
+    def is_blank(self, name: str) -> BoolArray:
+        """Which cells of a column are empty."""
+        column = self._frame[self._position(name)]
+        return (
+            column.isna() if column.dtype.kind in "iufb" else column.isna() | column.isin([""])
+        ).to_numpy()
 
-    def drop_last_row(self) -> None:
-        """Leave out a row that is not data, such as a total."""
-        self._frame = self._frame.iloc[:-1]
+    def is_suppressed(self, name: str) -> pd.Series:
+        """Which cells of a column are marks such as <5."""
+        text = self.text(name)
+        return pd.Series(self._parse(text, whole=True).suppressed, index=text.index, name=text.name)
+
+    def has_any_of(self, name: str, marks: list[str]) -> pd.Series:
+        """Which cells of a column are one of these."""
+        column = self._frame[self._position(name)]
+        if column.dtype.kind in "iuf":  # Reading it again as text would be slow.
+            return column.isin(pd.to_numeric(pd.Series(marks), errors="coerce").dropna()).rename(
+                self.require(name)
+            )
+        return self.text(name).isin(marks)
+
+    def cells(self, rows: IntArray) -> pd.DataFrame:
+        """The rows at these positions, roughly as written, with a column for each position."""
+        return self._frame.iloc[rows].apply(lambda column: _spell(column).astype(str).str.strip())
+
+    def as_given(self) -> pd.DataFrame:
+        """The columns, with the types that their file gave them."""
+        return self._frame.set_axis(self.columns, axis=1)
+
+    def keep_rows(self, kept: BoolArray) -> None:
+        """Leave out the other rows. Those that stay keep their numbers."""
+        self._frame = self._frame[kept]
+
+    def choose_among_namesakes(self, name: str, *, after: str) -> None:
+        """Where several columns have this name, let it mean the first to the right of another column."""
+        found, anchor = self.find(name), self.find(after)
+        if found is None or anchor is None or self.columns.count(found) < 2:
+            return
+        start = self._position(anchor) + 1
+        if found in self.columns[start:]:
+            self._chosen[found] = self.columns.index(found, start)
+            warn(
+                "column-chosen",
+                f"{self.name} has {self.columns.count(found)} columns named {found!r}. Read column "
+                f"{self._chosen[found] + 1}, the first of them after the values.",
+            )
 
     def _position(self, name: str) -> int:
         name = self.require(name)
+        if name in self._chosen:
+            return self._chosen[name]
         first, *others = (i for i, column in enumerate(self.columns) if column == name)
         if not all(self._frame[first].equals(self._frame[other]) for other in others):
             raise InputError(f"{self.name} has {len(others) + 1} columns named {name!r}. Rename all but one.")
         return first
+
+    def _parse(self, text: pd.Series, *, whole: bool) -> Parsed:
+        delimiter, elsewhere = (self.layout.delimiter, self.layout.decimal) if self.layout else (",", None)
+        return parse_numbers(
+            text, decimal=self.decimal, elsewhere=elsewhere, delimiter=delimiter, whole=whole
+        )
 
     def _floats_are_sure(self, name: str, values: np.ndarray) -> bool:
         """Whether pandas was right to take the mark in these numbers for a decimal one."""

@@ -1,0 +1,74 @@
+"""Tables whose rows have been matched to the nodes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import InputError, list_some
+from graphfission.io.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Joined:
+    """A table, and its row for each node: -1 for none, and the first where the table is long."""
+
+    table: Table
+    nodes: pd.Index
+    rows: IntArray
+    first_rows: IntArray | None = None
+    """Of a long table: for each row, the first row of the same node."""
+
+    @classmethod
+    def of_groups(
+        cls, table: Table, nodes: pd.Index, groups: IntArray, group_of_row: IntArray | None
+    ) -> "Joined":
+        """From the fields of a `Matching`."""
+        if group_of_row is None:
+            return cls(table, nodes, groups)
+        first = np.unique(group_of_row, return_index=True)[1]
+        return cls(table, nodes, np.append(first, -1)[groups], first[group_of_row])
+
+    def at(self, kept: BoolArray) -> "Joined":
+        return replace(self, nodes=self.nodes[kept], rows=self.rows[kept])
+
+    def node_of_row(self) -> IntArray:
+        """Each row's position among the nodes, or -1."""
+        node = np.full(len(self.table) + 1, -1)
+        node[self.rows] = np.arange(len(self.rows))
+        return node[:-1] if self.first_rows is None else node[self.first_rows]
+
+    def by_node(self, column: pd.Series, absent: Any = np.nan) -> pd.Series:
+        """A column of the table in the order of the nodes."""
+        values = column.to_numpy()
+        if self.first_rows is not None:
+            self._refuse_differences(values, column.name)
+        values = np.append(values, [absent])[self.rows]
+        return pd.Series(values, index=self.nodes, name=column.name, copy=False)
+
+    def _refuse_differences(self, values: np.ndarray, name: Any) -> None:
+        codes = pd.factorize(values)[0]
+        if (differs := codes != codes[self.first_rows]).any():
+            raise InputError(
+                f"The column {name!r} of {self.table.name} differs between the rows of one node: "
+                f"{list_some(self.nodes[np.unique(self.node_of_row()[differs])])}. It needs one value for each "
+                "node, here or in a table named by --attributes."
+            )
+
+
+def holder_of(name: str, tables: list[Joined]) -> Joined:
+    """The first table that has this column."""
+    holder = next((joined for joined in tables if joined.table.find(name)), tables[0])
+    others = [other.table for other in tables[1:]]
+    holder.table.require(
+        name, " ".join(f"{other.name} has only {list_some(other.columns)}." for other in others)
+    )
+    return holder
+
+
+def coordinates_in(tables: list[Joined], columns: list[str]) -> FloatArray:
+    """These columns side by side, by node."""
+    holders = {column: holder_of(column, tables) for column in columns}
+    return np.column_stack([holders[name].by_node(holders[name].table.numbers(name)) for name in columns])

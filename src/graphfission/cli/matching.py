@@ -1,0 +1,100 @@
+"""Which rows of a table belong to which nodes."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from graphfission.cli.node_table import has_ids, id_column
+from graphfission.cli.options import Inputs
+from graphfission.cli.totals import drop_totals_among
+from graphfission.core.arrays import IntArray
+from graphfission.core.errors import GraphFissionWarning, InputError, collecting_notices, counted, list_some
+from graphfission.core.joining import Join, check_ids, join
+from graphfission.core.notices import Notice
+from graphfission.graph.graph import Graph
+from graphfission.io.tables.table import Table
+
+_BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with --by-order."
+
+
+@dataclass(frozen=True)
+class Matching:
+    """A table's rows fall into groups, one for each id. A group is one row unless the table is long."""
+
+    labels: pd.Index
+    """The graph's nodes in the table's spelling, and then the islands that only the table names."""
+    groups: IntArray
+    """Each node's group, or -1."""
+    group_of_row: IntArray | None = None
+    """None where group k is row k."""
+    notices: tuple[Notice, ...] = ()
+    """What the join would warn of."""
+
+
+def match_rows(graph: Graph, table: Table, inputs: Inputs) -> Matching:
+    """Join NODES to the graph. Rows that turn out to be totals are dropped from the table."""
+    if inputs.by_order:
+        return Matching(*_join_by_order(graph, table, inputs))
+    matching = _match_by_id(graph, table, inputs)
+    if len(matching.labels) > graph.n_nodes:
+        is_island = np.isin(np.arange(matching.groups.max() + 1), matching.groups[graph.n_nodes :])
+        if drop_totals_among(table, inputs, is_island, matching.group_of_row):
+            return _match_by_id(graph, table, inputs)
+    return matching
+
+
+def group_rows(table: Table, inputs: Inputs) -> tuple[pd.Index, IntArray | None]:
+    """The id of each group, and the group of each row."""
+    ids = table.ids(id_column(table, inputs))
+    if not inputs.stratum:
+        return ids, None
+    group_of_row, distinct = ids.factorize()
+    return distinct.rename(ids.name), group_of_row
+
+
+def join_quietly(nodes: pd.Index, ids: pd.Index, hint: str) -> tuple[Join, tuple[Notice, ...]]:
+    """The join, and its warnings, for the caller to give where they turn out to apply."""
+    with warnings.catch_warnings(action="ignore", category=GraphFissionWarning), collecting_notices() as held:
+        return join(nodes, ids, by_order_hint=hint), tuple(held)
+
+
+def _match_by_id(graph: Graph, table: Table, inputs: Inputs) -> Matching:
+    ids, group_of_row = group_rows(table, inputs)
+    try:
+        joined, notices = join_quietly(graph.nodes, ids, "" if inputs.stratum else _BY_ORDER_HINT)
+    except InputError as error:
+        if 2 * ids.nunique() > len(ids):
+            raise
+        advice = (
+            "Pick rows with --where COL=VALUE. For counts by age, sex and so on, name each with --stratum."
+        )
+        raise InputError(f"{error} {advice}") from error
+    return Matching(joined.labels, joined.rows, group_of_row, notices)
+
+
+def _join_by_order(graph: Graph, table: Table, inputs: Inputs) -> Join:
+    """Node number k is row k. An edge list brings its nodes in another order, and leaves islands out."""
+    n_rows = len(table)
+    numbers = pd.to_numeric(pd.Series(graph.nodes), errors="coerce").to_numpy(dtype=float)
+    first = 0 if numbers.min() == 0 else 1
+    numbered = (numbers % 1 == 0).all() and numbers.min() >= 0
+    if graph.geometry is not None and graph.n_nodes == n_rows:
+        rows = np.arange(n_rows)
+    elif (
+        numbered
+        and graph.geometry is None
+        and numbers.max() - first < n_rows
+        and (first == 0 or numbers.max() == n_rows)
+    ):
+        rows = numbers.astype(np.int64) - first
+    else:
+        raise InputError(
+            f"--by-order needs a graph numbered from 0 to {n_rows - 1} or from 1 to {n_rows}, or one polygon "
+            f"for each row: {table.name} has {counted(n_rows, 'row')}. The graph has "
+            f"{counted(graph.n_nodes, 'node')}: {list_some(graph.nodes)}. Use the same ids in both instead."
+        )
+    ids = table.ids(inputs.id or "id") if has_ids(table, inputs) else pd.RangeIndex(first, first + n_rows)
+    check_ids(ids)
+    return join(ids[rows], ids, by_order_hint="")

@@ -1,0 +1,59 @@
+"""The columns that the user's polygons came with, beside the results."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.cli.joined import Joined
+from graphfission.core.errors import list_some, warn
+
+_RESERVED = {"fid", "geom", "geometry"}
+
+
+def with_own_columns(results: pd.DataFrame, polygons: Joined) -> pd.DataFrame:
+    """A column that a result repeats is kept once. One that only shares its name gets ``old_`` in front."""
+    own = polygons.table.as_given()
+    if polygons.first_rows is not None:  # Of a long table, only what a node's rows agree on.
+        text = own.astype(str).fillna("").to_numpy()
+        own = own.loc[:, (text == text[polygons.first_rows]).all(axis=0)]
+    # GeoPackage takes names that differ only in case for the same.
+    ours = {str(name).casefold(): column for name, column in results.items()}
+    taken, kept, renamed = _RESERVED | set(ours), {}, []
+    in_use = {name.casefold() for name in own.columns}
+    for given, column in own.items():
+        name = str(given)
+        column = _writable(column).reset_index(drop=True).reindex(polygons.rows).set_axis(results.index)
+        if name.casefold() in ours and _repeats(column, ours[name.casefold()]):
+            continue
+        while name.casefold() in taken or (name != given and name.casefold() in in_use):
+            name = f"old_{name}"
+        renamed += [name] if name != given else []
+        taken.add(name.casefold())
+        kept[name] = column
+    if renamed:
+        warn(
+            "column-renamed",
+            f"The polygons' columns whose names the results need are kept as {list_some(renamed)}.",
+        )
+    return pd.concat([results, pd.DataFrame(kept, index=results.index)], axis=1)
+
+
+def _writable(column: pd.Series) -> pd.Series:
+    """Whole numbers stay whole beside a node without a polygon, and lists become JSON text."""
+    if column.dtype.kind in "iub":
+        return column.convert_dtypes()
+    return column.map(_flat) if column.dtype == object else column
+
+
+def _flat(cell: Any) -> Any:
+    cell = cell.tolist() if isinstance(cell, np.ndarray) else cell
+    return json.dumps(cell, ensure_ascii=False, default=str) if isinstance(cell, list | dict) else cell
+
+
+def _repeats(own: pd.Series, ours: pd.Series) -> bool:
+    own, ours = own[own.notna()], ours[own.notna()]
+    if own.dtype.kind in "iuf" and ours.dtype.kind in "iuf":
+        return np.array_equal(own.to_numpy(dtype=float), ours.to_numpy(dtype=float, na_value=np.nan))
+    return bool((own.astype(str) == ours.astype(str)).all())

@@ -1,0 +1,129 @@
+"""Rows that are totals of other rows. Each would be an island that counts their data again."""
+
+import re
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.cli.node_table import id_column
+from graphfission.cli.options import COUNT_FAMILIES, Inputs
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import counted, list_some, warn
+from graphfission.io.tables.table import Table
+
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)
+_FEWEST_PARTS = 5
+_SUM_TOLERANCE = 0.005
+
+
+def drop_named_totals(table: Table, inputs: Inputs, nodes: Container[Any]) -> None:
+    """Rows with a cell such as Total, and no other id or no stratum."""
+    ids = table.find(inputs.id or "id")
+    lacks_key = np.zeros(len(table), dtype=bool)
+    for key in filter(None, (ids, *inputs.stratum)):
+        lacks_key |= table.is_blank(key)
+    if lacks_key.all():  # An unused column of ids, in which nothing sets a total apart.
+        lacks_key[:] = False
+    suspects = np.union1d(np.flatnonzero(lacks_key), [len(table) - 1])
+    cells = table.cells(suspects)
+    is_label = cells.apply(lambda column: column.str.fullmatch(_TOTAL.pattern, case=False)).to_numpy(
+        dtype=bool
+    )
+    labels = cells.to_numpy()[np.arange(len(cells)), is_label.argmax(axis=1)]
+    is_total = is_label.any(axis=1)
+    if not lacks_key[-1]:
+        has_no_other_id = ids is None or cells.iloc[-1, table.columns.index(ids)] in ("", labels[-1])
+        is_total[-1] &= has_no_other_id and labels[-1] not in nodes
+    rows = suspects[is_total]
+    if not 0 < len(rows) < len(table):
+        return
+    if rows[0] == len(table) - 1:
+        warn("total-row", f"{table.name}: skipped the last row, {labels[-1]!r}, which is not a node.")
+    else:
+        warn(
+            "total-row", f"{table.name}: skipped {counted(len(rows), 'row')} marked {labels[is_total][0]!r}."
+        )
+    table.keep_rows(~np.isin(np.arange(len(table)), rows))
+
+
+def drop_totals_among(
+    table: Table, inputs: Inputs, is_island: BoolArray, group_of_row: IntArray | None
+) -> bool:
+    """Drop the ids outside the graph that their name, or their code and their size, show to be totals.
+
+    ``is_island`` is by group of rows. The answer is whether any was dropped.
+    """
+    groups = np.arange(len(table)) if group_of_row is None else group_of_row
+    ids = table.text(id_column(table, inputs)).groupby(groups).first()
+    sizes, are_additive = _sizes(table, inputs)
+    sizes = np.bincount(groups, sizes)
+    islands = ids[is_island]
+    own, in_graph = sizes[is_island], sizes[~is_island]
+
+    is_round, n_parts, of_parts = _parts_by_code(islands, ids[~is_island], in_graph)
+    is_parent = is_round & (n_parts > 0)
+    is_large = (own > 0) & (own >= (0.9 if are_additive else 0.5) * of_parts)
+    # Where most such codes prove to be totals, so are those whose size is not given.
+    is_total = is_parent & (2 * (is_parent & is_large).sum() >= is_parent.sum())
+    if are_additive:
+        is_total |= (n_parts > 1) & _is_sum(own, of_parts)
+        is_total |= (np.count_nonzero(in_graph) >= _FEWEST_PARTS) & _is_sum(own, in_graph.sum())
+    is_total |= islands.str.fullmatch(_TOTAL.pattern, case=False).to_numpy(dtype=bool)
+
+    if not own.any() and (doubtful := islands[is_parent & ~is_total & (islands.str.len() > 3)]).size:
+        warn(
+            "maybe-total",
+            f"The ids {list_some(doubtful)} look like those of totals, such as a state's. They were kept.",
+            f"To leave one out, say --where '{ids.name}!={doubtful.iloc[0]}'.",
+        )
+    if not is_total.any():
+        return False
+    warn(
+        "total-row",
+        f"{table.name}: left out {list_some(islands[is_total])}, as totals of other rows and not nodes of the graph.",
+    )
+    table.keep_rows(~np.isin(groups, islands.index[is_total]))
+    return True
+
+
+def _is_sum(own: FloatArray, total: Any) -> BoolArray:
+    return (own > 0) & np.isclose(own, total, rtol=_SUM_TOLERANCE, atol=0)
+
+
+def _sizes(table: Table, inputs: Inputs) -> tuple[FloatArray, bool]:
+    """By row, what a total has more of: people or cases, which add up, or else precision. 0 where unknown."""
+
+    def numbers(name: str | None) -> FloatArray | None:
+        return table.numbers(name, whole=True, lenient=True).to_numpy() if name and table.find(name) else None
+
+    count = inputs.value if inputs.family in COUNT_FAMILIES else None
+    for name in (inputs.exposure, inputs.trials, count):
+        if (sizes := numbers(name)) is not None:
+            return np.where(np.isfinite(sizes), sizes, 0.0), True
+    lower, upper = numbers(inputs.lower), numbers(inputs.upper)
+    widths = numbers(inputs.sd or inputs.moe) if lower is None or upper is None else upper - lower
+    if widths is None:
+        return np.zeros(len(table)), False
+    return np.where(widths > 0, widths, np.inf) ** -2.0, False
+
+
+def _parts_by_code(
+    islands: pd.Series, nodes: pd.Series, sizes: FloatArray
+) -> tuple[BoolArray, IntArray, FloatArray]:
+    """Whether each code ends in 000; and the number and size of the nodes that start as it does.
+
+    19000 stands over 19001, 00000 over all, and DE1 over DE11.
+    """
+    is_round = np.zeros(len(islands), dtype=bool)
+    if nodes.str.isdigit().all():
+        width = nodes.str.len().max()  # A spreadsheet drops the zeros in front.
+        nodes, islands = nodes.str.zfill(width), islands.str.zfill(width)
+        is_round = islands.str.fullmatch("[0-9]+000").to_numpy(dtype=bool)
+        islands = islands.str.replace(r"^0+$|000$", "", regex=True)
+    codes, starts = nodes.to_numpy(dtype=str), islands.to_numpy(dtype=str)
+    order = np.argsort(codes)
+    first, last = (np.searchsorted(codes[order], ends) for ends in (starts, np.char.add(starts, "\uffff")))
+    running = np.append(0, np.cumsum(sizes[order]))
+    return is_round, last - first, running[last] - running[first]
