@@ -29,7 +29,7 @@ def are_counts(values: pd.Series) -> bool:
 def node_numbers(
     holder: Joined, inputs: Inputs, name: str, *, whole: bool = False, needed: pd.Series | None = None
 ) -> pd.Series:
-    """A column by node. Markers in the rows of other places, or of nodes that are not ``needed``, do no harm."""
+    """A column by node. Markers do no harm at other places, or at nodes that are not ``needed``."""
     is_needed = np.ones(len(holder.nodes), dtype=bool) if needed is None else needed.to_numpy(dtype=bool)
     skipped = ~np.append(is_needed, False)[holder.node_of_row()]
     try:

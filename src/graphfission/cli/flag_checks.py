@@ -60,8 +60,9 @@ def _check_uncertainty(inputs: Inputs, family: str) -> None:
         refuse_flags(inputs, ["confidence"], "is the level of --moe, or of --lower and --upper")
     elif inputs.confidence is None:
         raise InputError(
-            f"Give the level of {'--moe' if inputs.moe else '--lower and --upper'} with --confidence: 0.9 for "
-            "the American Community Survey, and 0.95 for most health agencies. The download's notes say which."
+            f"Give the level of {'--moe' if inputs.moe else '--lower and --upper'} with "
+            f"--confidence: 0.9 for the American Community Survey, and 0.95 for most health "
+            f"agencies. The download's notes say which."
         )
     if inputs.sd is None and inputs.moe is None:
         refuse_flags(inputs, ["controlled_as_smallest"], "is for a column named by --moe or --sd")

@@ -53,8 +53,8 @@ class Joined:
         if (differs := codes != codes[self.first_rows]).any():
             raise InputError(
                 f"The column {name!r} of {self.table.name} differs between the rows of one node: "
-                f"{list_some(self.nodes[np.unique(self.node_of_row()[differs])])}. It needs one value for each "
-                "node, here or in a table named by --attributes."
+                f"{list_some(self.nodes[np.unique(self.node_of_row()[differs])])}. It needs one "
+                f"value for each node, here or in a table named by --attributes."
             )
 
 

@@ -15,7 +15,8 @@ from graphfission.io.tables.table import Table
 
 def standardise(main: Joined, inputs: Inputs) -> tuple[pd.Series, pd.Series, pd.Series]:
     """By node: the count, the population and the expected count."""
-    assert inputs.value is not None and inputs.exposure is not None
+    assert inputs.value is not None
+    assert inputs.exposure is not None
     table = main.table
     node = id_column(table, inputs)
     cases, population = table.require(inputs.value), table.require(inputs.exposure)
@@ -36,8 +37,8 @@ def standardised_population(expected: pd.Series, population: pd.Series) -> pd.Se
     """The exposure whose rates are indirectly standardised: the ratios times the crude rate of all nodes."""
     warn(
         "standardised-rates",
-        "The rates are indirectly standardised: each is the ratio of cases to expected cases, times the crude "
-        "rate of all nodes together.",
+        "The rates are indirectly standardised: each is the ratio of cases to expected cases, times "
+        "the crude rate of all nodes together.",
     )
     return (expected * population.sum() / expected.sum()).rename("standardised_population")
 

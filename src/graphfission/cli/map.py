@@ -66,8 +66,8 @@ def map_places(
     destination = Destination.of_command(out, inputs, geo)
     if per and inputs.rates:
         raise click.UsageError(
-            "With --rates the results are ratios to the expected counts, so leave out --per. For a standardised "
-            "rate, multiply them by the crude rate of the reference population."
+            "With --rates the results are ratios to the expected counts, so leave out --per. For a "
+            "standardised rate, multiply them by the crude rate of the reference population."
         )
     dataset = load_dataset(replace(inputs, extent=inputs.extent or "table"))
     dataset = dataset.as_rates() if per else dataset

@@ -33,25 +33,25 @@ BY_CODE = {
         "them as no data with --suppressed-as-missing. {remedy}"
     ),
     "suppressed-beside": (
-        "Only the counts of --value can lie in a range. Get these in full, leave their rows out with --where, "
-        "or treat them as no data with --suppressed-as-missing."
+        "Only the counts of --value can lie in a range. Get these in full, leave their rows out "
+        "with --where, or treat them as no data with --suppressed-as-missing."
     ),
     "layer-chosen": "Name another with --layer.",
     "no-layers": "Leave out --layer.",
     "sheet-chosen": "Name another with --sheet.",
     # Strata.
     "cases-without-population": (
-        "Correct the population, leave out a stratum with --where 'COL!=VALUE', or leave out just those cases "
-        "with --zero-exposure-as-missing."
+        "Correct the population, leave out a stratum with --where 'COL!=VALUE', or leave out just "
+        "those cases with --zero-exposure-as-missing."
     ),
     "duplicate-stratum": (
         "If another column tells them apart, name it with a further --stratum, or pick one of its values "
         "with --where. If not, remove the repeats."
     ),
     "suppressed-strata": (
-        "A node's count is the sum of its strata, and neither that nor the strata's rates are known where some "
-        "are hidden. Download more years or wider strata, until no cell is hidden. Or download one row for "
-        "each node, and use --suppressed without --stratum."
+        "A node's count is the sum of its strata, and neither that nor the strata's rates are known "
+        "where some are hidden. Download more years or wider strata, until no cell is hidden. Or "
+        "download one row for each node, and use --suppressed without --stratum."
     ),
     # Points.
     "mixed-units": f"{_NAME_BOTH} If neither is in degrees, say --planar.",

@@ -19,9 +19,10 @@ def whole_counts(y: pd.Series, *, may_round: bool) -> pd.Series:
     if not may_round:
         raise refusal(
             "not-whole",
-            f"The count is not a whole number at {counted(len(fractional), 'node')}: {list_some(fractional)}.",
-            "If cases were apportioned between areas, say --round-counts. If these are rates, give their counts "
-            "and an --exposure, or use --family gaussian.",
+            f"The count is not a whole number at {counted(len(fractional), 'node')}: "
+            f"{list_some(fractional)}.",
+            "If cases were apportioned between areas, say --round-counts. If these are rates, give "
+            "their counts and an --exposure, or use the Gaussian family.",
         )
     order = sorting_order(y.index)
     fractions = np.nan_to_num((y % 1).where(y > 0).to_numpy()[order])

@@ -33,13 +33,15 @@ def check_marks(marks: pd.Series, given: CountRange) -> None:
     low, high = np.array([_own_range(mark) for mark in distinct], dtype=float).T
     if (outside := (low < given.low) | (high > given.high) | (high < given.low)).any():
         raise InputError(
-            f"The column {marks.name!r} has {distinct[outside].iloc[0][:40]!r} in row {distinct.index[outside][0]}, "
-            f"which does not fit --suppressed {given}. Give the range that the agency hides."
+            f"The column {marks.name!r} has {distinct[outside].iloc[0][:40]!r} in row "
+            f"{distinct.index[outside][0]}, which does not fit --suppressed {given}. Give the range "
+            f"that the agency hides."
         )
     if high.max() < given.high or low.min() > given.low:
         warn(
             "range-too-wide",
-            f"The cells {list_some(distinct)} state a narrower range than --suppressed {given}, which was used.",
+            f"The cells {list_some(distinct)} state a narrower range than --suppressed {given}, "
+            f"which was used.",
             "Give the range that the agency hides.",
         )
     warn(

@@ -82,7 +82,8 @@ def drop_totals_among(
         return False
     warn(
         "total-row",
-        f"{table.name}: left out {list_some(islands[is_total])}, as totals of other rows and not nodes of the graph.",
+        f"{table.name}: left out {list_some(islands[is_total])}, as totals of other rows and not "
+        f"nodes of the graph.",
     )
     table.keep_rows(~np.isin(groups, islands.index[is_total]))
     return True

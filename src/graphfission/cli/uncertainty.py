@@ -57,10 +57,11 @@ def _errors(sources: Sources, inputs: Inputs, name: str, y: pd.Series) -> pd.Ser
             else " An ACS margin of error is 1.645 sd: name it with --moe, and --confidence 0.9."
         )
         raise InputError(
-            f"The column {marks.name!r} of {holder.table.name} has {holder.table.text(name)[marks].iloc[0]!r} at "
-            f"{counted(is_controlled.sum(), 'node')}: {list_some(y.index[is_controlled])}. In the American Community Survey that marks "
-            "a controlled estimate, which has no sampling error, and an sd must be above 0. To give them the "
-            f"smallest error of the other nodes, say --controlled-as-smallest.{advice}"
+            f"The column {marks.name!r} of {holder.table.name} has "
+            f"{holder.table.text(name)[marks].iloc[0]!r} at {counted(is_controlled.sum(), 'node')}: "
+            f"{list_some(y.index[is_controlled])}. In the American Community Survey that marks a "
+            f"controlled estimate, which has no sampling error, and an sd must be above 0. To give them the smallest error of the other nodes, "
+            f"say --controlled-as-smallest.{advice}"
         )
     errors = node_numbers(holder, inputs, name, needed=y.notna() & ~is_controlled)
     if not is_controlled.any():
@@ -92,8 +93,8 @@ def _half_widths(sources: Sources, inputs: Inputs, y: pd.Series) -> pd.Series:
     if lopsided.sum() > 0.1 * y.count():
         warn(
             "lopsided-limits",
-            f"At {counted(lopsided.sum(), 'node')} one limit is over twice as far from the value as the other, "
-            "so Gaussian noise is a rough model.",
+            f"At {counted(lopsided.sum(), 'node')} one limit is over twice as far from the value as "
+            f"the other, so Gaussian noise is a rough model.",
             "If the values are rates, their counts are better: --family poisson with --exposure.",
         )
     return (upper - lower) / 2

@@ -48,10 +48,10 @@ def expected_counts(
 
     Examples
     --------
-    >>> table = pd.DataFrame(
-    ...     {"id": list("aabb"), "age": ["young", "old"] * 2, "n": [1, 9, 3, 3], "people": [100, 300, 300, 100]}
-    ... )
-    >>> gf.expected_counts(table, node="id", cases="n", population="people", strata="age")["expected"].tolist()
+    >>> table = pd.DataFrame({"id": list("aabb"), "age": ["young", "old"] * 2})
+    >>> table = table.assign(n=[1, 9, 3, 3], people=[100, 300, 300, 100])
+    >>> counts = gf.expected_counts(table, node="id", cases="n", population="people", strata="age")
+    >>> counts["expected"].tolist()
     [10.0, 6.0]
     """
     places = [node] if period is None else [node, period]

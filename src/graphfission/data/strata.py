@@ -206,8 +206,9 @@ def _filled(table: pd.DataFrame, name: Hashable) -> pd.Series:
     column = column_of(table, name)
     if (blank := (column.isna() | column.isin(["", " "])).to_numpy()).any():
         raise InputError(
-            f"The column {name!r} is empty in {counted(blank.sum(), 'row')}: {list_some(table.index[blank])}. "
-            "Give every row its label. If those rows are totals, leave them out."
+            f"The column {name!r} is empty in {counted(blank.sum(), 'row')}: "
+            f"{list_some(table.index[blank])}. Give every row its label. If those rows are totals, "
+            f"leave them out."
         )
     return column.astype(column.cat.categories.dtype) if column.dtype == "category" else column
 

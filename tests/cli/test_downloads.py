@@ -1,0 +1,163 @@
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+from graphfission.cli.dataset import load_dataset
+from graphfission.cli.options import Condition, CountRange, Inputs
+from graphfission.cli.rounding import whole_counts
+from support.commands import COUNTS, SIDE, read_result, run, write_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+MAP = "--seed 1 --jobs 1 --draws 19 --out out"
+POISSON = {"value": "cases", "family": "poisson", "exposure": "expected"}
+
+
+@pytest.fixture(autouse=True)
+def nodes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_study()[0]
+
+
+def load(table, **flags):
+    table.to_csv("t.csv", index=False)
+    return load_dataset(Inputs(Path("t.csv"), Path("edges.csv"), **flags))
+
+
+def test_pennsylvanias_strata_give_its_expected_counts(shared_data):
+    folder = shared_data / "pennsylvania_lung_strata"
+    run(
+        f"map {folder}/counts.csv {folder}/areas.geojson --value cases --family poisson --exposure population "
+        f"--stratum race --stratum sex --stratum age --attributes {folder}/nodes.csv --per 100000 {MAP}"
+    )
+    known = read_result(shared_data / "pennsylvania_lung" / "nodes.csv")
+    ours = read_result("out/nodes.csv").loc[known.index]
+    np.testing.assert_allclose(ours["expected"], known["expected"], atol=1e-4)
+    crude = 1e5 * known["observed"].sum() / known["population"].sum()
+    np.testing.assert_allclose(ours["observed"], crude * known["observed"] / known["expected"], rtol=1e-4)
+    assert ours.loc["adams", "name"] == "Adams"
+
+
+def test_iowa_from_its_limits(shared_data):
+    run(
+        f"map {shared_data}/us_county_exports/scp_iowa_incd.csv {shared_data}/us_counties/edges.csv --id FIPS "
+        "--value 'Age-Adjusted Incidence Rate([rate note]) - cases per 100,000' --confidence 0.95 "
+        f"--lower 'Lower 95% Confidence Interval' --upper 'Upper 95% Confidence Interval' {MAP}"
+    )
+    ours = read_result("out/nodes.csv")
+    assert len(ours) == ours["observed"].count() == 99
+    assert ours.loc["19029", "sd"] == pytest.approx((636.4 - 531.4) / 3.92, rel=1e-4)
+
+
+def test_a_long_table_with_subtotals_and_reference_rates(nodes):
+    ages = [nodes.assign(age=age, notes=note) for age, note in [("0-39", ""), ("40.59", ""), ("", "Total")]]
+    Path("rates.csv").write_text("Age,Rate\n40.59,0.03\n0-39,0.02\n")
+    flags = POISSON | {"exposure": "people", "stratum": ("age",), "rates": Path("rates.csv")}
+    dataset = load(pd.concat(ages), covariate=("speed",), **flags)
+    np.testing.assert_allclose(dataset.noise["exposure"], 50)
+    assert dataset.y[nodes["id"]].tolist() == (2 * nodes["cases"]).tolist()
+    assert dataset.covariates["speed"][nodes["id"]].tolist() == nodes["speed"].tolist()
+
+
+def test_where_picks_rows_before_numbers_are_read(nodes):
+    years = pd.concat([nodes.assign(year=1, cases="soon"), nodes.assign(year=2)])
+    for condition in (Condition("Year", "2", rules_out=False), Condition("year", "1", rules_out=True)):
+        assert load(years, where=(condition,), **POISSON).y[nodes["id"]].tolist() == nodes["cases"].tolist()
+
+
+def test_only_marked_cells_are_hidden_and_none_is_filled_in(nodes):
+    nodes["cases"] = ["<10", "Suppressed", "Missing", *nodes["cases"][3:]]
+    data = load(nodes.iloc[:-1], suppressed=CountRange(0, 9), **POISSON).checked()
+    assert sorted(data.graph.nodes[data.is_hidden]) == ["01001", "01002"]
+    run(f"map t.csv edges.csv {COUNTS} --suppressed 0-9 {MAP}")
+    ours = read_result("out/nodes.csv")
+    assert sorted(ours.index[ours["suppressed"] == 1]) == ["01001", "01002"]
+    assert ours.loc[["01001", "01002"], ["cases", "observed"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("cell", "line", "words"),
+    [
+        ("<16", f"map {COUNTS} --suppressed 0-9", "does not fit --suppressed 0-9"),
+        ("0-4", f"map {COUNTS} --suppressed 1-4", "does not fit"),
+        ("*", f"map {COUNTS}", "--suppressed 0-9"),
+        ("*", f"analyze {COUNTS} --suppressed 0-9", "Only map"),
+        ("*", f"map {COUNTS} --stratum kind", "Download more years"),
+        ("1.5", f"map {COUNTS}", "--round-counts"),
+        ("1", f"map {COUNTS} --where kind=city", "It has"),
+        ("1", "map --value speed --moe cases", "--confidence"),
+        ("1", "map --value speed --lower cases --upper people --confidence 0.9", "does not lie between"),
+        ("*****", "map --value speed --sd cases --suppressed-as-missing", "controlled estimate"),
+    ],
+)
+def test_refusals_write_nothing(nodes, cell, line, words):
+    nodes.assign(cases=[cell, *nodes["cases"][1:]]).to_csv("nodes.csv", index=False)
+    assert words in run(f"{line} nodes.csv edges.csv --out out", 2).stderr
+    assert not Path("out").exists()
+
+
+def test_margins_and_controlled_estimates(nodes):
+    table = nodes.assign(moe=["*****", 1.645, *[3.29] * 34])
+    sd = load(table, value="speed", moe="moe", confidence=0.9, controlled_as_smallest=True).noise["sd"]
+    np.testing.assert_allclose(sd[nodes["id"]], [1, 1, *[2] * 34], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("code", "share", "n_nodes"), [("01000", 1, 36), ("State", 1, 36), ("01000", 0.03, 37)]
+)
+def test_a_total_is_left_out_and_an_island_is_not(nodes, code, share, n_nodes):
+    row = pd.DataFrame({"id": [code], "cases": 9, "expected": share * nodes["expected"].sum()})
+    assert load(pd.concat([row, nodes]), **POISSON).graph.n_nodes == n_nodes
+
+
+def test_the_part_that_the_table_covers(nodes):
+    half = nodes.iloc[:18].drop(index=1)
+    assert load(half, **POISSON).graph.n_nodes == 36
+    part = load(half, extent="table", **POISSON)
+    assert (part.graph.n_nodes, part.graph.n_edges, part.y.count()) == (18, 27, 17)
+    assert load(nodes.iloc[[0, 9, 19, 29]], extent="table", **POISSON).graph.n_nodes == 36
+
+
+def test_rounding_keeps_the_total_in_any_order():
+    counts = pd.Series([0.3] * 10 + [4, np.nan], index=list("abcdefghijkl"))
+    rounded = whole_counts(counts, may_round=True)
+    assert rounded.sum() == 7
+    assert (rounded - counts).abs().max() < 1
+    assert whole_counts(counts[::-1], may_round=True).sort_index().equals(rounded)
+
+
+@pytest.mark.parametrize("kind", ["geojson", "gpkg"])
+def test_polygons_lend_covariates_and_keep_their_columns(nodes, kind):
+    boxes = [shapely.box(i % SIDE, i // SIDE, i % SIDE + 1, i // SIDE + 1) for i in range(len(nodes))]
+    own = nodes[["id"]].assign(code="007", Estimate=np.arange(len(nodes)) % 5)
+    file = {"filename": "areas.gpkg", "driver": "GPKG"}
+    geopandas.GeoDataFrame(own[:3], geometry=boxes[:3], crs=4326).to_file(**file, layer="few")
+    geopandas.GeoDataFrame(own, geometry=boxes, crs=4326)[::-1].to_file(**file, layer="all")
+    assert "--layer" in run("check nodes.csv areas.gpkg --value absent", 2).stderr
+    run(f"map nodes.csv areas.gpkg --layer all {COUNTS} --covariate Estimate --geo {kind} {MAP}")
+    ours = geopandas.read_file(f"out/nodes.{kind}").set_index("id").loc[own["id"]]
+    assert ours["old_Estimate"].tolist() == own["Estimate"].tolist()
+    assert set(ours["code"]) == {"007"}
+
+
+@pytest.mark.parametrize(
+    ("case", "line", "status", "words"),
+    [
+        (
+            "aggregate-rows-pooled",
+            "incd.csv edges.csv --id FIPS --value Rate --sd SE",
+            0,
+            "36 nodes, 60 edges",
+        ),
+        ("topojson-blank-id", "areas.json --value v", 0, "could serve: 'code'"),
+        ("projected-geojson-points", "wells.geojson --neighbors 3", 2, "--planar"),
+        ("projected-geojson-points", "wells.geojson --neighbors 3 --planar", 0, "36 nodes, 69 edges"),
+        ("workbook-cover-sheet", "deaths.xlsx edges.csv --value Deaths", 2, "'Table 1'"),
+    ],
+)
+def test_cases(shared_data, monkeypatch, case, line, status, words):
+    monkeypatch.chdir(shared_data.parent / "cases" / case)
+    assert words in run(f"check {line}", status).output
