@@ -30,8 +30,9 @@ def load(table, **flags):
 def test_pennsylvanias_strata_give_its_expected_counts(shared_data):
     folder = shared_data / "pennsylvania_lung_strata"
     run(
-        f"map {folder}/counts.csv {folder}/areas.geojson --value cases --family poisson --exposure population "
-        f"--stratum race --stratum sex --stratum age --attributes {folder}/nodes.csv --per 100000 {MAP}"
+        f"map {folder}/counts.csv {folder}/areas.geojson --value cases --family poisson "
+        "--exposure population --stratum race --stratum sex --stratum age "
+        f"--attributes {folder}/nodes.csv --per 100000 {MAP}"
     )
     known = read_result(shared_data / "pennsylvania_lung" / "nodes.csv")
     ours = read_result("out/nodes.csv").loc[known.index]
@@ -43,8 +44,9 @@ def test_pennsylvanias_strata_give_its_expected_counts(shared_data):
 
 def test_iowa_from_its_limits(shared_data):
     run(
-        f"map {shared_data}/us_county_exports/scp_iowa_incd.csv {shared_data}/us_counties/edges.csv --id FIPS "
-        "--value 'Age-Adjusted Incidence Rate([rate note]) - cases per 100,000' --confidence 0.95 "
+        f"map {shared_data}/us_county_exports/scp_iowa_incd.csv {shared_data}/us_counties/edges.csv "
+        "--id FIPS --value 'Age-Adjusted Incidence Rate([rate note]) - cases per 100,000' "
+        "--confidence 0.95 "
         f"--lower 'Lower 95% Confidence Interval' --upper 'Upper 95% Confidence Interval' {MAP}"
     )
     ours = read_result("out/nodes.csv")
@@ -60,6 +62,12 @@ def test_a_long_table_with_subtotals_and_reference_rates(nodes):
     np.testing.assert_allclose(dataset.noise["exposure"], 50)
     assert dataset.y[nodes["id"]].tolist() == (2 * nodes["cases"]).tolist()
     assert dataset.covariates["speed"][nodes["id"]].tolist() == nodes["speed"].tolist()
+
+
+def test_a_long_table_that_respells_an_id_is_refused(nodes):
+    respelled = nodes.assign(age="old", id=["1001", *nodes["id"][1:]])
+    pd.concat([nodes.assign(age="young"), respelled]).to_csv("t.csv", index=False)
+    assert "several ways: '01001', '1001'" in run(f"check t.csv edges.csv {COUNTS} --stratum age", 2).stderr
 
 
 def test_where_picks_rows_before_numbers_are_read(nodes):

@@ -19,7 +19,7 @@ def covered_part(graph: Graph, has_row: BoolArray) -> BoolArray | None:
     if (~has_row).sum() <= _LARGEST_GAP:
         return None
     ends = has_row[graph.edges]
-    gaps = components_over(graph, ~ends.any(axis=1))
+    gaps = components_over(graph, ~(ends[:, 0] | ends[:, 1]))
     is_wide = np.bincount(gaps)[gaps] > _LARGEST_GAP
     is_beside_row = np.isin(gaps, gaps[graph.edges[ends.any(axis=1)]])
     kept = has_row | (is_beside_row & ~is_wide)

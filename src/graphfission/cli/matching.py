@@ -51,7 +51,16 @@ def group_rows(table: Table, inputs: Inputs) -> tuple[pd.Index, IntArray | None]
     if not inputs.stratum:
         return ids, None
     group_of_row, distinct = ids.factorize()
+    _refuse_split_nodes(distinct, np.bincount(group_of_row), table)
     return distinct.rename(ids.name), group_of_row
+
+
+def _refuse_split_nodes(ids: pd.Index, n_rows: IntArray, table: Table) -> None:
+    """Ids that look alike, and have one node's worth of rows between them, are one id spelled in two ways."""
+    keys = ids.astype(str).str.normalize("NFKC").str.casefold().str.strip(" .").str.lstrip("0")
+    together = pd.Series(n_rows).groupby(keys.to_numpy()).transform("sum").to_numpy()
+    if len(alike := ids[keys.duplicated(keep=False) & (together <= n_rows.max())]):
+        raise InputError(f"{table.name} seems to spell an id in several ways: {list_some(alike)}. Use one.")
 
 
 def join_quietly(nodes: pd.Index, ids: pd.Index, hint: str) -> tuple[Join, tuple[Notice, ...]]:

@@ -60,8 +60,8 @@ def _errors(sources: Sources, inputs: Inputs, name: str, y: pd.Series) -> pd.Ser
             f"The column {marks.name!r} of {holder.table.name} has "
             f"{holder.table.text(name)[marks].iloc[0]!r} at {counted(is_controlled.sum(), 'node')}: "
             f"{list_some(y.index[is_controlled])}. In the American Community Survey that marks a "
-            f"controlled estimate, which has no sampling error, and an sd must be above 0. To give them the smallest error of the other nodes, "
-            f"say --controlled-as-smallest.{advice}"
+            f"controlled estimate, which has no sampling error, and an sd must be above 0. To give "
+            f"them the smallest error of the other nodes, say --controlled-as-smallest.{advice}"
         )
     errors = node_numbers(holder, inputs, name, needed=y.notna() & ~is_controlled)
     if not is_controlled.any():

@@ -55,7 +55,7 @@ def expected_counts(
     [10.0, 6.0]
     """
     places = [node] if period is None else [node, period]
-    names = list(strata) if pd.api.types.is_list_like(strata) else [strata]
+    names: list[Any] = list(strata) if pd.api.types.is_list_like(strata) else [strata]
     counts = StratifiedCounts.checked(table, places, names, cases, population)
     rows = counts.rows
     if rates is None:
