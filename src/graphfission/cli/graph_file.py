@@ -15,6 +15,7 @@ from graphfission.graph.graph import Graph
 from graphfission.io.graphs.fields import key_column
 from graphfission.io.graphs.polygons import read_polygons
 from graphfission.io.graphs.read import read_graph
+from graphfission.io.graphs.swm import swm_key_column
 from graphfission.io.tables.table import Table
 from graphfission.io.text import read_start
 
@@ -56,9 +57,9 @@ def _graph_id_advice(attributes: Table, ids: pd.Series) -> str:
     return "Name the polygons' ids with --graph-id, or match them to the rows in order with --by-order."
 
 
-def heeding_key(path: Path, table: Table, inputs: Inputs) -> Inputs:
+def heeding_key(path: Path, kind: str, table: Table, inputs: Inputs) -> Inputs:
     """GeoDa's files name the column of their ids. Another column of row numbers would match by accident."""
-    named = key_column(read_start(path))
+    named = swm_key_column(path) if kind == "swm" else key_column(read_start(path))
     key = named and table.find(named)
     if not key:
         return inputs

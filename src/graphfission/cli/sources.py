@@ -72,8 +72,8 @@ def read_sources(inputs: Inputs) -> Sources:
 def _with_graph_file(path: Path, inputs: Inputs, table: Table, shapes: Any) -> Sources:
     refuse_flags(inputs, ["neighbors"], "makes a graph, and GRAPH is one already")
     kind = inputs.graph_format or detect_format(path)
-    if kind in ("gal", "gwt"):
-        inputs = heeding_key(path, table, inputs)
+    if kind in ("gal", "gwt", "swm"):
+        inputs = heeding_key(path, kind, table, inputs)
     try:
         for_graph = inputs if shapes is None else replace(inputs, layer=None)
         graph, graph_shapes = read_graph_file(path, kind, for_graph, table)
