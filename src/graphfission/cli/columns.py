@@ -1,5 +1,6 @@
 """The columns that the flags name, by node."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -143,13 +144,19 @@ def _covariate(holder: Joined, inputs: Inputs, name: str) -> pd.Series | pd.Data
 
 
 def read_names(sources: Sources, inputs: Inputs) -> pd.Series | None:
+    """Over time a place may be renamed, and its first row then names it."""
+
+    def names_in(holder: Joined, column: str) -> pd.Series:
+        return (replace(holder, first_rows=None) if inputs.period else holder).by_node(
+            holder.table.text(column), ""
+        )
+
     if inputs.name:
-        holder = sources.holder_of(inputs.name)
-        return holder.by_node(holder.table.text(inputs.name), "")
+        return names_in(sources.holder_of(inputs.name), inputs.name)
     for holder, usual in product([sources.main, *sources.attributes], ("name", "streets")):
         found = [column for column in holder.table.columns if column.casefold() == usual]
         if len(found) == 1:
-            return holder.by_node(holder.table.text(found[0]), "")
+            return names_in(holder, found[0])
     return None
 
 

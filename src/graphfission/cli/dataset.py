@@ -21,6 +21,7 @@ from graphfission.cli.flag_checks import check_flags
 from graphfission.cli.joined import Joined
 from graphfission.cli.long_table import standardise, standardised_population
 from graphfission.cli.options import COUNT_FAMILIES, FAMILY_FLAGS, Inputs
+from graphfission.cli.periods import over_time
 from graphfission.cli.rounding import whole_counts
 from graphfission.cli.sources import Sources, read_sources
 from graphfission.cli.suppressed import hidden_ranges
@@ -28,7 +29,7 @@ from graphfission.cli.uncertainty import read_sd
 from graphfission.core.errors import warn
 from graphfission.core.labels import Labelling
 from graphfission.data.node_data import NodeData
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, timeline_of
 from graphfission.noise.size import negative_binomial_size
 
 _SMALL_COUNT = 50
@@ -49,6 +50,12 @@ class Dataset:
     standardisation: tuple[pd.Series, pd.Series] | None = None
     """With --stratum: the population and the expected count."""
     polygons: Joined | None = None
+
+    @property
+    def places(self) -> Graph:
+        """The graph without its periods. The names and the polygons are by its nodes."""
+        timeline = timeline_of(self.graph)
+        return self.graph if timeline is None else timeline.places
 
     @property
     def is_hidden(self) -> pd.Series:
@@ -95,6 +102,10 @@ def load_dataset(inputs: Inputs) -> Dataset:
 
 def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     """Take the columns that the flags name."""
+    graph, names, polygons = with_places(sources, inputs), read_names(sources, inputs), sources.polygons
+    if inputs.period:
+        sources = over_time(sources, graph, inputs)
+        graph = sources.graph
     noise: dict[str, float | pd.Series] = {}
     is_marked = standardisation = hidden = None
     if inputs.stratum:
@@ -119,8 +130,7 @@ def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     if inputs.suppressed is not None and is_marked is not None:
         hidden = hidden_ranges(y, is_marked, inputs.suppressed)
     covariates = read_covariate_columns(sources, inputs)
-    graph, names = with_places(sources, inputs), read_names(sources, inputs)
-    dataset = Dataset(graph, y, family, noise, covariates, names, hidden, standardisation, sources.polygons)
+    dataset = Dataset(graph, y, family, noise, covariates, names, hidden, standardisation, polygons)
     return _with_estimated_size(dataset) if inputs.estimates_size else dataset
 
 

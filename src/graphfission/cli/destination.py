@@ -12,6 +12,7 @@ from graphfission import __version__
 from graphfission.cli.dataset import Dataset
 from graphfission.cli.options import COUNT_FAMILIES, Inputs, command_line
 from graphfission.cli.own_columns import with_own_columns
+from graphfission.cli.periods import one_row_a_place
 from graphfission.cli.terminal import notes, printable, say
 from graphfission.core.errors import InputError, warn
 from graphfission.io import output
@@ -52,14 +53,14 @@ class Destination:
         names = [*names, output.SUMMARY, *self._map_name(dataset)]
         output.check_destination(self.folder, names, self.inputs, self.command)
         for name in self._map_name(dataset):
-            assert dataset.graph.geometry is not None
+            assert dataset.places.geometry is not None
             with _optional(name):
-                self._shapes[name] = shapes_for(name, dataset.graph.geometry, dataset.graph.crs)
+                self._shapes[name] = shapes_for(name, dataset.places.geometry, dataset.graph.crs)
 
     @contextmanager
     def writing(self, dataset: Dataset, summary: dict[str, Any]) -> Iterator[Path]:
         """Give the folder to write into. Then add summary.json, move all into place and say so."""
-        graph = dataset.graph
+        graph = dataset.places
         with output.staged(self.folder, self.inputs) as folder:
             yield folder
             data = {
@@ -69,6 +70,8 @@ class Destination:
                 "n_components": graph.n_components,
                 "n_without_data": (dataset.y.isna() & ~dataset.is_hidden).sum(),
             }
+            if dataset.graph.periods is not None:
+                data["periods"] = dataset.graph.periods.tolist()
             if dataset.hidden is not None:
                 data["n_suppressed"] = dataset.is_hidden.sum()
             header = {"version": __version__, "command": self.command, "data": data}
@@ -77,10 +80,15 @@ class Destination:
         notes().show()
         say(f"Wrote {', '.join(names)} in {self.folder}", err=True)
 
-    def write_nodes(self, dataset: Dataset, columns: pd.DataFrame, folder: Path) -> None:
+    def write_nodes(
+        self, dataset: Dataset, columns: pd.DataFrame, folder: Path, trends: pd.DataFrame | None = None
+    ) -> None:
         """Write nodes.csv, and the same with the polygons that ``check`` has made ready."""
         frame = with_ids(dataset, columns)
         output.write_csv(frame, folder / "nodes.csv")
+        if (periods := dataset.graph.periods) is not None:
+            by_place = [] if trends is None else [trends.reset_index(drop=True)]
+            frame = with_ids(dataset, pd.concat([*by_place, one_row_a_place(columns, periods)], axis=1))
         for name, shapes in self._shapes.items():
             with _optional(name, folder):
                 columns = with_own_columns(frame, dataset.polygons) if dataset.polygons else frame
@@ -129,11 +137,14 @@ def record_of(result: Any, dataset: Dataset) -> dict[str, Any]:
 
 
 def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:
-    """Per-node columns, after the nodes' ids and names."""
-    frame = columns.reset_index(drop=True)
+    """Per-node columns, after the nodes' ids and names, and their periods if they are by period too."""
+    frame, places = columns.reset_index(drop=True), dataset.places
+    n_periods = len(frame) // places.n_nodes
+    if n_periods > 1:
+        frame.insert(0, "period", dataset.graph.nodes.get_level_values(1))
     if dataset.names is not None and "name" not in frame:
-        frame.insert(0, "name", dataset.names.to_numpy())
-    frame.insert(0, "id", dataset.graph.nodes)
+        frame.insert(0, "name", dataset.names.to_numpy().repeat(n_periods))
+    frame.insert(0, "id", places.nodes.repeat(n_periods))
     return frame
 
 
@@ -148,7 +159,7 @@ def with_inputs(nodes: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
         columns |= {
             role: dataset.noise[role] for role in ("exposure", "trials", "sd") if role in dataset.noise
         }
-    taken, table = {"id", "name", "geometry", "fid", *nodes}, pd.DataFrame(index=nodes.index)
+    taken, table = {"id", "name", "period", "geometry", "fid", *nodes}, pd.DataFrame(index=nodes.index)
     for role, column in columns.items():
         name = str(getattr(column, "name", role))
         # GeoPackage takes names that differ only in case for the same.
@@ -164,7 +175,14 @@ def with_index(frame: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame:
 
 
 def with_members(groups: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
-    """Spell out each group's list of nodes, by id and by name."""
+    """Spell out each group's list of nodes, by id and by name. Over time, each place stands once."""
+    if dataset.graph.periods is not None:
+        places = [
+            [label[0] if isinstance(label, tuple) else label for label in own] for own in groups["nodes"]
+        ]
+        groups = groups.assign(
+            nodes=pd.Series([list(dict.fromkeys(own)) for own in places], groups.index, object)
+        )
     spelled = groups.assign(nodes=[_one_cell(labels) for labels in groups["nodes"]])
     if dataset.names is not None:
         spelled["names"] = [

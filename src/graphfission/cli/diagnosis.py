@@ -11,9 +11,11 @@ from graphfission.cli.flag_checks import NOISE_FLAGS, check_flags
 from graphfission.cli.options import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
 from graphfission.cli.terminal import shell_line
-from graphfission.core.errors import InputError, counted
+from graphfission.core.errors import InputError, counted, list_some
+from graphfission.graph.graph import timeline_of
 from graphfission.io.tables.table import Table
 from graphfission.noise.checks import run_checks
+from graphfission.noise.serial import check_contagion
 from graphfission.noise.size import negative_binomial_size
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
@@ -81,7 +83,11 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
     if family is None and (inputs.stratum or inputs.suppressed or inputs.round_counts):
         family = "poisson"
     if family is None:
-        values, _ = read_values(sources, inputs, whole=True)
+        values = (
+            sources.table.numbers(inputs.value or "", whole=True, lenient=True)
+            if inputs.period
+            else read_values(sources, inputs, whole=True)[0]
+        )
         family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     dataset = dataset_from(sources, inputs, family)
@@ -91,6 +97,11 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
     if dataset.covariates is not None:
         columns += [column for _, column in dataset.covariates.items()]
     described = [_describe(column) for column in columns if isinstance(column, pd.Series)]
+    if (timeline := timeline_of(dataset.graph)) is not None:
+        described.append(
+            f"{counted(timeline.shape[1], 'period')}, in this order: {list_some(timeline.periods.labels)}"
+        )
+        findings += map(str, check_contagion(dataset.checked()))
     return described, findings, _advise(dataset, inputs, family, troubled=bool(findings))
 
 
@@ -107,6 +118,7 @@ def _flags(family: str, inputs: Inputs) -> str:
     for flag in ("moe", "lower", "upper", "confidence", "suppressed"):
         if getattr(inputs, flag) is not None:
             words += [f"--{flag}", str(getattr(inputs, flag))]
+    words += ["--period", inputs.period] if inputs.period else []
     return shell_line(words + [word for name in inputs.stratum for word in ("--stratum", name)])
 
 

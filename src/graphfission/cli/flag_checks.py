@@ -39,8 +39,15 @@ def check_reading_flags(inputs: Inputs) -> None:
         refuse_flags(inputs, ["attributes_id"], "is for the table of --attributes")
     if not inputs.stratum:
         refuse_flags(inputs, ["rates"], "is for a table with --stratum")
-    if inputs.stratum or inputs.where:
-        refuse_flags(inputs, ["by_order"], "does not go with --stratum or --where, which need ids")
+    if inputs.period is None:
+        refuse_flags(inputs, ["periods"], "is for a table with --period")
+    elif inputs.suppressed:
+        raise InputError(
+            "Suppressed counts cannot be followed over time. Pick one period with --where, or download the "
+            "total of several, which hides fewer."
+        )
+    if inputs.is_long or inputs.where:
+        refuse_flags(inputs, ["by_order"], "does not go with --stratum, --period or --where, which need ids")
 
 
 def refuse_flags(inputs: Inputs, names: list[str], reason: str) -> None:

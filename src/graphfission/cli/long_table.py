@@ -26,9 +26,16 @@ def standardise(main: Joined, inputs: Inputs) -> tuple[pd.Series, pd.Series, pd.
     if inputs.zero_exposure_as_missing:
         counts = _without_cases_among_nobody(counts, people)
     columns = {name: table.text(name) for name in strata} | {cases: counts, population: people}
-    rows = pd.DataFrame({node: main.nodes[main.node_of_row()], **columns}, index=counts.index)
+    period = inputs.period and table.require(inputs.period)
+    labels = main.nodes[main.node_of_row()]
+    keys = (
+        {node: labels.get_level_values(0), period: labels.get_level_values(1)} if period else {node: labels}
+    )
     rates = None if inputs.rates is None else _read_rates(inputs.rates, strata, [cases, population], inputs)
-    sums = expected_counts(rows, node=node, cases=cases, population=population, strata=strata, rates=rates)
+    rows = pd.DataFrame({**keys, **columns}, index=counts.index)
+    sums = expected_counts(
+        rows, node=node, cases=cases, population=population, strata=strata, period=period, rates=rates
+    )
     sums = sums.reindex(main.nodes)
     return sums["cases"].rename(cases), sums["population"].rename(population), sums["expected"]
 

@@ -50,8 +50,9 @@ def map_places(
 ) -> None:
     """Estimate each place's own value, with an interval, and test for clusters.
 
-    Prints a summary, and writes nodes.csv, clusters.csv, summary.json and report.html. GRAPH may be left out
-    where NODES holds polygons, or with --neighbors. With --per, give --reference in the same units.
+    Prints a summary, and writes nodes.csv, clusters.csv, summary.json and report.html; with --period, also
+    trends.csv and periods.csv. GRAPH may be left out where NODES holds polygons, or with --neighbors. With
+    --per, give --reference in the same units.
 
     \b
     Examples:
@@ -89,12 +90,14 @@ def run_map(
     """Run ``estimate_nodes`` and ``find_clusters``, and write their files."""
     import graphfission as gf
     from graphfission.cli.computing import compute_result
-    from graphfission.cli.destination import record_of, with_index, with_inputs, with_members
+    from graphfission.cli.destination import record_of, with_ids, with_index, with_inputs, with_members
     from graphfission.io.output import write_csv
     from graphfission.recipes.find_clusters import DEFAULT_DRAWS
 
     data = dataset.checked()
-    destination.check(dataset, ["nodes.csv", "clusters.csv", "coefficients.csv", "report.html"])
+    destination.check(
+        dataset, ["nodes.csv", "clusters.csv", "coefficients.csv", "trends.csv", "periods.csv", "report.html"]
+    )
 
     def work() -> Any:
         values = gf.estimate_nodes(data.graph, data, **of_estimates, n_jobs=n_jobs, rng=rng)
@@ -105,10 +108,16 @@ def run_map(
         return found.with_estimates(values)
 
     result, reading_notes = compute_result(work, scheduler)
-    with destination.writing(dataset, record_of(result, dataset) | {"p_value": result.p_value}) as folder:
+    record = record_of(result, dataset) | {"p_value": result.p_value}
+    if (overall := result.estimates.overall_trend) is not None:
+        record["overall_trend"] = overall.to_dict()
+    with destination.writing(dataset, record) as folder:
         write_csv(with_members(with_index(result.clusters, "cluster"), dataset), folder / "clusters.csv")
         if dataset.covariates is not None:
             write_csv(with_index(result.estimates.coefficients, "covariate"), folder / "coefficients.csv")
-        destination.write_nodes(dataset, with_inputs(result.nodes, dataset), folder)
+        if (trends := result.estimates.trends) is not None:
+            write_csv(with_ids(dataset, trends), folder / "trends.csv")
+            write_csv(with_index(result.estimates.periods, "period"), folder / "periods.csv")
+        destination.write_nodes(dataset, with_inputs(result.nodes, dataset), folder, trends)
         destination.write_report(dataset, result, reading_notes, folder)
     return result

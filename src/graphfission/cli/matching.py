@@ -48,7 +48,7 @@ def match_rows(graph: Graph, table: Table, inputs: Inputs) -> Matching:
 def group_rows(table: Table, inputs: Inputs) -> tuple[pd.Index, IntArray | None]:
     """The id of each group, and the group of each row."""
     ids = table.ids(id_column(table, inputs))
-    if not inputs.stratum:
+    if not inputs.is_long:
         return ids, None
     group_of_row, distinct = ids.factorize()
     _refuse_split_nodes(distinct, np.bincount(group_of_row), table)
@@ -72,12 +72,13 @@ def join_quietly(nodes: pd.Index, ids: pd.Index, hint: str) -> tuple[Join, tuple
 def _match_by_id(graph: Graph, table: Table, inputs: Inputs) -> Matching:
     ids, group_of_row = group_rows(table, inputs)
     try:
-        joined, notices = join_quietly(graph.nodes, ids, "" if inputs.stratum else _BY_ORDER_HINT)
+        joined, notices = join_quietly(graph.nodes, ids, "" if inputs.is_long else _BY_ORDER_HINT)
     except InputError as error:
         if 2 * ids.nunique() > len(ids):
             raise
         advice = (
-            "Pick rows with --where COL=VALUE. For counts by age, sex and so on, name each with --stratum."
+            "Pick rows with --where COL=VALUE, or name the column of years with --period. For counts by age, "
+            "sex and so on, name each with --stratum."
         )
         raise InputError(f"{error} {advice}") from error
     return Matching(joined.labels, joined.rows, group_of_row, notices)

@@ -15,7 +15,7 @@ from graphfission.io.tables.table import Table
 def read_node_table(inputs: Inputs) -> tuple[Table, Any]:
     """The rows of NODES that --where picks; and all its shapes, where it has any."""
     named = (
-        *(inputs.id or "id", inputs.value, inputs.exposure, inputs.trials),
+        *(inputs.id or "id", inputs.value, inputs.exposure, inputs.trials, inputs.period),
         *(*inputs.covariate, *inputs.stratum, *(condition.column for condition in inputs.where)),
     )
     wanted, shapes = [column for column in named if column], None

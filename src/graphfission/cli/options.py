@@ -83,6 +83,8 @@ class Inputs:
     neighbors: int | None = None
     planar: bool = False
     layer: str | None = None
+    period: str | None = None
+    periods: str | None = None
     where: tuple[Condition, ...] = ()
     extent: str | None = None
     attributes: Path | None = None
@@ -100,6 +102,11 @@ class Inputs:
     @property
     def files(self) -> list[Path]:
         return [path for path in (self.nodes, self.graph, self.attributes, self.rates) if path]
+
+    @property
+    def is_long(self) -> bool:
+        """Whether NODES has several rows for a node."""
+        return bool(self.stratum or self.period)
 
     @property
     def gives_sd(self) -> bool:
@@ -239,6 +246,8 @@ strata_options = _together(
         "--stratum", "NODES has a row for each age, sex or so: standardise. May be repeated.", multiple=True
     ),
     _file("--rates", "With --stratum: reference rates.  [default: those of NODES]"),
+    _column("--period", "NODES has a row for each year, week or so: follow the nodes over time."),
+    click.option("--periods", metavar="A,B,...", help="Their order, where the labels do not show it."),
 )
 
 suppressed_option = click.option(

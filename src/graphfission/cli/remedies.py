@@ -26,6 +26,8 @@ BY_CODE = {
         "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
         "--decimal comma. Or save the file without thousands separators."
     ),
+    "periods-unordered": "Give it, as in --periods before,after. Leave out rows of totals with --where.",
+    "periods-ambiguous": "{remedy} Or give their order with --periods.",
     "not-a-workbook": "Leave out --sheet.",
     "open-ended": "{remedy} To treat them as no data, say --suppressed-as-missing.",
     "suppressed": (

@@ -146,7 +146,7 @@ def _from_nodes_alone(inputs: Inputs, table: Table, shapes: Any) -> Sources:
         refuse_flags(inputs, ["layer"], "is for a GeoPackage")
         drop_named_totals(table, inputs, ())
     refuse_flags(inputs, ["by_order", "graph_id", "graph_format"], "is for a GRAPH file, and there is none")
-    if has_ids(table, inputs) or inputs.stratum or inputs.attributes:
+    if has_ids(table, inputs) or inputs.is_long or inputs.attributes:
         ids, group_of_row = group_rows(table, inputs)
         check_ids(ids)
     else:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import IntArray
+from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import join
 from graphfission.graph.graph import Graph, Timeline, with_labels
@@ -40,14 +40,18 @@ def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple
     rows = np.full((len(places) + 1, len(labels)), -1)
     rows[place_codes, positions[period_codes]] = np.arange(len(index))
     rows = rows[joined.rows]
-    if (lacking := ((rows < 0) & (joined.rows >= 0)[:, None]).ravel()).any():
+    note_missing_rows(graph, ((rows < 0) & (joined.rows >= 0)[:, None]).ravel())
+    return graph, rows.ravel()
+
+
+def note_missing_rows(graph: Graph, is_lacking: BoolArray) -> None:
+    if is_lacking.any():
         warn(
             "periods-without-row",
-            f"There is no row for {counted(lacking.sum(), 'pair')} of a node and a period, which will count "
-            f"as having no data: {list_some(graph.nodes[lacking])}.",
+            f"There is no row for {counted(is_lacking.sum(), 'pair')} of a node and a period, which will "
+            f"count as having no data: {list_some(graph.nodes[is_lacking])}.",
             "If no row means no cases, add those rows with a count of 0.",
         )
-    return graph, rows.ravel()
 
 
 def _positions(given: pd.Index, labels: pd.Index) -> IntArray:

@@ -9,6 +9,7 @@ from graphfission.core.options import positive_number, proportion
 from graphfission.core.version import VERSION
 from graphfission.data.binding import denominators_of
 from graphfission.data.node_data import NodeData, read_reference
+from graphfission.graph.graph import timeline_of
 from graphfission.inference.splitter import Splitter
 
 
@@ -84,6 +85,7 @@ class NodeSettings:
     per: float
     estimated_sd: float | None
     model: str | None
+    time_unit: str | None
     seed: int
     version: str = VERSION
 
@@ -111,6 +113,7 @@ class NodeSettings:
             per=per,
             estimated_sd=estimated_sd,
             model=None if model is None else getattr(model, "__name__", None) or repr(model),
+            time_unit=None if (timeline := timeline_of(data.graph)) is None else timeline.periods.unit,
             seed=seed,
         )
 

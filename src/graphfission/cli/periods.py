@@ -1,0 +1,57 @@
+"""From the rows of ``--period`` to the graph over time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from graphfission.cli.joined import Joined
+from graphfission.cli.options import Inputs
+from graphfission.cli.sources import Sources
+from graphfission.core.errors import InputError, list_some
+from graphfission.data.cells import note_missing_rows
+from graphfission.graph.graph import Graph
+
+_MOST_PERIODS_IN_POLYGONS = 100
+
+
+def over_time(sources: Sources, places: Graph, inputs: Inputs) -> Sources:
+    """The same tables by (node, period). What other tables say of a node holds in every period."""
+    main = sources.main
+    labels = main.table.ids(inputs.period or "")
+    graph = places.over_time(labels if inputs.periods is None else _in_stated_order(labels, inputs.periods))
+    assert graph.periods is not None
+    n_periods = len(graph.periods)
+    cell_of_row = main.node_of_row() * n_periods + graph.periods.get_indexer(labels)
+    cells, first, group_of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
+    if len(cells) < len(cell_of_row) and not inputs.stratum:
+        repeated = graph.nodes[cells[np.bincount(group_of_row) > 1]]
+        raise InputError(
+            f"{main.table.name} has several rows for one node in one period: {list_some(repeated)}. For "
+            "counts by age, sex and so on, name each with --stratum. Or pick rows with --where COL=VALUE."
+        )
+    rows = np.full(graph.n_nodes, -1)
+    rows[cells] = first
+    note_missing_rows(graph, (rows < 0) & np.repeat(main.rows >= 0, n_periods))
+
+    def in_each_period(joined: Joined) -> Joined:
+        return replace(joined, nodes=graph.nodes, rows=np.repeat(joined.rows, n_periods))
+
+    by_cell = Joined(main.table, graph.nodes, rows, first[group_of_row] if inputs.stratum else None)
+    return Sources(graph, by_cell, list(map(in_each_period, sources.tables[1:])))
+
+
+def _in_stated_order(labels: pd.Index, stated: str) -> pd.Series:
+    order, given = pd.Index([name.strip() for name in stated.split(",")]), labels.unique()
+    positions = order.get_indexer(given.astype(str)) if order.is_unique else np.array([-1])
+    if (positions < 0).any() or len(order) != len(given):
+        raise InputError(f"--periods must name each of these once, with commas between: {list_some(given)}.")
+    return pd.Series(pd.Categorical(given, given[np.argsort(positions)], ordered=True), name=labels.name)
+
+
+def one_row_a_place(columns: pd.DataFrame, periods: pd.Index) -> pd.DataFrame:
+    """For polygons: the estimate of each period as a column, or of the last ones where there are many."""
+    estimates = columns["estimate"].to_numpy().reshape(-1, len(periods))
+    return pd.DataFrame(estimates, columns="estimate_" + periods.astype(str)).iloc[
+        :, -_MOST_PERIODS_IN_POLYGONS:
+    ]
