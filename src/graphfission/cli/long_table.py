@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from graphfission.cli.joined import Joined
@@ -73,12 +72,10 @@ def _without_cases_among_nobody(counts: pd.Series, people: pd.Series) -> pd.Seri
 def _read_rates(path: Path, strata: list[str], counts: list[str], inputs: Inputs) -> pd.DataFrame:
     table = read_further_table(path, [*strata, "rate", *counts], inputs)
     # The counts come first: a column of rates beside them is usually per 100,000.
-    has_counts = np.all([table.find(name) for name in counts])
+    has_counts = all(map(table.find, counts))
     if not has_counts:
         table.require(
             "rate", f"Give the cases for each person as 'rate', or {counts[0]!r} and {counts[1]!r}."
         )
-    numbers = {
-        name: _numbers(table, name, whole=bool(has_counts)) for name in (counts if has_counts else ["rate"])
-    }
+    numbers = {name: _numbers(table, name, whole=has_counts) for name in (counts if has_counts else ["rate"])}
     return pd.DataFrame({name: table.text(name) for name in strata} | numbers)

@@ -57,8 +57,8 @@ def drop_totals_among(
     """
     groups = np.arange(len(table)) if group_of_row is None else group_of_row
     ids = table.text(id_column(table, inputs)).groupby(groups).first()
-    sizes, are_additive = _sizes(table, inputs)
-    sizes = np.bincount(groups, sizes)
+    by_row, are_additive = _sizes(table, inputs)
+    sizes = np.bincount(groups, by_row).astype(float)
     islands = ids[is_island]
     own, in_graph = sizes[is_island], sizes[~is_island]
 
