@@ -163,7 +163,7 @@ def test_polygons_lend_covariates_and_keep_their_columns(nodes, kind):
         ("topojson-blank-id", "areas.json --value v", 0, "could serve: 'code'"),
         ("projected-geojson-points", "wells.geojson --neighbors 3", 2, "--planar"),
         ("projected-geojson-points", "wells.geojson --neighbors 3 --planar", 0, "36 nodes, 69 edges"),
-        ("workbook-cover-sheet", "deaths.xlsx edges.csv --value Deaths", 2, "'Table 1'"),
+        ("workbook-cover-sheet", "deaths.xlsx edges.csv --value Deaths", 2, "'Area code'"),
     ],
 )
 def test_cases(shared_data, monkeypatch, case, line, status, words):

@@ -37,4 +37,18 @@ def for_points():
         trips.to_csv(f"{name}.csv", index=False)
 
 
-BY_PAGE = {"command-line.md": for_command_line, "points.md": for_points}
+def for_downloads():
+    rng = np.random.default_rng(0)
+    strata = pd.MultiIndex.from_product([GRID.nodes, ["f", "m"], ["0-39", "40+"]], names=["id", "sex", "age"])
+    pd.DataFrame({"cases": rng.poisson(5, 144), "population": 1000}, index=strata).to_csv("counts.csv")
+    pd.DataFrame({"id": GRID.nodes, "smoking": rng.random(36)}).to_csv("counties.csv", index=False)
+    x, y = GRID.coordinates.T
+    squares = shapely.box(x - 80, y + 34, x - 79, y + 35)
+    geopandas.GeoDataFrame({"id": GRID.nodes}, geometry=squares, crs="EPSG:4326").to_file("areas.geojson")
+    deaths = [count if count > 9 else "Suppressed" for count in rng.poisson(12, 36)]
+    wonder = pd.DataFrame({"County Code": GRID.nodes, "Deaths": deaths, "Population": 100_000})
+    wonder.to_csv("wonder.txt", sep="\t", index=False)
+    EDGES.to_csv("edges.csv", index=False)
+
+
+BY_PAGE = {"command-line.md": for_command_line, "downloads.md": for_downloads, "points.md": for_points}
