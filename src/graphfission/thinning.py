@@ -6,14 +6,18 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling, as_floats, refuse_class_labels
+from graphfission.core.foreign import refuse_containers
+from graphfission.core.labels import Labelling, as_floats, is_labelled, refuse_class_labels
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
 from graphfission.data.binding import read_family, restore, with_own_arrays
+from graphfission.data.signals import merge_sparse, read_sparse, split_sparse
 from graphfission.families.base import Family, check_family
 
 
@@ -35,8 +39,9 @@ def thin(
 
     Parameters
     ----------
-    y : array, Series or DataFrame
-        One row for each node, and optionally several columns. NaN is a node without data.
+    y : array, Series, DataFrame or sparse matrix
+        One row for each node, and optionally a column for each signal. NaN is a node without data. Sparse
+        counts stay sparse. Thin all signals in one call: separate calls with one seed share their noise.
     family : Family
         Its noise. The parts are independent only at the true sd, size or shape.
     fractions : int or sequence of float
@@ -67,7 +72,7 @@ def combine(parts: Iterable[Part]) -> Part:
         raise InputError("combine needs a list of one or more (y, family) parts.")
     first, labelling = _bind(*given[0])
     bound = [first] + [_bind(y, check_family(family), labelling)[0] for y, family in given[1:]]
-    if any(type(part.family) is not type(first.family) or part.y.shape != first.y.shape for part in bound):
+    if len({(type(family), type(y), y.shape) for y, family in bound}) > 1:
         raise InputError("These are not parts of one y: their families or shapes differ.")
     return restore_part(_merge(bound), labelling)
 
@@ -92,7 +97,9 @@ def folds(
 def split_part(whole: Part, fractions: FloatArray, seed: int, purpose: Purpose, *keys: int) -> list[Part]:
     """`thin`, for checked arrays."""
     lineage = _lineage(whole.family)
-    drawn = whole.family.split(whole.y, fractions, stream(seed, purpose, lineage, *keys))
+    rng = stream(seed, purpose, lineage, *keys)
+    is_sparse = sparse.issparse(whole.y)
+    drawn = split_sparse(*whole, fractions, rng) if is_sparse else whole.family.split(whole.y, fractions, rng)
     return [
         Part(y, with_lineage(family, _descent("part", lineage, index)))
         for index, (y, family) in enumerate(drawn)
@@ -130,7 +137,7 @@ def _leave_one_out(parts: list[Part], outside: list[Part]) -> Iterator[tuple[Par
 
 
 def _merge(parts: list[Part]) -> Part:
-    y, family = type(parts[0].family).merge(parts)
+    y, family = (merge_sparse if sparse.issparse(parts[0].y) else type(parts[0].family).merge)(parts)
     return Part(y, with_lineage(family, _descent("merged", *(_lineage(part.family) for part in parts))))
 
 
@@ -144,11 +151,21 @@ def _descent(*ancestry: object) -> int:
 
 def _bind(y: Any, family: Family | None, labelling: Labelling | None = None) -> tuple[Part, Labelling]:
     """As checked arrays in one order: the labelling's, or else that of ``y``."""
+    refuse_containers(y)
     refuse_class_labels(y)
     family = read_family(family)
+    if sparse.issparse(y):
+        counts, family, of_counts = read_sparse(y, family, _nodes_of_rows(y, family))
+        return Part(counts, family), of_counts
     labelling = labelling or Labelling.without_graph(y, given_arguments(family))
     values = labelling.read(y, "y")
     return Part(values, bind(family, values, labelling)), labelling
+
+
+def _nodes_of_rows(y: Any, family: Family) -> pd.Index | None:
+    """Without a graph, an exposure such as ``adata.obs["total"]`` is all that names the rows."""
+    given = given_arguments(family).values()
+    return next((value.index for value in given if is_labelled(value) and len(value) == y.shape[0]), None)
 
 
 def _read_fractions(fractions: Any) -> FloatArray:

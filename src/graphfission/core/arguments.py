@@ -7,8 +7,8 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.covariance import Covariance, align_covariance
-from graphfission.core.errors import InputError
-from graphfission.core.labels import Labelling, refuse_nodes
+from graphfission.core.errors import InputError, warn
+from graphfission.core.labels import Labelling, as_floats, refuse_nodes
 
 
 class HasArguments(Protocol):
@@ -46,16 +46,50 @@ def given_arguments(family: HasArguments) -> dict[str, Any]:
 def bind(family: Holder, y: FloatArray, labelling: Labelling) -> Holder:
     """The family with its arguments in the order of ``y``, and checked against it."""
 
-    def align(value: Any, name: str) -> FloatArray:
-        array = labelling.read(value, name)
-        if array.ndim == 2 and array.shape != y.shape:
-            raise InputError(f"{name} has shape {array.shape}, but y has shape {y.shape}.")
-        return array[:, None] if array.ndim < y.ndim else array
-
     refuse_nodes(np.isinf(y), labelling.nodes, "y is infinite", "Use NaN for a node without data.")
-    aligned = family.with_arguments(
+    aligned = align_arguments(family, y.shape, labelling)
+    aligned.check(y, labelling.nodes)
+    return aligned
+
+
+def align_arguments(family: Holder, shape: tuple[int, ...], labelling: Labelling) -> Holder:
+    """Beside a matrix, a value for each node becomes a column, and one for each signal a row."""
+
+    def align(value: Any, name: str) -> FloatArray:
+        if len(shape) == 2 and (row := _by_signal(value, name, shape, labelling)) is not None:
+            return row[None]
+        array = labelling.read(value, name)
+        if array.ndim == 2 and array.shape != shape:
+            raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
+        return array[:, None] if array.ndim < len(shape) else array
+
+    return family.with_arguments(
         **{name: align(value, name) for name, value in per_node_arguments(family).items()},
         **{name: align_covariance(cov, labelling.nodes) for name, cov in per_pair_arguments(family).items()},
     )
-    aligned.check(y, labelling.nodes)
-    return aligned
+
+
+def _by_signal(value: Any, name: str, shape: tuple[int, ...], labelling: Labelling) -> FloatArray | None:
+    """None where it is by node, which is the reading where both fit."""
+    n_nodes, n_signals = shape
+    columns = pd.RangeIndex(n_signals) if labelling.columns is None else labelling.columns
+    if isinstance(value, pd.Series):
+        fits = columns.isin(value.index).all() and value.index.is_unique
+        fits_nodes = value.index.isin(labelling.nodes).any() and (
+            len(value) == n_nodes or not value.index.equals(columns)
+        )
+        if labelling.columns is None and len(value) == n_signals and not fits_nodes:
+            return as_floats(value, name)  # The matrix has no names, so these go by position.
+        if fits and not fits_nodes:
+            return as_floats(value.loc[columns], name)
+    elif np.shape(value) == (1, n_signals) or (np.shape(value) == (n_signals,) and n_signals != n_nodes):
+        return as_floats(value, name).ravel()
+    else:
+        fits = np.shape(value) == (n_signals,)
+    if fits and n_nodes == n_signals > 1 and name == "size":
+        warn(
+            "node-or-signal",
+            f"There are as many signals as nodes, and {name} was read as one for each node.",
+            "For one for each signal, give it the shape (1, signals).",
+        )
+    return None

@@ -136,6 +136,7 @@ class Labelling:
     columns: pd.Index | None = None
     was_reordered: bool = False
     per: str | None = None  # The name of the exposure or the trials, where they had one.
+    sparse_type: Any = None  # The class of a sparse y.
 
     @classmethod
     def of(cls, y: Any, nodes: pd.Index) -> "Labelling":
@@ -170,6 +171,8 @@ class Labelling:
             )
 
     def restore(self, values: FloatArray) -> Any:
+        if self.sparse_type is not None and issparse(values):
+            return self.sparse_type(values)
         if not self.is_pandas:
             return values
         if values.ndim == 2:

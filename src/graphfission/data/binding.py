@@ -35,6 +35,8 @@ def restore(family: Family, labelling: Labelling) -> Family:
     """The family with the labels that the user's y had."""
 
     def labelled(value: FloatArray, name: str) -> Any:
+        if len(value) < len(labelling.nodes):  # By signal. As a row it cannot be mistaken.
+            return value
         restored = labelling.restore(value[:, 0] if value.shape[1:] == (1,) else value)
         return restored.rename(name) if isinstance(restored, pd.Series) else restored
 

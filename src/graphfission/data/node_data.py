@@ -11,6 +11,7 @@ from scipy import sparse
 from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, collecting_notices, list_some, warn
+from graphfission.core.foreign import refuse_containers
 from graphfission.core.joining import join
 from graphfission.core.labels import Labelling, align, as_floats, is_labelled, refuse_class_labels, take_rows
 from graphfission.core.notices import Notice
@@ -20,6 +21,7 @@ from graphfission.data.cells import join_cells
 from graphfission.data.covariates import Covariates, read_covariates
 from graphfission.data.hidden import HiddenCounts, read_hidden
 from graphfission.data.missing_codes import note_missing_codes
+from graphfission.data.signals import one_signal, read_sparse
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, timeline_of, with_labels
 
@@ -28,7 +30,7 @@ _BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
 
 @dataclass(frozen=True)
 class NodeData:
-    """Arrays in the order of ``graph.nodes``."""
+    """Arrays in the order of ``graph.nodes``. With several signals, ``y`` may be a sparse matrix."""
 
     graph: Graph
     y: FloatArray
@@ -129,6 +131,7 @@ def read_data(
 def _read_data(
     graph: Any, y: Any, family: Any, covariates: Any, several_columns: bool, hidden: Any
 ) -> NodeData:
+    refuse_containers(graph, y)
     refuse_class_labels(y)
     if not isinstance(graph, Graph):
         raise InputError(
@@ -136,6 +139,17 @@ def _read_data(
             "Build one with Graph.from_edges, from_sparse, from_networkx, from_libpysal or from_polygons."
         )
     family = read_family(family)
+    if sparse.issparse(y) and several_columns:
+        _warn_of_shuffled_numbering(graph.nodes)
+        counts, family, labelling = read_sparse(y, family, graph.nodes)
+        has_data = one_signal(counts, family, 0)[1].has_data(np.zeros(graph.n_nodes))
+        return NodeData(
+            graph,
+            counts,
+            family,
+            labelling,
+            None if covariates is None else read_covariates(covariates, graph, has_data),
+        )
     was_reordered = False
     if is_labelled(y) and not y.index.equals(graph.nodes):
         graph, values, was_reordered = _join_by_label(graph, y)

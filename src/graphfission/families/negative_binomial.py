@@ -9,11 +9,12 @@ import pandas as pd
 from scipy import special
 
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
-from graphfission.core.errors import InputError
 from graphfission.families.arguments import check_positive
 from graphfission.families.counts import RateFamily, as_integers, with_gaps_of
 from graphfission.families.hook_types import Wording
 from graphfission.families.quadratic import variance_inflation
+
+_POISSON_SIZE = 1e12  # It stands for an infinite size, and keeps every formula finite.
 
 
 class NegativeBinomial(RateFamily):
@@ -21,9 +22,9 @@ class NegativeBinomial(RateFamily):
 
     Parameters
     ----------
-    size : number or one for each node
+    size : number, or one for each node or each signal
         The smaller it is, the more the counts vary. Parts are independent only at the true size;
-        `estimate_size` gives an estimate.
+        `estimate_size` gives an estimate. An infinite size is Poisson.
     exposure : number or one for each node, optional
         The population, time at risk or expected count. A node with exposure 0 has no data.
 
@@ -36,7 +37,7 @@ class NegativeBinomial(RateFamily):
     per_node = ("size", "exposure")
 
     def __init__(self, size: Any, exposure: Any = None) -> None:
-        self.size = size
+        self.size = _finite(size)
         self.exposure = exposure
 
     @property
@@ -60,8 +61,6 @@ class NegativeBinomial(RateFamily):
 
     def check(self, y: FloatArray, nodes: pd.Index) -> None:
         super().check(y, nodes)
-        if np.ndim(self.size) == 0 and self.size == np.inf:
-            raise InputError("A negative binomial of infinite size is Poisson: use the Poisson family.")
         check_positive("size", self.size, self.has_data(y), nodes)
 
     def split(
@@ -122,6 +121,13 @@ class NegativeBinomial(RateFamily):
         )
         information = first**2 / variance_inflation(self, y, _GammaMixing(self, y), pooled, groups)
         return _PooledCount(pooled * information / second, information / second, information / third)
+
+
+def _finite(size: Any) -> Any:
+    if isinstance(size, pd.Series | pd.DataFrame):
+        return size.replace(np.inf, _POISSON_SIZE)
+    is_infinite = np.asarray(size).dtype.kind == "f" and np.isposinf(size).any()
+    return np.where(np.isposinf(size), _POISSON_SIZE, size)[()] if is_infinite else size
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What the data held back from selection can tell, whichever way they were held back."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -32,10 +32,13 @@ class HeldBack(Protocol):
         """For the pooled value of region 0 less that of region 1, on the link scale."""
 
 
-def combine_limits(sides: Intervals) -> tuple[float, float]:
+def combine_limits(sides: Intervals) -> tuple[Any, Any]:
     """Limits for the first less the second of independent estimates, by recovering each one's variance."""
     estimate, lower, upper = sides
-    if np.isinf(estimate[:2]).any():  # No spread is known about an infinite centre.
-        return lower[0] - upper[1], upper[0] - lower[1]
-    down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
-    return difference - np.hypot(down[0], up[1]), difference + np.hypot(up[0], down[1])
+    is_open = np.isinf(estimate[:2]).any(axis=0)  # No spread is known about an infinite centre.
+    with np.errstate(invalid="ignore"):
+        down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
+        return (
+            np.where(is_open, lower[0] - upper[1], difference - np.hypot(down[0], up[1]))[()],
+            np.where(is_open, upper[0] - lower[1], difference + np.hypot(up[0], down[1]))[()],
+        )

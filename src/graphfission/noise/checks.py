@@ -1,13 +1,19 @@
 """The checks that users call, and that every analysis runs."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
-from graphfission.core.errors import InputError
+from graphfission.core.errors import InputError, list_some, warn_of
 from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.signals import each_signal, one_signal, signal_names
 from graphfission.families.base import Family
 from graphfission.families.poisson import Poisson
 from graphfission.graph.graph import Graph
@@ -18,6 +24,8 @@ from graphfission.noise.uneven import check_uneven_noise
 from graphfission.noise.wild import describe_wild_values, wild_values
 
 _FEWEST_FOR_SD = 10
+_MOST_CHECKED = 12
+_SIZE_BY_SIGNAL = "To thin many signals, give the negative binomial the sizes from estimate_size."
 _MOSTLY_NOISE, _MOSTLY_TIED = 0.5, 0.5
 
 
@@ -26,6 +34,7 @@ def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates
 
     It looks for wild values, for Gaussian noise that is often tied or whose size differs across the graph,
     and for counts that vary more than their law allows. It cannot see heavy tails or correlated noise.
+    Of a matrix of signals, dense or sparse, it checks up to 12 of the larger ones.
 
     Examples
     --------
@@ -33,14 +42,15 @@ def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates
     >>> gf.check_data(gf.Graph.grid(20, 20), counts, gf.Poisson())[0][:24]
     'Neighbouring counts vary'
     """
-    return list(map(str, run_checks(read_data(graph, y, family, covariates))))
+    return list(map(str, run_checks(read_data(graph, y, family, covariates, several_columns=True))))
 
 
-def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any = None) -> float:
+def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any = None) -> Any:
     """The negative binomial's size, from how much neighbouring counts differ.
 
     It is infinite where they differ no more than Poisson counts do. A rate that changes from node
-    to node lowers it, which lengthens intervals.
+    to node lowers it, which lengthens intervals. A matrix of signals, dense or sparse, gives an array with a
+    size for each, and a DataFrame gives a Series.
 
     Examples
     --------
@@ -48,12 +58,51 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
     >>> round(gf.estimate_size(gf.Graph.grid(50, 50), counts))
     2
     """
-    return negative_binomial_size(read_data(graph, y, Poisson(exposure), covariates))
+    data = read_data(graph, y, Poisson(exposure), covariates, several_columns=True)
+    if data.y.ndim == 1:
+        return negative_binomial_size(data)
+    sizes = np.array(
+        [negative_binomial_size(data.with_part(*part)) for part in each_signal(data.y, data.family)]
+    )
+    return sizes if data.labelling.columns is None else pd.Series(sizes, data.labelling.columns, name="size")
 
 
 def run_checks(data: NodeData) -> list[Notice]:
+    if data.y.ndim == 2:
+        return _check_some_signals(data)
     overdispersion = check_overdispersion(data)
     return [*check_wild_values(data), *check_sd(data), *([] if overdispersion is None else [overdispersion])]
+
+
+def _check_some_signals(data: NodeData) -> list[Notice]:
+    """One notice of each kind that a quarter of the checked signals get. Fewer may get one by chance."""
+    totals = np.asarray(data.y.sum(axis=0) if sparse.issparse(data.y) else np.nansum(np.abs(data.y), axis=0))
+    ranked = np.argsort(-totals, kind="stable")[: max(_MOST_CHECKED, len(totals) // 2)]
+    checked = ranked[:: -(-len(ranked) // _MOST_CHECKED)]
+    names, by_code = signal_names(data.labelling, len(totals)), dict[str, list[tuple[int, Notice]]]()
+    for index in checked:
+        signal = data.with_part(*one_signal(data.y, data.family, index))
+        for notice in run_checks(signal) if signal.has_data.any() else ():
+            by_code.setdefault(notice.code, []).append((index, notice))
+    return [
+        replace(
+            found[0][1],
+            text=f"In {len(found)} of {len(checked)} signals that were checked, such as "
+            f"{list_some(names[[found[0][0]]])}: {found[0][1].text}",
+            remedy=_SIZE_BY_SIGNAL if code == "overdispersed" else found[0][1].remedy,
+        )
+        for code, found in by_code.items()
+        if 4 * len(found) >= len(checked)
+    ]
+
+
+def with_sd_by_signal(data: NodeData, estimate: Callable[[NodeData], float]) -> NodeData:
+    """Each signal's sd is estimated, and then taken as known."""
+    signals = [data.with_part(column, data.family) for column in data.y.T]
+    sds = list(map(estimate, signals))
+    for notice in list(chain.from_iterable(map(describe_share_of_noise, signals, sds)))[:1]:
+        warn_of(notice)
+    return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
 
 
 def check_wild_values(data: NodeData) -> list[Notice]:

@@ -18,7 +18,8 @@ _MOST_IN_PATCHES, _N_PATCHES = 5_000, 8  # Edges, for the slower look inside reg
 def without_covariates(data: NodeData) -> tuple[FloatArray, Family, IntArray] | None:
     """Counts and their family, with covariates folded into the exposure, and the edges that have data."""
     counts, family = data.y, data.family
-    edges = data.graph.edges[data.has_data[data.graph.edges].all(axis=1)]
+    has_data, edges = data.has_data, data.graph.edges
+    edges = edges if has_data.all() else edges[has_data[edges].all(axis=1)]
     if not family.is_count or len(edges) < _FEWEST_PAIRS or not np.nansum(data.y):
         return None
     if data.design is None:
@@ -28,7 +29,11 @@ def without_covariates(data: NodeData) -> tuple[FloatArray, Family, IntArray] | 
 
 
 def some_pairs(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:
-    return _on_edges(counts, family, edges[:: 1 + len(edges) // _MOST_PAIRS])
+    return _on_edges(counts, family, evenly_spaced(edges))
+
+
+def evenly_spaced(edges: IntArray) -> IntArray:
+    return edges[:: 1 + len(edges) // _MOST_PAIRS]
 
 
 def some_patches(

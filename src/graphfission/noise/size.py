@@ -5,7 +5,7 @@ from scipy import optimize
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.data.node_data import NodeData
-from graphfission.noise.count_pairs import some_pairs, without_covariates
+from graphfission.noise.count_pairs import evenly_spaced, without_covariates
 
 _JUMP = 4.0  # A standardised difference above this is taken for a change of rate.
 
@@ -14,8 +14,8 @@ def negative_binomial_size(data: NodeData) -> float:
     adjusted = without_covariates(data)
     if adjusted is None:
         return np.inf
-    counts, family, pairs = some_pairs(*adjusted)
-    return size_of_pairs(counts, family.pooling_weights(counts), pairs)
+    counts, family, edges = adjusted
+    return size_of_pairs(counts, family.pooling_weights(counts), evenly_spaced(edges))
 
 
 def size_of_pairs(counts: FloatArray, exposures: FloatArray, pairs: IntArray) -> float:
@@ -24,7 +24,7 @@ def size_of_pairs(counts: FloatArray, exposures: FloatArray, pairs: IntArray) ->
     Given its total N, a pair's first count is close to beta-binomial, with variance
     ``N p q (1 + (N − 1) ρ)``, where ``ρ = 2pq / (size + 2pq)``.
     """
-    first, second = pairs[counts[pairs].sum(axis=1) > 1].T
+    first, second = pairs[counts[pairs[:, 0]] + counts[pairs[:, 1]] > 1].T
     totals = counts[first] + counts[second]
     shares = exposures[first] / (exposures[first] + exposures[second])
     spread = shares * (1 - shares)
@@ -32,7 +32,9 @@ def size_of_pairs(counts: FloatArray, exposures: FloatArray, pairs: IntArray) ->
 
     def excess(log_size: float) -> float:
         scaled = squares / (1 + (totals - 1) * 2 * spread / (np.exp(log_size) + 2 * spread))
-        return float(np.sum(scaled[scaled <= max(_JUMP**2, 20 * np.median(scaled))] - 1))
+        if scaled.max() > _JUMP**2:
+            scaled = scaled[scaled <= max(_JUMP**2, 20 * np.median(scaled))]
+        return float(np.sum(scaled - 1))
 
     least, most = np.log(1e-3), np.log(1e12)
     if len(totals) == 0 or excess(most) <= 0:

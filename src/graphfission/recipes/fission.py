@@ -4,20 +4,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from graphfission.core.arguments import align_arguments, per_pair_arguments
 from graphfission.core.errors import InputError, warn_of
+from graphfission.core.labels import Labelling
 from graphfission.core.notices import Notice
-from graphfission.core.options import one_of, proportion
+from graphfission.core.options import check_order, one_of, proportion
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
+from graphfission.inference.comparison import compare_regions
 from graphfission.inference.glm import VARIANCES
 from graphfission.inference.split_intervals import intervals_on
 from graphfission.inference.splitter import Splitter
 from graphfission.inference.thinned import HeldBackPart
+from graphfission.noise.checks import with_sd_by_signal
+from graphfission.noise.sd import inference_sd
 from graphfission.results.base import warn_of_new
+from graphfission.results.comparisons import comparison_table, read_regions
 from graphfission.results.inference import Inference
 from graphfission.results.settings import SplitSettings
 from graphfission.thinning import restore_part
@@ -40,6 +47,11 @@ def fission(
 
     Parameters
     ----------
+    graph : Graph
+    y : array, Series, DataFrame or sparse matrix
+        A value for each node, or a row of signals for each, as `Split.compare` takes.
+    family : Family, optional
+        By default Gaussian, of unknown sd. Several signals then each get an sd that is taken as known.
     order : int
         The order of the differences from which an unknown sd is estimated.
     covariates : optional
@@ -62,7 +74,9 @@ def fission(
     >>> list(split.infer(chosen.basis_).nodes)
     ['observed', 'estimate', 'lower', 'upper', 'region']
     """
-    data = read_data(graph, y, family, covariates)
+    data = read_data(graph, y, family, covariates, several_columns=True)
+    if data.y.ndim == 2 and data.family.needs_sd:
+        data = with_sd_by_signal(data, lambda signal: inference_sd(signal, check_order(order)).upper)
     with one_blas_thread:
         splitter = Splitter.prepare(
             data, order=order, fraction=fraction, noise=noise, added_sd=added_sd, seed=resolve_seed(rng)
@@ -118,6 +132,8 @@ class Split:
             The last two are the sandwich of Leiner and Ramdas. It undercovers small regions badly.
         """
         level, held_back = proportion("level", level), self._held_back
+        if self._splitter.data.y.ndim == 2:
+            raise InputError("infer takes one signal. For several, use compare(labels).")
         if one_of("variance", variance, VARIANCES) != "model":
             if not isinstance(held_back, HeldBackPart):
                 raise InputError("The sandwich needs an independent part, so give the family its sd.")
@@ -134,6 +150,49 @@ class Split:
         inference = Inference(data, settings, intervals, self._doubts + self._describe_double_use(basis))
         warn_of_new(inference, [*data.notices, *self._doubts])
         return inference
+
+    def compare(self, labels: Any, *, level: float = 0.95, names: Any = None) -> pd.DataFrame:
+        """Test each region against the other nodes, for each signal.
+
+        Parameters
+        ----------
+        labels : array or Series
+            Each node's region, chosen from ``selection`` alone. A node without a label is left out.
+        level : float
+            Of each interval.
+        names : sequence, optional
+            The signals' names, where ``y`` had none.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``region`` and ``signal``. ``estimate``, ``lower`` and ``upper`` are of the
+            region's pooled value less the others', on the link scale: a log ratio for counts. ``q_value`` is
+            the ``p_value`` after Benjamini and Hochberg's adjustment over the whole table. A signal without
+            any held-back count has NaN.
+
+        Examples
+        --------
+        >>> counts = np.random.default_rng(0).poisson(np.repeat([[9, 3], [3, 3]], 50, axis=0))
+        >>> split = gf.fission(gf.Graph.grid(10, 10), counts, gf.Poisson(), rng=0)
+        >>> table = split.compare(split.selection.y[:, 0] > 3)
+        >>> table.query("q_value < 0.01 and estimate > 0")[["region", "signal"]].to_dict("records")
+        [{'region': True, 'signal': 0}]
+        """
+        data, held_back, tail = self._splitter.data, self._held_back, (1 - proportion("level", level)) / 2
+        if data.covariates is not None or per_pair_arguments(data.family):
+            raise InputError(
+                "compare takes neither covariates nor correlated noise. Use infer, for one signal."
+            )
+        if not isinstance(held_back, HeldBackPart):
+            raise InputError("For one signal, compare needs the sd. Give it, or use infer and then contrast.")
+        regions, region_names = read_regions(labels, data.labelling)
+        y, family = held_back.y, held_back.family
+        if y.ndim == 1:
+            y, family = y[:, None], align_arguments(family, (len(y), 1), Labelling(data.graph.nodes))
+        with one_blas_thread:
+            found = compare_regions(y, family, regions, tail)
+        return comparison_table(found, region_names, data.labelling, names)
 
     def _describe_double_use(self, basis: Basis) -> list[Notice]:
         data = self._splitter.data

@@ -2,24 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import ParameterGrid
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, warn, warn_of
+from graphfission.core.errors import InputError, warn
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
-from graphfission.noise.checks import describe_share_of_noise
+from graphfission.noise.checks import with_sd_by_signal
 from graphfission.noise.sd import tuning_sd
 from graphfission.selection.estimate_noise import with_announced_sd
 from graphfission.selection.rules import RULES, choose, error_columns
@@ -194,9 +194,10 @@ class _Trial:
     def error(self, task: tuple[dict[str, Any], int]) -> float:
         params, fold = task
         train, test = self.pairs[fold]
-        fitted = self.model.fitted(params, train, needed=test.family.has_data(test.y))
+        needed = None if sparse.issparse(test.y) else test.family.has_data(test.y)
+        fitted = self.model.fitted(params, train, needed=needed)
         if self.score is None:
-            refuse_other_scale(fitted, test.family)
+            refuse_other_scale(fitted.data if sparse.issparse(fitted) else fitted, test.family)
             error = mean_deviance(test, fitted)
         else:
             held_out = users_copy(test, self.data.labelling)
@@ -215,11 +216,7 @@ class _Trial:
 def _with_sd_by_column(data: NodeData) -> NodeData:
     if data.y.ndim == 1 or not data.family.needs_sd:
         return with_announced_sd(data, [0])
-    sds = [tuning_sd(data.with_part(column, data.family), 0) for column in data.y.T]
-    columns = (data.with_part(column, data.family) for column in data.y.T)
-    for notice in list(chain.from_iterable(map(describe_share_of_noise, columns, sds)))[:1]:
-        warn_of(notice)
-    return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
+    return with_sd_by_signal(data, lambda signal: tuning_sd(signal, 0))
 
 
 def _read_grid(param_grid: Any) -> list[dict[str, Any]]:

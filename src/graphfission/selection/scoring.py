@@ -1,8 +1,10 @@
 """Scoring a fit on a held-out part."""
 
 import numpy as np
+from scipy import sparse
 
 from graphfission.core.arrays import FloatArray
+from graphfission.data.signals import as_dense, dense_blocks
 from graphfission.families.base import total_deviance
 from graphfission.graph.graph import Graph
 from graphfission.thinning import Part
@@ -13,6 +15,8 @@ def predictable(graph: Graph, train: Part, test: Part) -> Part:
 
     An island with one trial is such a component in one fold: no model has anything to say there.
     """
+    if sparse.issparse(train.y):  # All its parts have data at the same nodes.
+        return test
     trained = train.family.has_data(train.y)
     if trained.all():
         return test
@@ -23,6 +27,12 @@ def predictable(graph: Graph, train: Part, test: Part) -> Part:
 
 def mean_deviance(test: Part, fitted: FloatArray) -> float:
     """The deviance for each node with data."""
+    if sparse.issparse(test.y):
+        blocks = [
+            (total_deviance(family, y, as_dense(fitted[:, signals])), np.count_nonzero(family.has_data(y)))
+            for signals, y, family in dense_blocks(*test)
+        ]
+        return float(np.divide(*np.sum(blocks, axis=0)))
     return total_deviance(test.family, test.y, fitted) / max(
         1, int(np.count_nonzero(test.family.has_data(test.y)))
     )

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError
 from graphfission.core.labels import refuse_nodes
 from graphfission.data.node_data import NodeData
+from graphfission.data.signals import as_dense
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.thinning import Part, users_copy
@@ -55,9 +57,16 @@ class UsersModel:
             raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")
         return estimator
 
-    def fitted(self, params: dict[str, Any], part: Part, *, needed: BoolArray) -> FloatArray:
-        fitted = self.data.labelling.read(self.fit(params, part).fitted_, "The model's fit", part.y.shape)
-        refuse_nodes(~np.isfinite(fitted) & needed, self.data.graph.nodes, "The model's fit is not finite")
+    def fitted(self, params: dict[str, Any], part: Part, *, needed: BoolArray | None) -> Any:
+        """It must be finite where it is ``needed``. A fit to a sparse part may be sparse too."""
+        fitted = self.fit(params, part).fitted_
+        if sparse.issparse(fitted) and sparse.issparse(part.y) and fitted.shape == part.y.shape:
+            return sparse.csc_array(fitted)
+        fitted = self.data.labelling.read(as_dense(fitted), "The model's fit", part.y.shape)
+        if needed is not None:
+            refuse_nodes(
+                ~np.isfinite(fitted) & needed, self.data.graph.nodes, "The model's fit is not finite"
+            )
         return fitted
 
 

@@ -1,0 +1,59 @@
+"""The table of each region against the rest, for each signal."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.errors import InputError, counted
+from graphfission.core.labels import Labelling, rows_for
+from graphfission.data.signals import signal_names
+from graphfission.inference.comparison import Comparisons
+
+MOST_REGIONS = 200
+
+
+def read_regions(labels: Any, labelling: Labelling) -> tuple[IntArray, pd.Index]:
+    """Each node's region from 0, or −1 without a label; and the regions' labels, sorted."""
+    if np.ndim(labels) != 1:
+        raise InputError("labels must hold one label for each node.")
+    regions, names = pd.Series(labels).factorize(sort=True)
+    if isinstance(labels, pd.Series):
+        regions = np.append(regions, -1)[rows_for(labels.index, labelling.nodes, "labels")]
+    elif len(regions) != len(labelling.nodes):
+        raise InputError(f"There are {len(regions):,} labels for {counted(len(labelling.nodes), 'node')}.")
+    else:
+        labelling.warn_if_unlabelled("labels")
+    used = np.unique(regions[regions >= 0])
+    if not 2 <= len(used) <= MOST_REGIONS:
+        raise InputError(
+            f"The labels name {counted(len(used), 'region')}, and a comparison takes 2 to {MOST_REGIONS}."
+        )
+    return np.where(regions < 0, -1, np.searchsorted(used, regions)), pd.Index(names[used].tolist())
+
+
+def comparison_table(found: Comparisons, regions: pd.Index, labelling: Labelling, names: Any) -> pd.DataFrame:
+    n_signals = found.estimate.shape[1]
+    signals = signal_names(labelling, n_signals) if names is None else pd.Index(names)
+    if names is None and n_signals == 1 and labelling.name is not None:
+        signals = pd.Index([labelling.name])
+    if len(signals) != n_signals:
+        raise InputError(f"There are {len(signals):,} names for {counted(n_signals, 'signal')}.")
+    table = pd.DataFrame(
+        {
+            "region": regions.repeat(n_signals),
+            "signal": signals[np.tile(np.arange(n_signals), len(regions))],
+            **{name: values.ravel() for name, values in found._asdict().items()},
+        }
+    )
+    return table.assign(q_value=q_values(found.p_value.ravel()))
+
+
+def q_values(p_values: FloatArray) -> FloatArray:
+    """Benjamini and Hochberg's adjustment. NaN is no test."""
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return adjusted
