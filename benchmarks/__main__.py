@@ -8,7 +8,18 @@ from importlib import import_module
 from pathlib import Path
 
 # Each names a module with a function `measure(run)` that yields rows.
-SECTIONS = ("cross_validation", "search", "fits", "hubs", "analysis", "maps", "reading", "scaling", "memory")
+SECTIONS = (
+    "cross_validation",
+    "search",
+    "fits",
+    "hubs",
+    "analysis",
+    "maps",
+    "signals",
+    "reading",
+    "scaling",
+    "memory",
+)
 
 
 def parse_options() -> argparse.Namespace:

@@ -19,7 +19,9 @@ def table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(estimation, "_MOST_REPEATS", 2)
     rng = np.random.default_rng(0)
-    rows = pd.MultiIndex.from_product([range(16), MONTHS, ["f", "m"]], names=["id", "month", "sex"]).to_frame(False)
+    rows = pd.MultiIndex.from_product([range(16), MONTHS, ["f", "m"]], names=["id", "month", "sex"]).to_frame(
+        False
+    )
     rows["people"] = rng.integers(500, 900, len(rows))
     rows["cases"] = rng.poisson(
         rows["people"] * np.where((rows["id"] < 4) & rows["month"].isin(MONTHS[2:]), 0.2, 0.1)

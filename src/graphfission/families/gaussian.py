@@ -29,6 +29,8 @@ class Gaussian(Family):
         graph. Parts are independent only at the true sd.
     cov : array, sparse matrix or DataFrame, optional
         The covariance of the noise between nodes. A sparse one stays sparse.
+    correlation : array, sparse matrix or DataFrame, optional
+        In place of ``cov``, where the noise has one ``sd``, which is estimated if it is not given.
 
     Examples
     --------
@@ -37,14 +39,23 @@ class Gaussian(Family):
     """
 
     per_node = ("sd",)
-    per_pair = ("cov",)
+    per_pair = ("cov", "correlation")
     is_square_loss = True
 
-    def __init__(self, sd: Any = None, *, cov: Any = None) -> None:
+    def __init__(self, sd: Any = None, *, cov: Any = None, correlation: Any = None) -> None:
         if sd is not None and cov is not None:
             raise InputError("Give sd or cov, not both: cov holds the variances on its diagonal.")
+        if correlation is not None and (cov is not None or np.ndim(sd) > 0):
+            raise InputError("A correlation goes with one sd, or none. For anything more, give cov alone.")
         self.sd = sd
         self.cov = cov
+        vars(self)["correlation"] = correlation
+
+    @property
+    def correlation(self) -> Any:
+        """The correlation matrix, or None."""
+        given = vars(self).get("correlation")
+        return given.as_given() if isinstance(given, Covariance) else given
 
     @property
     def cov(self) -> Any:
@@ -58,6 +69,8 @@ class Gaussian(Family):
     @property
     def _cov(self) -> Any:
         """The matrix as it was given, or the `Covariance` that has taken its place."""
+        if isinstance(correlation := vars(self).get("correlation"), Covariance):
+            return correlation if self.sd is None else correlation.times(self.sd**2)
         return vars(self)["cov"]
 
     @property
@@ -65,7 +78,13 @@ class Gaussian(Family):
         return Wording(law="Gaussian")
 
     def __repr__(self) -> str:
+        if self._has_correlation:
+            return f"Gaussian(sd={self.sd!r}, correlation=<matrix>)"
         return super().__repr__() if self._cov is None else "Gaussian(cov=<matrix>)"
+
+    @property
+    def _has_correlation(self) -> bool:
+        return vars(self).get("correlation") is not None
 
     def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
         return 0.5 * self.pooling_weights(y) * (eta - y) ** 2
@@ -81,6 +100,9 @@ class Gaussian(Family):
             check_positive("sd", self.sd, ~np.isnan(y), nodes)
         if self._cov is not None:
             refuse_nodes((~np.isnan(y).T & self._cov.absent).T, nodes, "cov has no row or column")
+        if self._has_correlation:
+            is_off = np.abs(vars(self)["correlation"].variances() - 1) > 1e-6
+            refuse_nodes(is_off, nodes, "The diagonal of correlation is not 1")
 
     def split(
         self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
@@ -110,7 +132,7 @@ class Gaussian(Family):
 
     @property
     def needs_sd(self) -> bool:
-        return self.sd is None and self._cov is None
+        return self.sd is None and vars(self)["cov"] is None
 
     def _variances(self, y: FloatArray) -> Any:
         """One number, or an array that broadcasts against y."""
@@ -119,6 +141,8 @@ class Gaussian(Family):
         return 1.0 if self.sd is None else self.sd**2
 
     def _with_variance_times(self, factor: Any) -> Self:
+        if self._has_correlation:
+            return self.with_arguments(sd=self.sd * float(np.mean(factor)) ** 0.5)
         if self._cov is not None:
             return self.with_arguments(cov=self._cov.times(float(np.mean(factor))))
         return self.with_arguments(sd=self.sd * factor**0.5)

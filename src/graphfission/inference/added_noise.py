@@ -1,9 +1,10 @@
 """Theorem 1 of Leiner and Ramdas: Gaussian intervals where the sd is known only to a bracket."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.intervals import Intervals
@@ -38,12 +39,15 @@ class HeldBackNoise:
     """Selection saw ``y + Z``, with Z of sd σ₀. Given that, the exact interval at a true sd s is
 
     ``ηᵀy − (s²/σ₀²)·ηᵀZ  ±  z·‖η‖·s·√(1 + s²/σ₀²)``.
+
+    With a known correlation R, which Z then shares, ``‖η‖²`` is ``ηᵀRη``.
     """
 
     y: FloatArray
     noise: FloatArray
     added_sd: float
     bracket: Bracket
+    correlation: Any = None
 
     @property
     def observed(self) -> BoolArray:
@@ -72,7 +76,12 @@ class HeldBackNoise:
             more_fit, more_coef = regression.solve(np.where(self.observed, values - fit, 0.0))
             return fit + more_fit, coef + more_coef
 
-        nodes, coef = map(_Linear, project(self.y), project(self.noise), map(np.sqrt, regression.variances()))
+        nodes, coef = map(
+            _Linear,
+            project(self.y),
+            project(self.noise),
+            map(np.sqrt, regression.variances(self.correlation)),
+        )
         return (
             self._intervals(nodes, -special.ndtri(node_tail)),
             self._intervals(coef, -special.ndtri(coef_tail)).only(regression.is_estimable),
@@ -85,8 +94,21 @@ class HeldBackNoise:
             -np.diff(means.of_noise[:2]),
             np.hypot(means.norms[:1], means.norms[1]),
         )
+        if self.correlation is not None:
+            counts = sum_by(sides.regions, self.observed.astype(float), 3)
+            difference = self._of_weights(
+                np.array([1 / counts[0], -1 / counts[1], 0])[sides.regions] * self.observed
+            )
         _, lower, upper = self._intervals(difference, -special.ndtri(tail))
         return float(lower[0]), float(upper[0])
+
+    def linear(self, weights: FloatArray, tails: FloatArray) -> Intervals:
+        return self._intervals(self._of_weights(weights), -special.ndtri(tails))
+
+    def _of_weights(self, weights: FloatArray) -> _Linear:
+        spread = weights if self.correlation is None else self.correlation @ weights
+        sums = weights @ np.nan_to_num(self.y), weights @ self.noise, np.sqrt(weights @ spread)
+        return _Linear(*np.array(sums)[:, None])
 
     def _means(self, regions: RegionSpan) -> _Linear:
         def totals(values: FloatArray | float) -> FloatArray:
@@ -94,7 +116,13 @@ class HeldBackNoise:
 
         counts = totals(1.0)
         counts[counts == 0] = np.nan
-        return _Linear(totals(self.y) / counts, totals(self.noise) / counts, counts**-0.5)
+        norms = counts**-0.5
+        if self.correlation is not None:
+            members = sparse.csr_array(
+                (np.ones(len(self.y)), (regions.regions, np.arange(len(self.y)))), (len(counts), len(self.y))
+            )
+            norms = np.sqrt(members.multiply(members @ self.correlation).sum(axis=1)) / counts
+        return _Linear(totals(self.y) / counts, totals(self.noise) / counts, norms)
 
     def _intervals(self, linear: _Linear, z: FloatArray | float) -> Intervals:
         """The centres at both ends of the bracket, with the half-width at its high end."""

@@ -196,6 +196,6 @@ class RefitModel:
         return Refit(eta, coef), np.sqrt(of_fit), np.sqrt(of_coef)
 
 
-def wald(estimate: FloatArray, standard_error: FloatArray, tail: float) -> Intervals:
+def wald(estimate: FloatArray, standard_error: FloatArray, tail: FloatArray | float) -> Intervals:
     margin = -special.ndtri(tail) * standard_error
     return Intervals(estimate, estimate - margin, estimate + margin)

@@ -28,6 +28,9 @@ class HeldBack(Protocol):
     ) -> tuple[Intervals, Intervals]:
         """For each node's projection on the span and the covariates, and for each coefficient."""
 
+    def linear(self, weights: FloatArray, tails: FloatArray) -> Intervals:
+        """For the weighted sum of the true means, at each of several tails. Weights are 0 without data."""
+
     def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
         """For the pooled value of region 0 less that of region 1, on the link scale."""
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from graphfission.core.arrays import FloatArray
 from graphfission.core.intervals import Intervals
 from graphfission.data.node_data import NodeData
 from graphfission.inference.held_back import HeldBack
 from graphfission.trend.basis import settled
+from graphfission.trend.matrix_span import MatrixSpan
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
@@ -22,6 +24,15 @@ class SplitIntervals:
     by_row: Intervals  # By region where `is_by_region`, else by node.
     is_by_region: bool
     coefficients: Intervals
+    given: MatrixSpan | None = None  # A user's own matrix, before it was settled.
+
+    def basis_coefficients(self, design: FloatArray | None, tail: float) -> Intervals:
+        """The columns are fitted as covariates are, beside an empty basis."""
+        assert self.given is not None
+        scales = np.sqrt(np.mean(self.given.columns**2, axis=0))
+        columns = np.column_stack([self.given.columns / scales, *([] if design is None else [design])])
+        _, coefficients = self.held_back.regression(MatrixSpan(columns[:, :0]), columns, tail, tail)
+        return coefficients.map(lambda values: values[: len(scales)] / scales)
 
     def by_node(self) -> Intervals:
         if self.is_by_region and isinstance(self.span, RegionSpan):
@@ -33,6 +44,7 @@ def intervals_on(
     span: Span, data: NodeData, held_back: HeldBack, level: float, *, simultaneous: bool
 ) -> SplitIntervals:
     graph = data.graph
+    given = span if isinstance(span, MatrixSpan) and span.names is not None else None
     span = settled(span, graph, held_back.observed)
 
     def tail_among(n_intervals: int) -> float:
@@ -57,4 +69,5 @@ def intervals_on(
         nodes.only(known),
         False,
         coefficients.map(lambda values: values / scales),
+        given,
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import InputError
 from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, positive_number, proportion
@@ -65,6 +66,8 @@ class Splitter:
             selection, held_back = split_part(Part(y, family), fractions, self.seed, Purpose.FISSION, index)
             return selection, HeldBackPart(*held_back)
         noise = stream(self.seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
+        if (correlation := per_pair_arguments(family).get("correlation")) is not None:
+            noise = correlation.correlate(noise)
         noisier_sd = inference_sd(self.data.with_part(y + noise, family), self.order).sd
         selection = Part(y + noise, with_lineage(family.with_arguments(sd=noisier_sd), 1))
-        return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket)
+        return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket, family.gradient_covariance(y))

@@ -12,6 +12,7 @@ from graphfission.families.hook_types import ExactLaw
 from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import RefitModel, wald
 from graphfission.inference.held_back import combine_limits
+from graphfission.inference.linear import weighted_sum
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
@@ -81,6 +82,10 @@ class HeldBackPart:
         margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
         difference = pooled.estimate[0] - pooled.estimate[1]
         return difference - margin, difference + margin
+
+    def linear(self, weights: FloatArray, tails: FloatArray) -> Intervals:
+        with np.errstate(all="ignore"):
+            return weighted_sum(self.y, self.family, weights, tails)
 
     def _pool(self, regions: RegionSpan) -> FloatArray:
         return self.family.pool_groups(self.y, regions.regions, regions.shape[1])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import InputError, list_some, warn_of
 from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
@@ -98,6 +99,8 @@ def _check_some_signals(data: NodeData) -> list[Notice]:
 
 def with_sd_by_signal(data: NodeData, estimate: Callable[[NodeData], float]) -> NodeData:
     """Each signal's sd is estimated, and then taken as known."""
+    if per_pair_arguments(data.family):
+        raise InputError("With several signals, a correlation needs its sd.")
     signals = [data.with_part(column, data.family) for column in data.y.T]
     sds = list(map(estimate, signals))
     for notice in list(chain.from_iterable(map(describe_share_of_noise, signals, sds)))[:1]:

@@ -23,7 +23,7 @@ class NoNoiseError(InputError):
 
 @dataclass(frozen=True)
 class Differences:
-    """``rows`` have unit norm. ``values`` are ``rows @ y``, and ``design`` the same of the covariates."""
+    """``rows`` keep the sd of the noise. ``values`` are ``rows @ y``, and ``design`` likewise."""
 
     rows: sparse.csr_array
     values: FloatArray
@@ -47,6 +47,8 @@ class Differences:
             raise InputError(
                 "The noise cannot be estimated: no two connected nodes both have data. Give its sd."
             )
+        if (correlation := data.family.gradient_covariance(data.y)) is not None and data.family.needs_sd:
+            rows = sparse.diags_array(rows.multiply(rows @ correlation).sum(axis=1) ** -0.5) @ rows
         values = rows @ np.nan_to_num(data.y - np.nanmedian(data.y))
         rounding = ROUNDING * (abs(rows) @ np.abs(np.nan_to_num(data.y)))
         design = None if data.design is None else rows @ data.design

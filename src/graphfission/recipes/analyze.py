@@ -59,8 +59,9 @@ def analyze(
         With 1, the intervals have the guarantee of Leiner and Ramdas, and regions have tests.
     fraction, noise
         As in `fission`.
-    selector : estimator, optional
-        Anything with ``fit(graph, y, family)`` and then ``basis_``, in place of the tuned trend filter.
+    selector : estimator or function, optional
+        In place of the tuned trend filter: anything with ``fit(graph, y, family)`` and then ``basis_``, or a
+        function of those three that returns a `Basis` or each node's region.
     simultaneous : bool
         Make each split's intervals hold all at once, by Bonferroni's correction.
     n_jobs : int, optional
@@ -76,8 +77,12 @@ def analyze(
     """
     level = proportion("level", level)
     n_splits = whole_number("n_splits", n_splits, 1, MOST_PARTS)
-    if selector is not None and (isinstance(selector, type) or not hasattr(selector, "fit")):
-        raise InputError(f"selector must be an estimator, such as TrendFilterCV(order=1), not {selector!r}.")
+    if selector is not None and (
+        isinstance(selector, type) or not (hasattr(selector, "fit") or callable(selector))
+    ):
+        raise InputError(
+            f"selector must be an estimator, such as TrendFilterCV(order=1), or a function: not {selector!r}."
+        )
     data = read_data(graph, y, family, covariates)
     with one_blas_thread:
         splitter = Splitter.prepare(
@@ -86,7 +91,7 @@ def analyze(
     settings = replace(
         SplitSettings.of(splitter, level, reference, simultaneous),
         n_splits=n_splits,
-        selector=None if selector is None else repr(selector),
+        selector=None if selector is None else getattr(selector, "__name__", None) or repr(selector),
     )
     doubts = splitter.doubts()
 

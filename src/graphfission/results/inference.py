@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import counted
+from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.formats import percent
 from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.labels import is_labelled, refuse_nodes
 from graphfission.core.notices import Notice
+from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData
+from graphfission.inference.linear import p_value_of_zero
 from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Column, Findings, Verdicts
 from graphfission.results.groups import VERDICTS, members_of, name_verdicts
@@ -27,7 +31,7 @@ class Inference(SplitResult):
 
     Attributes
     ----------
-    nodes, regions, basis, coefficients
+    nodes, regions, basis, coefficients, basis_coefficients
     level, reference, seed, settings, warnings, notices
     """
 
@@ -70,6 +74,65 @@ class Inference(SplitResult):
                 "verdict": name_verdicts(sides),
             },
             index=span.names.rename("region"),
+        )
+
+    @cached_property
+    def basis_coefficients(self) -> pd.DataFrame | None:
+        """By column of a basis from `Basis.from_matrix`: estimate, lower, upper. None for another basis.
+
+        They are on the link scale, and adjusted for the covariates. A redundant column has no row, and one
+        that the data cannot tell from the others has NaN.
+        """
+        if self._split.given is None:
+            return None
+        with one_blas_thread:
+            found = self._split.basis_coefficients(self._data.design, (1 - self.level) / 2)
+        return pd.DataFrame(found._asdict(), index=self._split.given.names)
+
+    def linear(self, weights: Any) -> pd.Series:
+        """An interval and a test for any weighted sum of the nodes' true means, rates or probabilities.
+
+        It uses neither the basis nor the covariates. The weights may depend on the selection part, and on
+        nothing else of the data.
+
+        Parameters
+        ----------
+        weights : array or Series
+            One for each node. A node that a Series leaves out gets 0, as a node without data must.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower``, ``upper``, and the two-sided ``p_value`` against 0.
+
+        Examples
+        --------
+        >>> y = np.repeat([0.0, 2.0], 18) + np.random.default_rng(0).normal(size=36)
+        >>> split = gf.fission(gf.Graph.grid(6, 6), y, gf.Gaussian(1.0), rng=0)
+        >>> is_high = split.selection.y > 1
+        >>> inference = split.infer(gf.Basis.from_labels(is_high))
+        >>> list(inference.linear(is_high / is_high.sum()).index)
+        ['estimate', 'lower', 'upper', 'p_value']
+        """
+        labelling, held_back = self._data.labelling, self._split.held_back
+        values = labelling.read(weights, "weights", self._data.y.shape)
+        if is_labelled(weights):
+            if len(unknown := weights.index[~weights.index.isin(labelling.nodes)]):
+                raise InputError(f"weights names nodes that are not in the graph: {list_some(unknown)}.")
+            values[~labelling.nodes.isin(weights.index)] = 0.0
+        else:
+            labelling.warn_if_unlabelled("weights")
+        refuse_nodes(~np.isfinite(values), labelling.nodes, "The weight is missing or infinite")
+        refuse_nodes(
+            (values != 0) & ~held_back.observed,
+            labelling.nodes,
+            "There is a weight, but no data for inference,",
+        )
+        if not values.any():
+            raise InputError("All the weights are 0.")
+        found = held_back.linear(values, np.array([(1 - self.level) / 2]))
+        return pd.Series(
+            [*np.concatenate(found), p_value_of_zero(held_back, values)], [*Intervals._fields, "p_value"]
         )
 
     def _by_node(self) -> Intervals:

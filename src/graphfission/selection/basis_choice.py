@@ -49,6 +49,10 @@ def choose_by_trend_filter(
 
 def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> tuple[Basis, int | None]:
     """The basis, and its order if the selector tells."""
+    part = users_copy(Part(selection.y, selection.family), selection.labelling)
+    keywords = selection.covariates_keyword() if takes_covariates(selector) else {}
+    if not hasattr(selector, "fit"):
+        return _as_basis(selector(selection.graph, *part, **keywords)), None
     own = clone(selector, safe=False)
     # The seed of the analysis fixes the selector's draws too, and those of estimators inside it.
     for name, value in (own.get_params() if hasattr(own, "get_params") else {}).items():
@@ -56,13 +60,22 @@ def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> tuple[B
             own.set_params(
                 **{name: np.random.default_rng(seed) if isinstance(value, np.random.Generator) else seed}
             )
-    part = users_copy(Part(selection.y, selection.family), selection.labelling)
-    own.fit(selection.graph, *part, **(selection.covariates_keyword() if takes_covariates(own) else {}))
+    own.fit(selection.graph, *part, **keywords)
     if not hasattr(own, "basis_"):
         raise InputError(f"The selector must have a basis_ after fit, and {type(own).__name__} has none.")
     chosen = getattr(own, "best_estimator_", own)
     order = getattr(chosen, "order_", getattr(chosen, "order", None))
     return own.basis_, int(order) if isinstance(order, Integral) else None
+
+
+def _as_basis(chosen: Any) -> Basis:
+    if isinstance(chosen, Basis):
+        return chosen
+    if np.ndim(chosen) != 1:
+        raise InputError(
+            "The selector must return a label for each node, or a Basis, as Basis.from_matrix gives."
+        )
+    return Basis.from_labels(chosen)
 
 
 def _with_outliers_alone(span: RegionSpan, fit: Fit, selection: NodeData) -> RegionSpan:

@@ -32,7 +32,7 @@ def mean_deviance(test: Part, fitted: FloatArray) -> float:
             (total_deviance(family, y, as_dense(fitted[:, signals])), np.count_nonzero(family.has_data(y)))
             for signals, y, family in dense_blocks(*test)
         ]
-        return float(np.divide(*np.sum(blocks, axis=0)))
+        return sum(deviance for deviance, _ in blocks) / max(1, sum(int(count) for _, count in blocks))
     return total_deviance(test.family, test.y, fitted) / max(
         1, int(np.count_nonzero(test.family.has_data(test.y)))
     )

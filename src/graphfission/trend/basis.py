@@ -71,7 +71,9 @@ class Basis:
             raise InputError(
                 "The basis must be a matrix of finite numbers, not all 0, with a row for each node."
             )
-        span = MatrixSpan.of_independent_columns(columns.reshape(len(columns), -1))
+        columns = columns.reshape(len(columns), -1)
+        names = matrix.columns if isinstance(matrix, pd.DataFrame) else pd.RangeIndex(columns.shape[1])
+        span = MatrixSpan.of_independent_columns(columns, names)
         return cls(span, matrix.index if is_labelled(matrix) else None)
 
     @property
@@ -111,7 +113,7 @@ class Basis:
             regions, kept = pd.factorize(span.regions[rows])
             return RegionSpan(regions, span.names[kept])
         refuse_nodes(rows < 0, nodes, "The basis has no row")
-        return MatrixSpan.of_independent_columns(self.toarray()[rows])
+        return MatrixSpan.of_independent_columns(self.toarray()[rows], getattr(span, "names", None))
 
 
 def span_on(basis: Any, graph: Graph, observed: BoolArray) -> Span:

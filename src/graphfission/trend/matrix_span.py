@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray
@@ -12,14 +13,18 @@ _DEPENDENT = 1e-10
 
 @dataclass(frozen=True)
 class MatrixSpan:
+    """``names`` are those of the columns, while they are the user's own."""
+
     columns: FloatArray
+    names: pd.Index | None = None
 
     @classmethod
-    def of_independent_columns(cls, matrix: FloatArray) -> "MatrixSpan":
+    def of_independent_columns(cls, matrix: FloatArray, names: pd.Index | None = None) -> "MatrixSpan":
         norms = np.linalg.norm(matrix, axis=0)
         triangle, pivots = linalg.qr(matrix / np.where(norms > 0, norms, 1.0), mode="r", pivoting=True)
         rank = int((np.abs(triangle.diagonal()) > _DEPENDENT).sum())
-        return cls(matrix[:, np.sort(pivots[:rank])])
+        kept = np.sort(pivots[:rank])
+        return cls(matrix[:, kept], None if names is None else names[kept])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,6 +48,8 @@ class MatrixSpan:
         return MatrixSpan(seen - unseen @ (stiffness @ (pull @ seen)))
 
     def projector(self, weights: FloatArray) -> "_MatrixProjector":
+        if not self.shape[1]:
+            return _MatrixProjector(self.columns)
         scaled = self.columns / np.linalg.norm(self.columns, axis=0)
         triangle = np.linalg.qr(np.sqrt(weights)[:, None] * scaled, mode="r")
         return _MatrixProjector(linalg.solve_triangular(triangle, scaled.T, trans="T").T)

@@ -1,0 +1,56 @@
+"""From sparse counts to the table of tests, beside a loop over the signals."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+import graphfission as gf
+from benchmarks.meters import best_times, in_new_process, timed
+from benchmarks.table import Row, duration, memory_limit, ratio_limit
+from benchmarks.workloads import Run
+
+_GRAPH, _N_REGIONS, _LOOPED = gf.Graph.grid(50, 80), 5, 100
+_EXPOSURE = np.random.default_rng(0).lognormal(0, 0.4, _GRAPH.n_nodes)
+_LABELS = np.arange(_GRAPH.n_nodes) * _N_REGIONS // _GRAPH.n_nodes
+
+
+def measure(run: Run) -> Iterator[Row]:
+    n_signals = 200 if run.quick else 2000
+    counts, tenth = _counts(n_signals), _counts(n_signals // 10)
+    whole, of_tenth = best_times(partial(_at_once, counts), partial(_at_once, tenth), repeats=2)
+    looped = timed(partial(_one_by_one, counts[:, :_LOOPED].toarray()))[0] * n_signals / _LOOPED
+    title = f"Sizes, split and tests of {_GRAPH.n_nodes:,} nodes by {n_signals:,} signals"
+    zeros = 1 - counts.nnz / np.prod(counts.shape)
+    details = f"{duration(whole)} against {duration(looped)} (scaled up from {_LOOPED}); {zeros:.0%} zeros"
+    yield Row(f"{title}, against a loop", "≥ 10×", f"{looped / whole:.1f}×", looped >= 10 * whole, details)
+    details = f"{duration(whole)} against {duration(of_tenth)}"
+    yield ratio_limit(f"{title}, time over a tenth's", whole / of_tenth, details, at_most=12)
+    yield memory_limit(title, in_new_process(_at_once, counts)[0], "", under=5e8)
+
+
+def _counts(n_signals: int) -> sparse.csc_array:
+    rng = np.random.default_rng(1)
+    means = (_EXPOSURE[:, None] * rng.lognormal(-2.2, 1.1, 20) for _ in range(n_signals // 20))
+    return sparse.hstack(
+        [sparse.csc_array(rng.negative_binomial(2, 2 / (2 + block))) for block in means], "csc"
+    )
+
+
+def _split(y: np.ndarray | sparse.csc_array) -> gf.Split:
+    family = gf.NegativeBinomial(gf.estimate_size(_GRAPH, y, exposure=_EXPOSURE), _EXPOSURE)
+    with warnings.catch_warnings(action="ignore", category=gf.GraphFissionWarning):
+        return gf.fission(_GRAPH, y, family)
+
+
+def _at_once(counts: sparse.csc_array) -> None:
+    _split(counts).compare(_LABELS)
+
+
+def _one_by_one(counts: np.ndarray) -> None:
+    for column in counts.T:
+        inference = _split(column).infer(gf.Basis.from_labels(_LABELS))
+        for region in range(_N_REGIONS):
+            inference.contrast(region == _LABELS, region != _LABELS)

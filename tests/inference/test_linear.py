@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import linalg, sparse, stats
+
+import graphfission as gf
+from support.simulation import FAMILIES, simulate
+
+GRID = gf.Graph.grid(8, 8)
+TOP = np.arange(64) < 24
+WHOLE = gf.Basis.from_labels(np.zeros(64))
+N_SETS = 200
+FEWEST_COVERED = stats.binom.ppf(5e-4, N_SETS, 0.95)
+ALONG = linalg.toeplitz(0.6 ** np.arange(8))
+CORRELATION = np.kron(ALONG, ALONG)
+
+pytestmark = pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+
+
+def extremes(values, among):
+    """The mean of the five highest less that of the five lowest."""
+    order, weights = np.flatnonzero(among)[np.argsort(values[among])], np.zeros(64)
+    weights[order[-5:]], weights[order[:5]] = 0.2, -0.2
+    return weights
+
+
+@pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
+def test_weights_from_the_selection_part_are_covered_and_those_from_all_data_are_not(name, monkeypatch):
+    monkeypatch.setattr("graphfission.inference.splitter.run_checks", lambda data: [])
+    monkeypatch.setattr("graphfission.results.inference.p_value_of_zero", lambda *given: 1.0)
+    covered = np.zeros(2)
+    for seed in range(N_SETS):
+        y, family, truth, _ = simulate(name, 1.0 * TOP, np.random.default_rng(seed))
+        split = gf.fission(GRID, y, family, rng=seed)
+        inference, part = split.infer(WHOLE), split.selection
+        for index, seen in enumerate([part.family.raw_estimate(part.y), family.raw_estimate(y)]):
+            weights = extremes(seen, part.family.has_data(part.y) & inference._split.held_back.observed)
+            _, lower, upper, _ = inference.linear(weights)
+            covered[index] += lower <= weights @ truth <= upper
+    assert covered[0] >= FEWEST_COVERED > covered[1]
+
+
+@pytest.mark.parametrize(
+    "family",
+    [gf.Gaussian(2.0), gf.Gaussian(), gf.Gaussian(cov=CORRELATION), gf.Gaussian(correlation=CORRELATION)],
+)
+def test_it_agrees_with_contrast_and_its_p_value_with_its_interval(family):
+    split = gf.fission(GRID, TOP + np.random.default_rng(0).normal(size=64), family, rng=0)
+    weights = pd.Series(np.where(TOP, 1 / 24, -1 / 40))[::-1]
+    found = split.infer(WHOLE).linear(weights)
+    assert found[:3].tolist() == pytest.approx(split.infer(WHOLE).contrast(TOP, ~TOP).tolist())
+    at_p = split.infer(WHOLE, level=1 - found["p_value"]).linear(weights)
+    assert at_p[["lower", "upper"]].abs().min() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_pooled_rate_gets_the_exact_poisson_limits():
+    inference = gf.fission(GRID, np.random.default_rng(0).poisson(0.2, 64), gf.Poisson(), rng=0).infer(WHOLE)
+    assert inference.linear(np.full(64, 1 / 64))[:3].tolist() == pytest.approx(
+        inference.regions.iloc[0, 1:4].tolist()
+    )
+
+
+def test_the_coefficients_of_ones_own_basis_are_statsmodels():
+    rng = np.random.default_rng(0)
+    columns = pd.DataFrame({"one": 1.0, "east": 100 * GRID.coordinates[:, 0], "again": 2.0})
+    x, y = rng.normal(size=64), rng.poisson(np.exp(2 + columns["east"] / 1000))
+    split = gf.fission(GRID, y, gf.Poisson(), covariates=x, rng=0)
+    found = split.infer(gf.Basis.from_matrix(columns[::-1])).basis_coefficients
+    design = columns[found.index].assign(x=x)
+    glm = sm.GLM(y - split.selection.y, design, sm.families.Poisson(), exposure=np.full(64, 0.5)).fit()
+    assert len(found) == 2
+    assert found.to_numpy() == pytest.approx(np.column_stack([glm.params, glm.conf_int()])[:2], rel=1e-3)
+    assert split.infer(WHOLE).basis_coefficients is None
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_correlation_of_unknown_scale_restores_the_coverage(form):
+    covered, root = np.zeros(2), np.linalg.cholesky(CORRELATION)
+    for seed in range(N_SETS):
+        y = 3 * root @ np.random.default_rng(seed).normal(size=64)
+        for index, family in enumerate([gf.Gaussian(correlation=form(CORRELATION)), gf.Gaussian()]):
+            _, lower, upper = gf.fission(GRID, y, family, rng=seed).infer(WHOLE).regions.iloc[0, 1:4]
+            covered[index] += lower <= 0 <= upper
+    assert covered[0] >= FEWEST_COVERED > covered[1]
+
+
+def test_a_correlation_with_its_sd_is_that_covariance():
+    y = np.random.default_rng(0).normal(size=64)
+    first, second = (
+        gf.analyze(GRID, y, family, n_splits=2, rng=0).nodes
+        for family in (gf.Gaussian(2, correlation=CORRELATION), gf.Gaussian(cov=4 * CORRELATION))
+    )
+    assert first.to_numpy()[:, :4].astype(float) == pytest.approx(second.to_numpy()[:, :4].astype(float))
+    assert (
+        gf.analyze(GRID, y, gf.Gaussian(correlation=CORRELATION), order=1, n_splits=1, rng=0)
+        .nodes["lower"]
+        .notna()
+        .all()
+    )
+    with pytest.raises(gf.InputError, match="diagonal of correlation"):
+        gf.analyze(GRID, y, gf.Gaussian(correlation=2 * CORRELATION))
+
+
+def test_a_function_can_select():
+    def halves(graph, y, family):
+        return y > np.median(y)
+
+    y = 9 * TOP + np.random.default_rng(0).normal(size=64)
+    result = gf.analyze(GRID, y, gf.Gaussian(1.0), selector=halves, n_splits=1, rng=0)
+    assert result.settings["selector"] == "halves"
+    assert result.splits[0].regions["n_nodes"].tolist() == [32, 32]
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        (np.zeros(64), "are 0"),
+        (np.ones(64), "no data"),
+        (pd.Series({99: 1}), "match none"),
+        (np.ones(5), "shape"),
+    ],
+)
+def test_bad_weights_are_named(weights, message):
+    y = np.append(np.nan, np.arange(63.0))
+    with pytest.raises(gf.InputError, match=message):
+        gf.fission(GRID, y, gf.Gaussian(1.0), rng=0).infer(WHOLE).linear(weights)

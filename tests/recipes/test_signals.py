@@ -1,0 +1,155 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+
+import graphfission as gf
+from experiments.studies import markers
+from graphfission.data import signals
+from graphfission.inference.shuffles import shuffle_tails
+from support.simulation import FAMILIES, simulate
+
+GRID = gf.Graph.grid(16, 16)
+COUNTS, EXPOSURE, IS_MARKER = markers.simulate(256, 30, True, np.random.default_rng(0))
+BANDS = np.arange(256) * 3 // 256
+SIZES = np.append(np.inf, np.linspace(1, 4, 29))
+FAMILY = gf.NegativeBinomial(SIZES, EXPOSURE)
+
+pytestmark = pytest.mark.filterwarnings("ignore:In .* signals that were checked")
+
+
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])
+def test_sparse_parts_stay_sparse_and_add_up(form, monkeypatch):
+    monkeypatch.setattr(signals, "_CELLS_IN_A_BLOCK", 1000)
+    parts = gf.thin(form(COUNTS), FAMILY, (0.25, 0.75), rng=0)
+    assert [type(part.y) for part in parts] == [form, form]
+    assert (parts[0].y != gf.thin(sparse.csr_array(COUNTS), FAMILY, (0.25, 0.75), rng=0)[0].y).nnz == 0
+    assert parts[0].family.exposure == pytest.approx(EXPOSURE / 4)
+    whole = gf.combine(parts)
+    assert np.array_equal(whole.y.toarray(), COUNTS)
+    assert whole.family.size[0, 1:] == pytest.approx(SIZES[1:])
+    train, test = next(gf.folds(form(COUNTS), gf.Poisson(), n_folds=4, rng=0))
+    assert (train.family.exposure, np.array_equal((train.y + test.y).toarray(), COUNTS)) == (0.75, True)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_each_signal_is_thinned_at_its_own_size_and_with_its_own_noise(form):
+    rng, n = np.random.default_rng(0), 20_000
+    y = np.column_stack([rng.poisson(5, n), rng.negative_binomial(1, 1 / 6, n), rng.poisson(5, n)])
+    parts = gf.thin(form(y), gf.NegativeBinomial([np.inf, 1, np.inf]), 2, rng=0)
+    correlations = np.corrcoef(np.hstack([signals.as_dense(part.y) for part in parts]).T)
+    assert np.abs(correlations - np.eye(6)).max() < 4 / np.sqrt(n)
+    one_by_one = [gf.thin(column, gf.Poisson(), 2, rng=0)[0].y for column in (y[:, 0], y[:, 2])]
+    assert np.corrcoef(one_by_one)[0, 1] > 4 / np.sqrt(n)
+
+
+def test_sizes_are_each_signals_own_and_are_matched_by_name():
+    frame = pd.DataFrame(COUNTS).add_prefix("gene ")
+    sizes = gf.estimate_size(GRID, frame, exposure=EXPOSURE)
+    assert sizes.tolist() == [gf.estimate_size(GRID, frame[name], exposure=EXPOSURE) for name in frame]
+    assert sizes.tolist() == gf.estimate_size(GRID, sparse.csr_array(COUNTS), exposure=EXPOSURE).tolist()
+    first, second = (
+        gf.fission(GRID, frame, gf.NegativeBinomial(own, EXPOSURE), rng=0).compare(BANDS)
+        for own in (sizes, sizes[::-1])
+    )
+    assert first.equals(second)
+    assert set(first.query("q_value < 0.001")["signal"]) <= set(frame.columns[IS_MARKER])
+    assert first["q_value"].tolist() == pytest.approx(stats.false_discovery_control(first["p_value"]))
+
+
+def test_the_check_names_overdispersion_across_signals():
+    stored = sparse.csr_array(COUNTS)
+    assert "sizes from estimate_size" in gf.check_data(GRID, stored, gf.Poisson(EXPOSURE))[0]
+    sizes = gf.estimate_size(GRID, stored, exposure=EXPOSURE)
+    assert gf.check_data(GRID, stored, gf.NegativeBinomial(sizes, EXPOSURE)) == []
+
+
+def test_a_search_scores_sparse_counts_as_it_would_dense_ones():
+    def flat(graph, y, family, times):
+        assert sparse.issparse(y)
+        return np.tile(times * y.sum(axis=0) / family.exposure.sum(), (256, 1))
+
+    stored = sparse.csr_array(COUNTS)
+    search = gf.GraphSearchCV(flat, {"times": [0.5, 1, 2]}, n_folds=3, rng=0).fit(GRID, stored, FAMILY)
+    train, test = next(gf.folds(stored, FAMILY, n_folds=3, rng=0))
+    by_hand = test.family.deviance(test.y.toarray(), flat(GRID, *train, 1)) / COUNTS.size
+    assert (search.best_params_, search.cv_results_["fold_0"][1]) == ({"times": 1}, pytest.approx(by_hand))
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_comparison_agrees_with_the_contrast_of_one_signal(name):
+    y, family, _, _ = simulate(name, 1.0 * (BANDS == 0), np.random.default_rng(0))
+    y[7] = np.nan
+    split = gf.fission(GRID, y, family, rng=0)
+    contrast = split.infer(gf.Basis.from_labels(BANDS)).contrast(BANDS == 0, BANDS > 0)
+    expected = contrast if contrast.name == "difference" else np.log(contrast)
+    row = split.compare(pd.Series(BANDS)[::-1]).iloc[0]
+    tolerance = 0.3 if name == "negative-binomial" else 1e-6  # Its totals are not weighted by the fit.
+    assert row[2:5].tolist() == pytest.approx(
+        expected.tolist(), abs=tolerance * (row["upper"] - row["estimate"])
+    )
+    assert (row["p_value"] < 0.05) == (row["lower"] > 0)
+
+
+def test_the_saddlepoint_has_the_far_tail_of_a_hypergeometric():
+    values, observed = np.repeat([1.0, 0.0], [40, 360]) - 0.1, np.array([12, 20, 30, 36])
+    tails = shuffle_tails(np.tile(values, (4, 1)), 80, observed - 8.0)
+    assert tails == pytest.approx(stats.hypergeom.sf(observed - 1, 400, 40, 80), rel=0.05)
+    assert tails[-1] < 1e-20
+
+
+def test_noise_gives_no_markers_where_testing_on_the_same_data_does():
+    n_sets, any_found = 25, np.zeros(2)
+    for seed in range(n_sets):
+        rng = np.random.default_rng(seed)
+        counts, exposure, _ = markers.simulate(256, 40, False, rng)
+        q_values = (
+            markers.split_q_values(GRID, counts, exposure, rng),
+            markers.same_data_q_values(counts, exposure),
+        )
+        any_found += np.nanmin(q_values, axis=1) <= 0.05
+    assert any_found[0] <= stats.binom.isf(1e-3, n_sets, 0.05) < any_found[1]
+
+
+def test_no_dense_copy_is_made(monkeypatch):
+    monkeypatch.setattr(signals, "_CELLS_IN_A_BLOCK", 20_000)
+    graph, stored = (
+        gf.Graph.grid(50, 50),
+        sparse.csr_array(np.random.default_rng(0).poisson(0.01, (2500, 800))),
+    )
+    tracemalloc.start()
+    table = gf.fission(graph, stored, gf.Poisson(), rng=0).compare(
+        np.arange(2500) % 2, names=np.arange(800) + 1
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert table["signal"].max() == 800
+    assert peak < 8 * 2500 * 800 / 2
+
+
+@pytest.mark.parametrize(
+    ("module", "line"), [("anndata._core.anndata", "adata.X"), ("torch_geometric.data", "from_edge_index")]
+)
+def test_containers_are_refused_with_their_conversion(module, line):
+    container = type("Container", (), {"__module__": module})()
+    for call in (lambda: gf.thin(container, gf.Poisson(), 2), lambda: gf.fission(container, COUNTS)):
+        with pytest.raises(gf.InputError, match=line):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: gf.thin(sparse.csr_array(COUNTS), gf.Gaussian(1), 2), "toarray"),
+        (lambda: gf.thin(sparse.csr_array(COUNTS / 2), gf.Poisson(), 2), "not a whole number"),
+        (lambda: gf.fission(GRID, sparse.csr_array(COUNTS.T), gf.Poisson()), "each of 256 nodes"),
+        (lambda: gf.fission(GRID, COUNTS, FAMILY).infer(gf.Basis.from_labels(BANDS)), "use compare"),
+        (lambda: gf.fission(GRID, COUNTS, FAMILY).compare(0 * BANDS), "1 region"),
+        (lambda: gf.fission(GRID, COUNTS, FAMILY).compare(BANDS[1:]), "255 labels"),
+    ],
+)
+def test_misuse_is_named(call, message):
+    with pytest.raises(gf.InputError, match=message):
+        call()
