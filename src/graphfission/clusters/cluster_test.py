@@ -21,6 +21,8 @@ DIRECTIONS = {"above": (1,), "below": (-1,), "both": (1, -1)}
 MOST_CLUSTERS = 50
 # The draws cannot rank p-values below this. High clusters, which people act on, then come first.
 _EQUALLY_CLEAR = 0.005
+# A set on the side that was not asked for is often the mirror of a real cluster, so it must clearly beat it.
+_UNASKED_MARGIN = 4.0
 _NODES_IN_A_BATCH, _MOST_IN_A_BATCH = 100_000, 50
 
 
@@ -120,7 +122,8 @@ class ClusterTest:
         statistics = np.array([lead.statistic for lead in leads])
         are_shapes = np.array([lead.is_shape for lead in leads])
         sides = np.array([lead.sign for lead in leads]) * null.side_of_excess
-        first = int(sides[most_unusual(statistics, are_shapes, drawn)])
+        handicaps = _UNASKED_MARGIN * ~np.isin(sides, self.sides)
+        first = int(sides[most_unusual(statistics - handicaps, are_shapes, drawn)])
         candidates = []
         for side in (first, -first):
             tested = np.isin(sides, self.sides if side in self.sides else side)

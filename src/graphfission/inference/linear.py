@@ -27,7 +27,11 @@ def weighted_sum(y: FloatArray, family: Family, weights: FloatArray, tails: Floa
     of_counting, of_mixing = family.is_count * raw / sizes / (1 + 1 / shapes), raw**2 / (1 + shapes)
     sides = [
         _of_positive(
-            float(own @ raw), own**2 @ of_counting, own**2 @ of_mixing, family.is_count * np.max(own / sizes), tails
+            float(own @ raw),
+            own**2 @ of_counting,
+            own**2 @ of_mixing,
+            family.is_count * np.max(own / sizes),
+            tails,
         )
         for own in (np.maximum(weights, 0), np.maximum(-weights, 0))
     ]
