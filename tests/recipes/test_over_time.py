@@ -6,7 +6,7 @@ from scipy import stats
 
 import graphfission as gf
 from experiments.over_time import real_cells
-from graphfission.clusters.kernels_over_time import table_score
+from graphfission.clusters.kernels import table_score
 from graphfission.data.margins import Margins
 from graphfission.own_values import estimation
 from support.simulation import FAMILIES, simulate

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from graphfission.clusters.balls import Balls
-from graphfission.clusters.kernels_over_time import scan_cylinders, table_score
+from graphfission.clusters.kernels import scan_cylinders, table_score
 from graphfission.clusters.null_model import Residuals
 from graphfission.clusters.search import SIGNS, Lead, Search
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
