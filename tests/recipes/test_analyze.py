@@ -7,6 +7,7 @@ import pytest
 from scipy.sparse import csgraph
 
 import graphfission as gf
+from graphfission.selection import basis_choice
 from support.simulation import FAMILIES, mean_and_margin, patches, read_data_set, simulate
 
 GRID = gf.Graph.grid(12, 12)
@@ -222,3 +223,23 @@ def test_simultaneous_intervals_hold_all_at_once_and_plain_ones_do_not():
     together, margin = mean_and_margin([all_hold(seed, True) for seed in range(100)])
     assert together == pytest.approx((1 - 0.2 / 12) ** 12, abs=margin)
     assert np.mean([all_hold(seed, False) for seed in range(100)]) < 0.8 - margin
+
+
+@pytest.mark.parametrize("name", ["gaussian", "poisson"])
+def test_a_large_graph_tunes_on_patches_and_fits_all_nodes(name, monkeypatch):
+    graph = gf.Graph.grid(90, 90)
+    y, family, truth, _ = simulate(
+        name, 2.0 * (np.sum(graph.coordinates // 15, axis=1) % 2), np.random.default_rng(0)
+    )
+
+    def risk():
+        return np.mean((gf.analyze(graph, y, family, n_splits=2, rng=0).nodes["estimate"] - truth) ** 2)
+
+    in_full, sizes, tune = risk(), [], basis_choice.tune
+    for constant, value in {"_SAMPLED_ABOVE": 5000, "_LEAST_SAMPLE": 3000}.items():
+        monkeypatch.setattr(basis_choice, constant, value)
+    monkeypatch.setattr(
+        basis_choice, "tune", lambda data, **more: sizes.append(len(data.y)) or tune(data, **more)
+    )
+    assert risk() < 1.25 * in_full
+    assert sizes == [3000, 3000]

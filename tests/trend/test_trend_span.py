@@ -57,7 +57,7 @@ def test_the_span_is_the_papers(name, order, share):
 
 @pytest.mark.parametrize(("name", "order"), CASES)
 @pytest.mark.parametrize("share", [0, 0.5, 1])
-def test_the_projector_agrees_with_dense_algebra(name, order, share, route):
+def test_the_projector_agrees_with_dense_algebra(name, order, share, route, monkeypatch):
     rng = np.random.default_rng(2)
     system, _, span = random_span(name, order, rng, share)
     n = system.n_nodes
@@ -71,6 +71,12 @@ def test_the_projector_agrees_with_dense_algebra(name, order, share, route):
     for middle in (vectors @ vectors.T, sparse.diags_array(rng.random(n))):
         sandwich = np.diag(expected @ (middle @ expected))
         np.testing.assert_allclose(projector.sandwich_diagonal(middle), sandwich, atol=1e-6)
+    of_data = rng.random(n) * weights  # As a family's variances are. A large basis takes a shortcut then.
+    monkeypatch.setattr("graphfission.solvers.projection._EXACT_SANDWICH_UP_TO", 0)
+    sandwich = np.diag(expected @ (of_data[:, None] * expected))
+    np.testing.assert_allclose(
+        projector.sandwich_diagonal(sparse.diags_array(of_data)), sandwich, rtol=2e-3, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(("name", "order"), CASES)

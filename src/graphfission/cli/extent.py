@@ -3,8 +3,7 @@
 import numpy as np
 
 from graphfission.core.arrays import BoolArray
-from graphfission.graph.blueprint import link
-from graphfission.graph.graph import Graph, components_over, with_drawing
+from graphfission.graph.graph import Graph, components_over
 
 _LARGEST_GAP = 10
 _MOST_CUT_OFF = 0.2
@@ -26,12 +25,3 @@ def covered_part(graph: Graph, has_row: BoolArray) -> BoolArray | None:
     still_joined = np.unique(graph.edges[kept[graph.edges].all(axis=1)])
     n_cut_off = len(np.setdiff1d(graph.edges[ends], still_joined))
     return kept if is_wide.any() and n_cut_off <= _MOST_CUT_OFF * has_row.sum() else None
-
-
-def subgraph(graph: Graph, kept: BoolArray) -> Graph:
-    """These nodes, with their shapes and the edges between them."""
-    inside = kept[graph.edges].all(axis=1)
-    source, target = (np.cumsum(kept) - 1)[graph.edges[inside]].T
-    part = Graph(link(graph.nodes[kept], source, target, graph.weights[inside]))
-    coordinates, geometry = (None if of is None else of[kept] for of in (graph.coordinates, graph.geometry))
-    return with_drawing(part, coordinates, geometry, graph.crs)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.cli.attributes import read_attributes
-from graphfission.cli.extent import covered_part, subgraph
+from graphfission.cli.extent import covered_part
 from graphfission.cli.flag_checks import check_reading_flags, refuse_flags
 from graphfission.cli.graph_file import heeding_key, polygon_graph, read_graph_file
 from graphfission.cli.joined import Joined, holder_of
@@ -23,6 +23,7 @@ from graphfission.core.joining import check_ids
 from graphfission.core.notices import Notice
 from graphfission.graph.coordinates import crs_text
 from graphfission.graph.graph import Graph, with_drawing, with_labels
+from graphfission.graph.parts import subgraph
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import NoEdgesError
 from graphfission.io.tables.table import Table

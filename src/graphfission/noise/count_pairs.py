@@ -1,7 +1,6 @@
 """Pairs of neighbouring counts, with covariates folded in, and few enough to simulate."""
 
 import numpy as np
-from scipy import optimize
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.nearest import nearest_of
@@ -66,6 +65,8 @@ def _covariate_offsets(data: NodeData, design: FloatArray, edges: IntArray) -> F
         softplus = np.logaddexp(0, logits)
         loss = totals @ softplus - data.y[first] @ logits
         return loss, contrasts.T @ (totals * np.exp(logits - softplus) - data.y[first])
+
+    from scipy import optimize  # Slow to load, and most runs need none of it.
 
     bounds = [(-10, 10)] * design.shape[1]
     best = optimize.minimize(loss_and_gradient, np.zeros(design.shape[1]), jac=True, bounds=bounds)

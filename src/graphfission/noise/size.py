@@ -1,7 +1,6 @@
 """The negative binomial's size, from how much neighbouring counts differ."""
 
 import numpy as np
-from scipy import optimize
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.data.node_data import NodeData
@@ -35,6 +34,8 @@ def size_of_pairs(counts: FloatArray, exposures: FloatArray, pairs: IntArray) ->
         if scaled.max() > _JUMP**2:
             scaled = scaled[scaled <= max(_JUMP**2, 20 * np.median(scaled))]
         return float(np.sum(scaled - 1))
+
+    from scipy import optimize  # Slow to load, and most runs need none of it.
 
     least, most = np.log(1e-3), np.log(1e12)
     if len(totals) == 0 or excess(most) <= 0:

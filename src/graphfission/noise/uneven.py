@@ -1,7 +1,8 @@
 """Whether the size of Gaussian noise differs across the graph."""
 
 import numpy as np
-from scipy import sparse, stats
+import pandas as pd
+from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.notices import Notice
@@ -20,7 +21,7 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
     jumps = np.abs(_unexplained(graph.difference(0)[usable], data))
     if not jumps.any():
         return None
-    judged, loudness = _loudness(graph.edges[usable], stats.rankdata(jumps), graph.n_nodes)
+    judged, loudness = _loudness(graph.edges[usable], pd.Series(jumps).rank().to_numpy(), graph.n_nodes)
     if len(judged) < _FEWEST_EDGES:
         return None
     by_loudness = jumps[judged[np.argsort(loudness, kind="stable")]]

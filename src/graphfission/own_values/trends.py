@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.intervals import Intervals
@@ -74,6 +74,8 @@ def _slopes(values: FloatArray, information: FloatArray, times: FloatArray) -> t
 
     scatter = 0.0
     if freedom and excess(0) > 0:
+        from scipy import optimize  # Slow to load, and only a run over time needs it.
+
         most = np.ptp(values[information > 0]) ** 2 * values.size
         scatter = optimize.brentq(excess, 0, most, xtol=1e-300, rtol=1e-6, maxiter=1000)
     slopes, precisions, residuals = lines(scatter)

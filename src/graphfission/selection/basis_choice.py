@@ -1,26 +1,31 @@
 """How each split chooses its basis, from its selection part alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
+from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import InputError
+from graphfission.core.labels import Labelling
+from graphfission.core.seeding import Purpose, stream
+from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import unit_deviances
 from graphfission.graph.graph import components_over
+from graphfission.graph.parts import patches, subgraph
 from graphfission.selection.search import Curve
 from graphfission.selection.tuning import tune
 from graphfission.selection.users_model import takes_covariates
 from graphfission.thinning import Part, users_copy
 from graphfission.trend.basis import Basis
-from graphfission.trend.problem import Fit
+from graphfission.trend.problem import Fit, TrendProblem
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
 _N_FOLDS = 5
+_SAMPLED_ABOVE, _LEAST_SAMPLE, _SAMPLED_SHARE, _PATCH_SIZE = 50_000, 30_000, 0.04, 1_000
 # At this shape the upper 95% limit is 8 times the estimate. At a quarter of it, 1,000 times.
 _LEAST_SHAPE = 2.0
 
@@ -38,13 +43,35 @@ class LamChoice:
 def choose_by_trend_filter(
     selection: NodeData, order: int, fraction: float, seed: int
 ) -> tuple[Span, LamChoice]:
-    tuned = tune(selection, orders=[order], n_folds=_N_FOLDS, seed=seed)
-    fit, span = tuned.fit, tuned.fit.span
+    sample = _sample_for_tuning(selection, order, seed)
+    tuned = tune(sample, orders=[order], n_folds=_N_FOLDS, seed=seed)
+    fit, curve, lam = tuned.fit, tuned.curves[order, 1.0], tuned.lam
+    if sample is not selection:
+        # The loss is scaled by the mean precision of its own nodes.
+        scale = selection.family.loss_multiple(selection.y) / sample.family.loss_multiple(sample.y)
+        curve, lam = replace(curve, lams=scale * curve.lams), scale * lam
+        fit = TrendProblem(selection.graph, order).fit(selection.y, selection.family, lam)
+    span = fit.span
     if isinstance(span, RegionSpan):
         span = _without_immeasurable_regions(
             _with_outliers_alone(span, fit, selection), fit, selection, fraction
         )
-    return span, LamChoice(tuned.curves[order, 1.0], tuned.lam, fit.gap, fit.converged)
+    return span, LamChoice(curve, lam, fit.gap, fit.converged)
+
+
+def _sample_for_tuning(selection: NodeData, order: int, seed: int) -> NodeData:
+    """On a large graph, patches tell as much about lam as the whole does, at a fraction of the cost."""
+    graph, family, has_data = selection.graph, selection.family, selection.has_data
+    if has_data.sum() <= _SAMPLED_ABOVE or order > 0 or selection.covariates or per_pair_arguments(family):
+        return selection
+    size = int(max(_LEAST_SAMPLE / has_data.mean(), _SAMPLED_SHARE * graph.n_nodes))
+    kept = patches(graph, has_data, size, size // _PATCH_SIZE, stream(seed, Purpose.SELECTOR))
+    part = subgraph(graph, kept)
+    if (
+        part.n_edges / size < 0.85 * graph.n_edges / graph.n_nodes
+    ):  # Random links leave a patch few of its edges.
+        return selection
+    return NodeData(part, selection.y[kept], at_nodes(family, np.flatnonzero(kept)), Labelling(part.nodes))
 
 
 def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> tuple[Basis, int | None]:
@@ -53,6 +80,8 @@ def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> tuple[B
     keywords = selection.covariates_keyword() if takes_covariates(selector) else {}
     if not hasattr(selector, "fit"):
         return _as_basis(selector(selection.graph, *part, **keywords)), None
+    from sklearn.base import clone  # It takes a second to load, and only an estimator needs it.
+
     own = clone(selector, safe=False)
     # The seed of the analysis fixes the selector's draws too, and those of estimators inside it.
     for name, value in (own.get_params() if hasattr(own, "get_params") else {}).items():

@@ -10,6 +10,8 @@ from graphfission.solvers.null_space import NullSpace
 _DENSE_WORK = 1e9  # Nodes times squared dimension, up to which an explicit basis is the quicker.
 _LEAST_RECIPROCAL_CONDITION = 1e-4  # Of a Cholesky factor. Below it QR is worth its cost.
 _HOLDING_WEIGHTS = (1e10, 1e12, 1e8)
+_EXACT_SANDWICH_UP_TO = 2_000  # Nodes. It takes a solve for each.
+_WEIGHT_CHANGE = 0.02  # The error of a central difference is its square.
 _TRACE_ERROR = 0.01
 _MOST_REFINEMENTS = 20
 _BLOCK_ENTRIES = 4_000_000
@@ -116,13 +118,32 @@ class _Implicit:
         return self._diagonal + self._load**2
 
     def sandwich_diagonal(self, middle: sparse.sparray | FloatArray) -> FloatArray:
-        n_nodes = len(self._weights)
+        n_nodes, variances = len(self._weights), middle.diagonal()
+        is_diagonal = sparse.issparse(middle) and sparse.csr_array(
+            middle
+        ).count_nonzero() == np.count_nonzero(variances)
+        if n_nodes > _EXACT_SANDWICH_UP_TO and is_diagonal and (variances[self._weights == 0] == 0).all():
+            return self._diagonal_sandwich(variances)
         width = max(_BLOCK_ENTRIES // n_nodes, 8)
         result = np.empty(n_nodes)
         for begin in range(0, n_nodes, width):
             columns = self.apply(np.eye(n_nodes, min(width, n_nodes - begin), -begin))
             result[begin : begin + width] = np.einsum("ij,ij->j", columns, middle @ columns)
         return result
+
+    def _diagonal_sandwich(self, variances: FloatArray) -> FloatArray:
+        """``M D M`` is the rate at which M falls as D is added to the weights, so two factors give it."""
+        largest = np.max(
+            np.divide(variances, self._weights, out=np.zeros(len(variances)), where=self._weights > 0)
+        )
+        if largest == 0:
+            return variances
+        step, factor, diagonals = _WEIGHT_CHANGE / largest, Factor(self._space.system.analysis()), []
+        for change in (-step, step):
+            moved = _Implicit(self._space, self._weights + change * variances, factor, self._holding[:, 0])
+            moved._add_loaded_trends()
+            diagonals.append(moved.diagonal())
+        return np.maximum(diagonals[0] - diagonals[1], 0.0) / (2 * step)
 
     def _add_loaded_trends(self) -> None:
         """On each loaded component, the shortest trend with inactive jumps of 1 is orthogonal to the rest."""
