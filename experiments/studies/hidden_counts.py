@@ -22,7 +22,7 @@ _REAL = "WONDER"
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, graph=["grid_8"], truth=["patches"])
-    simulated = cross(5, graph=["germany_oral", "nc_sids", "scotland_lip"], truth=TRUTHS)
+    simulated = cross(2, graph=["germany_oral", "nc_sids", "scotland_lip"], truth=TRUTHS)
     return [*simulated, *cross(1, graph=["us_counties"], truth=[_REAL])]
 
 

@@ -22,7 +22,7 @@ _CORRELATED = {
 
 
 def cells(settings: Settings) -> list[Cell]:
-    return cross(2 if settings.quick else 500, noise=[*FAMILIES, *_CORRELATED])
+    return cross(2 if settings.quick else 400, noise=[*FAMILIES, *_CORRELATED])
 
 
 def measure(rng: np.random.Generator, settings: Settings, *, noise: str) -> list[Row]:

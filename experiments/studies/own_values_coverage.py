@@ -21,13 +21,13 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, case=[FAMILIES[3], *_VARIANTS[:2]], graph=["grid_8"], truth=["patches"])
     simulated = cross(
-        5, case=[*(name for name in FAMILIES if name != "Poisson"), *_VARIANTS], graph=_MAPS, truth=TRUTHS
+        2, case=[*(name for name in FAMILIES if name != "Poisson"), *_VARIANTS], graph=_MAPS, truth=TRUTHS
     )
     return [
         *simulated,
-        *cross(5, case=["real incomes"], graph=["us_counties"], truth=["real"]),
-        *cross(5, case=["real injuries"], graph=["nyc_injuries_2001"], truth=["real"]),
-        *cross(5, case=["real drop-offs"], graph=["manhattan_taxi"], truth=["real"]),
+        *cross(2, case=["real incomes"], graph=["us_counties"], truth=["real"]),
+        *cross(2, case=["real injuries"], graph=["nyc_injuries_2001"], truth=["real"]),
+        *cross(2, case=["real drop-offs"], graph=["manhattan_taxi"], truth=["real"]),
     ]
 
 

@@ -18,7 +18,7 @@ def cells(settings: Settings) -> list[Cell]:
     return (
         cross(2, graph=["ohio_lung"])
         if settings.quick
-        else cross(3, graph=["ohio_lung", "glasgow_respiratory_years"])
+        else cross(2, graph=["ohio_lung", "glasgow_respiratory_years"])
     )
 
 

@@ -18,8 +18,8 @@ def cells(settings: Settings) -> list[Cell]:
         return cross(2, graph=["ohio_lung"], periods=[2], change=["rising"])
     return [
         *cross(10, graph=["ohio_lung"], periods=[21], change=["static", "onset", "independent"]),
-        *cross(25, graph=["ohio_lung"], periods=[21], change=["rising"]),
-        *cross(10, graph=["ohio_lung"], periods=[2], change=[c for c in CHANGES if c != "onset"]),
+        *cross(20, graph=["ohio_lung"], periods=[21], change=["rising"]),
+        *cross(6, graph=["ohio_lung"], periods=[2], change=[c for c in CHANGES if c != "onset"]),
     ]
 
 
