@@ -16,7 +16,7 @@ from graphfission.core.foreign import refuse_containers
 from graphfission.core.labels import Labelling, as_floats, is_labelled, refuse_class_labels
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
-from graphfission.data.binding import read_family, restore, with_own_arrays
+from graphfission.data.binding import denominators_of, read_family, restore, with_own_arrays
 from graphfission.data.signals import merge_sparse, read_sparse, split_sparse
 from graphfission.families.base import Family, check_family
 
@@ -164,8 +164,10 @@ def _bind(y: Any, family: Family | None, labelling: Labelling | None = None) -> 
 
 def _nodes_of_rows(y: Any, family: Family) -> pd.Index | None:
     """Without a graph, an exposure such as ``adata.obs["total"]`` is all that names the rows."""
-    given = given_arguments(family).values()
-    return next((value.index for value in given if is_labelled(value) and len(value) == y.shape[0]), None)
+    exposure: Any = denominators_of(family)
+    if not is_labelled(exposure) or len(exposure) != y.shape[0]:
+        return None
+    return None if pd.RangeIndex(len(exposure)).isin(exposure.index).all() else exposure.index
 
 
 def _read_fractions(fractions: Any) -> FloatArray:

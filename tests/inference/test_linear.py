@@ -61,13 +61,31 @@ def test_a_pooled_rate_gets_the_exact_poisson_limits():
     )
 
 
+def test_a_limit_that_rests_at_zero_is_no_evidence_against_it():
+    found = gf.fission(GRID, 9 * TOP, gf.Poisson(), rng=0).infer(WHOLE).linear(~TOP)
+    assert (found["lower"], found["p_value"]) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda y, family: gf.fission(GRID, y, family, noise="paper"), "too small"),
+        (lambda y, family: gf.thin(y, family, 2), "use fission"),
+        (lambda y, family: gf.Gaussian(correlation=0.6), "must be a matrix"),
+    ],
+)
+def test_what_would_drop_the_correlation_is_refused(call, message):
+    with pytest.raises(gf.InputError, match=message):
+        call(np.random.default_rng(0).normal(size=64), gf.Gaussian(correlation=CORRELATION))
+
+
 def test_the_coefficients_of_ones_own_basis_are_statsmodels():
     rng = np.random.default_rng(0)
     columns = pd.DataFrame({"one": 1.0, "east": 100 * GRID.coordinates[:, 0], "again": 2.0})
-    x, y = rng.normal(size=64), rng.poisson(np.exp(2 + columns["east"] / 1000))
+    x, y = rng.normal(50, size=64), rng.poisson(np.exp(2 + columns["east"] / 1000))
     split = gf.fission(GRID, y, gf.Poisson(), covariates=x, rng=0)
     found = split.infer(gf.Basis.from_matrix(columns[::-1])).basis_coefficients
-    design = columns[found.index].assign(x=x)
+    design = columns[found.index].assign(x=x - x.mean())
     glm = sm.GLM(y - split.selection.y, design, sm.families.Poisson(), exposure=np.full(64, 0.5)).fit()
     assert len(found) == 2
     assert found.to_numpy() == pytest.approx(np.column_stack([glm.params, glm.conf_int()])[:2], rel=1e-3)

@@ -139,6 +139,56 @@ def test_containers_are_refused_with_their_conversion(module, line):
             call()
 
 
+@pytest.mark.parametrize("base", [np.ndarray, sparse.csr_matrix])
+def test_the_matrix_of_a_sliced_anndata_is_taken(base):
+    view = type("View", (base,), {"__module__": "anndata._core.views"})
+    y = COUNTS.view(view) if base is np.ndarray else view(COUNTS)
+    assert type(gf.fission(GRID, y, FAMILY, rng=0).selection.y) is base
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_table_in_another_order_than_the_rows_is_doubted(form):
+    with pytest.warns(gf.GraphFissionWarning, match="exposure is in another order"):
+        split = gf.fission(GRID, form(COUNTS), gf.Poisson(pd.Series(EXPOSURE)[::-1]))
+    with pytest.warns(gf.GraphFissionWarning, match="regions is in another order"):
+        split.compare(pd.Series(BANDS)[::-1])
+    with pytest.warns(gf.GraphFissionWarning, match="exposure is in another order"):
+        part = gf.thin(form(COUNTS), gf.Poisson(pd.Series(EXPOSURE)[::-1]), 2)[0]
+    assert part.family.exposure == pytest.approx(EXPOSURE / 2)
+
+
+def test_a_square_matrix_keeps_its_sizes_and_exposures_apart():
+    graph, stored = gf.Graph.grid(5, 6), sparse.csr_array(COUNTS[:30])
+    sizes = gf.estimate_size(graph, stored)
+    assert gf.fission(graph, stored, gf.NegativeBinomial(sizes)).selection.family.size.shape == (1, 30)
+    with pytest.raises(gf.InputError, match="match none of the nodes"):
+        gf.fission(graph, stored, gf.Poisson(pd.Series(EXPOSURE[:30]).add_prefix("spot ")))
+
+
+@pytest.mark.parametrize("n_signals", [2, 3])
+def test_beside_periods_a_value_for_each_place_is_still_by_place(n_signals):
+    y = pd.DataFrame(np.ones((6, n_signals)), pd.MultiIndex.from_product([range(3), [2020, 2021]]))
+    part = gf.thin(y, gf.Poisson(pd.Series([2, 4, 6])), 2)[0]
+    assert part.family.exposure.tolist() == [1, 1, 2, 2, 3, 3]
+
+
+def test_sizes_follow_their_signals():
+    def sizes_of(y, sizes):
+        return 2 * np.ravel(gf.thin(y, gf.NegativeBinomial(sizes), 2)[0].family.size)
+
+    wide, sizes = pd.DataFrame(COUNTS[:8]), pd.Series(np.arange(1.0, 31))
+    for y in (wide, COUNTS[:8]):
+        assert sizes_of(y, sizes[::-1]) == pytest.approx(sizes)
+    with pytest.warns(gf.GraphFissionWarning, match="fits the signals as well"):
+        sizes_of(wide.iloc[:, :20], sizes)
+    repeated = ["gene"] * 30
+    assert sizes_of(wide.set_axis(repeated, axis=1), sizes.set_axis(repeated)) == pytest.approx(sizes)
+    part = gf.thin(wide.add_prefix("gene "), gf.NegativeBinomial(sizes.add_prefix("gene ")), 2)[0]
+    assert sizes_of(part.y.iloc[:, ::-1], part.family.size) == pytest.approx(sizes[::-1] / 2)
+    with pytest.raises(gf.InputError, match="leaves out signals: 'gene 0'"):
+        sizes_of(part.y, part.family.size[1:])
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -148,6 +198,10 @@ def test_containers_are_refused_with_their_conversion(module, line):
         (lambda: gf.fission(GRID, COUNTS, FAMILY).infer(gf.Basis.from_labels(BANDS)), "use compare"),
         (lambda: gf.fission(GRID, COUNTS, FAMILY).compare(0 * BANDS), "1 region"),
         (lambda: gf.fission(GRID, COUNTS, FAMILY).compare(BANDS[1:]), "255 labels"),
+        (lambda: gf.fission(GRID, COUNTS, FAMILY).compare(BANDS, names="gene"), "1 names"),
+        (lambda: gf.fission(GRID, COUNTS[:, 1:], FAMILY), "each of 29 signals"),
+        (lambda: gf.fission(GRID, sparse.csr_array((256, 0)), gf.Poisson()), "a column for each signal"),
+        (lambda: gf.fission(GRID, COUNTS * (np.arange(30) != 4)), "In the signal 4"),
     ],
 )
 def test_misuse_is_named(call, message):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.covariance import Covariance, align_covariance
-from graphfission.core.errors import InputError, warn
-from graphfission.core.labels import Labelling, as_floats, refuse_nodes
+from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.labels import Labelling, as_floats, refuse_nodes, rows_for
 
 
 class HasArguments(Protocol):
@@ -59,6 +59,8 @@ def align_arguments(family: Holder, shape: tuple[int, ...], labelling: Labelling
         if len(shape) == 2 and (row := _by_signal(value, name, shape, labelling)) is not None:
             return row[None]
         array = labelling.read(value, name)
+        if len(shape) == 2:
+            labelling.warn_if_in_other_order(value, name)
         if array.ndim == 2 and array.shape != shape:
             raise InputError(f"{name} has shape {array.shape}, but y has shape {shape}.")
         return array[:, None] if array.ndim < len(shape) else array
@@ -72,24 +74,37 @@ def align_arguments(family: Holder, shape: tuple[int, ...], labelling: Labelling
 def _by_signal(value: Any, name: str, shape: tuple[int, ...], labelling: Labelling) -> FloatArray | None:
     """None where it is by node, which is the reading where both fit."""
     n_nodes, n_signals = shape
-    columns = pd.RangeIndex(n_signals) if labelling.columns is None else labelling.columns
+    is_one_each = np.shape(value) == (n_signals,) and n_signals != n_nodes
     if isinstance(value, pd.Series):
-        fits = columns.isin(value.index).all() and value.index.is_unique
-        fits_nodes = value.index.isin(labelling.nodes).any() and (
-            len(value) == n_nodes or not value.index.equals(columns)
-        )
-        if labelling.columns is None and len(value) == n_signals and not fits_nodes:
-            return as_floats(value, name)  # The matrix has no names, so these go by position.
-        if fits and not fits_nodes:
-            return as_floats(value.loc[columns], name)
-    elif np.shape(value) == (1, n_signals) or (np.shape(value) == (n_signals,) and n_signals != n_nodes):
+        index, nodes = value.index.to_flat_index(), labelling.nodes
+        columns = pd.RangeIndex(n_signals) if labelling.columns is None else labelling.columns.to_flat_index()
+        if nodes.nlevels == 2 and not isinstance(next(iter(index), None), tuple):  # It holds in every period.
+            nodes = nodes.unique(0)
+            is_one_each = is_one_each and n_signals != len(nodes)
+        fits = index.equals(columns) or (index.is_unique and columns.isin(index).all())
+        # Whole numbers may name nodes and signals alike, and then the length tells.
+        if not index.isin(nodes.to_flat_index()).any() or (is_one_each and index.dtype.kind in "iu"):
+            if fits:
+                return as_floats(value, name)[rows_for(index, columns, name)]
+            if is_one_each and labelling.columns is None:  # The matrix has no names to match.
+                return as_floats(value, name)
+            if labelling.columns is not None and index.isin(columns).any() and index.is_unique:
+                raise InputError(f"{name} leaves out signals: {list_some(columns[~columns.isin(index)])}.")
+            return None
+        is_unclear = fits and (n_nodes == n_signals or len(value) != n_nodes)
+    elif is_one_each or np.shape(value) == (1, n_signals):
         return as_floats(value, name).ravel()
+    elif np.ndim(value) == 1 and len(value) != n_nodes:
+        raise InputError(
+            f"{name} has shape {np.shape(value)}, but needs one row for each of {counted(n_nodes, 'node')}, "
+            f"or one value for each of {counted(n_signals, 'signal')}."
+        )
     else:
-        fits = np.shape(value) == (n_signals,)
-    if fits and n_nodes == n_signals > 1 and name == "size":
+        is_unclear = np.shape(value) == (n_signals,)
+    if is_unclear and n_signals > 1 and name == "size":
         warn(
             "node-or-signal",
-            f"There are as many signals as nodes, and {name} was read as one for each node.",
+            f"{name} fits the signals as well as the nodes, and was read as one for each node.",
             "For one for each signal, give it the shape (1, signals).",
         )
     return None

@@ -170,6 +170,20 @@ class Labelling:
                 "If it is in y's order, label it as y is.",
             )
 
+    def warn_if_in_other_order(self, values: Any, name: str) -> None:
+        """The rows of a matrix without labels most likely follow the table that came with it."""
+        if self.is_pandas or not is_labelled(values):
+            return
+        rows = rows_for(values.index, self.nodes, name)
+        if (np.diff(rows[rows >= 0]) < 0).any():
+            warn(
+                "order-unclear",
+                f"y has no labels, so its rows were read in the nodes' order ({list_some(self.nodes)}), "
+                f"but {name} is in another order ({list_some(values.index)}) and was matched by label.",
+                "If y is in that order too, the results are wrong: build the graph with its nodes in that "
+                "order, as with nodes=adata.obs_names.",
+            )
+
     def restore(self, values: FloatArray) -> Any:
         if self.sparse_type is not None and issparse(values):
             return self.sparse_type(values)

@@ -35,8 +35,14 @@ def restore(family: Family, labelling: Labelling) -> Family:
     """The family with the labels that the user's y had."""
 
     def labelled(value: FloatArray, name: str) -> Any:
-        if len(value) < len(labelling.nodes):  # By signal. As a row it cannot be mistaken.
-            return value
+        if len(value) < len(labelling.nodes):  # By signal: by name, or as a row, which cannot be mistaken.
+            columns = labelling.columns
+            is_named = (
+                columns is not None
+                and columns.dtype.kind == "O"
+                and not columns.to_flat_index().isin(labelling.nodes.to_flat_index()).any()
+            )
+            return pd.Series(value[0], columns, name=name) if is_named else value
         restored = labelling.restore(value[:, 0] if value.shape[1:] == (1,) else value)
         return restored.rename(name) if isinstance(restored, pd.Series) else restored
 

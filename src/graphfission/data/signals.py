@@ -27,7 +27,12 @@ def read_sparse(
             "y is sparse, and only Poisson and negative binomial counts stay so when they are thinned. For "
             "another family, pass y.toarray()."
         )
-    if y.ndim != 2 or y.dtype.kind not in "biuf" or (nodes is not None and y.shape[0] != len(nodes)):
+    if (
+        y.ndim != 2
+        or 0 in y.shape
+        or y.dtype.kind not in "biuf"
+        or (nodes is not None and y.shape[0] != len(nodes))
+    ):
         rows = "" if nodes is None else f" for each of {len(nodes):,} nodes"
         raise InputError(
             f"y has shape {y.shape}, but needs a row of numbers{rows}, and a column for each signal."
@@ -35,7 +40,10 @@ def read_sparse(
     counts = sparse.csc_array(y, dtype=float, copy=True)
     counts.sum_duplicates()
     counts.eliminate_zeros()
-    labelling = Labelling(pd.RangeIndex(y.shape[0]) if nodes is None else nodes, sparse_type=type(y))
+    form = next(
+        base for base in type(y).__mro__ if base.__module__.startswith("scipy.")
+    )  # Not a view's class.
+    labelling = Labelling(pd.RangeIndex(y.shape[0]) if nodes is None else nodes, sparse_type=form)
     is_unknown = np.bincount(counts.indices[~np.isfinite(counts.data)], minlength=y.shape[0]) > 0
     refuse_nodes(
         is_unknown,

@@ -47,6 +47,8 @@ class Gaussian(Family):
             raise InputError("Give sd or cov, not both: cov holds the variances on its diagonal.")
         if correlation is not None and (cov is not None or np.ndim(sd) > 0):
             raise InputError("A correlation goes with one sd, or none. For anything more, give cov alone.")
+        if np.isscalar(correlation):
+            raise InputError("correlation must be a matrix, with a row and a column for each node.")
         self.sd = sd
         self.cov = cov
         vars(self)["correlation"] = correlation
@@ -107,6 +109,10 @@ class Gaussian(Family):
     def split(
         self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
     ) -> list[tuple[FloatArray, Self]]:
+        if self.needs_sd and self._has_correlation:
+            raise InputError(
+                "Thinning with a correlation needs the sd too. Give it, or use fission, which estimates it."
+            )
         if self.needs_sd:
             raise InputError(
                 "Thinning Gaussian data needs the sd of the noise. Give it, or estimate it: "

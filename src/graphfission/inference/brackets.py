@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import InputError
 from graphfission.core.options import finite_number, one_of, positive_number
 from graphfission.data.node_data import NodeData
@@ -25,6 +26,11 @@ def make_bracket(
 ) -> Bracket:
     if isinstance(noise, str):
         one_of("noise", noise, BRACKETS)
+        if noise in ("paper", "worst-case") and per_pair_arguments(data.family):
+            raise InputError(
+                f"noise={noise!r} bounds the sd by residuals, which correlated noise makes too small. Leave "
+                "it out, or give bounds of your own."
+            )
     if not isinstance(noise, str):
         low, high = _read_bounds(noise)
     elif noise == "trimmed":

@@ -42,7 +42,8 @@ def p_value_of_zero(held_back: HeldBack, weights: FloatArray) -> float:
     """One minus the highest level whose interval leaves 0 out."""
     _, lower, upper = held_back.linear(weights, special.ndtr(-_SCORES))
     margins = np.minimum.accumulate(np.nan_to_num(np.maximum(lower, -upper), nan=-np.inf))
-    return float(2 * special.ndtr(-np.interp(0, -margins, _SCORES)))
+    last = np.count_nonzero(margins > 0) + 1  # A limit may come to rest at 0, and then holds it.
+    return float(2 * special.ndtr(-np.interp(0, -margins[:last], _SCORES[:last])))
 
 
 def _of_positive(

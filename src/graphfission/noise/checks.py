@@ -51,7 +51,8 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
 
     It is infinite where they differ no more than Poisson counts do. A rate that changes from node
     to node lowers it, which lengthens intervals. A matrix of signals, dense or sparse, gives an array with a
-    size for each, and a DataFrame gives a Series.
+    size for each, and a DataFrame gives a Series. With as many signals as nodes the array is one row, so
+    that it is not taken for a size by node.
 
     Examples
     --------
@@ -65,7 +66,9 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
     sizes = np.array(
         [negative_binomial_size(data.with_part(*part)) for part in each_signal(data.y, data.family)]
     )
-    return sizes if data.labelling.columns is None else pd.Series(sizes, data.labelling.columns, name="size")
+    if data.labelling.columns is not None:
+        return pd.Series(sizes, data.labelling.columns, name="size")
+    return sizes[None] if len(sizes) == len(data.graph.nodes) else sizes
 
 
 def run_checks(data: NodeData) -> list[Notice]:
@@ -102,7 +105,12 @@ def with_sd_by_signal(data: NodeData, estimate: Callable[[NodeData], float]) -> 
     if per_pair_arguments(data.family):
         raise InputError("With several signals, a correlation needs its sd.")
     signals = [data.with_part(column, data.family) for column in data.y.T]
-    sds = list(map(estimate, signals))
+    names, sds = signal_names(data.labelling, len(signals)), []
+    for index, signal in enumerate(signals):
+        try:
+            sds.append(estimate(signal))
+        except InputError as error:
+            raise InputError(f"In the signal {list_some(names[[index]])}: {error}") from error
     for notice in list(chain.from_iterable(map(describe_share_of_noise, signals, sds)))[:1]:
         warn_of(notice)
     return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))

@@ -190,6 +190,8 @@ class Split:
         y, family = held_back.y, held_back.family
         if y.ndim == 1:
             y, family = y[:, None], align_arguments(family, (len(y), 1), Labelling(data.graph.nodes))
+        else:
+            data.labelling.warn_if_in_other_order(labels, "the Series of regions")
         with one_blas_thread:
             found = compare_regions(y, family, regions, tail)
         return comparison_table(found, region_names, data.labelling, names)

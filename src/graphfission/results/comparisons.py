@@ -20,7 +20,7 @@ def read_regions(labels: Any, labelling: Labelling) -> tuple[IntArray, pd.Index]
         raise InputError("labels must hold one label for each node.")
     regions, names = pd.Series(labels).factorize(sort=True)
     if isinstance(labels, pd.Series):
-        regions = np.append(regions, -1)[rows_for(labels.index, labelling.nodes, "labels")]
+        regions = np.append(regions, -1)[rows_for(labels.index, labelling.nodes, "the Series of regions")]
     elif len(regions) != len(labelling.nodes):
         raise InputError(f"There are {len(regions):,} labels for {counted(len(labelling.nodes), 'node')}.")
     else:
@@ -35,6 +35,7 @@ def read_regions(labels: Any, labelling: Labelling) -> tuple[IntArray, pd.Index]
 
 def comparison_table(found: Comparisons, regions: pd.Index, labelling: Labelling, names: Any) -> pd.DataFrame:
     n_signals = found.estimate.shape[1]
+    names = [names] if isinstance(names, str) else names
     signals = signal_names(labelling, n_signals) if names is None else pd.Index(names)
     if names is None and n_signals == 1 and labelling.name is not None:
         signals = pd.Index([labelling.name])

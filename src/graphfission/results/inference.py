@@ -80,8 +80,9 @@ class Inference(SplitResult):
     def basis_coefficients(self) -> pd.DataFrame | None:
         """By column of a basis from `Basis.from_matrix`: estimate, lower, upper. None for another basis.
 
-        They are on the link scale, and adjusted for the covariates. A redundant column has no row, and one
-        that the data cannot tell from the others has NaN.
+        They are on the link scale, and adjusted for the covariates, which are centred: an intercept is the
+        value at their means. A redundant column has no row, and one that the data cannot tell from the
+        others has NaN.
         """
         if self._split.given is None:
             return None
@@ -127,6 +128,7 @@ class Inference(SplitResult):
             (values != 0) & ~held_back.observed,
             labelling.nodes,
             "There is a weight, but no data for inference,",
+            "Give those a weight of 0. With few trials, selection may have taken them all.",
         )
         if not values.any():
             raise InputError("All the weights are 0.")
