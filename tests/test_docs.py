@@ -43,6 +43,8 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
             continue
+        if language == "text":  # A table, or lines for a library that we do not depend on.
+            continue
         assert language == "sh"
         for line in code.replace("\\\n", " ").splitlines():
             if words := shlex.split(line, comments=True):
