@@ -143,3 +143,11 @@ def test_bad_weights_are_named(weights, message):
     y = np.append(np.nan, np.arange(63.0))
     with pytest.raises(gf.InputError, match=message):
         gf.fission(GRID, y, gf.Gaussian(1.0), rng=0).infer(WHOLE).linear(weights)
+
+
+def test_a_basis_without_a_constant_is_questioned_beside_covariates():
+    x, column = np.random.default_rng(0).normal(5, 1, (2, 64))
+    split = gf.fission(GRID, 3 * x + column, gf.Gaussian(0.1), covariates=x, rng=0)
+    for basis, is_questioned in ((column, True), (np.column_stack([TOP, ~TOP]), False)):
+        codes = [notice.code for notice in split.infer(gf.Basis.from_matrix(basis)).notices]
+        assert ("basis-without-constant" in codes) == is_questioned

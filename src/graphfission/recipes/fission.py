@@ -13,7 +13,7 @@ from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, one_of, proportion
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import NodeData, read_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.comparison import compare_regions
@@ -29,6 +29,7 @@ from graphfission.results.inference import Inference
 from graphfission.results.settings import SplitSettings
 from graphfission.thinning import restore_part
 from graphfission.trend.basis import Basis, has_node_labels, span_on, was_fitted_to
+from graphfission.trend.matrix_span import MatrixSpan
 
 
 def fission(
@@ -147,7 +148,8 @@ class Split:
         with one_blas_thread:
             span = span_on(basis, data.graph, held_back.observed)
             intervals = intervals_on(span, data, held_back, level, simultaneous=simultaneous)
-        inference = Inference(data, settings, intervals, self._doubts + self._describe_double_use(basis))
+        of_basis = self._describe_double_use(basis) + _describe_missing_constant(intervals.given, data)
+        inference = Inference(data, settings, intervals, self._doubts + of_basis)
         warn_of_new(inference, [*data.notices, *self._doubts])
         return inference
 
@@ -205,3 +207,11 @@ class Split:
             "This basis was fitted to all the data, so these intervals do not hold: they are too confident."
         )
         return [Notice("data-used-twice", text, "Fit it to split.selection instead.")]
+
+
+def _describe_missing_constant(given: MatrixSpan | None, data: NodeData) -> list[Notice]:
+    ones = np.ones(data.graph.n_nodes)
+    if given is None or data.covariates is None or np.allclose(given.projector(ones).apply(ones), 1):
+        return []
+    text = "The covariates are centred, and this basis holds no constant that could make up for that."
+    return [Notice("basis-without-constant", text, "Add a column of ones, or the coefficients will be off.")]
