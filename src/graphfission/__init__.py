@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
     from graphfission.families.negative_binomial import NegativeBinomial as NegativeBinomial
     from graphfission.families.poisson import Poisson as Poisson
     from graphfission.graph.graph import Graph as Graph
+    from graphfission.io.events.counting import count_points as count_points
     from graphfission.io.graphs.read import read_graph as read_graph
     from graphfission.noise.checks import check_data as check_data
     from graphfission.noise.checks import estimate_size as estimate_size
@@ -74,6 +75,7 @@ _HOMES = {
     "analyze": "recipes.analyze",
     "check_data": "noise.checks",
     "combine": "thinning",
+    "count_points": "io.events.counting",
     "cross_validate": "selection.any_model",
     "estimate_nodes": "recipes.estimate_nodes",
     "estimate_noise": "selection.estimate_noise",

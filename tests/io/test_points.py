@@ -3,8 +3,9 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 
-from graphfission.io.events.points import Tally, count_points, read_points
+from graphfission.io.events.points import read_points, tally_points
 from graphfission.io.events.snapping import Snapper
+from graphfission.io.events.tally import Tally
 from graphfission.io.events.time_windows import Clock
 
 
@@ -17,7 +18,7 @@ def test_a_long_file_is_never_held_whole(tmp_path, monkeypatch):
     tracemalloc.start()
     try:
         chunks, _ = read_points(path, [], None)
-        count_points(chunks, snapper, tally, xy=None, time=(), windows=None, clock=Clock())
+        tally_points(chunks, snapper, tally, xy=None, time=(), windows=None, clock=Clock())
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

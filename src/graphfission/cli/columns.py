@@ -89,7 +89,21 @@ def number_or_column(sources: Sources, inputs: Inputs, flag: str) -> float | pd.
             return float(given)
         except ValueError:
             raise InputError(f"Write --{flag} {given} with a decimal point, and no other mark.") from None
+    is_length = flag == "exposure" and not any(joined.table.find(given) for joined in sources.tables)
+    if is_length and (lengths := sources.graph.lengths) is not None and given in ("length", lengths.name):
+        return lengths
     return node_numbers(sources.holder_of(given), inputs, given, whole=flag == "trials")
+
+
+def offer_lengths(graph: Graph) -> None:
+    """For counts without an exposure."""
+    if (lengths := graph.lengths) is not None and lengths.max() > 1.1 * lengths.min():
+        warn(
+            "lengths-unused",
+            f"The segments are from {lengths.min():,.4g} to {lengths.max():,.4g} long, and a longer one "
+            "collects more events.",
+            "For rates by length, say --exposure length.",
+        )
 
 
 def without_zero_exposure(y: pd.Series, exposure: float | pd.Series | None, inputs: Inputs) -> pd.Series:

@@ -11,6 +11,7 @@ from graphfission.cli.columns import (
     are_counts,
     is_column,
     number_or_column,
+    offer_lengths,
     read_covariate_columns,
     read_names,
     read_values,
@@ -124,6 +125,8 @@ def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
             and not (flag == "size" and inputs.estimates_size)
         ):
             noise[flag] = number_or_column(sources, inputs, flag)
+    if "exposure" in FAMILY_FLAGS[family] and "exposure" not in noise:
+        offer_lengths(sources.graph)
     y = without_zero_exposure(y, noise.get("exposure"), inputs)
     if family in COUNT_FAMILIES:
         y = whole_counts(y, may_round=inputs.round_counts)

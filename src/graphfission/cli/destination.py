@@ -49,7 +49,7 @@ class Destination:
     def check(self, dataset: Dataset, names: list[str]) -> None:
         """Refuse, before the long work, what would fail after it."""
         if self.geo not in (None, "none") and dataset.graph.geometry is None:
-            raise InputError(f"--geo {self.geo} needs polygons, as NODES or as GRAPH. Leave it out.")
+            raise InputError(f"--geo {self.geo} needs polygons or lines, as NODES or as GRAPH. Leave it out.")
         names = [*names, output.SUMMARY, *self._map_name(dataset)]
         output.check_destination(self.folder, names, self.inputs, self.command)
         for name in self._map_name(dataset):

@@ -12,6 +12,7 @@ from graphfission.cli.options import Inputs
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.blueprint import Merge
 from graphfission.graph.graph import Graph
+from graphfission.graph.lines import are_lines
 from graphfission.io.graphs.fields import key_column
 from graphfission.io.graphs.polygons import read_polygons
 from graphfission.io.graphs.read import read_graph
@@ -21,19 +22,19 @@ from graphfission.io.text import read_start
 
 
 def read_graph_file(path: Path, kind: Any, inputs: Inputs, table: Table) -> tuple[Graph, Any]:
-    """The graph; and its polygons with their attributes, where it is made from any."""
-    if kind == "polygons":
+    """The graph; and its polygons or lines with their attributes, where it is made from any."""
+    if kind in ("polygons", "lines"):
         column = inputs.graph_id or inputs.id
         shapes = read_polygons(path, column, layer=inputs.layer, wanted=[column or "id"])
         if inputs.by_order:
-            return polygon_graph(shapes, None, inputs), shapes
+            return shape_graph(shapes, None, inputs), shapes
         attributes, column = attributes_of(shapes, path, inputs), column or "id"
         if attributes.find(column) is None or attributes.is_blank(column).all():
             advice = _graph_id_advice(attributes, table.text(id_column(table, inputs)))
             raise InputError(
                 f"The column {attributes.require(column, advice)!r} of {path.name} is empty. {advice}"
             )
-        return polygon_graph(shapes, attributes.ids(column), inputs), shapes
+        return shape_graph(shapes, attributes.ids(column), inputs), shapes
     refuse_flags(inputs, ["rule", "tolerance"], "is for a graph made from polygons")
     refuse_flags(inputs, ["layer"], "is for a GeoPackage")
     if kind != "graphml":
@@ -43,8 +44,11 @@ def read_graph_file(path: Path, kind: Any, inputs: Inputs, table: Table) -> tupl
     return read_graph(path, id=inputs.graph_id, weight=weight, merge=merge, format=kind), None
 
 
-def polygon_graph(shapes: Any, ids: pd.Index | None, inputs: Inputs) -> Graph:
-    refuse_flags(inputs, ["weight", "merge"], "is for a graph with edge weights, and polygons have none")
+def shape_graph(shapes: Any, ids: pd.Index | None, inputs: Inputs) -> Graph:
+    refuse_flags(inputs, ["weight", "merge"], "is for a graph with edge weights, and shapes have none")
+    if are_lines(shapes.geometry):
+        refuse_flags(inputs, ["rule"], "is for polygons, and these are lines")
+        return Graph.from_lines(shapes, nodes=ids, tolerance=inputs.tolerance or 0.0)
     rule: Any = inputs.rule or "queen"
     return Graph.from_polygons(shapes, nodes=ids, rule=rule, tolerance=inputs.tolerance or 0.0)
 

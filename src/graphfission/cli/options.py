@@ -301,7 +301,7 @@ reading_options = _together(
     click.option("--weight", metavar="COL|none", help="The edge weights.  [default: a column named weight]"),
     _choice("--merge", ("mean", "sum", "min", "max"), "Combine the weights of an edge listed twice."),
     _choice("--rule", ("queen", "rook"), "Polygons are neighbours by a point, or a side.  [default: queen]"),
-    click.option("--tolerance", type=Finite(min=0), help="Join polygons across gaps of this width."),
+    click.option("--tolerance", type=Finite(min=0), help="Join polygons or lines across gaps of this width."),
     click.option(
         "--neighbors",
         type=click.IntRange(min=1),
@@ -318,7 +318,7 @@ drawing_options = _together(
     click.option(
         "--geo",
         type=click.Choice(["geojson", "gpkg", "none"], case_sensitive=False),
-        help="Write the results with their polygons.  [default: geojson, where there are polygons]",
+        help="Write the results with their polygons or lines.  [default: geojson, where there are any]",
     ),
 )
 

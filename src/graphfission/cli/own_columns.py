@@ -24,7 +24,7 @@ def with_own_columns(results: pd.DataFrame, polygons: Joined) -> pd.DataFrame:
     in_use = {name.casefold() for name in own.columns}
     for given, column in own.items():
         name = str(given)
-        column = _writable(column).reset_index(drop=True).reindex(polygons.rows).set_axis(results.index)
+        column = writable(column).reset_index(drop=True).reindex(polygons.rows).set_axis(results.index)
         if name.casefold() in ours and _repeats(column, ours[name.casefold()]):
             continue
         while name.casefold() in taken or (name != given and name.casefold() in in_use):
@@ -35,12 +35,12 @@ def with_own_columns(results: pd.DataFrame, polygons: Joined) -> pd.DataFrame:
     if renamed:
         warn(
             "column-renamed",
-            f"The polygons' columns whose names the results need are kept as {list_some(renamed)}.",
+            f"The shapes' columns whose names the results need are kept as {list_some(renamed)}.",
         )
     return pd.concat([results, pd.DataFrame(kept, index=results.index)], axis=1)
 
 
-def _writable(column: pd.Series) -> pd.Series:
+def writable(column: pd.Series) -> pd.Series:
     """Whole numbers stay whole beside a node without a polygon, and lists become JSON text."""
     if column.dtype.kind in "iub":
         return column.convert_dtypes()

@@ -21,6 +21,8 @@ BY_CODE = {
     "row-standardised": "For a plain graph leave the weights out, with --weight none.",
     "weights-differ": "Say how to combine them with --merge: mean, sum, min or max.",
     "weights-unused": "To use weights that are larger for closer ties, say --weight {column}.",
+    "lines-apart": "If their ends miss each other, give a --tolerance. If they only cross, split them there.",
+    "lines-without-ends": "{remedy} If the lines themselves are the nodes, say --graph-format lines.",
     # Tables.
     "ambiguous-mark": (
         "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
@@ -60,13 +62,16 @@ BY_CODE = {
     "no-node-placed": (
         f"Check --node-x and --node-y. If the nodes are not in the points' reference system: {_NAME_BOTH}"
     ),
+    "streets-have-shapes": "Give it as NODES, and leave out --streets.",
     "swapped-coordinates": "Swap --x and --y, or --node-x and --node-y: x is the longitude or the easting.",
+    "which-ids": "Name the column of ids with --id.",
     "which-node-coordinates": "Name them with --node-x and --node-y, from {choices}.",
     "which-point-coordinates": "Name them with --x and --y, from {choices}.",
     # Times.
     "absolute-dates-shifted": f"Say --timezone UTC, or {_SECOND_TIME}",
     "dates-shifted": f"Leave out --timezone, or {_SECOND_TIME}",
     "day-or-month": "Say which with --time-format {first!r} or --time-format {second!r}.",
+    "hours-from-dates": "Name the times of day too, as in --time DATE --time TIME, or say --period day.",
     "not-times": (
         "Choose another column with --time, or give the format, as in --time-format '%d %b %Y %H:%M'."
     ),
@@ -77,7 +82,10 @@ BY_CODE = {
         "Name the times of day too, as in --time DATE --time TIME, or let the windows run from midnight to "
         "midnight."
     ),
+    "periods-empty": "If the files do not cover them, or a few times are mistyped, give --start and --end.",
+    "periods-partial": "Limit the time to whole periods with --start and --end.",
     "taken-as-utc": "If they are by the local clock already, leave out --timezone.",
+    "too-many-periods": "Choose a longer --period, or limit the time with --start and --end.",
     "which-times": "Name it with --time, from {choices}. For dates and times of day, give --time twice.",
     "windows-overlap": "Shorten the window, or choose baselines further apart with --baseline.",
     "zone-needed": "Name the local zone, as in --timezone America/New_York, or --timezone UTC.",

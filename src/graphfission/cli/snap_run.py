@@ -9,19 +9,24 @@ from pathlib import Path
 
 import click
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from graphfission.cli.options import DECIMAL_MARKS
+from graphfission.cli.snap_table import LAYER_SUFFIXES, length_column, write_counts
 from graphfission.cli.terminal import notes, say, shell_line
 from graphfission.core.errors import InputError, counted, list_some, warn
-from graphfission.core.joining import check_ids
 from graphfission.io import output
-from graphfission.io.events.points import Tally, coordinates_of, count_points, read_nodes, read_points
-from graphfission.io.events.snapping import Snapper
+from graphfission.io.events.by_period import Calendar
+from graphfission.io.events.locator import Locator
+from graphfission.io.events.places import Places, read_places, read_streets
+from graphfission.io.events.points import read_points, tally_points
+from graphfission.io.events.shape_locator import note_ties
+from graphfission.io.events.tally import Tally
 from graphfission.io.events.time_windows import Clock, Windows
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.tables.table import Table
+
+_NOUNS = {"points": "node", "lines": "segment", "polygons": "polygon"}
 
 
 @dataclass(frozen=True)
@@ -49,47 +54,104 @@ class Request:
     node_crs: str | None
     planar: bool
     decimal: str | None
+    streets: Path | None
+    period: str | None
+    layer: str | None
+    distance_is_given: bool
+
+    @property
+    def writes_layer(self) -> bool:
+        return self.out.suffix.lower() in LAYER_SUFFIXES
 
 
 def run_snap(request: Request) -> None:
     """Count, write the table, and say where every row went and what to run next."""
-    inputs = [*request.points, request.nodes]
+    inputs = [*request.points, request.nodes, *filter(None, [request.streets])]
     _check_files(request, inputs)
     windows = None
     if request.start is not None and request.end is not None:
         weeks = {"weeks_before": request.weeks_before, "weeks_after": request.weeks_after}
         windows = Windows.around(request.start, request.end, others=request.baseline, **weeks)
     decimal = DECIMAL_MARKS.get(request.decimal or "")
-    node_xy = _named(request.node_x, request.node_y)
-    table, node_crs = read_nodes(request.nodes, request.id or "id", node_xy, decimal)
-    ids = table.ids(table.require(request.id or "id", "Name the column of ids with --id."))
-    check_ids(ids)
-    places = coordinates_of(table, node_xy, "node")
+    places = _read_places(request, decimal)
+    calendar = Calendar(request.period) if request.period else None
+    limit = request.max_distance if request.distance_is_given or places.kind != "polygons" else 0.0
+    node_crs = request.node_crs or places.crs
 
-    tally = Tally(np.zeros((len(windows.starts) if windows else 1, len(ids)), dtype=np.int64))
+    tally = Tally(np.zeros((len(windows.starts) if windows else 1, len(places.ids)), dtype=np.int64))
     for path in request.points:
         chunks, crs = read_points(path, _named(request.x, request.y, *request.time), decimal)
-        systems = {"node_crs": request.node_crs or node_crs, "point_crs": request.crs or crs}
-        snapper = Snapper(ids, places, request.max_distance, planar=request.planar, **systems)
-        count_points(
+        locator = places.locator(
+            limit, node_crs=node_crs, point_crs=request.crs or crs, planar=request.planar
+        )
+        tally_points(
             _with_progress(chunks, tally),
-            snapper,
+            locator,
             tally,
             xy=_named(request.x, request.y),
             time=request.time,
             windows=windows,
             clock=Clock(request.time_format, request.timezone),
+            calendar=calendar,
         )
-    reach = f"{request.max_distance:g} {'m' if snapper.in_metres else 'coordinate units'}"
+    reach = _Reach(limit, "m" if locator.in_metres else "coordinate units", _NOUNS[places.kind])
     _check_counts(tally, windows, reach)
-    frame = _with_counts(table, str(ids.name), np.where(snapper.placed, tally.counts, np.nan))
+    note_ties(locator, tally.tied, int(tally.counts.sum()))
+    if calendar is not None:
+        calendar.note_gaps(tally)
+    crs = locator.node_crs or (None if request.planar else node_crs)
     with output.staged(request.out.parent, inputs) as folder:
-        output.write_csv(frame, folder / request.out.name)
+        periods = calendar.labels if calendar else None
+        write_counts(places, locator, tally.counts, periods, crs, folder / request.out.name)
     notes().show()
-    click.echo("\n".join(_account(tally, windows, reach)))
-    if remark := _unequal_totals(tally):
+    click.echo("\n".join(_account(tally, windows, calendar, reach)))
+    if calendar is None and (remark := _unequal_totals(tally)):
         click.echo("\n" + textwrap.fill(remark, 100, break_on_hyphens=False))
-    say(f"\nWrote {request.out}. Next:\n  {_next_command(request, len(tally.counts) - 1)}")
+    say(f"\nWrote {request.out}. {_what_next(request, places, locator, len(tally.counts))}")
+
+
+@dataclass(frozen=True)
+class _Reach:
+    """The limit on the distance, in words."""
+
+    limit: float
+    unit: str
+    noun: str
+
+    @property
+    def within(self) -> str:
+        return "in a polygon" if self._is_inside else f"within {self.limit:g} {self.unit} of a {self.noun}"
+
+    @property
+    def beyond(self) -> str:
+        far = "outside" if self._is_inside else f"more than {self.limit:g} {self.unit} from"
+        return f"{far} every {self.noun}"
+
+    @property
+    def _is_inside(self) -> bool:
+        return self.noun == "polygon" and self.limit == 0
+
+
+def _read_places(request: Request, decimal: str | None) -> Places:
+    node_xy = _named(request.node_x, request.node_y)
+    places = read_places(request.nodes, request.id, node_xy, decimal, request.layer)
+    if places.kind != "points" and (request.streets or node_xy):
+        flag = "--streets" if request.streets else "--node-x"
+        raise InputError(
+            f"{flag} is for junctions, and {request.nodes.name} holds {places.kind}. Leave it out."
+        )
+    if request.streets is not None:
+        return read_streets(request.streets, places, decimal)
+    if places.kind == "points" and request.writes_layer:
+        raise _not_csv(request)
+    return places
+
+
+def _not_csv(request: Request) -> InputError:
+    return InputError(
+        f"--out names the CSV file to write, such as counts.csv, not {request.out}. For lines and polygons "
+        "it may also end in .gpkg or .geojson."
+    )
 
 
 def _named(*columns: str | None) -> list[str]:
@@ -97,8 +159,8 @@ def _named(*columns: str | None) -> list[str]:
 
 
 def _check_files(request: Request, inputs: list[Path]) -> None:
-    if request.out.suffix.lower() != ".csv":
-        raise InputError(f"--out names the CSV file to write, such as counts.csv, not {request.out}.")
+    if request.out.suffix.lower() != ".csv" and not request.writes_layer:
+        raise _not_csv(request)
     if absent := [str(path) for path in inputs if not os.path.exists(path)]:
         raise InputError(f"There is no file {list_some(absent)}. Check the name and the folder.")
     if len({path.resolve() for path in request.points}) < len(request.points):
@@ -119,23 +181,23 @@ def _with_progress(chunks: Iterator[Table], tally: Tally) -> Iterator[Table]:
         click.echo("\r" + " " * 40 + "\r", nl=False, err=True)
 
 
-def _check_counts(tally: Tally, windows: Windows | None, reach: str) -> None:
+def _check_counts(tally: Tally, windows: Windows | None, reach: _Reach) -> None:
     """An empty or thin window would pass for a change at every node."""
     sizes = tally.counts.sum(axis=1)
     if not sizes.any() and (windows is None or tally.too_far or tally.earliest is None):
         raise InputError(
-            f"No point lies within {reach} of a node: of {counted(tally.n_rows, 'row')}, {tally.too_far:,} "
+            f"No point lies {reach.within}: of {counted(tally.n_rows, 'row')}, {tally.too_far:,} "
             f"are too far and {tally.invalid:,} invalid. Check the columns, --max-distance, and that both "
             "files cover the same place. Small coordinates that are not degrees need --planar."
         )
     if tally.too_far > sizes.sum():
         warn(
             "points-far",
-            f"Most points are more than {reach} from every node.",
+            f"Most points are {reach.beyond}.",
             "If the nodes do cover their area, raise --max-distance; if the coordinates are small numbers "
             "but not degrees, say --planar.",
         )
-    if windows is None:
+    if windows is None or len(sizes) > len(windows.starts):  # Then its rows are periods.
         return
     if empty := [windows.describe(number) for number in np.flatnonzero(sizes == 0).tolist()]:
         raise InputError(
@@ -150,39 +212,12 @@ def _check_counts(tally: Tally, windows: Windows | None, reach: str) -> None:
         )
 
 
-def _with_counts(table: Table, id_column: str, counts: np.ndarray) -> pd.DataFrame:
-    added = {"count": counts[0]}
-    if len(counts) > 1:
-        added = {"event": counts[0], "baseline": counts[1:].sum(axis=0), "total": counts.sum(axis=0)}
-    kept = {}
-    for name in dict.fromkeys(filter(None, table.columns)):
-        free = name
-        while free.lower() in added or (free != name and free in table.columns):
-            free = f"old_{free}"
-        if free != name:
-            warn("column-renamed", f"{table.name} has a column {name!r} already. It is kept as {free!r}.")
-        kept[free] = (table.text(name) if name == id_column else _copy_column(table, name)).to_numpy()
-    return pd.DataFrame({**kept, **added})
-
-
-def _copy_column(table: Table, name: str) -> pd.Series:
-    """As written, except for numbers in the style of decimal commas, since the result is split by commas."""
-    text = table.text(name)
-    decimal = table.decimal or (table.layout and table.layout.decimal)
-    if decimal != "," or not text.str.contains(r",|^[1-9][0-9]{0,2}(?:\.[0-9]{3})+$").any():
-        return text
-    try:
-        return table.numbers(name)
-    except InputError:
-        return text
-
-
-def _account(tally: Tally, windows: Windows | None, reach: str) -> list[str]:
-    sizes = tally.counts.sum(axis=1)
+def _account(tally: Tally, windows: Windows | None, calendar: Calendar | None, reach: _Reach) -> list[str]:
+    sizes, is_timed = tally.counts.sum(axis=1), windows is not None or calendar is not None
     fates = [
-        (sizes.sum(), f"snapped, to {counted(tally.counts.any(axis=0).sum(), 'node')}"),
-        (tally.too_far, f"too far: more than {reach} from every node"),
-        (tally.invalid, f"invalid: a missing, zero or impossible coordinate{' or time' if windows else ''}"),
+        (sizes.sum(), f"snapped, to {counted(tally.counts.any(axis=0).sum(), reach.noun)}"),
+        (tally.too_far, f"too far: {reach.beyond}"),
+        (tally.invalid, f"invalid: a missing, zero or impossible coordinate{' or time' if is_timed else ''}"),
     ]
     if windows is not None:
         fates.append((tally.outside, "outside the time windows"))
@@ -191,7 +226,13 @@ def _account(tally: Tally, windows: Windows | None, reach: str) -> list[str]:
         f"Read {counted(tally.n_rows, 'point')}:",
         *(f"{count:>{width},}  {fate}" for count, fate in fates),
     ]
-    if windows is not None and len(sizes) > 1:
+    if tally.tied and reach.noun != "node":
+        lines.append(f"Ties, each given to the {reach.noun} that reaches furthest west: {tally.tied:,}")
+    if calendar is not None:
+        lines.append(
+            f"{counted(len(sizes), calendar.unit)}, from {calendar.labels[0]} to {calendar.labels[-1]}"
+        )
+    elif windows is not None and len(sizes) > 1:
         lines.append("Snapped in each window:")
         for number, size in enumerate(sizes):
             lines.append(f"{size:>{width},}  {windows.describe(number)}, {'baseline' if number else 'event'}")
@@ -212,18 +253,33 @@ def _unequal_totals(tally: Tally) -> str | None:
     )
 
 
-def _next_command(request: Request, n_baselines: int) -> str:
-    beside = request.nodes.with_name("edges.csv")
-    graph = (
-        request.nodes if detect_format(request.nodes) == "graphml" else beside if beside.exists() else "GRAPH"
-    )
-    words = ["graphfission", "analyze", str(request.out), str(graph)]
-    for flag, column in (("--id", request.id), ("--x", request.node_x), ("--y", request.node_y)):
-        words += [flag, column] if column else []
-    if n_baselines:
+def _what_next(request: Request, places: Places, locator: Locator, n_times: int) -> str:
+    if (places.ids_are_made or request.streets) and not request.writes_layer:
+        layer = shell_line([str(request.out.with_suffix(".gpkg"))])
+        return f"For a map, write the shapes too: say --out {layer}."
+    command = "analyze" if places.kind == "points" and not request.period else "map"
+    words = ["graphfission", command, str(request.out), *_graph_words(request, places)]
+    if not request.streets:
+        for flag, column in (("--id", request.id), ("--x", request.node_x), ("--y", request.node_y)):
+            words += [flag, column] if column else []
+    if n_times > 1 and not request.period:
         # Without an event, each point is as likely to fall in any one window as in another.
         words += ["--family", "binomial", "--value", "event", "--trials", "total"]
-        words += ["--reference", f"{1 / (1 + n_baselines):.6g}"]
+        words += ["--reference", f"{1 / n_times:.6g}"]
     else:
-        words += ["--family", "poisson", "--value", "count"]
-    return shell_line([*words, "--out", "results"])
+        words += ["--family", "poisson", "--value", "count", *(["--period", "period"] if n_times > 1 else [])]
+        if length := length_column(places, locator):
+            words += ["--exposure", length, *(["--per", "1000"] if locator.in_metres else [])]
+    return f"Next:\n  {shell_line([*words, '--out', 'results'])}"
+
+
+def _graph_words(request: Request, places: Places) -> list[str]:
+    if request.writes_layer:
+        return []
+    if places.kind != "points":
+        as_nodes = ["--graph-format", "lines"] if places.kind == "lines" else []
+        return [str(request.nodes), *as_nodes, *(["--layer", request.layer] if request.layer else [])]
+    if detect_format(request.nodes) == "graphml":
+        return [str(request.nodes)]
+    beside = request.nodes.with_name("edges.csv")
+    return [str(beside) if beside.exists() else "GRAPH"]

@@ -10,7 +10,7 @@ import pandas as pd
 from graphfission.cli.attributes import read_attributes
 from graphfission.cli.extent import covered_part
 from graphfission.cli.flag_checks import check_reading_flags, refuse_flags
-from graphfission.cli.graph_file import heeding_key, polygon_graph, read_graph_file
+from graphfission.cli.graph_file import heeding_key, read_graph_file, shape_graph
 from graphfission.cli.joined import Joined, holder_of
 from graphfission.cli.matching import group_rows, match_rows
 from graphfission.cli.neighbors import nearest_graph
@@ -142,7 +142,9 @@ def _from_nodes_alone(inputs: Inputs, table: Table, shapes: Any) -> Sources:
     if are_points:
         refuse_flags(inputs, ["rule", "tolerance", "weight", "merge"], "does not go with --neighbors")
     else:
-        refuse_flags(inputs, ["neighbors"], "is for points, and polygons are joined where they touch")
+        refuse_flags(
+            inputs, ["neighbors"], "is for points, and polygons and lines are joined where they touch"
+        )
     if shapes is None:
         refuse_flags(inputs, ["layer"], "is for a GeoPackage")
         drop_named_totals(table, inputs, ())
@@ -164,4 +166,4 @@ def _from_nodes_alone(inputs: Inputs, table: Table, shapes: Any) -> Sources:
     shapes = None if shapes is None else _of_rows(shapes, table).iloc[main.rows]
     if are_points:
         return Sources(nearest_graph([main, *attributes], shapes, inputs), main, attributes)
-    return Sources(polygon_graph(shapes, ids, inputs), main, attributes, main)
+    return Sources(shape_graph(shapes, ids, inputs), main, attributes, main)

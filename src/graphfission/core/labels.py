@@ -85,6 +85,8 @@ def _rows_by_level(index: pd.Index, labels: pd.Index) -> IntArray:
     """Beside labels of (node, period), a value for each node holds in every period."""
     if labels.nlevels == 2 and index.nlevels == 1 and not isinstance(next(iter(index), None), tuple):
         return index.get_indexer(labels.get_level_values(0))
+    if labels.nlevels == index.nlevels + 1 > 2:
+        return index.get_indexer(labels.droplevel(-1))
     return index.to_flat_index().get_indexer(labels.to_flat_index())
 
 

@@ -13,7 +13,7 @@ def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple
     """The graph in the spelling of ``index``, and the row of each of its nodes, or −1."""
     if index.nlevels == 1 and len(index) and all(isinstance(label, tuple) for label in index[:1]):
         index = pd.MultiIndex.from_tuples(index)
-    if index.nlevels != 2:
+    if index.nlevels not in (2, timeline.places.nodes.nlevels + 1):
         raise InputError(
             "On a graph over time, y needs an index of (node, period), as "
             "table.set_index([node, period]) gives."
@@ -23,15 +23,15 @@ def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple
             f"A node has several rows in one period: {list_some(index[index.duplicated()].unique())}. "
             "Add the rows up, or turn strata into expected counts."
         )
-    place_codes, places = index.get_level_values(0).factorize(use_na_sentinel=False)
-    period_codes, periods = index.get_level_values(1).factorize(use_na_sentinel=False)
+    place_codes, places = index.droplevel(-1).to_flat_index().factorize(use_na_sentinel=False)
+    period_codes, periods = index.get_level_values(-1).factorize(use_na_sentinel=False)
     labels = timeline.periods.labels
     positions = _positions(periods, labels)
     if (positions < 0).any():
         swapped = " The node must come first in the index." if (_positions(places, labels) >= 0).all() else ""
         raise InputError(f"y has periods that the graph lacks: {list_some(periods[positions < 0])}.{swapped}")
     if len(periods) == len(labels):
-        labels = periods[np.argsort(positions)].rename(index.names[1] or labels.name)
+        labels = periods[np.argsort(positions)].rename(index.names[-1] or labels.name)
 
     joined = join(timeline.places.nodes, places.rename(index.names[0]), by_order_hint=by_order_hint)
     graph = Timeline(

@@ -13,6 +13,8 @@ from graphfission.core.errors import InputError, counted
 from graphfission.core.options import whole_number
 from graphfission.graph import (
     grid,
+    ground,
+    lines,
     matrices,
     networkx_graphs,
     operators,
@@ -151,6 +153,31 @@ class Graph:
         return cls(polygons.from_polygons(frame, rule, tolerance, nodes))
 
     @classmethod
+    def from_lines(cls, frame: Any, *, tolerance: float = 0.0, nodes: Iterable[Any] | None = None) -> Self:
+        """Make each street segment a node, joined to the segments that it meets.
+
+        Two meet where they share a vertex, or where one ends on the other. Lines that only cross, as at a
+        bridge, do not. ``lengths`` gives the exposure for counts on them.
+
+        Parameters
+        ----------
+        frame : GeoDataFrame, GeoSeries or list of shapely lines
+        tolerance : float
+            An end this close to another line meets it. It is in the units of the coordinates.
+        nodes : sequence, optional
+            The labels. By default the frame's index. A MultiIndex, such as OSMnx's (u, v, key), stays one,
+            so that ``frame.join(result.nodes)`` works.
+
+        Examples
+        --------
+        >>> import shapely
+        >>> streets = Graph.from_lines(shapely.linestrings([[(0, 0), (8, 0)], [(3, 0), (3, 5)]]))
+        >>> streets.n_edges, streets.lengths.tolist()
+        (1, [8.0, 5.0])
+        """
+        return cls(lines.from_lines(frame, tolerance, nodes))
+
+    @classmethod
     def from_points(
         cls,
         xy: Any,
@@ -218,6 +245,17 @@ class Graph:
     def geometry(self) -> NDArray[np.object_] | None:
         """Each node's shapely geometry, None where unknown; or None."""
         return self._plan.geometry
+
+    @property
+    def lengths(self) -> pd.Series | None:
+        """Where the nodes are lines, their lengths by label; else None.
+
+        They are in metres, or in the units of the coordinates if there is no reference system.
+        """
+        if self.geometry is None or not lines.are_lines(self.geometry):
+            return None
+        name = "length_m" if ground.is_on_earth(self.crs) else "length"
+        return pd.Series(ground.line_lengths(self.geometry, self.crs), self.nodes, name=name)
 
     @property
     def crs(self) -> str | None:
@@ -322,15 +360,15 @@ class Graph:
     def summary(self) -> str:
         """Describe the size, components, degrees and weights in a few lines."""
         degrees = self._degrees()
-        lines = [self._size(), f"Neighbours per node: median {np.median(degrees):g}, most {degrees.max():,}"]
+        facts = [self._size(), f"Neighbours per node: median {np.median(degrees):g}, most {degrees.max():,}"]
         if self.n_components > 1:
-            lines.append(
+            facts.append(
                 f"Largest component: {counted(np.bincount(self.components).max(), 'node')}; "
                 f"{counted((degrees == 0).sum(), 'island')}"
             )
         if self._is_weighted():
-            lines.append(f"Edge weights: {self.weights.min():.3g} to {self.weights.max():.3g}")
-        return "\n".join(lines)
+            facts.append(f"Edge weights: {self.weights.min():.3g} to {self.weights.max():.3g}")
+        return "\n".join(facts)
 
     def __repr__(self) -> str:
         return f"<Graph: {self._size()}>"
@@ -383,12 +421,20 @@ def with_labels(graph: Graph, nodes: pd.Index) -> Graph:
     """Take the labels of a join: the first ``n_nodes`` rename the nodes, and any more are islands."""
     check_size(len(nodes))
     added = len(nodes) - graph.n_nodes
+    if isinstance(graph.nodes, pd.MultiIndex) and nodes.nlevels == 1:
+        nodes = _in_levels(nodes, graph.nodes)
     coordinates, geometry = graph.coordinates, graph.geometry
     if coordinates is not None:
         coordinates = np.vstack([coordinates, np.full((added, 2), np.nan)])
     if geometry is not None:
         geometry = np.concatenate([geometry, np.full(added, None)])
     return type(graph)(graph._plan._replace(nodes=nodes, coordinates=coordinates, geometry=geometry))
+
+
+def _in_levels(labels: pd.Index, model: pd.MultiIndex) -> pd.Index:
+    """A join flattens a MultiIndex."""
+    fit = all(isinstance(label, tuple) and len(label) == model.nlevels for label in labels)
+    return pd.MultiIndex.from_tuples(labels, names=model.names) if fit else labels
 
 
 def with_drawing(

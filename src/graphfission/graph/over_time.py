@@ -19,12 +19,8 @@ def over_time(places: Blueprint, periods: Periods, time_weight: float) -> Bluepr
     check_size(n_places * n_periods, (len(places.edges) + n_places) * n_periods)
     cells, steps = np.arange(n_places * n_periods).reshape(n_places, n_periods), np.diff(periods.times)
     along = time_weight * (places.weights.mean() if len(places.weights) else 1.0) * np.median(steps) / steps
-    labels = pd.MultiIndex.from_product(
-        [places.nodes.to_flat_index(), periods.labels],
-        names=[places.nodes.name or "node", periods.labels.name],
-    )
     plan = link(
-        labels,
+        _cell_labels(places.nodes, periods.labels),
         np.append(cells[places.edges[:, 0]], cells[:, :-1]),
         np.append(cells[places.edges[:, 1]], cells[:, 1:]),
         np.append(np.repeat(places.weights, n_periods), np.tile(along, n_places)),
@@ -39,4 +35,14 @@ def over_time(places: Blueprint, periods: Periods, time_weight: float) -> Bluepr
         crs=places.crs,
         places=places,
         periods=periods,
+    )
+
+
+def _cell_labels(places: pd.Index, periods: pd.Index) -> pd.MultiIndex:
+    """The period is one more level."""
+    if not isinstance(places, pd.MultiIndex):
+        return pd.MultiIndex.from_product([places, periods], names=[places.name or "node", periods.name])
+    repeated, steps = places.repeat(len(periods)), np.tile(np.arange(len(periods)), len(places))
+    return pd.MultiIndex(
+        [*repeated.levels, periods], [*repeated.codes, steps], names=[*places.names, periods.name]
     )

@@ -7,7 +7,18 @@ from typing import Literal
 from graphfission.core.errors import InputError
 
 Format = Literal[
-    "edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons", "swm", "adjlist"
+    "edges",
+    "gal",
+    "gwt",
+    "inla",
+    "winbugs",
+    "graphml",
+    "mtx",
+    "census",
+    "polygons",
+    "swm",
+    "adjlist",
+    "lines",
 ]
 
 _BY_SUFFIX: dict[str, Format] = {

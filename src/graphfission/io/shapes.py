@@ -1,4 +1,4 @@
-"""Results with their polygons, as GeoJSON or GeoPackage."""
+"""Results with their polygons or lines, as GeoJSON or GeoPackage."""
 
 import io
 import warnings
@@ -12,7 +12,7 @@ from graphfission.core.errors import import_extra, warn
 
 
 def shapes_for(name: str, geometry: np.ndarray, crs: str | None) -> Any:
-    """The polygons in the coordinates that a file of this name should have, as a GeoSeries."""
+    """The shapes in the coordinates that a file of this name should have, as a GeoSeries."""
     geopandas = import_extra("geopandas", "geo", f"Writing {name}")
     shapes = geopandas.GeoSeries(list(geometry), crs=crs)
     if crs is None or not name.endswith(".geojson"):
@@ -26,7 +26,7 @@ def shapes_for(name: str, geometry: np.ndarray, crs: str | None) -> Any:
             pass
         warn(
             "own-coordinates",
-            f"The polygons cannot be converted from {shapes.crs.name!r} to longitude and latitude, so "
+            f"The shapes cannot be converted from {shapes.crs.name!r} to longitude and latitude, so "
             f"{name} keeps their own coordinates.",
             "Check their reference system.",
         )
@@ -40,7 +40,7 @@ def write_shapes(frame: pd.DataFrame, shapes: Any, path: Path) -> None:
     layer = geopandas.GeoDataFrame(frame.reset_index(drop=True), geometry=shapes)
     # GDAL would write the text [1,2] as an array.
     as_geojson = {"driver": "GeoJSON", "layer_options": {"AUTODETECT_JSON_STRINGS": "NO"}}
-    options = as_geojson if path.suffix == ".geojson" else {"driver": "GPKG"}
+    options = as_geojson if path.suffix.lower() == ".geojson" else {"driver": "GPKG"}
     content = io.BytesIO()  # pyogrio would take the path for a URI.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # The input had none either.

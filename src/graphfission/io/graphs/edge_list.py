@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.core.joining import written_out
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
@@ -89,9 +89,10 @@ def read_edge_list(
 def _attributes_of_lines(path: Path) -> pd.DataFrame:
     frame = read_lines(path, _WANTED + list("uv"))
     if not named_ends(Table(frame, path.name)):
-        raise InputError(
-            f"{path.name} holds lines, not polygons, and no columns name the nodes at their ends. Name those "
-            f"two 'source' and 'target'. Its columns are {list_some(frame.columns) or 'none'}."
+        raise refusal(
+            "lines-without-ends",
+            f"{path.name} holds lines, not polygons, and no columns name the nodes at their ends.",
+            f"Name those two 'source' and 'target'. Its columns are {list_some(frame.columns) or 'none'}.",
         )
     return frame
 

@@ -108,10 +108,19 @@ def read_lines(path: Path, wanted: Collection[str]) -> pd.DataFrame:
 def read_polygon_graph(path: Path, id: str | None, rule: Literal["queen", "rook"], tolerance: float) -> Graph:
     """The graph of the file's polygons, labelled by the column ``id``, else by row number from 0."""
     frame = read_polygons(path, id)
+    return Graph.from_polygons(frame, rule=rule, tolerance=tolerance, nodes=_labels(frame, id, path))
+
+
+def read_line_graph(path: Path, id: str | None, tolerance: float) -> Graph:
+    """The same for lines, as nodes."""
+    frame = read_polygons(path, id)
+    return Graph.from_lines(frame, tolerance=tolerance, nodes=_labels(frame, id, path))
+
+
+def _labels(frame: Any, id: str | None, path: Path) -> pd.Index | None:
     table = Table(frame.drop(columns=frame.geometry.name), path.name)
     column = table.find("id") if id is None else id
-    nodes = None if column is None else table.ids(column).rename(None)
-    return Graph.from_polygons(frame, rule=rule, tolerance=tolerance, nodes=nodes)
+    return None if column is None else table.ids(column).rename(None)
 
 
 def _kind(path: Path) -> str | None:

@@ -17,7 +17,7 @@ from graphfission.io.graphs.graphml import parse_graphml
 from graphfission.io.graphs.gwt import parse_gwt
 from graphfission.io.graphs.matrix_market import parse_matrix_market
 from graphfission.io.graphs.neighbour_lists import parse_gal, parse_inla
-from graphfission.io.graphs.polygons import read_polygon_graph
+from graphfission.io.graphs.polygons import read_line_graph, read_polygon_graph
 from graphfission.io.graphs.swm import parse_swm
 from graphfission.io.graphs.winbugs import parse_winbugs
 from graphfission.io.text import PathLike, read_bytes, read_text
@@ -61,8 +61,9 @@ def read_graph(
     rule, tolerance
         For polygons, as in ``Graph.from_polygons``.
     format : str, optional
-        One of "edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons", "swm" and
-        "adjlist". By default it is found from the name, and then from the content.
+        One of "edges", "gal", "gwt", "inla", "winbugs", "graphml", "mtx", "census", "polygons", "swm",
+        "adjlist" and "lines". By default it is found from the name, and then from the content. A layer of
+        lines is taken for an edge list; with "lines" its segments are the nodes, as in ``Graph.from_lines``.
     """
     path = Path(path)
     if format is not None and format not in get_args(Format):
@@ -72,10 +73,12 @@ def read_graph(
     format = format or detect_format(path)
     if format == "edges":
         return read_edge_list(path, weight=weight, merge=merge)
-    if weight and (format == "polygons" or format in _WITHOUT_WEIGHTS):
+    if weight and (format in ("polygons", "lines") or format in _WITHOUT_WEIGHTS):
         raise InputError(f"{path.name} has no edge weights. Leave out the weight option.")
     if format == "polygons":
         return read_polygon_graph(path, id, rule, tolerance)
+    if format == "lines":
+        return read_line_graph(path, id, tolerance)
     content = read_bytes(path) if format == "swm" else read_text(path)
     try:
         return Graph(_parse(content, format, id, weight, merge))

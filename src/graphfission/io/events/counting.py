@@ -1,0 +1,159 @@
+"""``count_points``: points in memory to counts by place."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.core.options import finite_number
+from graphfission.graph import earth, ground
+from graphfission.graph.blueprint import node_index
+from graphfission.graph.coordinates import as_coordinates, crs_text, geo_series, point_coordinates, xy_columns
+from graphfission.io.events.locator import Locator
+from graphfission.io.events.shape_locator import ShapeLocator, kind_of, note_ties
+from graphfission.io.events.snapping import Snapper
+from graphfission.io.events.tally import Tally
+
+_CHUNK = 100_000
+
+
+def count_points(points: Any, places: Any, *, max_distance: float | None = None) -> pd.Series:
+    """Count points at their nearest junction, on their nearest street segment, or in their polygon.
+
+    Each point counts once. Of places that are equally near, as at a shared border or a junction, it goes to
+    the one that reaches furthest west, and then furthest south. The order of the rows has no effect.
+
+    Parameters
+    ----------
+    points : GeoDataFrame or GeoSeries of points, DataFrame, or array of shape (n, 2)
+        A DataFrame has the columns ``lon`` and ``lat``, which are degrees, or ``x`` and ``y``. Points without
+        a reference system are in that of the places.
+    places : GeoDataFrame or GeoSeries of points, lines or polygons
+    max_distance : float, optional
+        Leave out points further than this from every place. It is in metres, or in the units of the
+        coordinates if neither side has a reference system. By default there is no limit for junctions and
+        segments, and a polygon gets only the points in it or on its border.
+
+    Returns
+    -------
+    Series
+        The counts, with the index of ``places``. NaN marks a place that can get no points: it has no shape,
+        or repeats another's, as the second direction of a two-way street does. In ``attrs``, ``n_points`` is
+        the sum of ``counted``, ``too_far`` and ``invalid``; ``tied`` says how many of those counted were
+        equally near to several places.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> squares = [shapely.box(1, 1, 2, 2), shapely.box(2, 1, 3, 2)]
+    >>> counts = gf.count_points([(1.5, 1.5), (2, 1.5), (2.5, 1.5), (9, 9)], squares)
+    >>> counts.tolist(), counts.attrs
+    ([2, 1], {'n_points': 4, 'counted': 3, 'too_far': 1, 'invalid': 0, 'tied': 1})
+    """
+    series = geo_series(places)
+    if series is None or not len(series):
+        raise InputError("places must be a GeoDataFrame or GeoSeries of points, lines or polygons.")
+    rows, point_crs = _as_rows(points)
+    locator = _locator(series, point_crs, max_distance)
+    tally, n_distant, farthest = Tally(np.zeros((1, len(series)), dtype=np.int64)), 0, 0.0
+    if locator.in_metres:
+        locator.check_fit(_coordinates(rows[:: max(1, len(rows) // _CHUNK)]))
+    for start in range(0, len(rows), _CHUNK):
+        found = locator.locate(_coordinates(rows[start : start + _CHUNK]))
+        tally.add(found)
+        distances = found.distance[found.node >= 0]
+        n_distant += int((distances > locator.near).sum())
+        farthest = max(farthest, distances.max(initial=0))
+
+    if n_distant and np.isinf(locator.max_distance):
+        unit = " m" if locator.in_metres else ""
+        warn(
+            "distant-points-counted",
+            f"Counted {counted(n_distant, 'point')} more than {locator.near:,.0f}{unit} from every place, "
+            f"and up to {farthest:,.0f}{unit}. They pile up at the edge of the map.",
+            "Leave them out with max_distance.",
+        )
+    return _as_series(tally, locator, series.index)
+
+
+def _as_rows(points: Any) -> tuple[Any, str | None]:
+    """Shapes or coordinates that can be sliced by position, and their reference system."""
+    if (series := geo_series(points)) is not None:
+        return np.asarray(series, dtype=object), crs_text(series)
+    if not isinstance(points, pd.DataFrame):
+        return (points if isinstance(points, np.ndarray) and points.ndim else as_coordinates(points)), None
+    columns = xy_columns(points.columns)
+    if columns is None:
+        raise InputError(
+            f"Cannot tell which of the columns {list_some(points.columns)} hold the points' coordinates. "
+            "Name them 'lon' and 'lat', or 'x' and 'y'."
+        )
+    return points[columns], None if str(columns[0]).strip().lower() == "x" else ground.DEGREES
+
+
+def _coordinates(rows: Any) -> FloatArray:
+    if rows.ndim == 2 or rows.dtype != object:
+        return as_coordinates(rows)
+    shapely = import_extra("shapely", "geo", "Counting points")
+    # Shapefiles often hold each point as a MultiPoint of one.
+    is_point = (shapely.get_dimensions(rows) == 0) & (shapely.get_num_coordinates(rows) == 1)
+    if (others := ~is_point & (shapely.get_num_coordinates(rows) > 0)).any():
+        raise InputError(
+            f"Each row must hold one point, and one holds a {rows[others][0].geom_type}. Take the shapes' "
+            "centroids, or explode them."
+        )
+    return point_coordinates(rows)
+
+
+def _locator(series: Any, point_crs: str | None, max_distance: float | None) -> Locator:
+    node_index(series.index)
+    shapes, node_crs = np.array(series, dtype=object), crs_text(series)
+    kind = kind_of(shapes, "places")
+    if max_distance is None or max_distance == np.inf:
+        limit = 0.0 if kind == "polygons" and max_distance is None else np.inf
+    else:
+        limit = finite_number("max_distance", max_distance, least=0)
+    planar = node_crs is None and point_crs is None
+    corners = point_coordinates(shapes)
+    if planar and limit and earth.are_degrees(corners[np.isfinite(corners).all(axis=1)], None):
+        warn(
+            "degrees-as-plane",
+            "The places have no reference system, so distances are in the units of their coordinates. Those "
+            "look like degrees.",
+            "If they are, say so with places.set_crs(4326).",
+        )
+    if kind == "points":
+        xy = _coordinates(shapes)
+        return Snapper(series.index, xy, limit, node_crs=node_crs, point_crs=point_crs, planar=planar)
+    return ShapeLocator(series.index, shapes, limit, node_crs=node_crs, point_crs=point_crs, planar=planar)
+
+
+def _as_series(tally: Tally, locator: Locator, index: pd.Index) -> pd.Series:
+    n_counted = int(tally.counts.sum())
+    note_ties(locator, tally.tied, n_counted)
+    if isinstance(locator, ShapeLocator) and locator.twins.any():
+        warn(
+            "twins-uncounted",
+            f"The shape of another place is repeated by {counted(locator.twins.sum(), 'place')}, as by the "
+            f"two directions of a street: {list_some(index[locator.twins])}. That other place gets the "
+            "points, and these get NaN.",
+            "Leave them out with places[counts.notna()].",
+        )
+    if tally.n_rows and not n_counted:
+        warn(
+            "none-counted",
+            f"No point was counted: {tally.too_far:,} are too far and {tally.invalid:,} invalid.",
+            "Check both reference systems, and max_distance.",
+        )
+    counts = pd.Series(tally.counts[0], index, name="count")
+    counts = counts if locator.placed.all() else counts.where(locator.placed)
+    counts.attrs = {
+        "n_points": tally.n_rows,
+        "counted": n_counted,
+        "too_far": tally.too_far,
+        "invalid": tally.invalid,
+        "tied": tally.tied,
+    }
+    return counts

@@ -1,0 +1,134 @@
+import tracemalloc
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import shapely
+
+import graphfission as gf
+from support.streets import CORNER, UTM, first_by_bounds, nearest_by_geopandas, points_at, town
+
+SCATTERED = points_at(np.random.default_rng(0).uniform(-80, 530, (3000, 2)))
+
+
+def blocks():
+    x, y = (CORNER + np.array([[0, 0], [100, 0], [0, 100], [100, 100]])).T
+    return geopandas.GeoDataFrame(geometry=shapely.box(x, y, x + 100, y + 100), crs=UTM)
+
+
+@pytest.mark.filterwarnings("ignore:.*equally near")
+@pytest.mark.parametrize(("point_crs", "line_crs"), [(UTM, UTM), (4326, 4326), (4326, 3857), (3857, 2263)])
+def test_counts_on_segments_equal_the_spatial_join(point_crs, line_crs):
+    points, streets = SCATTERED.to_crs(point_crs), town().to_crs(line_crs)
+    counts = gf.count_points(points, streets, max_distance=30)
+    assert counts.index is streets.index or counts.index.equals(streets.index)
+    assert counts.tolist() == nearest_by_geopandas(points, streets, 30).tolist()
+    assert counts.attrs["too_far"] == 3000 - counts.sum() > 1000
+
+
+def test_counts_in_real_polygons_equal_the_spatial_join(shared_data):
+    counties = geopandas.read_file(next((shared_data / "nc_sids").glob("*.geojson")))[["geometry"]]
+    xy = np.random.default_rng(0).uniform(*counties.total_bounds.reshape(2, 2), (20_000, 2))
+    corners = shapely.get_coordinates(counties.geometry)[::10]
+    points = geopandas.GeoSeries(shapely.points(np.vstack([xy, corners])), crs=counties.crs)
+    pairs = points.to_frame("geometry").sjoin(counties)
+    counts = gf.count_points(points, counties)
+    assert counts.tolist() == first_by_bounds(pairs, counties).tolist()
+    assert counts.attrs["tied"] == pairs.index[pairs.index.duplicated()].nunique() > 50
+
+
+def test_polygons_in_another_system_and_points_just_outside():
+    points = SCATTERED.to_crs(4326)
+    pairs = points.to_crs(UTM).to_frame("geometry").sjoin(blocks())
+    assert gf.count_points(points, blocks()).tolist() == first_by_bounds(pairs, blocks()).tolist()
+    near = gf.count_points(points, blocks().to_crs(4326), max_distance=20)
+    assert near.tolist() == nearest_by_geopandas(points, blocks(), 20).tolist()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", ["points", "lines", "polygons"])
+def test_a_tie_goes_west_and_then_south_in_any_order(kind, seed):
+    places, winner = {
+        "points": (blocks().centroid.set_crs(None, allow_override=True), "POINT (50 50)"),
+        "lines": (town(3).translate(0, -50), "LINESTRING (0 100, 100 100)"),
+        "polygons": (blocks().geometry, shapely.box(0, 0, 100, 100).wkt),
+    }[kind]
+    places = places.sample(frac=1, random_state=seed).reset_index(drop=True)
+    counts = gf.count_points([CORNER + 100], places)
+    assert (counts.sum(), counts.attrs["tied"]) == (1, 1)
+    assert places.translate(*-CORNER)[counts.idxmax()].equals(shapely.from_wkt(winner))
+
+
+@pytest.mark.filterwarnings("ignore:.*equally near")
+def test_the_second_direction_of_a_street_has_no_count_rather_than_zero():
+    expected = gf.count_points(SCATTERED, town(), max_distance=30)
+    for seed in range(3):
+        streets = town(both_ways=True).sample(frac=1, random_state=seed)
+        with pytest.warns(gf.GraphFissionWarning, match="two directions"):
+            counts = gf.count_points(SCATTERED, streets, max_distance=30)
+        assert counts.dropna().to_dict() == expected.to_dict()
+
+
+@pytest.mark.parametrize("shape", ["points", "lines", "polygons"])
+def test_every_point_is_accounted_for(shape):
+    places = {"points": blocks().centroid, "lines": town(), "polygons": blocks()}[shape]
+    good = points_at([[40, 20], [5000, 0]]).to_crs(4326)
+    table = pd.DataFrame({"lon": [*good.x, 0, -74, np.nan, -74], "lat": [*good.y, 0, 0, 40.7, 404.9]})
+    counts = gf.count_points(table, places, max_distance=50)
+    assert counts.attrs == {"n_points": 6, "counted": 1, "too_far": 1, "invalid": 4, "tied": 0}
+    assert gf.count_points(good[:0], places).tolist() == [0] * len(places)
+    if shape != "polygons":
+        with pytest.warns(gf.GraphFissionWarning, match="Counted 1 point more than"):
+            assert gf.count_points(table, places).attrs["invalid"] == 4
+
+
+def test_metres_hold_across_a_continent_and_the_date_line():
+    starts = np.array([[179.9999, 65], [150, -35], [-150, 20], [120, 30]])
+    streets = geopandas.GeoSeries(
+        shapely.linestrings(np.stack([starts, starts + [0, 0.01]], axis=1)), crs=4326
+    )
+    for metres, expected in ((99, [1] * 4), (101, [0] * 4)):
+        x, y, _ = pyproj.Geod(ellps="WGS84").fwd(*(starts + [0, 0.005]).T, [90] * 4, [metres] * 4)
+        points = pd.DataFrame({"lon": [*x, 120], "lat": [*y, 30]})
+        assert (gf.count_points(points, streets, max_distance=100) - [0, 0, 0, 1]).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("points", "places", "message"),
+    [
+        (SCATTERED.to_crs(4326).get_coordinates().to_numpy()[:, ::-1], town().to_crs(4326), "swapped"),
+        (SCATTERED.get_coordinates(), town().to_crs(4326), "nodes seem to be in degrees"),
+        (SCATTERED, town().set_crs(4326, allow_override=True), "usable coordinates"),
+        (town(), town(), "one holds a LineString"),
+        (SCATTERED, pd.concat([town(), blocks()], ignore_index=True), "lines and polygons"),
+        (SCATTERED, pd.concat([blocks(), blocks()]), "repeated"),
+        (pd.DataFrame({"a": [1], "b": [2]}), town(), "Name them 'lon' and 'lat'"),
+    ],
+)
+def test_bad_input_is_named(points, places, message):
+    with pytest.raises(gf.InputError, match=message):
+        gf.count_points(points, places)
+
+
+def test_doubtful_input_is_pointed_out():
+    with pytest.warns(gf.GraphFissionWarning, match="recorded at junctions"):
+        gf.count_points(points_at([[100, 150]] * 20), town())
+    bare = town().to_crs(4326).set_crs(None, allow_override=True)
+    with pytest.warns(gf.GraphFissionWarning, match="look like degrees"):
+        gf.count_points(bare.centroid, bare, max_distance=30)
+
+
+def test_memory_does_not_grow_with_the_points(monkeypatch):
+    monkeypatch.setattr("graphfission.io.events.counting._CHUNK", 1000)
+    xy, streets = np.tile(CORNER + [40, 5], (100_000, 1)), town()
+    gf.count_points(xy[:1], streets)
+    tracemalloc.start()
+    try:
+        counts = gf.count_points(xy, streets)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert counts.max() == len(xy)
+    assert peak < xy.nbytes / 2
