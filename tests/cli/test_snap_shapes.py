@@ -38,7 +38,9 @@ def test_real_trips_on_manhattans_streets_equal_the_spatial_join(shared_data):
     xy = pd.read_csv(trips)[["dropoff_longitude", "dropoff_latitude"]].to_numpy()
     points = geopandas.GeoSeries(shapely.points(xy[(abs(xy - [-74, 41]) < 5).all(axis=1)]), crs=4326)
     written = geopandas.read_file("counts.gpkg")
-    assert written["count"].tolist() == nearest_by_geopandas(points, streets, 100).tolist()
+    # UTM's metres are 0.03% too long here, which brings one more point within 100 of them.
+    true_to_scale = "+proj=aeqd +lon_0=-73.97 +lat_0=40.78 +datum=WGS84"
+    assert written["count"].tolist() == nearest_by_geopandas(points, streets, 100, true_to_scale).tolist()
     assert written["length_m"].equals(edges["length_m"])
     assert "167  invalid" in result.stdout
 
@@ -146,4 +148,5 @@ def test_bad_input_is_named(options, message, monkeypatch):
     monkeypatch.setattr("graphfission.io.events.by_period.MAX_NODES", 1000)
     save_times(["1970-01-01", "2016-03-14"])
     pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}).to_csv("edges.csv", index=False)
-    assert message in run(f"snap points.csv nodes.csv --out counts.csv {options}", 2).stderr
+    out = "" if "--out" in options else "--out counts.csv"
+    assert message in run(f"snap points.csv nodes.csv {out} {options}", 2).stderr

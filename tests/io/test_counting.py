@@ -23,13 +23,13 @@ def blocks():
 def test_counts_on_segments_equal_the_spatial_join(point_crs, line_crs):
     points, streets = SCATTERED.to_crs(point_crs), town().to_crs(line_crs)
     counts = gf.count_points(points, streets, max_distance=30)
-    assert counts.index is streets.index or counts.index.equals(streets.index)
+    assert counts.index.equals(streets.index)
     assert counts.tolist() == nearest_by_geopandas(points, streets, 30).tolist()
     assert counts.attrs["too_far"] == 3000 - counts.sum() > 1000
 
 
 def test_counts_in_real_polygons_equal_the_spatial_join(shared_data):
-    counties = geopandas.read_file(next((shared_data / "nc_sids").glob("*.geojson")))[["geometry"]]
+    counties = geopandas.read_file(shared_data / "formats" / "nc.shp")[["geometry"]]
     xy = np.random.default_rng(0).uniform(*counties.total_bounds.reshape(2, 2), (20_000, 2))
     corners = shapely.get_coordinates(counties.geometry)[::10]
     points = geopandas.GeoSeries(shapely.points(np.vstack([xy, corners])), crs=counties.crs)
@@ -87,10 +87,10 @@ def test_every_point_is_accounted_for(shape):
 def test_metres_hold_across_a_continent_and_the_date_line():
     starts = np.array([[179.9999, 65], [150, -35], [-150, 20], [120, 30]])
     streets = geopandas.GeoSeries(
-        shapely.linestrings(np.stack([starts, starts + [0, 0.01]], axis=1)), crs=4326
+        shapely.linestrings(np.stack([starts, np.add(starts, [0, 0.01])], axis=1)), crs=4326
     )
     for metres, expected in ((99, [1] * 4), (101, [0] * 4)):
-        x, y, _ = pyproj.Geod(ellps="WGS84").fwd(*(starts + [0, 0.005]).T, [90] * 4, [metres] * 4)
+        x, y, _ = pyproj.Geod(ellps="WGS84").fwd(*np.add(starts, [0, 0.005]).T, [90] * 4, [metres] * 4)
         points = pd.DataFrame({"lon": [*x, 120], "lat": [*y, 30]})
         assert (gf.count_points(points, streets, max_distance=100) - [0, 0, 0, 1]).tolist() == expected
 
@@ -122,7 +122,7 @@ def test_doubtful_input_is_pointed_out():
 
 def test_memory_does_not_grow_with_the_points(monkeypatch):
     monkeypatch.setattr("graphfission.io.events.counting._CHUNK", 1000)
-    xy, streets = np.tile(CORNER + [40, 5], (100_000, 1)), town()
+    xy, streets = np.tile(np.add(CORNER, [40, 5]), (100_000, 1)), town()
     gf.count_points(xy[:1], streets)
     tracemalloc.start()
     try:

@@ -29,7 +29,10 @@ def for_points():
     places = pd.DataFrame(GRID.coordinates / 1000 + [-74, 40.7], columns=["x", "y"])
     places.assign(id=GRID.nodes).to_csv("junctions.csv", index=False)
     EDGES.to_csv("streets.csv", index=False)
-    places.sample(100, replace=True, random_state=rng).to_csv("crashes.csv", index=False)
+    along = rng.uniform(0.1, 0.9, (300, 1))
+    ends = places.to_numpy()[rng.choice(GRID.edges, 300)]
+    crashes = pd.DataFrame(along * ends[:, 0] + (1 - along) * ends[:, 1], columns=["x", "y"])
+    crashes.to_csv("crashes.csv", index=False)
     for name, days in [("march", ["03-21", "03-28"]), ("april", ["04-04", "04-11"])]:
         trips = places.sample(600, replace=True, random_state=rng)
         trips.columns = ["dropoff_longitude", "dropoff_latitude"]

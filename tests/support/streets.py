@@ -25,11 +25,11 @@ def points_at(offsets):
     return geopandas.GeoSeries(shapely.points(CORNER + np.array(offsets, dtype=float)), crs=UTM)
 
 
-def nearest_by_geopandas(points, lines, max_distance):
-    """Each point's lines by sjoin_nearest in UTM; of several, the one with the least bounds."""
+def nearest_by_geopandas(points, lines, max_distance, crs=UTM):
+    """Each point's lines by sjoin_nearest; of several, the one with the least bounds."""
     lines = lines[["geometry"]].reset_index(drop=True)
     pairs = (
-        points.to_crs(UTM).to_frame("geometry").sjoin_nearest(lines.to_crs(UTM), max_distance=max_distance)
+        points.to_crs(crs).to_frame("geometry").sjoin_nearest(lines.to_crs(crs), max_distance=max_distance)
     )
     return first_by_bounds(pairs, lines)
 

@@ -77,7 +77,7 @@ def read_streets(path: Path, junctions: Places, decimal: str | None) -> Places:
         )
     corners: FloatArray = junctions.where[rows]
     is_drawn = np.isfinite(corners).all(axis=(1, 2))
-    is_zero = ~junctions.where.any(axis=1)
+    is_zero = abs(junctions.where).sum(axis=1) == 0
     if _is_far_from_zero(junctions.where[~is_zero]):  # Then (0, 0) stands for "unknown".
         is_drawn &= ~is_zero[rows].any(axis=1)
     if not is_drawn.any():

@@ -33,4 +33,4 @@ class Tally:
         self.too_far += int((found.node == TOO_FAR).sum())
         self.invalid += int((found.node == INVALID).sum())
         self.tied += int(found.tied[has_place].sum())
-        np.add.at(self.counts, (rows, found.node[has_place]), 1)
+        np.add.at(self.counts, (np.asarray(rows), found.node[has_place]), 1)
