@@ -56,6 +56,8 @@ def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> tuple[pd.Se
         check_marks(main.table.text(inputs.value)[marks], inputs.suppressed)
         is_marked = main.by_node(marks, False)
     y = node_numbers(main, inputs, inputs.value, whole=whole, needed=~is_marked)
+    if y.isna().all() and is_marked.any():
+        raise InputError(f"Every count of {y.name!r} is suppressed. Download more years, or larger areas.")
     if y.isna().all():
         raise InputError(f"The column {y.name!r} of {sources.table.name} has no values. Choose another.")
     empty = y.index[y.isna() & (sources.rows >= 0) & ~is_marked]

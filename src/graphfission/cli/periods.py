@@ -8,7 +8,7 @@ import pandas as pd
 from graphfission.cli.joined import Joined
 from graphfission.cli.options import Inputs
 from graphfission.cli.sources import Sources
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError, counted, list_some
 from graphfission.data.cells import note_missing_rows
 from graphfission.graph.graph import Graph
 
@@ -18,9 +18,21 @@ _MOST_PERIODS_IN_POLYGONS = 100
 def over_time(sources: Sources, places: Graph, inputs: Inputs) -> Sources:
     """The same tables by (node, period). What other tables say of a node holds in every period."""
     main = sources.main
+    if (is_blank := main.table.is_blank(inputs.period or "")).any():
+        raise InputError(
+            f"{main.table.name} has no {inputs.period!r} in {counted(is_blank.sum(), 'row')}: "
+            f"{list_some(main.table.row_numbers[is_blank])}. Fill in the periods. If those rows are totals, "
+            f"leave them out with --where '{inputs.period}!='."
+        )
     labels = main.table.ids(inputs.period or "")
-    graph = places.over_time(labels if inputs.periods is None else _in_stated_order(labels, inputs.periods))
+    stated = None if inputs.periods is None else _in_stated_order(labels, inputs.periods)
+    graph = places.over_time(labels if stated is None else stated)
     assert graph.periods is not None
+    if stated is not None and list(graph.periods) != list(stated.cat.categories):
+        raise InputError(
+            f"--periods gives another order than the labels do: {list_some(graph.periods)}. Leave it out, or "
+            "write the periods in full, as 2001 or 2001-07."
+        )
     n_periods = len(graph.periods)
     cell_of_row = main.node_of_row() * n_periods + graph.periods.get_indexer(labels)
     cells, first, group_of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)

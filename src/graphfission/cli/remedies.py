@@ -29,6 +29,7 @@ BY_CODE = {
         "--decimal comma. Or save the file without thousands separators."
     ),
     "periods-unordered": "Give it, as in --periods before,after. Leave out rows of totals with --where.",
+    "period-is-total": "Leave out its rows with --where 'COL!=VALUE'.",
     "periods-ambiguous": "{remedy} Or give their order with --periods.",
     "not-a-workbook": "Leave out --sheet.",
     "open-ended": "{remedy} To treat them as no data, say --suppressed-as-missing.",

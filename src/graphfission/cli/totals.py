@@ -70,6 +70,12 @@ def drop_totals_among(
     if are_additive:
         is_total |= (n_parts > 1) & _is_sum(own, of_parts)
         is_total |= (np.count_nonzero(in_graph) >= _FEWEST_PARTS) & _is_sum(own, in_graph.sum())
+    if inputs.family in COUNT_FAMILIES and inputs.value and table.find(inputs.value):
+        # A place can have as many people as others together, but a total cannot have far fewer cases.
+        by_row = table.numbers(inputs.value, whole=True, lenient=True).to_numpy()
+        counts, known = np.bincount(groups, by_row), np.bincount(groups, np.nan_to_num(by_row))[~is_island]
+        least = np.where(n_parts > 0, _parts_by_code(islands, ids[~is_island], known)[2], known.sum())
+        is_total &= ~(counts[is_island] < 0.5 * least)
     is_total |= islands.str.fullmatch(_TOTAL.pattern, case=False).to_numpy(dtype=bool)
 
     if not own.any() and (doubtful := islands[is_parent & ~is_total & (islands.str.len() > 3)]).size:

@@ -72,6 +72,7 @@ def rows_for(index: pd.Index, labels: pd.Index, name: str) -> IntArray:
         return np.arange(len(labels))
     if index.has_duplicates:
         raise InputError(f"{name} has repeated labels: {list_some(index[index.duplicated()].unique())}.")
+    index = in_level_order(index, labels)
     rows = index.get_indexer(labels) if index.nlevels == labels.nlevels else _rows_by_level(index, labels)
     if len(rows) and (rows < 0).all():
         raise InputError(
@@ -81,10 +82,23 @@ def rows_for(index: pd.Index, labels: pd.Index, name: str) -> IntArray:
     return rows
 
 
+def in_level_order(index: pd.Index, labels: pd.Index) -> pd.Index:
+    """An index of (period, node) is turned round, where the name of a level shows it to be one."""
+    if isinstance(index, pd.MultiIndex) and index.nlevels == labels.nlevels == 2:
+        first, second = labels.names
+        if second not in (None, first) and index.names[0] == second != index.names[1]:
+            return index.swaplevel()
+    return index
+
+
 def _rows_by_level(index: pd.Index, labels: pd.Index) -> IntArray:
-    """Beside labels of (node, period), a value for each node holds in every period."""
+    """Beside labels of (node, period), a value for each node holds in every period.
+
+    One whose index is named as the periods are holds at every node.
+    """
     if labels.nlevels == 2 and index.nlevels == 1 and not isinstance(next(iter(index), None), tuple):
-        return index.get_indexer(labels.get_level_values(0))
+        is_by_period = index.name == labels.names[1] and index.name not in (None, labels.names[0])
+        return index.get_indexer(labels.get_level_values(int(is_by_period)))
     if labels.nlevels == index.nlevels + 1 > 2:
         return index.get_indexer(labels.droplevel(-1))
     return index.to_flat_index().get_indexer(labels.to_flat_index())

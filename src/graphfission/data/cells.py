@@ -7,6 +7,7 @@ from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.core.joining import join
 from graphfission.graph.graph import Graph, Timeline, with_labels
+from graphfission.graph.operators import label_components
 
 
 def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple[Graph, IntArray]:
@@ -51,6 +52,20 @@ def note_missing_rows(graph: Graph, is_lacking: BoolArray) -> None:
             f"There is no row for {counted(is_lacking.sum(), 'pair')} of a node and a period, which will "
             f"count as having no data: {list_some(graph.nodes[is_lacking])}.",
             "If no row means no cases, add those rows with a count of 0.",
+        )
+
+
+def refuse_unlinked_periods(has_data: BoolArray, periods: pd.Index) -> None:
+    """Where all ids change at some time, a change in the level cannot be told from the change of places."""
+    if has_data.sum(axis=1).max() < 2:
+        raise InputError("No node has data in two periods, so no change can be seen. Map one period.")
+    places, seen_in = np.nonzero(has_data)
+    groups = label_components(len(periods), np.column_stack([has_data.argmax(axis=1)[places], seen_in]))
+    is_first = groups == groups[seen_in.min()]
+    if (is_apart := has_data.any(axis=0) & ~is_first).any():
+        raise InputError(
+            f"No node has data both in {list_some(periods[is_first])} and in {list_some(periods[is_apart])}, "
+            "so the change between them cannot be seen. Use the same ids throughout, or map each apart."
         )
 
 

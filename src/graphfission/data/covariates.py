@@ -91,12 +91,16 @@ def _refuse_text(covariates: pd.DataFrame) -> None:
         )
 
 
-def _refuse_collinear(centred: FloatArray, names: pd.Index) -> None:
+def collinear_columns(centred: FloatArray) -> BoolArray:
+    """Which standardised columns are part of a combination that is 0."""
     triangle = np.linalg.qr(centred / np.sqrt(len(centred)), mode="r")
     _, singular_values, directions = np.linalg.svd(triangle)
     null_space = directions[int((singular_values > _COLLINEAR).sum()) :]
-    involved = (np.abs(null_space) > 1e-4).any(axis=0)
-    if involved.any():
+    return np.asarray((np.abs(null_space) > 1e-4).any(axis=0))
+
+
+def _refuse_collinear(centred: FloatArray, names: pd.Index) -> None:
+    if (involved := collinear_columns(centred)).any():
         raise InputError(
             f"These covariates are collinear, or constant within each component of the graph: "
             f"{list_some(names[involved])}. Their effects cannot be told apart, so leave one out."

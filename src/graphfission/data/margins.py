@@ -59,13 +59,18 @@ class Margins:
 
     def within(self, design: FloatArray, weights: FloatArray) -> FloatArray:
         """Standardised columns less both margins' means. One that the margins explain becomes 0."""
+        left = self.less_means(design, weights)
+        return left * (np.abs(left[weights > 0]).max(axis=0) > 1e-6)
+
+    def less_means(self, design: FloatArray, weights: FloatArray) -> FloatArray:
+        """The means are those of the cells with weight, and are taken from all cells."""
         for _ in range(_MOST_ROUNDS):
             before = design
             for groups in (self.periods, self.places):
                 design = centre_within(design, groups, weights)
             if np.abs(design - before).max(initial=0) < 1e-9:
                 break
-        return design * (np.abs(design[weights > 0]).max(axis=0) > 1e-6)
+        return design
 
 
 def _mean_square(gradient: FloatArray, information: FloatArray) -> float:

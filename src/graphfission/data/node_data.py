@@ -13,7 +13,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, collecting_notices, list_some, warn
 from graphfission.core.foreign import refuse_containers
 from graphfission.core.joining import join
-from graphfission.core.labels import Labelling, align, as_floats, is_labelled, refuse_class_labels, take_rows
+from graphfission.core.labels import Labelling, align, as_floats, in_level_order, is_labelled, refuse_class_labels, take_rows
 from graphfission.core.notices import Notice
 from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family
@@ -151,7 +151,9 @@ def _read_data(
             None if covariates is None else read_covariates(covariates, graph, has_data),
         )
     was_reordered = False
-    if is_labelled(y) and not y.index.equals(graph.nodes):
+    # Over time the levels' names matter too: they tell values by period from values by node.
+    is_renamed = is_labelled(y) and graph.periods is not None and y.index.names != graph.nodes.names
+    if is_renamed or (is_labelled(y) and not y.index.equals(graph.nodes)):
         graph, values, was_reordered = _join_by_label(graph, y)
     else:
         values = align(y, graph.nodes, "y")
@@ -188,7 +190,7 @@ def _note_codes(data: NodeData) -> None:
 
 def _join_by_label(graph: Graph, y: pd.Series | pd.DataFrame) -> tuple[Graph, FloatArray, bool]:
     if (timeline := timeline_of(graph)) is not None:
-        graph, rows = join_cells(timeline, y.index, _BY_ORDER_HINT)
+        graph, rows = join_cells(timeline, in_level_order(y.index, graph.nodes), _BY_ORDER_HINT)
     else:
         _warn_of_positions_as_labels(graph.nodes, y.index)
         labels, rows = join(graph.nodes, y.index, by_order_hint=_BY_ORDER_HINT)

@@ -89,6 +89,10 @@ class StratifiedCounts:
         """A label is a total by its name, or where it has half of the cases and people of every place."""
         labels, distinct = self._labels(level), self.strata.levels[level]
         totals = distinct[distinct.str.fullmatch(_ALL, case=False)]
+        if len(totals):  # A group named Both, with fewer people than another beside it, is a group.
+            people = self.rows["population"].groupby([self.rows["place"], labels]).sum(min_count=1).unstack()
+            is_smaller = people.lt(people.max(axis=1), axis=0).sum() > people.count() / 2
+            totals = totals.difference(people.columns[is_smaller])
         if not len(totals) and len(distinct) > 2:
             numbers = self.rows[["cases", "population"]]
             sums = numbers.groupby([self.rows["place"], labels]).sum()
@@ -98,6 +102,13 @@ class StratifiedCounts:
         is_total = labels.isin(totals)
         if is_total.all() or not is_total.any():
             return self
+        is_alone = is_total.groupby(self.rows["place"]).transform("all") & (self.rows["cases"] > 0)
+        if is_alone.any():
+            warn(
+                "only-total",
+                f"There is only a total at {counted(self.rows['place'][is_alone].nunique(), 'node')}, such "
+                f"as {self._spell_first(self.rows[is_alone])}. Such a node has no data.",
+            )
         warn(
             "total-strata",
             f"Left out {counted(is_total.sum(), 'row')} where {distinct.name!r} is {list_some(totals)}, as "

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, list_some, refusal
+from graphfission.core.errors import InputError, list_some, refusal, warn
 
 _YEAR = "(1[5-9][0-9]{2}|2[01][0-9]{2})"
 _SECONDS = {"year": 365.2425 * 86400, "day": 86400, "hour": 3600}
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _DATES = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 _MONTHS = ("%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B")
+_CYCLES = (12, 24, 52, 53, 100)  # Months, hours, weeks, and years of two digits.
+_LONGEST_LIKELY_SPAN = 30
 _STATE_ORDER = "List the periods in their order, or write them as years or as dates such as 2001-07-31."
 
 
@@ -46,6 +48,9 @@ def read_periods(periods: Any) -> Periods:
             f"Change over time needs two periods or more, and there is only {list_some(labels) or 'none'}."
         )
 
+    if len(totals := labels[labels.astype(str).str.fullmatch(" *(totals?|all( years)?) *", case=False)]):
+        raise refusal("period-is-total", f"{list_some(totals)} is no period.", "Leave out its rows.")
+
     axes = _readings(labels)
     if is_ordered and len(axes) > 1:
         axes = [axis for axis in axes if (np.diff(axis[0]) > 0).all()] or axes
@@ -54,6 +59,13 @@ def read_periods(periods: Any) -> Periods:
     if not axes:
         raise refusal(
             "periods-unordered", f"The order of the periods is not clear: {list_some(labels)}.", _STATE_ORDER
+        )
+    if len(axes) > 1 and axes[0][1] == "period":
+        raise refusal(
+            "periods-ambiguous",
+            f"The periods may run on from {axes[0][0].max():g} to {axes[0][0].min():g}, as weeks do at the "
+            f"turn of a year: {list_some(labels)}.",
+            "Write them in full, as 2001 or 2001-W07.",
         )
     if len(axes) > 1:
         raise refusal(
@@ -84,16 +96,58 @@ def _readings(labels: pd.Index) -> list[Axis]:
             return [_of_dates(pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=True)))]
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
     if np.isfinite(numbers).all():
-        return [(numbers, "year" if ((numbers >= 1500) & (numbers < 2200)).all() else "period")]
+        return _as_numbers(numbers, text)
     return _as_written_dates(text)
+
+
+def _as_numbers(numbers: FloatArray, text: pd.Series) -> list[Axis]:
+    """By value, and also around a cycle where that closes the only gap, as in weeks 51, 52, 1 and 2."""
+    if text.str.fullmatch(rf"{_YEAR}(?:\.(?:0[1-9]|1[012]?|[2-4])|[1-4]|[01][0-9][0-3][0-9][0-2][0-9])").all():
+        raise InputError(
+            f"The periods seem to be years with more digits attached: {list_some(text)}. As numbers they "
+            "would be spaced wrongly. Write them as 2001Q3, 2001-07 or 2001-07-31 08:00."
+        )
+    is_year = (numbers >= 1500) & (numbers < 2200)
+    if is_year.all():
+        return [(numbers, "year")]
+    if is_year.any() and (is_code := np.isin(numbers, [-9, -1, 0, 99, 999, 9999])).sum() == (~is_year).sum():
+        raise refusal(
+            "period-is-total",
+            f"{list_some(text[is_code])} stands among years, and seems to be a code for a total or for none.",
+            "Leave out its rows.",
+        )
+    rising = np.sort(numbers)
+    steps, gap = np.diff(rising), int(np.diff(rising).argmax())
+    usual = np.delete(steps, gap) if len(steps) > 1 else 1
+    for cycle in _CYCLES:
+        closing = rising[0] + cycle - rising[-1]
+        if rising[-1] <= cycle and steps[gap] >= max(cycle / 4, 2 * closing) and np.all(usual == closing):
+            return [(numbers, "period"), (numbers + cycle * (numbers <= rising[gap]), "period")]
+    return [(numbers, "period")]
 
 
 def _as_spans_of_years(text: pd.Series) -> FloatArray | None:
     """1968-1972, 1968-72 or 2019/20, at their middles. Months 2001-07 and 2002-08 would be spans too."""
     first, last = text.str.extract(rf"^{_YEAR} ?(?:[-–/]|TO) ?([0-9]{{2}}|[0-9]{{4}})$").to_numpy(float).T
     lengths = np.where(last < 100, (last - first) % 100, last - first)
-    could_be_parts = ((last >= 1) & (last <= 53)).all() and (np.ptp(lengths) > 0 or lengths[0] > 10)
-    return first + lengths / 2 if (lengths >= 0).all() and not could_be_parts else None
+    if not (lengths >= 0).all():
+        return None
+    order = np.argsort(first)
+    gaps = first[order][1:] - (first + lengths)[order][:-1]
+    if ((last >= 1) & (last <= 53)).all() and (np.ptp(lengths) > 0 or lengths[0] > 10):
+        # Uneven or long spans are months or weeks, unless they follow each other as spans do.
+        follow = (gaps >= 0).all() and (last.max() > 12 or gaps.max() <= 1)
+        if not follow or lengths.max() > _LONGEST_LIKELY_SPAN:
+            return None
+    if (gaps < 0).any():
+        pair = text.iloc[order[np.argmax(gaps < 0) :][:2]]
+        warn(
+            "periods-overlap",
+            f"Some periods share years, such as {list_some(pair)}. Their data are then not independent, so "
+            "the intervals are too short and the p-values too small.",
+            "Keep only periods that do not overlap.",
+        )
+    return first + lengths / 2
 
 
 def _as_parts_of_years(text: pd.Series) -> FloatArray | None:

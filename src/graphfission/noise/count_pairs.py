@@ -5,8 +5,9 @@ import numpy as np
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.nearest import nearest_of
 from graphfission.data.binding import at_nodes
-from graphfission.data.node_data import NodeData
-from graphfission.families.base import Family
+from graphfission.data.margins import Margins
+from graphfission.data.node_data import NodeData, is_at_bound
+from graphfission.families.base import Family, pooled_value
 from graphfission.graph.operators import upper_triangle
 
 _FEWEST_PAIRS = 10
@@ -21,9 +22,24 @@ def without_covariates(data: NodeData) -> tuple[FloatArray, Family, IntArray] | 
     edges = edges if has_data.all() else edges[has_data[edges].all(axis=1)]
     if not family.is_count or len(edges) < _FEWEST_PAIRS or not np.nansum(data.y):
         return None
+    if data.graph.periods is not None and (in_time := _successive_pairs(data, edges)) is not None:
+        return in_time
     if data.design is None:
         return counts, family, edges
     adjusted = family.without_offset(counts, _covariate_offsets(data, data.design, edges))
+    return None if adjusted is None else (*adjusted, edges)
+
+
+def _successive_pairs(data: NodeData, edges: IntArray) -> tuple[FloatArray, Family, IntArray] | None:
+    """A place's own periods, less the overall trend. Lasting differences between places are no noise."""
+    assert data.graph.periods is not None
+    margins, family = Margins.of(np.arange(len(data.y)), len(data.graph.periods)), data.family
+    edges = edges[margins.places[edges[:, 0]] == margins.places[edges[:, 1]]]
+    if len(edges) < _FEWEST_PAIRS or is_at_bound(data):
+        return None
+    flat = family.link(np.full(len(data.y), pooled_value(family, data.y)))
+    design = None if data.design is None else margins.within(data.design, data.pooling_weights)
+    adjusted = family.without_offset(data.y, np.clip(margins.fit(family, data.y, flat, design) - flat, -30, 30))
     return None if adjusted is None else (*adjusted, edges)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.errors import InputError, list_some
-from graphfission.data.covariates import Covariates, centre_within
+from graphfission.data.covariates import Covariates, centre_within, collinear_columns
 from graphfission.data.margins import Margins
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import pooled_value
@@ -99,15 +99,20 @@ def _split_covariates(
     """The lasting differences between places, and each place's changes against the others'."""
     if covariates is None:
         return None, None
-    within = margins.within(covariates.standardised, weights)
-    lasting = centre_within(covariates.standardised - within, margins.periods, weights)
-    totals = sum_by(margins.places, np.ones(len(weights)))
-    between = np.column_stack([sum_by(margins.places, column) / totals for column in lasting.T])
-    if (is_of_time := (np.abs(between).max(axis=0) < 1e-6) & ~within.any(axis=0)).any():
+    design, of_places = covariates.standardised, sum_by(margins.places, weights)
+    left = centre_within(design, margins.periods, weights)[weights > 0]
+    if (is_of_time := collinear_columns(left)).any():
+        subject = "A covariate" if is_of_time.sum() == 1 else "A combination of covariates"
         raise InputError(
-            f"A covariate varies only from period to period: {list_some(covariates.names[is_of_time])}. "
-            "Its effect cannot be told from the overall trend, so leave it out."
+            f"{subject} varies only from period to period: {list_some(covariates.names[is_of_time])}. "
+            "Its effect cannot be told from the overall trend, so leave one out."
         )
+    within = margins.within(design, weights)
+    # What stands in for a covariate at a cell without data must not move its place's lasting value.
+    is_known = (of_places > 0)[margins.places, None]
+    lasting = design - np.where(is_known, margins.less_means(design, weights), within)
+    between = lasting.reshape(len(of_places), -1, design.shape[1]).mean(axis=1)
+    between -= np.average(between, axis=0, weights=of_places)
     return replace(covariates, standardised=between), replace(covariates, standardised=within)
 
 

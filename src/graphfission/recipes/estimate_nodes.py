@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import InputError
 from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.binding import at_nodes
+from graphfission.data.cells import refuse_unlinked_periods
 from graphfission.data.node_data import NodeData, is_at_bound, read_data, read_reference
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
@@ -157,8 +157,7 @@ def _fit(
     data, timeline = ordered.data, timeline_of(ordered.data.graph)
     if timeline is None:
         return fit_own_values(data, is_wild, model, settings.seed, n_jobs), None
-    if data.has_data.reshape(timeline.shape).sum(axis=1).max() < 2:
-        raise InputError("No node has data in two periods, so no change can be seen. Map one period.")
+    refuse_unlinked_periods(data.has_data.reshape(timeline.shape), timeline.periods.labels)
     values = fit_over_time(data, timeline, is_wild, model, settings.seed, n_jobs)
     trends = fit_trends(values, timeline, settings.level, settings.seed, n_jobs)
     place = ordered.place[:: timeline.shape[1]] // timeline.shape[1]

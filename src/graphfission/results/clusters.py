@@ -267,6 +267,7 @@ class Clusters(Result):
             )
         family = self._data.family
         if self._data.graph.periods is not None:
+            notes[0] += " They rest on the fitted effects of places and periods, so it is approximate."
             notes.append(
                 "A cluster in time is a set of places that departs from the overall trend for a while. "
                 "Places that are always high are none: map the total over time to find those."

@@ -5,9 +5,10 @@ import gzip
 import json
 import os
 import re
+import warnings
 import zipfile
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -36,6 +37,16 @@ def is_polygon_file(path: PathLike) -> bool:
     return path.suffix.lower() in _SUFFIXES or (os.path.isfile(path) and _kind(path) is not None)
 
 
+@contextmanager
+def _quiet_gdal() -> Iterator[None]:
+    """GDAL remarks on how we call it: a file in memory has no suffix, and TopoJSON lacks an option."""
+    with warnings.catch_warnings():
+        ours = ".*(non conformant file extension|does not support open option DATE_AS_STRING)"
+        warnings.filterwarnings("ignore", ours, RuntimeWarning)
+        yield
+
+
+@_quiet_gdal()
 def read_polygons(
     path: PathLike, id: str | None = None, *, layer: str | None = None, wanted: Collection[str] = ()
 ) -> Any:
@@ -83,6 +94,7 @@ def read_polygons(
     return frame.reset_index(drop=key is None or key in frame.columns or unasked)
 
 
+@_quiet_gdal()
 def holds_lines(path: Path) -> bool:
     """Whether a file of shapes has lines and no polygons, as a street network does. It is a quick look."""
     kind = _kind(path) if os.path.isfile(path) else None
