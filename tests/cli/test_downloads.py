@@ -117,8 +117,19 @@ def test_margins_and_controlled_estimates(nodes):
     ("code", "share", "n_nodes"), [("01000", 1, 36), ("State", 1, 36), ("01000", 0.03, 37)]
 )
 def test_a_total_is_left_out_and_an_island_is_not(nodes, code, share, n_nodes):
-    row = pd.DataFrame({"id": [code], "cases": 9, "expected": share * nodes["expected"].sum()})
+    cases, expected = share * nodes[["cases", "expected"]].sum()
+    row = pd.DataFrame({"id": [code], "cases": round(cases), "expected": expected})
     assert load(pd.concat([row, nodes]), **POISSON).graph.n_nodes == n_nodes
+
+
+def test_an_island_with_the_people_of_all_others_and_few_cases_stays(nodes):
+    row = pd.DataFrame({"id": ["77777"], "cases": 9, "expected": nodes["expected"].sum()})
+    assert load(pd.concat([row, nodes]), **POISSON).graph.n_nodes == 37
+
+
+def test_counts_that_are_all_suppressed_are_refused(nodes):
+    nodes.assign(cases="*").to_csv("t.csv", index=False)
+    assert "Every count" in run(f"check t.csv edges.csv {COUNTS} --suppressed 0-9", 2).stderr
 
 
 def test_the_part_that_the_table_covers(nodes):

@@ -38,6 +38,7 @@ READ = [
     ("ragged-neighbour-lists", "nodes.csv stata.txt --value v", CLEAN),
     ("ragged-neighbour-lists", "nodes.csv graph.adjlist --value v", CLEAN),
     ("stata-table", "nodes.dta edges.csv --value v", CLEAN),
+    ("topojson-blank-id", "areas.json --value v", [QUEEN, ALL_ROWS]),
     ("zipped-polygons", "nodes.csv areas.gpkg.zip --value v", [QUEEN, ALL_ROWS]),
     ("zipped-polygons", "nodes.csv areas.geojson.zip --value v", [QUEEN, ALL_ROWS]),
 ]
@@ -53,6 +54,7 @@ CASES = [
 ]
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(("folder", "command", "status", "phrases"), CASES, ids=[case[0] for case in CASES])
 def test_case(shared_data, tmp_path, monkeypatch, folder, command, status, phrases):
     cases, out = shared_data.parent / "cases", tmp_path / "counts.csv"

@@ -94,3 +94,19 @@ def test_misuse_is_named(table, more, message):
     assert message in " ".join(
         run(f"map long.csv areas.gpkg {FLAGS} {more} --out out", status=2).stderr.split()
     )
+
+
+def test_a_stated_order_is_followed_or_refused(table):
+    table.replace(dict(zip(MONTHS, ["51", "52", "1", "2"], strict=True))).to_csv("weeks.csv", index=False)
+    check = f"check weeks.csv areas.gpkg {FLAGS} --stratum sex"
+    assert "may run on" in run(check, 2).output
+    assert "in this order: 51, 52, 1, 2" in run(f"{check} --periods 51,52,1,2").output
+    backwards = f"check long.csv areas.gpkg {FLAGS} --stratum sex --periods {','.join(MONTHS[::-1])}"
+    assert "another order" in run(backwards, 2).output
+
+
+def test_rows_with_a_blank_period_can_be_left_out_as_advised(table):
+    pd.concat([table, table[:2].assign(month="")]).to_csv("long.csv", index=False)
+    check = f"check long.csv areas.gpkg {FLAGS} --stratum sex"
+    assert "'month!='" in run(check, 2).output
+    assert "4 periods" in run(f"{check} --where month!=").output

@@ -71,3 +71,14 @@ def test_an_absent_row_has_no_people_and_an_empty_cell_leaves_no_data(table):
     table.loc[0, "n"] = np.nan
     with pytest.warns(gf.GraphFissionWarning, match="has no data"):
         np.testing.assert_allclose(expected(table), [[np.nan] * 3, [6, 400, 6]])
+
+
+def test_a_small_group_named_both_is_no_total_and_a_lone_total_is_named():
+    columns = {"node": "id", "cases": "n", "population": "people", "strata": "cover"}
+    table = pd.DataFrame({"id": list("aaabbb"), "cover": ["public", "private", "Both"] * 2})
+    table = table.assign(n=[4, 5, 1, 2, 6, 3], people=[500, 400, 50, 300, 600, 70])
+    assert gf.expected_counts(table, **columns)["cases"].tolist() == [10, 11]
+    table.loc[6] = ["c", "Total", 7, 900]
+    with pytest.warns(gf.GraphFissionWarning) as caught:
+        assert gf.expected_counts(table, **columns)["cases"].isna().tolist() == [False, False, True]
+    assert "only a total at 1 node" in str(caught[0].message)

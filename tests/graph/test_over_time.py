@@ -36,6 +36,9 @@ def test_it_is_the_cartesian_product_with_lighter_edges_over_gaps():
         (["2001-W09", "2001-W10", "2001-W12"], [1 / 52, 2 / 52], "year"),
         (["Q3 2001", "Q4 2001", "Q2 2002"], [1 / 4, 2 / 4], "year"),
         (["1968-72", "1984-88", "1998-02"], [16, 14], "year"),
+        (["2010-14", "2015-19", "2020-22"], [5, 4], "year"),
+        (["2001-07", "2002-07", "2003-01"], [1, 0.5], "year"),
+        ([1, 6, 12], [5, 6], "period"),
         (["2009/10", "2010/11", "2012/13"], [1, 2], "year"),
         (["2001-12-31", "2002-01-01", "2002-01-03"], [1, 2], "day"),
         ([20011231, 20020101, 20020103], [1, 2], "day"),
@@ -69,11 +72,44 @@ def test_other_labels_need_a_stated_order():
         ([2001, None], "blank"),
         ([2001, 2001], "two periods or more"),
         (5, "must list"),
+        (pd.Series([51, 52, 1, 2]), "run on from 52 to 1"),
+        (pd.Series(["90", "95", "00", "05"]), "run on from 95 to 0"),
+        ([2001.11, 2001.12, 2002.01], "more digits attached"),
+        ([20013, 20014, 20021], "more digits attached"),
+        ([2001, 2002, 9999], "code for a total"),
+        (["2001", "2002", "Total"], "is no period"),
     ],
 )
 def test_unclear_periods_are_refused(periods, message):
     with pytest.raises(gf.InputError, match=message):
         PLACES.over_time(periods)
+
+
+def test_weeks_that_wrap_round_take_their_stated_order():
+    periods = read_periods([51, 52, 1])
+    assert (periods.labels.tolist(), np.diff(periods.times).tolist()) == ([51, 52, 1], [1, 1])
+
+
+def test_overlapping_spans_get_a_warning():
+    with pytest.warns(gf.GraphFissionWarning, match="share years, such as '2015-2019', '2016-2020'"):
+        PLACES.over_time(["2016-2020", "2010-2014", "2015-2019"])
+
+
+def test_named_levels_tell_periods_from_nodes_with_the_same_labels():
+    timed = PLACES.over_time(pd.RangeIndex(20, name="week"))
+    y = pd.Series(np.arange(400.0), timed.nodes).rename_axis(["id", "week"])
+    days = pd.Series(np.arange(1.0, 21), pd.RangeIndex(20, name="week"))
+    for graph, given in [(timed, y.swaplevel()), (PLACES.over_time(range(20)), y)]:
+        assert read_data(graph, given, gf.Poisson(days)).observed == pytest.approx(y / np.tile(days, 20))
+
+
+def test_lasting_differences_and_a_trend_are_no_overdispersion():
+    rng, timed = np.random.default_rng(0), gf.Graph.grid(8, 8).over_time(range(12))
+    means = 50 * np.exp(rng.normal(0, 0.6, (64, 1)) + rng.normal(0, 0.6, 12)).ravel()
+    assert not gf.check_data(timed, rng.poisson(means), gf.Poisson())
+    y = rng.poisson(means * rng.gamma(10, 0.1, len(means)))
+    assert gf.estimate_size(timed, y) == pytest.approx(10, rel=0.3)  # Four standard errors.
+    assert gf.estimate_size(gf.Graph.from_sparse(timed.adjacency), y) < 5
 
 
 def test_rows_are_joined_by_both_labels_and_a_value_by_node_holds_throughout():

@@ -159,3 +159,35 @@ def test_two_periods_allow_for_the_change_in_population(shared_data):
     for county, raw_ratio in ((39035, 1.01), (39049, 0.98)):  # Cuyahoga and Franklin.
         lower, upper = trends.loc[county, ["change_lower", "change_upper"]]
         assert 0.9 < lower < min(raw_ratio, 1) < max(raw_ratio, 1) < upper < 1.1
+
+
+def test_one_case_gives_no_clear_slope():
+    y = (np.arange(288) == 25).astype(float)
+    trends = gf.estimate_nodes(TIMED, y, gf.Poisson(), rng=0).trends
+    assert ((trends["lower"] < 0) & (trends["upper"] > 0)).all()
+    assert trends["slope"].min() < 0 < trends["slope"].max()
+    assert gf.find_clusters(TIMED, y, gf.Poisson(), n_draws=19, rng=0).p_value == 1
+
+
+def test_periods_that_share_no_place_are_refused():
+    y, family = counts(0)
+    is_seen = np.equal.outer(CORNER, YEARS < 2004).ravel()
+    with pytest.raises(gf.InputError, match="both in 2001, 2002, 2003 and in 2005"):
+        gf.estimate_nodes(TIMED, np.where(is_seen, y, np.nan), family)
+
+
+def test_covariates_of_time_alone_are_refused_beside_gaps():
+    (y, family), year = counts(0), np.tile(YEARS, 36)
+    y, lasting = np.where(np.arange(288) < 11, np.nan, y), CORNER.repeat(8)
+    for columns in ([year], [lasting, lasting + year]):
+        with pytest.raises(gf.InputError, match="varies only from period to period"):
+            gf.estimate_nodes(TIMED, y, family, covariates=np.column_stack(columns))
+
+
+def test_a_lasting_covariate_need_not_be_given_in_periods_without_data():
+    (y, family), x = counts(0.3 * LASTING[:, :1]), LASTING[:, 0].repeat(8)
+    y = np.where(np.outer(LASTING[:, 0] > -1, YEARS > 2002).ravel(), np.nan, y)
+    whole = gf.estimate_nodes(TIMED, y, family, covariates=x, rng=0)
+    with pytest.warns(gf.GraphFissionWarning, match="covariate is missing"):
+        gaps = gf.estimate_nodes(TIMED, y, family, covariates=np.where(np.isnan(y), np.nan, x), rng=0)
+    assert gaps.coefficients.to_numpy() == pytest.approx(whole.coefficients.to_numpy(), rel=1e-3)

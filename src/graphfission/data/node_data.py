@@ -13,7 +13,15 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, collecting_notices, list_some, warn
 from graphfission.core.foreign import refuse_containers
 from graphfission.core.joining import join
-from graphfission.core.labels import Labelling, align, as_floats, in_level_order, is_labelled, refuse_class_labels, take_rows
+from graphfission.core.labels import (
+    Labelling,
+    align,
+    as_floats,
+    in_level_order,
+    is_labelled,
+    refuse_class_labels,
+    take_rows,
+)
 from graphfission.core.notices import Notice
 from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family

@@ -102,7 +102,9 @@ def _readings(labels: pd.Index) -> list[Axis]:
 
 def _as_numbers(numbers: FloatArray, text: pd.Series) -> list[Axis]:
     """By value, and also around a cycle where that closes the only gap, as in weeks 51, 52, 1 and 2."""
-    if text.str.fullmatch(rf"{_YEAR}(?:\.(?:0[1-9]|1[012]?|[2-4])|[1-4]|[01][0-9][0-3][0-9][0-2][0-9])").all():
+    if text.str.fullmatch(
+        rf"{_YEAR}(?:\.(?:0[1-9]|1[012]?|[2-4])|[1-4]|[01][0-9][0-3][0-9][0-2][0-9])"
+    ).all():
         raise InputError(
             f"The periods seem to be years with more digits attached: {list_some(text)}. As numbers they "
             "would be spaced wrongly. Write them as 2001Q3, 2001-07 or 2001-07-31 08:00."

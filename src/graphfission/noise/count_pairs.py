@@ -39,7 +39,9 @@ def _successive_pairs(data: NodeData, edges: IntArray) -> tuple[FloatArray, Fami
         return None
     flat = family.link(np.full(len(data.y), pooled_value(family, data.y)))
     design = None if data.design is None else margins.within(data.design, data.pooling_weights)
-    adjusted = family.without_offset(data.y, np.clip(margins.fit(family, data.y, flat, design) - flat, -30, 30))
+    adjusted = family.without_offset(
+        data.y, np.clip(margins.fit(family, data.y, flat, design) - flat, -30, 30)
+    )
     return None if adjusted is None else (*adjusted, edges)
 
 

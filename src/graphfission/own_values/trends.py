@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.intervals import Intervals
 from graphfission.core.labels import Labelling
 from graphfission.data.node_data import NodeData
@@ -42,6 +42,8 @@ def fit_trends(
     """Each place's slope against the overall trend is a Gaussian value, which then borrows as any does."""
     likelihood, times = values.cells.likelihood, timeline.periods.times
     around = values.cells.posterior.quantile(0.5)
+    if likelihood.family.is_count:
+        around = around + _lift_to_own_totals(values, around)
     information = np.where(values.cells.is_wild, 0.0, likelihood.information(around))
     steps = np.divide(
         likelihood.gradient(around), information, out=np.zeros(len(around)), where=information > 0
@@ -49,6 +51,8 @@ def fit_trends(
     working = (likelihood.level + around - steps).reshape(timeline.shape) - values.periods.law.centre
     information = information.reshape(timeline.shape)
     slopes, sds = _slopes(working, information, times)
+    # The periods' effects are smoothed, so part of a weak overall trend is still in every slope.
+    slopes -= np.average(np.nan_to_num(slopes), weights=np.isfinite(slopes) / sds**2)
 
     places = timeline.places
     data = NodeData.checked(places, slopes, Gaussian(sds), Labelling(places.nodes))
@@ -60,6 +64,16 @@ def fit_trends(
     return Trends(
         by_place, own["p_above"], _overall_slope(values, times, has_data, level), _by_period(values, level)
     )
+
+
+def _lift_to_own_totals(values: ValuesOverTime, around: FloatArray) -> FloatArray:
+    """One case where a hundredth was fitted would otherwise give its place a vast and certain slope."""
+    likelihood, places = values.cells.likelihood, values.places.groups
+    pull, information = (
+        sum_by(places, np.where(values.cells.is_wild, 0.0, by_cell))
+        for by_cell in (-likelihood.gradient(around), likelihood.information(around))
+    )
+    return np.log1p(np.maximum(pull, 0.0) / np.maximum(information, 1e-300))[places]
 
 
 def _slopes(values: FloatArray, information: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
