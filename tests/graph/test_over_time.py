@@ -120,7 +120,7 @@ def test_rows_are_joined_by_both_labels_and_a_value_by_node_holds_throughout():
     assert nodes.index.equals(TIMED.nodes)
     assert nodes["observed"].dropna().tolist() == pytest.approx(y.div(people, level=0).tolist())
     with pytest.raises(gf.InputError, match="node must come first"):
-        gf.analyze(TIMED, y.swaplevel())
+        gf.analyze(TIMED, y.swaplevel().rename_axis([None, None]))
     with pytest.raises(gf.InputError, match="needs an index of"):
         gf.analyze(TIMED, people)
 

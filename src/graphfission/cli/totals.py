@@ -9,7 +9,7 @@ import pandas as pd
 
 from graphfission.cli.node_table import id_column
 from graphfission.cli.options import COUNT_FAMILIES, Inputs
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import counted, list_some, warn
 from graphfission.io.tables.table import Table
 
@@ -73,7 +73,7 @@ def drop_totals_among(
     if inputs.family in COUNT_FAMILIES and inputs.value and table.find(inputs.value):
         # A place can have as many people as others together, but a total cannot have far fewer cases.
         by_row = table.numbers(inputs.value, whole=True, lenient=True).to_numpy()
-        counts, known = np.bincount(groups, by_row), np.bincount(groups, np.nan_to_num(by_row))[~is_island]
+        counts, known = sum_by(groups, by_row), sum_by(groups, np.nan_to_num(by_row))[~is_island]
         least = np.where(n_parts > 0, _parts_by_code(islands, ids[~is_island], known)[2], known.sum())
         is_total &= ~(counts[is_island] < 0.5 * least)
     is_total |= islands.str.fullmatch(_TOTAL.pattern, case=False).to_numpy(dtype=bool)
