@@ -60,7 +60,8 @@ def refuse_unlinked_periods(has_data: BoolArray, periods: pd.Index) -> None:
     if has_data.sum(axis=1).max() < 2:
         raise InputError("No node has data in two periods, so no change can be seen. Map one period.")
     places, seen_in = np.nonzero(has_data)
-    groups = label_components(len(periods), np.column_stack([has_data.argmax(axis=1)[places], seen_in]))
+    links = np.unique(np.column_stack([has_data.argmax(axis=1)[places], seen_in]), axis=0)
+    groups = label_components(len(periods), links)
     is_first = groups == groups[seen_in.min()]
     if (is_apart := has_data.any(axis=0) & ~is_first).any():
         raise InputError(
