@@ -14,11 +14,10 @@ from graphfission.cli.options import COUNT_FAMILIES, Inputs, command_line
 from graphfission.cli.own_columns import with_own_columns
 from graphfission.cli.periods import one_row_a_place
 from graphfission.cli.terminal import notes, printable, say
+from graphfission.core.csv_tables import in_one_cell
 from graphfission.core.errors import InputError, warn
 from graphfission.io import output
 from graphfission.io.shapes import shapes_for, write_shapes
-
-_MOST_IDS_IN_A_CELL = 1000
 
 
 @dataclass
@@ -183,18 +182,9 @@ def with_members(groups: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
         groups = groups.assign(
             nodes=pd.Series([list(dict.fromkeys(own)) for own in places], groups.index, object)
         )
-    spelled = groups.assign(nodes=[_one_cell(labels) for labels in groups["nodes"]])
+    spelled = groups.assign(nodes=[in_one_cell(labels) for labels in groups["nodes"]])
     if dataset.names is not None:
         spelled["names"] = [
-            _one_cell([n for n in dataset.names.loc[labels] if n]) for labels in groups["nodes"]
+            in_one_cell([n for n in dataset.names.loc[labels] if n]) for labels in groups["nodes"]
         ]
     return spelled
-
-
-def _one_cell(labels: list[Any]) -> str:
-    # A spreadsheet's cell holds 32,767 characters. nodes.csv always names every node's group.
-    shown = [str(label) for label in labels[:_MOST_IDS_IN_A_CELL]]
-    while sum(map(len, shown)) > 30_000:
-        del shown[len(shown) // 2 :]
-    rest = len(labels) - len(shown)
-    return "; ".join(shown) + (f"; and {rest:,} more" if rest else "")

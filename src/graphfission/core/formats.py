@@ -1,6 +1,7 @@
 """Numbers as readers see them."""
 
 import math
+from typing import Any
 
 
 def percent(share: float) -> str:
@@ -24,3 +25,10 @@ def with_interval(estimate: float, *limits: float) -> str:
     if math.isnan(estimate) and not limits:
         return "–"
     return ("{} ({} to {})" if limits else "{}").format(*numbers(estimate, *limits))
+
+
+class Text(str):
+    """A string that a notebook shows as its lines, and not in quotes."""
+
+    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
+        printer.text(str(self))

@@ -1,6 +1,5 @@
 """Results written whole or not at all, and never over an input."""
 
-import csv
 import json
 import math
 import os
@@ -13,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from graphfission.core.csv_tables import write_guarded_csv
 from graphfission.core.errors import list_some, refusal
 from graphfission.io.staging import Stage, clear_abandoned
-from graphfission.io.tables.formulas import guard_formulas
 
 SUMMARY = "summary.json"
 SUMMARY_FORMAT = 1
@@ -24,25 +23,7 @@ SUMMARY_FORMAT = 1
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write the columns, without the index, as UTF-8 in which no cell is a formula."""
-    frame = frame.set_axis(guard_formulas(pd.Series(frame.columns.map(str), dtype=object)), axis=1)
-    has_return = "\r" in "".join(frame.columns)
-    for position, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind not in "iufb":
-            text = column.astype(object).where(column.notna(), "").astype(str)
-            frame.isetitem(position, guard_formulas(text))
-            has_return = has_return or text.str.contains("\r", regex=False).any()
-    # Every float is written in full, and a count as 12, not 12.0.
-    frame = frame.apply(_integers_if_whole) if len(frame) else frame
-    # Readers end a row at a bare carriage return, and older Pythons do not quote one.
-    quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
-    frame.to_csv(path.absolute(), index=False, lineterminator="\n", encoding="utf-8", quoting=quoting)
-
-
-def _integers_if_whole(column: pd.Series) -> pd.Series:
-    if column.dtype.kind != "f":
-        return column
-    known = column.dropna().to_numpy()
-    return column.astype("Int64") if (abs(known) < 2**53).all() and not (known % 1).any() else column
+    write_guarded_csv(frame, path.absolute())
 
 
 def write_summary(folder: Path, content: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.report.description import Colouring, Description, Layer
-from graphfission.report.scales import BLANK, Codes, Scale, transform_for, verdict_codes
+from graphfission.report.scales import BLANK, Codes, Scale, Tick, transform_for, verdict_codes
 
 VERDICT_LAYER = "verdict"
 # Between seasons a rate can fall by many powers of ten, which would leave no colour for its peaks.
@@ -38,7 +38,14 @@ class Colours:
                 floor = _LOWEST_RATIO_OVER_TIME * layer.colouring.centre
                 values = np.where(values > 0, np.maximum(values, floor), values)
             held.setdefault(layer.colouring, []).append((values, layer.share_held))
-        return {colouring: _scale_for(colouring, layers) for colouring, layers in held.items()}
+        scales = {colouring: _scale_for(colouring, layers) for colouring, layers in held.items()}
+        whole = self.whole or self.description
+        first = self.layers[whole.first_layer].colouring
+        if whole.verdicts and not whole.verdicts.sides.any() and whole.graph.periods is None:
+            scales[first] = scales[first].with_pale(_unremarkable(whole, first.centre))
+        if not (whole.values.get("observed", whole.values[whole.first_layer]) < 0).any():
+            scales[first] = scales[first].from_zero()
+        return scales
 
     @property
     def has_data(self) -> BoolArray:
@@ -58,6 +65,10 @@ class Colours:
     def scale(self, name: str) -> Scale:
         return self.scales[self.colouring(name)]
 
+    def legend_ticks(self, name: str) -> list[Tick]:
+        scale = self.scale(name)
+        return scale.ticks(scale.ends(are_open=self.colouring(name).reach is None))
+
     def codes(self, name: str) -> Codes:
         """Each mark's index into the palette."""
         values, verdicts = self.description.values, self.description.verdicts
@@ -74,6 +85,13 @@ class Colours:
         if self.description.verdicts and self.description.verdicts.title:
             return self.description.verdicts.title
         return f"Against the {self.colouring(name).centre_name} of {self.scale(name).reference_label()}"
+
+
+def _unremarkable(description: Description, centre: float) -> FloatArray:
+    """The first layer's values at nodes with data, but for those whose interval leaves the centre out."""
+    values = description.values
+    is_clear = (values.get("lower", centre) > centre) | (values.get("upper", centre) < centre)
+    return values[description.first_layer][(description.weights > 0) & np.logical_not(is_clear)]
 
 
 def _scale_for(colouring: Colouring, layers: list[tuple[FloatArray, float]]) -> Scale:

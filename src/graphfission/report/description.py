@@ -1,12 +1,12 @@
 """All that is shown of a result, in plain values. The page, the plots and the summary draw this."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.graph.graph import Graph
 
 Style = Literal["number", "count", "share", "chance", "p-value", "text"]
@@ -39,13 +39,13 @@ class Layer:
 class CardLine(NamedTuple):
     """One line about a node: the values under one name, or the interval between two.
 
-    It gets the digits that tell it from the values ``beside`` it. Without ``if_missing``, a line whose
-    value is missing is left out.
+    It gets the decimals that suit the values under ``digits``, or else its own. Without ``if_missing``, a
+    line whose value is missing is left out.
     """
 
     label: str
     names: tuple[str, ...]
-    beside: tuple[str, ...] = ()
+    digits: tuple[str, ...] = ()
     if_missing: str | None = None
     style: Style = "number"
 
@@ -77,7 +77,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    """Sets of nodes that stand out, clearest first.
+    """Sets of nodes with their verdicts, clearest first.
 
     ``table`` has their labels as its index, and the columns ``verdict``, ``n_nodes`` and ``nodes``.
     ``value`` names the column that holds the ``quantity``, and then those of its limits if it has any.
@@ -94,6 +94,11 @@ class Findings:
     value: tuple[str, ...] = ("estimate", "lower", "upper")
     are_single_nodes: bool = False
     reference: str | None = None
+
+    @property
+    def are_clear(self) -> BoolArray:
+        """By row. Tested regions are listed whatever their verdict."""
+        return (self.table["verdict"] != "unclear").to_numpy(bool)
 
 
 class Coefficients(NamedTuple):
@@ -134,6 +139,8 @@ class Description:
         Over time, the whole map's value in each period, in the units of the first layer.
     notes
         How to read the result. The first stands at the top of the page.
+    tables
+        The result's own, by the name of their file without its ending.
     """
 
     graph: Graph
@@ -154,6 +161,7 @@ class Description:
     findings: Findings | None = None
     coefficients: Coefficients | None = None
     curves: Curves | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     settings: Mapping[str, Any]
 
     def __post_init__(self) -> None:

@@ -10,10 +10,12 @@ from scipy.spatial import KDTree
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import counted
 from graphfission.graph.graph import Graph
+from graphfission.report.crowding import count_crowded, fan_out, spread
 from graphfission.report.layout import compute_layout
 from graphfission.report.outlines import (
     Outlines,
     cell_outlines,
+    line_outlines,
     polygon_outlines,
     shape_centres,
     stripe_outlines,
@@ -22,10 +24,11 @@ from graphfission.report.projection import choose_projection
 
 MOST_EDGES = 500_000
 _MOST_CELLS = 50_000
+_MOST_SPREAD = 5_000
 # Mean degrees. Street networks stay under 4, and a planar map of districts approaches 6.
 _DISTRICT_DEGREES = (4.1, 6.5)
 
-Marks = Literal["shapes", "squares", "streets", "dots"]
+Marks = Literal["shapes", "squares", "lines", "streets", "dots"]
 
 
 class View(NamedTuple):
@@ -59,11 +62,16 @@ class Drawing:
     edges: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
     outlines: Outlines | None = None
     in_metres: bool = False
+    is_computed: bool = False
     notes: tuple[str, ...] = ()
 
     @property
     def placed(self) -> BoolArray:
         return ~np.isnan(self.xy[:, 0])
+
+    @property
+    def is_filled(self) -> bool:
+        return self.marks in ("shapes", "squares")
 
     def bounds(self, nodes: BoolArray) -> FloatArray:
         """The lower and the upper corner around these nodes' marks."""
@@ -93,12 +101,15 @@ class Drawing:
 
 
 def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
-    """Polygons where there are polygons, else the coordinates, else a computed layout."""
+    """Polygons or lines where there are any, else the coordinates, else a computed layout."""
     xy = graph.coordinates if graph.geometry is None else shape_centres(graph.geometry)
     if xy is None or np.isnan(xy[:, 0]).mean() > 0.5 or not np.any(np.nanmax(xy, 0) > np.nanmin(xy, 0)):
         layout = compute_layout(graph)
-        note = "The layout is computed from the edges: linked nodes lie close, and direction means nothing."
-        return _with_edges(Drawing("dots", layout, _spacing(layout), notes=(note,)), graph)
+        note = (
+            "This is not a map. The layout is computed from the edges: linked nodes lie close, and direction "
+            "means nothing."
+        )
+        return _with_edges(Drawing("dots", layout, _spacing(layout), is_computed=True, notes=(note,)), graph)
     placed = ~np.isnan(xy[:, 0])
     projection = choose_projection(xy[placed], graph.crs)
     xy = projection.flatten(xy)
@@ -109,18 +120,42 @@ def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
         extent = float(drawing.first_view.size.max())
         if outlines := polygon_outlines(graph.geometry, projection, extent):
             return replace(drawing, marks="shapes", outlines=outlines)
+        if outlines := line_outlines(graph.geometry, projection, extent):
+            return _noting_overlaps(replace(drawing, marks="lines", outlines=outlines), 1e-3)
     if _is_lattice(xy, graph.edges):
         if not np.ptp(xy, axis=0).all() and not points_only:
             return replace(drawing, marks="shapes", spacing=1.0, outlines=stripe_outlines(xy))
         return replace(drawing, marks="squares", spacing=1.0)
     degree = 2 * graph.n_edges / graph.n_nodes
     if degree < _DISTRICT_DEGREES[0]:
-        return _with_edges(replace(drawing, marks="streets"), graph)
+        drawing = replace(drawing, marks="streets")
+        return _with_edges(drawing if points_only else _parted(drawing), graph)
     could_be_districts = degree <= _DISTRICT_DEGREES[1] and 10 <= placed.sum() <= _MOST_CELLS
     if could_be_districts and not points_only and (outlines := cell_outlines(xy, graph.edges)):
         note = "Each node is drawn as the ground nearest to its point: the cells are not real borders."
         return replace(drawing, marks="shapes", outlines=outlines).noting(note)
-    return _with_edges(drawing, graph)
+    return _with_edges(drawing if points_only else _parted(drawing), graph)
+
+
+def _parted(drawing: Drawing) -> Drawing:
+    """Dots move until each shows. A junction moves only off another's very spot, or streets would bend."""
+    xy, placed, spacing = drawing.xy.copy(), drawing.placed, drawing.spacing
+    if drawing.marks == "dots" and len(xy) > _MOST_SPREAD:
+        return _noting_overlaps(drawing, 0.3)
+    n_hidden = count_crowded(xy[placed], spacing * (0.3 if drawing.marks == "dots" else 1e-12))
+    if not n_hidden:
+        return drawing
+    xy[placed] = fan_out(xy[placed], 0.4 * spacing)
+    if drawing.marks == "dots":
+        xy[placed] = spacing * spread(xy[placed] / spacing)
+    note = f"Nodes are drawn slightly apart, as {n_hidden:,} of them would hide each other."
+    return replace(drawing, xy=xy).noting(note)
+
+
+def _noting_overlaps(drawing: Drawing, share_of_spacing: float) -> Drawing:
+    n_hidden = count_crowded(drawing.xy[drawing.placed], share_of_spacing * drawing.spacing)
+    note = f"{n_hidden:,} nodes overlap others, and the strongest colour lies on top."
+    return drawing.noting(note) if n_hidden else drawing
 
 
 def _spacing(xy: FloatArray) -> float:

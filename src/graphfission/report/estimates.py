@@ -1,8 +1,16 @@
 """The layers and the card that every map of estimates has."""
 
+import numpy as np
+
+from graphfission.core.arrays import FloatArray
 from graphfission.core.formats import percent
+from graphfission.data.binding import denominators_of
+from graphfission.data.node_data import NodeData
 from graphfission.families.hook_types import Wording
 from graphfission.report.description import CardLine, Colouring, Layer
+
+HIDDEN = "hidden_from"
+"""The name of the values that are known only where a count is hidden."""
 
 
 def reference_name(words: Wording, *, is_pooled: bool) -> str:
@@ -31,9 +39,29 @@ def estimate_layers(
 
 def estimate_card(level: float | None) -> list[CardLine]:
     limits = () if level is None else ("lower", "upper")
-    interval = [] if level is None else [CardLine(f"{percent(level)} interval", limits, ("estimate",))]
+    digits = ("estimate", *(limits or ["observed"]))
+    interval = [] if level is None else [CardLine(f"{percent(level)} interval", limits, digits)]
     return [
-        CardLine("Estimate", ("estimate",), limits, "none"),
+        CardLine("Estimate", ("estimate",), digits, "none"),
         *interval,
-        CardLine("Observed", ("observed",), ("estimate",), "no data"),
+        CardLine("Observed", ("observed",), digits, "no data"),
+    ]
+
+
+def counts_for_card(data: NodeData) -> tuple[dict[str, FloatArray], list[CardLine]]:
+    """The count and what it is out of, under the user's names for them."""
+    values, lines = {}, []
+    if data.hidden is not None:
+        ends = {HIDDEN: data.hidden.low, "hidden_to": data.hidden.high}
+        values = {key: np.where(data.is_hidden, end, np.nan) for key, end in ends.items()}
+        lines = [CardLine("Hidden count", tuple(ends), style="count")]
+    if (denominators := denominators_of(data.family)) is None:
+        return values, lines
+    names = [
+        data.labelling.name or "Count",
+        data.labelling.per or str(data.family.wording.out_of).capitalize(),
+    ]
+    counts = {"count": data.y, "denominator": np.broadcast_to(denominators, data.y.shape).astype(float)}
+    return values | counts, lines + [
+        CardLine(str(name), (key,), style="count") for name, key in zip(names, counts, strict=True)
     ]

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import KDTree
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import FloatArray
 from graphfission.graph.graph import Graph
+from graphfission.report.crowding import discs, spread
 
 _MOST_LAID_OUT = 24  # Components. Smaller ones are drawn as discs.
 _MOST_PIVOTS = 40
@@ -24,19 +24,13 @@ def compute_layout(graph: Graph) -> FloatArray:
     component, sizes = np.argsort(by_size)[graph.components], sizes[by_size]
     members = np.argsort(component, kind="stable")
     starts = np.append(0, np.cumsum(sizes))
-    xy = _discs(np.arange(graph.n_nodes) - starts[component[members]])
+    xy = discs(np.arange(graph.n_nodes) - starts[component[members]])
     for index in np.flatnonzero(sizes[:_MOST_LAID_OUT] > 3):
         rows = slice(starts[index], starts[index + 1])
         xy[rows] = _lay_out(graph.adjacency[members[rows]][:, members[rows]])
     low, high = np.minimum.reduceat(xy, starts[:-1]), np.maximum.reduceat(xy, starts[:-1])
     xy += np.repeat(_pack(high - low + _GAP) - low, sizes, axis=0)
     return (xy * [1, -1])[np.argsort(members)]
-
-
-def _discs(rank: IntArray) -> FloatArray:
-    """A sunflower's spiral."""
-    angle = rank * np.pi * (3 - np.sqrt(5))
-    return np.sqrt((rank + 0.5) / np.pi)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
 def _pack(boxes: FloatArray) -> FloatArray:
@@ -58,7 +52,7 @@ def _lay_out(adjacency: sparse.csr_array) -> FloatArray:
     xy = _balance_forces(xy, adjacency)
     first, second = adjacency.nonzero()
     # A chain needs its full length, or spreading would crumple it.
-    xy = _spread(xy / np.clip(np.quantile(np.hypot(*(xy[first] - xy[second]).T), 0.9), 0.05, 1))
+    xy = spread(xy / np.clip(np.quantile(np.hypot(*(xy[first] - xy[second]).T), 0.9), 0.05, 1))
     xy = xy @ np.linalg.eigh(np.cov(xy.T))[1]
     return xy[:, np.argsort(-np.ptp(xy, axis=0))]
 
@@ -118,12 +112,3 @@ def _repulsion(xy: FloatArray, field: FloatArray) -> FloatArray:
     density = np.bincount(cells.ravel(), shares.ravel(), _MESH**2).reshape(_MESH, _MESH)
     forces = fft.irfft2(field * fft.rfft2(density, (2 * _MESH, 2 * _MESH)))[:, :_MESH, :_MESH]
     return np.sum(forces.reshape(2, -1)[:, cells] * shares, axis=1).T
-
-
-def _spread(xy: FloatArray, room: float = 0.85) -> FloatArray:
-    """Push apart the nodes that would hide each other."""
-    for _ in range(min(80, 400_000 // len(xy))):
-        distances, near = KDTree(xy).query(xy, k=list(range(2, min(len(xy), 8) + 1)))
-        overlap = np.maximum(room - distances, 0) / np.maximum(distances, 1e-9)
-        xy = xy + 0.45 * np.sum((xy[:, None] - xy[near]) * overlap[..., None], axis=1)
-    return xy

@@ -1,4 +1,4 @@
-"""Filled shapes for nodes: the user's polygons, or cells around points."""
+"""Shapes for nodes: the user's polygons or lines, or cells around points."""
 
 from itertools import chain
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from graphfission.report.projection import Projection
 
 _MOST_VERTICES = 150_000
 _VERTICES_PER_RING = 8  # Allowed on top of that.
-_POLYGON = 3  # shapely's type id.
+_LINE, _POLYGON = 1, 2  # Their dimensions.
 
 UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 
@@ -20,7 +20,8 @@ UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 class Outlines(NamedTuple):
     """Ring r is ``vertices[starts[r]:starts[r + 1]]``, of the node ``owners[r]``, which never falls.
 
-    A ring does not repeat its first vertex. Holes wind against the rings around them.
+    A ring does not repeat its first vertex. Holes wind against the rings around them. For lines, each
+    ring is an open path.
     """
 
     vertices: FloatArray
@@ -29,32 +30,53 @@ class Outlines(NamedTuple):
 
 
 def shape_centres(geometry: Any) -> FloatArray:
-    """A point inside each shape, and NaN where there is none."""
-    shapely = import_extra("shapely", "geo", "Drawing polygons")
-    return shapely.bounds(shapely.point_on_surface(geometry))[:, :2]
+    """A point inside each polygon or halfway along each line, and NaN where there is none."""
+    shapely = import_extra("shapely", "geo", "Drawing shapes")
+    centres = shapely.point_on_surface(geometry)
+    kinds = [shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING]
+    is_line = np.isin(shapely.get_type_id(geometry), kinds) & (shapely.length(geometry) > 0)
+    centres[is_line] = shapely.line_interpolate_point(geometry[is_line], 0.5, normalized=True)
+    return shapely.bounds(centres)[:, :2]
 
 
-def polygon_outlines(geometry: Any, projection: Projection, extent: float) -> Outlines | None:
-    """Simplified by a 20,000th of the map's extent, and further until they fit the budget of vertices."""
-    shapely = import_extra("shapely", "geo", "Drawing polygons")
+def _simple_parts(
+    geometry: Any, dimension: int, projection: Projection, extent: float
+) -> tuple[Any, IntArray]:
+    """The polygons or the lines, and their nodes.
+
+    They are simplified by a 20,000th of the map's extent, and further until they fit the budget of vertices.
+    """
+    shapely = import_extra("shapely", "geo", "Drawing shapes")
     members, member_owners = shapely.get_parts(geometry, return_index=True)
     parts, of_member = shapely.get_parts(members, return_index=True)  # A collection can hold multipolygons.
-    is_polygon = (shapely.get_type_id(parts) == _POLYGON) & ~shapely.is_empty(parts)
-    if not is_polygon.any():
-        return None
-    parts = shapely.transform(parts[is_polygon], projection.flatten)
+    is_wanted = (shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)
+    parts = shapely.transform(parts[is_wanted], projection.flatten)
     budget = _MOST_VERTICES + _VERTICES_PER_RING * (len(parts) + shapely.get_num_interior_rings(parts).sum())
     for tolerance in extent / 20_000 * 2.0 ** np.arange(12):
         parts = shapely.simplify(parts, tolerance)
         if shapely.get_num_coordinates(parts).sum() <= budget:
             break
+    return parts, member_owners[of_member][is_wanted]
+
+
+def line_outlines(geometry: Any, projection: Projection, extent: float) -> Outlines | None:
+    shapely = import_extra("shapely", "geo", "Drawing shapes")
+    parts, owners = _simple_parts(geometry, _LINE, projection, extent)
+    starts = np.append(0, np.cumsum(shapely.get_num_coordinates(parts)))
+    return Outlines(shapely.get_coordinates(parts), starts, owners) if len(parts) else None
+
+
+def polygon_outlines(geometry: Any, projection: Projection, extent: float) -> Outlines | None:
+    shapely = import_extra("shapely", "geo", "Drawing shapes")
+    parts, owners = _simple_parts(geometry, _POLYGON, projection, extent)
+    if not len(parts):
+        return None
     rings, of_part = shapely.get_rings(parts, return_index=True)
     is_outer = np.diff(of_part, prepend=-1) > 0
     rings = np.where(shapely.is_ccw(rings) == is_outer, rings, shapely.reverse(rings))
     counts = shapely.get_num_coordinates(rings)
     vertices = np.delete(shapely.get_coordinates(rings), np.cumsum(counts) - 1, axis=0)
-    owners = member_owners[of_member][is_polygon][of_part]
-    return Outlines(vertices, np.append(0, np.cumsum(counts - 1)), owners)
+    return Outlines(vertices, np.append(0, np.cumsum(counts - 1)), owners[of_part])
 
 
 def stripe_outlines(xy: FloatArray) -> Outlines:

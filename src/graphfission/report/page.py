@@ -9,33 +9,30 @@ from functools import cache
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
-import pandas as pd
 
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError
 from graphfission.core.formats import percent
-from graphfission.report import sections
+from graphfission.report import downloads, sections
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.description import Description
+from graphfission.report.legends import build_legends
+from graphfission.report.names import GivenNames, read_names
 from graphfission.report.payload import build_payload
 from graphfission.report.periods import period_names, places_of, told_by_place
-from graphfission.report.scales import N_SHADES, PALETTE, verdict_colour
+from graphfission.report.scales import N_SHADES, PALETTE
 from graphfission.report.scene import MOST_NODES, compose, with_fewer_periods
 
 _MOST_NODES_IN_NOTEBOOK = 50_000  # Each output is saved in the notebook's file.
 _CELLS_FOR_A_NODE = 4  # A cell takes less room than a node: it has no id, no shape, and shorter numbers.
+_MOST_TABLE_ROWS = 100_000
+_MOST_TABLE_ROWS_IN_NOTEBOOK = 10_000
 _SCRIPTS = (
-    "payload.js",
-    "marks.js",
-    "painter.js",
-    "map.js",
-    "gestures.js",
-    "card.js",
-    "search.js",
-    "table.js",
+    *("payload.js", "marks.js", "painter.js", "overlays.js", "map.js", "gestures.js", "layout.js"),
+    *("card.js", "search.js", "table.js", "findings.js", "nodes.js"),
+    *("svg.js", "legend.js", "figure.js", "saving.js"),
 )
 _SCRIPTS_OVER_TIME = ("cells.js", "period.js", "series.js")
 
@@ -44,12 +41,14 @@ def write_report(
     description: Description,
     path: str | PathLike[str],
     *,
-    names: pd.Series | None = None,
+    names: GivenNames = None,
     command: str | None = None,
     notes: Sequence[str] = (),
+    tables: downloads.Paths | None = None,
 ) -> None:
     """Write the page whole, or leave ``path`` as it was."""
-    page = _render(description, MOST_NODES, names, command, [notes] if isinstance(notes, str) else notes)
+    notes = [notes] if isinstance(notes, str) else notes
+    page = _render(description, MOST_NODES, _MOST_TABLE_ROWS, names, command, notes, tables)
     target = Path(path).expanduser().resolve()
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
@@ -66,9 +65,10 @@ def write_report(
 
 def notebook_view(description: Description) -> str:
     """The page in a sandboxed frame, which shares no style, id or script with what is around it."""
-    page = _render(description, _MOST_NODES_IN_NOTEBOOK, None, None, ()).encode(errors="replace").decode()
+    page = _render(description, _MOST_NODES_IN_NOTEBOOK, _MOST_TABLE_ROWS_IN_NOTEBOOK)
+    page = page.encode(errors="replace").decode()
     return (
-        '<iframe title="graphfission report" sandbox="allow-scripts" '
+        '<iframe title="graphfission report" sandbox="allow-scripts allow-downloads" '
         'style="width:100%;height:860px;border:1px solid #ddd;border-radius:6px" '
         f'srcdoc="{html.escape(page)}"></iframe>'
     )
@@ -77,17 +77,26 @@ def notebook_view(description: Description) -> str:
 def _render(
     description: Description,
     most_nodes: int,
-    names: pd.Series | None,
-    command: str | None,
-    notes: Sequence[str],
+    most_rows: int,
+    given_names: GivenNames = None,
+    command: str | None = None,
+    notes: Sequence[str] = (),
+    tables: downloads.Paths | None = None,
 ) -> str:
-    names = None if names is None else _by_node(names, places_of(description.graph).nodes)
+    names = None if given_names is None else read_names(given_names, places_of(description.graph).nodes)
+    held = (
+        downloads.of_result(description, names, most_rows)
+        if tables is None
+        else downloads.of_files(tables, most_rows)
+    )
+    held.sort(key=lambda download: download.name != "nodes.csv")
     description = told_by_place(description)
     whole = compose(description, most_nodes)
     scene = with_fewer_periods(whole, _CELLS_FOR_A_NODE * most_nodes)
     periods = scene.periods and period_names(scene.periods)
     colours, drawing = Colours(scene.description, whole.description), scene.drawing
-    findings, rows = description.findings, sections.finding_rows(description, names)
+    findings, rows = description.findings, sections.finding_rows(description, names and names.distinct())
+    legends = build_legends(colours, drawing)
     width, height = drawing.first_view.size
     script = "\n".join(map(_asset, [*_SCRIPTS, *(_SCRIPTS_OVER_TIME if periods else ()), "main.js"]))
     return _template().render(
@@ -99,35 +108,24 @@ def _render(
         aspect=float(np.clip(width / height, 0.5, 2.4)),
         far_note=drawing.first_view.note,
         is_summary=scene.mark_of is not None,
-        n_bold_notes=(scene.mark_of is not None) + (scene is not whole),
+        n_bold_notes=(scene.mark_of is not None) + (scene is not whole) + whole.drawing.is_computed,
         periods=periods,
         has_names=names is not None,
         shades=PALETTE[:N_SHADES:4],
-        verdict_colour=verdict_colour,
+        legends=legends,
+        downloads=held,
+        most_rows=most_rows,
         n_rows=len(rows),
         plot=findings and rows and sections.interval_plot(findings, rows, colours.scale(VERDICT_LAYER)),
         coefficient_rows=description.coefficients and sections.coefficient_rows(description.coefficients),
         chart=description.curves and sections.curve_chart(description.curves),
         settings=sections.setting_rows(description.settings),
         command=command,
-        payload=build_payload(scene, colours, names, rows),
-        style=_asset("page.css") + (_asset("time.css") if periods else ""),
+        payload=build_payload(scene, colours, names, rows, legends, held),
+        style="".join(map(_asset, ["page.css", *(["time.css"] if periods else []), "print.css"])),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-
-
-def _by_node(names: Any, nodes: pd.Index) -> pd.Series:
-    """A text for every node, empty where it has no name."""
-    if not isinstance(names, pd.Series):
-        raise InputError(f"names must be a pandas Series indexed by node, not {type(names).__name__}.")
-    if not names.index.is_unique:
-        repeated = names.index[names.index.duplicated()].unique()
-        raise InputError(f"names repeats the labels {list_some(repeated)}. Keep one name for each node.")
-    if not names.index.to_flat_index().isin(nodes).any():
-        raise InputError(f"names is matched by label, and has none of the nodes: {list_some(nodes)}.")
-    known = names.dropna()
-    return pd.Series(list(map(str, known)), known.index, dtype=object).reindex(nodes, fill_value="")
 
 
 def _asset(name: str) -> str:

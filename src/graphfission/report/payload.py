@@ -6,17 +6,24 @@ import zlib
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.report.colours import Colours
+from graphfission.report.downloads import Download
+from graphfission.report.estimates import HIDDEN
+from graphfission.report.names import Names, label_text
 from graphfission.report.periods import period_names, places_of, whole_span
-from graphfission.report.scales import OUTLINE_COLOURS, PALETTE, PROMINENCE
+from graphfission.report.scales import N_SHADES, OUTLINE_COLOURS, PALETTE, PROMINENCE
 from graphfission.report.scene import Scene
 
 
 def build_payload(
-    scene: Scene, colours: Colours, names: pd.Series | None, rows: list[dict[str, Any]]
+    scene: Scene,
+    colours: Colours,
+    names: Names | None,
+    rows: list[dict[str, Any]],
+    legends: dict[str, Any],
+    downloads: list[Download],
 ) -> dict[str, Any]:
     """The plane is moved and scaled so that the first view is centred and 1 wide, with y downward."""
     description, drawing, mark_of, periods = scene
@@ -47,7 +54,19 @@ def build_payload(
         "hasData": _packed(colours.has_data, "u1"),
         "firstLayer": description.first_layer,
         "card": _packed_json([line._asdict() for line in description.card]),
+        "hidden": HIDDEN,
         "rows": _packed_json(rows),
+        "legends": _packed_json(legends),
+        "ramp": PALETTE[:N_SHADES],
+        "subject": None if description.subject is None else str(description.subject),
+        "notes": drawing.notes,
+        "farNote": drawing.first_view.note,
+        # In a list, which the page leaves packed until a file is asked for.
+        "downloads": [
+            {"name": name, "file": _deflated(content, "u1", 6)}
+            for name, content in downloads
+            if content is not None
+        ],
     }
     if drawing.outlines is not None:
         vertices, starts, owners = drawing.outlines
@@ -57,8 +76,10 @@ def build_payload(
             "firstRings": _packed(np.searchsorted(owners, np.arange(len(drawing.xy) + 1)), "i4"),
         }
     if mark_of is None:
-        payload["ids"] = _packed_json(list(map(str, places_of(description.graph).nodes)))
-        payload["names"] = None if names is None else _packed_json(names.tolist())
+        payload["ids"] = _packed_json(list(map(label_text, places_of(description.graph).nodes)))
+        payload["names"] = None if names is None else _packed_json(names.own.tolist())
+        if names is not None and names.within is not None:
+            payload["within"] = _packed_json(names.within.tolist())
     else:
         payload["counts"] = _packed(np.bincount(mark_of[mark_of >= 0]), "i4")
     if periods is not None:
@@ -72,7 +93,9 @@ def build_payload(
         payload["verdicts"] = {
             "noun": verdicts.noun,
             "neither": verdicts.neither,
-            "outlines": OUTLINE_COLOURS if verdicts.is_outlined else None,
+            "inks": OUTLINE_COLOURS,
+            "isOutlined": verdicts.is_outlined,
+            "coverMap": verdicts.groups_cover_map,
             "sides": _packed(verdicts.sides, "i1"),
             "groups": _packed(verdicts.groups, "i4"),
             "labels": _packed_json(list(map(str, verdicts.labels))),
@@ -98,5 +121,5 @@ def _packed_json(value: Any) -> dict[str, str]:
     return _deflated(json.dumps(value, allow_nan=False, separators=(",", ":")).encode(), "json")
 
 
-def _deflated(content: bytes, kind: str) -> dict[str, str]:
-    return {"packed": kind, "base64": base64.b64encode(zlib.compress(content, 4)).decode()}
+def _deflated(content: bytes, kind: str, level: int = 4) -> dict[str, str]:
+    return {"packed": kind, "base64": base64.b64encode(zlib.compress(content, level)).decode()}

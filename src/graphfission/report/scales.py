@@ -18,6 +18,7 @@ _STOPS = ("#10396b", "#2a6db0", "#7fb0d9", "#dddbd6", "#f2a46f", "#cf4f27", "#73
 N_SHADES = 65
 _REGION_GREYS = ("#dddbd6", "#c6c4bf", "#eeedea", "#b8b6b1", "#d2d0cb")
 _TICK_GAP = 0.11
+_PALE = 0.36  # Of an arm's length.
 
 Codes = NDArray[np.uint8]
 
@@ -49,6 +50,16 @@ class Transform(NamedTuple):
 LINEAR = Transform("", np.positive, np.positive)
 LOG = Transform("log scale", lambda values: np.log(np.maximum(values, 0)), np.exp)
 LOG_ODDS = Transform("log-odds scale", lambda values: logit(np.clip(values, 0, 1)), expit)
+
+
+def shifted_log(centre: float, top: float) -> Transform:
+    """It puts 0 and ``top`` equally far from the centre, and tends to linear as top nears twice that."""
+    shift = centre * (centre / (top - 2 * centre))
+    return Transform(
+        "shifted log scale",
+        lambda values: np.log1p(np.maximum(values, 0) / shift),
+        lambda logs: shift * np.expm1(logs),
+    )
 
 
 def transform_for(colouring: Colouring) -> Transform:
@@ -98,7 +109,23 @@ class Scale:
         points = points[np.isfinite(points)]
         low, high = (float(points.min()), float(points.max())) if len(points) else (0.0, 0.0)
         margin = 0.05 * (high - low) if high - low > _resolution(low) else _arbitrary_reach(transform, low)
-        return cls(transform, low - margin, high + margin, reference)
+        start = max(low - margin, 0.0) if transform is LINEAR and low >= 0 else low - margin
+        return cls(transform, start, high + margin, reference)
+
+    def from_zero(self) -> "Scale":
+        """For values that cannot be negative, where a linear scale would spend an arm on those."""
+        if self.transform is not LINEAR or self.low >= 0 or not self.reference or self.reference < 0:
+            return self
+        top = max(self.high, 2.001 * self.reference)
+        transform = shifted_log(self.reference, top)
+        return Scale(transform, 0.0, float(transform(top)), self.reference)
+
+    def with_pale(self, values: FloatArray) -> "Scale":
+        """Wide enough that these values get only pale colours."""
+        centre = (self.low + self.high) / 2
+        distances = np.abs(self.transform(values) - centre)
+        half = max(self.high - centre, float(distances[np.isfinite(distances)].max(initial=0)) / _PALE)
+        return Scale(self.transform, centre - half, centre + half, self.reference)
 
     def position(self, values: Any) -> Any:
         """0 at the low end and 1 at the high end; not clipped."""
@@ -107,9 +134,20 @@ class Scale:
     def codes(self, values: FloatArray) -> Codes:
         return shade_codes(self.position(values))
 
-    def ticks(self) -> list[Tick]:
-        """The reference, and round values that leave room for each other's labels."""
-        ticks = []
+    def ends(self, *, are_open: bool) -> list[Tick]:
+        """An open end also stands for the values beyond it."""
+        assert self.reference is not None
+        with np.errstate(over="ignore"):
+            values = self.transform.back(np.array([self.low, self.high])).tolist()
+        labels = [_trimmed(numbers(value, self.reference)[0]) for value in values]
+        if self.transform is not LINEAR and values[0] < self.reference / 10:
+            labels[0] = _label(float(f"{values[0]:.2g}"))
+        signs = ("≤ " if values[0] or self.transform is LINEAR else "", "≥ ") if are_open else ("", "")
+        return [Tick(float(end), signs[end] + labels[end]) for end in (0, 1)]
+
+    def ticks(self, fixed: Sequence[Tick] = ()) -> list[Tick]:
+        """The fixed ones, the reference, and round values that leave room for each other's labels."""
+        ticks = list(fixed)
         if self.reference is not None:
             ticks.append(Tick(float(self.position(self.reference)), self.reference_label(), True))
         for value in self._round_values():
@@ -128,7 +166,8 @@ class Scale:
         """Candidates, roundest first."""
         with np.errstate(over="ignore"):
             low, high = np.clip(self.transform.back(np.array([self.low, self.high])), -1e300, 1e300)
-        if self.transform is LINEAR or high < 3 * low:
+        is_nearly_linear = not low and high < 4 * (self.reference or 0)
+        if self.transform is LINEAR or is_nearly_linear or high < 3 * low:
             rough = (high - low) / 8 or 1.0
             power = 10.0 ** math.floor(math.log10(rough))
             step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
@@ -172,7 +211,10 @@ def _arbitrary_reach(transform: Transform, centre: float) -> float:
 
 
 def _have_room(one: Tick, other: Tick) -> bool:
-    characters = (len(one.label) + len(other.label)) / 2 + 1.5
+    # A label at an end lies inward of it, and any other is centred.
+    characters = (
+        sum(len(tick.label) * (0.8 if tick.position in (0, 1) else 0.5) for tick in (one, other)) + 1.5
+    )
     return abs(one.position - other.position) >= max(_TICK_GAP, 0.021 * characters)
 
 

@@ -72,7 +72,9 @@ def _squares(drawing: Drawing) -> tuple[Drawing, IntArray]:
     mark_of = np.full(len(drawing.xy), -1)
     mark_of[drawing.placed] = inverse
     xy = view[0] + side * (np.column_stack([cells.real, cells.imag]) + 0.5)
-    return Drawing("squares", xy, side, in_metres=drawing.in_metres, notes=drawing.notes), mark_of
+    return Drawing(
+        "squares", xy, side, in_metres=drawing.in_metres, is_computed=drawing.is_computed, notes=drawing.notes
+    ), mark_of
 
 
 def _by_square(description: Description, mark_of: IntArray) -> Description:

@@ -9,9 +9,10 @@ import pandas as pd
 from graphfission.core.formats import numbers, with_interval
 from graphfission.report.curves import coloured, error_range
 from graphfission.report.description import Coefficients, Curves, Description, Findings, Style
-from graphfission.report.findings import name_members, spell
+from graphfission.report.findings import spell
+from graphfission.report.names import name_members
 from graphfission.report.periods import PERIOD_COLUMNS
-from graphfission.report.scales import LINEAR, LOG, Scale
+from graphfission.report.scales import LINEAR, LOG, LOG_ODDS, Scale
 
 MOST_ROWS = 5_000
 _MOST_PLOTTED = 10
@@ -36,11 +37,17 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
         others = [getattr(found, column.name) for column in findings.columns]
         shown = [_cell(value, column.style) for value, column in zip(others, findings.columns, strict=True)]
         includes = name_members(found.nodes, names)
-        if names is None and includes[:1].isdigit():  # Bare numbers would read as values.
+        if names is None and includes.lstrip("(")[:1].isdigit():  # Bare numbers would read as values.
             includes = f"{'id' if found.n_nodes == 1 else 'ids'} {includes}"
         cells = [str(found.Index), includes, found.verdict, f"{found.n_nodes:,}", *numbers(*limits), *shown]
         rank = found.Index if isinstance(found.Index, int) else str(found.Index)
-        keys = [rank, includes, found.verdict, found.n_nodes, *np.nan_to_num(figures).tolist()]
+        keys = [
+            rank,
+            includes,
+            found.verdict,
+            found.n_nodes,
+            *np.where(np.isnan(figures), None, np.nan_to_num(figures)).tolist(),
+        ]
         rows.append({"group": group, "verdict": found.verdict, "cells": cells, "keys": keys})
     return rows
 
@@ -49,18 +56,22 @@ def _cell(value: Any, style: Style) -> str:
     return "< 0.0001" if style == "p-value" and value < 1e-4 else spell(value, style)
 
 
-def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale) -> dict[str, Any]:
+def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale) -> dict[str, Any] | None:
     """The clearest findings, with room for both sides."""
     table = findings.table
     turn = table.head(len(rows)).groupby("verdict").cumcount().to_numpy()
-    picked = np.sort(np.argsort(turn, kind="stable")[:_MOST_PLOTTED])
+    clear = np.flatnonzero(findings.are_clear[: len(rows)])
+    if not len(clear):
+        return None
+    picked = np.sort(clear[np.argsort(turn[clear], kind="stable")[:_MOST_PLOTTED]])
     picked = picked[np.argsort(table["verdict"].to_numpy()[picked], kind="stable")]
     limits = table[list(findings.value)].to_numpy(float)[picked]
     shared = None if findings.reference else of_map.reference
     references = np.array(
         table[findings.reference].iloc[picked] if findings.reference else [shared] * len(picked), float
     )
-    scale = Scale.around(of_map.transform, np.append(limits, references), shared)
+    transform = of_map.transform if of_map.transform in (LOG, LOG_ODDS) else LINEAR
+    scale = Scale.around(transform, np.append(limits, references), shared)
     bars = [
         {
             **rows[index],

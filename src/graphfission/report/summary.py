@@ -7,30 +7,38 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import counted
-from graphfission.core.formats import percent, with_interval
+from graphfission.core.formats import Text, percent, with_interval
 from graphfission.report.description import Coefficients, Description, Findings
-from graphfission.report.findings import name_members, spell
-from graphfission.report.periods import told_by_place
+from graphfission.report.findings import spell
+from graphfission.report.names import GivenNames, name_members, read_names
+from graphfission.report.periods import places_of, told_by_place
 
 _WIDTH = 100
 _MOST_FINDINGS_A_SIDE = 5
 
 
-def summarise(description: Description, names: pd.Series | None) -> str:
+def summarise(description: Description, names: GivenNames) -> str:
     description = told_by_place(description)
     blocks = [_wrap(description.headline), _wrap(description.run)]
     if not description.leads_with_finding:
         blocks.reverse()
     interval = "interval" if description.level is None else f"{percent(description.level)} interval"
-    if description.findings is not None:
+    if description.findings is not None and description.findings.are_clear.any():
+        called = None if names is None else _called(names, places_of(description.graph).nodes)
         members = "nodes" if description.graph.periods is None else "places"
-        blocks.append(_findings_table(description.findings, members, interval, names))
+        blocks.append(_findings_table(description.findings, members, interval, called))
     if description.coefficients is not None:
         blocks.append(_coefficients(description.coefficients, interval))
     if description.warnings:
         blocks.append(_bullets("Warnings", description.warnings))
     blocks.append(_bullets("How to read this", description.notes))
-    return "\n\n".join(blocks)
+    return Text("\n\n".join(blocks))
+
+
+def _called(names: pd.Series | pd.DataFrame, nodes: pd.Index) -> pd.Series:
+    if isinstance(names, pd.DataFrame):
+        return read_names(names, nodes).distinct()
+    return names.set_axis(names.index.to_flat_index())
 
 
 def _wrap(text: str, first: str = "", rest: str = "") -> str:
@@ -42,7 +50,7 @@ def _bullets(title: str, items: Sequence[str]) -> str:
 
 
 def _findings_table(findings: Findings, members: str, interval: str, names: pd.Series | None) -> str:
-    table, columns = findings.table, findings.columns
+    table, columns = findings.table[findings.are_clear], findings.columns
     shown = table.groupby("verdict").head(_MOST_FINDINGS_A_SIDE).sort_values("verdict", kind="stable")
     quantity = f"{findings.quantity} ({interval})" if findings.value[1:] else findings.quantity
     header = [findings.noun, "verdict", members, quantity]

@@ -18,7 +18,7 @@ from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Column, Curves, Findings, Line, Verdicts
 from graphfission.results.groups import members_of, name_verdicts
 from graphfission.results.inference import Inference
-from graphfission.results.sentences import tally
+from graphfission.results.sentences import node_noun, tally
 from graphfission.results.settings import SplitSettings
 from graphfission.results.split_result import SplitResult
 from graphfission.selection.basis_choice import LamChoice
@@ -123,7 +123,14 @@ class Analysis(SplitResult):
     def _headline(self) -> str:
         if self._has_tested_regions:
             return self.splits[0]._headline()
-        return tally(self.areas, "area", self._against_reference())
+        return tally(self.areas, self._verdicts(), self._data.graph, self._against_reference())
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"nodes": self.nodes, "areas": self.areas}
+        if self._has_tested_regions:
+            first = self.splits[0]._tables()
+            return tables | first | {"nodes": self.nodes.assign(region=first["nodes"]["region"].array)}
+        return tables
 
     def _by_node(self) -> Intervals:
         return Intervals(*(self.nodes[name].to_numpy(float) for name in Intervals._fields))
@@ -192,8 +199,9 @@ class Analysis(SplitResult):
         effort = (
             f"About {float(f'{needed:.2g}'):,.0f}" if needed <= MOST_PARTS else f"More than {MOST_PARTS:,}"
         )
+        where = counted(len(unsettled), node_noun(self._data.graph))
         return (
-            f"The verdict at {counted(len(unsettled), 'node')} of {len(shortfalls):,} is within Monte Carlo "
+            f"The verdict at {where} of {len(shortfalls):,} is within Monte Carlo "
             f"error of changing with the seed, or with the order of the edge list. {effort} splits would "
             "settle three in four of those."
         )

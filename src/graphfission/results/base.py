@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
-import pandas as pd
-
 from graphfission.core.errors import warn_of
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.report.description import Description
+from graphfission.report.names import GivenNames
 from graphfission.report.summary import summarise
 from graphfission.results.settings import Settings, as_record
 
@@ -34,7 +33,7 @@ class Result:
         self.warnings: list[str] = []
         self._add_notices([*data.notices, *notices])
 
-    def summary(self, *, names: pd.Series | None = None) -> str:
+    def summary(self, *, names: GivenNames = None) -> str:
         """What was found, and what the intervals do and do not cover, in plain words.
 
         ``names``, indexed by node, gives what to call the nodes in place of their labels. Over time, it is
@@ -61,24 +60,28 @@ class Result:
         self,
         path: str | PathLike[str],
         *,
-        names: pd.Series | None = None,
+        names: GivenNames = None,
         command: str | None = None,
         notes: Sequence[str] = (),
+        tables: Sequence[str | PathLike[str]] | None = None,
     ) -> None:
         """Write a report: one file that opens with no network.
 
         Parameters
         ----------
-        names : Series, optional
-            By node, or over time by place, a name to show and to search for.
+        names : Series or DataFrame, optional
+            By node, or over time by place, a name to show and to search for. A second column, such
+            as the state, tells namesakes apart.
         command : str, optional
             The command that repeats the run.
         notes : sequence of str
             Further warnings to show, such as those from reading the files.
+        tables : sequence of paths, optional
+            CSV files that the page holds for download, in place of the result's own tables.
         """
         from graphfission.report.page import write_report
 
-        write_report(self._describe(), path, names=names, command=command, notes=notes)
+        write_report(self._describe(), path, names=names, command=command, notes=notes, tables=tables)
 
     def _repr_html_(self) -> str:
         from graphfission.report.page import notebook_view

@@ -88,8 +88,8 @@ class Change:
             ],
             card=[
                 *shown.card,
-                CardLine(slope.capitalize(), ("slope",), limits),
-                CardLine(f"Its {percent(shown.level or 0)} interval", limits, ("slope",)),
+                CardLine(slope.capitalize(), ("slope",), ("slope", *limits)),
+                CardLine(f"Its {percent(shown.level or 0)} interval", limits, ("slope", *limits)),
                 CardLine("Chance rising", ("p_rising",), style="chance"),
             ],
             verdicts=replace(verdicts, title="Slopes above or below the overall trend"),
@@ -99,6 +99,7 @@ class Change:
                 "A slope is a place's straight-line change against the overall trend, so a place can rise "
                 "against it while its own values fall. Among many places, a few can seem to by chance.",
             ],
+            tables={**shown.tables, "trends": self.trends, "periods": self.periods.rename_axis("period")},
             overall=self.periods["estimate"].to_numpy(),
         )
 

@@ -16,7 +16,7 @@ from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, read_reference
 from graphfission.graph.graph import Timeline, timeline_of
 from graphfission.report.description import CardLine, Column, Description, Findings, Verdicts
-from graphfission.report.estimates import estimate_layers
+from graphfission.report.estimates import counts_for_card, estimate_layers
 from graphfission.results.base import Result
 from graphfission.results.groups import VERDICTS, members_of, name_verdicts
 from graphfission.results.node_estimates import NodeEstimates
@@ -198,13 +198,14 @@ class Clusters(Result):
                 is_outlined=True,
             ),
             findings=None if self.clusters.empty else self._findings(),
+            tables={**shown.tables, "nodes": self.nodes, "clusters": self.clusters},
             settings=shown_settings(self.settings),
         )
 
     def _map_of_observed(self) -> Description:
         data, units = self._data, Units.of(self._data, 1)
         layer = estimate_layers(units.words, read_reference(None, data), None, is_pooled=True)[0]
-        counts, count_lines = units.counts_for_card(data)
+        counts, count_lines = counts_for_card(data)
         draws = counted(self._settings.n_draws, "null draw")
         return Description(
             graph=data.graph,

@@ -19,7 +19,7 @@ from graphfission.inference.linear import p_value_of_zero
 from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Column, Findings, Verdicts
 from graphfission.results.groups import VERDICTS, members_of, name_verdicts
-from graphfission.results.sentences import tally
+from graphfission.results.sentences import node_noun, tally
 from graphfission.results.settings import SplitSettings
 from graphfission.results.split_result import SplitResult
 from graphfission.trend.basis import Basis
@@ -140,15 +140,18 @@ class Inference(SplitResult):
     def _by_node(self) -> Intervals:
         return self._split.by_node()
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"nodes": self.nodes} | ({} if self.regions is None else {"regions": self.regions})
+
     def _headline(self) -> str:
         if self.regions is None:
             sides = sides_of(self._by_node(), self.reference)
             return (
-                f"Of {counted(len(sides), 'node')}, {np.sum(sides > 0):,} have an interval above and "
-                f"{np.sum(sides < 0):,} below {self._against_reference()}."
+                f"Of {counted(len(sides), node_noun(self._data.graph))}, {np.sum(sides > 0):,} have an "
+                f"interval above and {np.sum(sides < 0):,} below {self._against_reference()}."
             )
         chosen = counted(len(self.regions), "region")
-        found = tally(_with_verdict(self.regions), "region", self._against_reference())
+        found = tally(self.regions, self._verdicts(), self._data.graph, self._against_reference())
         return f"The data chose {chosen}. {found}"
 
     def _coverage_notes(self) -> list[str]:
@@ -186,13 +189,9 @@ class Inference(SplitResult):
         if self.regions is None or not isinstance(span, RegionSpan):
             return None
         members = members_of(span.regions, span.shape[1], self._data)
-        table = _with_verdict(self.regions.assign(nodes=members.to_numpy()))
+        table = self.regions.assign(nodes=members.to_numpy()).sort_values("p_value", kind="stable")
         caption = "The p-values are Holm-adjusted over all regions."
         return self._findings_of(table, caption, Column("p_value", "p-value", "p-value"))
-
-
-def _with_verdict(regions: pd.DataFrame) -> pd.DataFrame:
-    return regions[regions["verdict"] != "unclear"].sort_values("p_value", kind="stable")
 
 
 def holm(p_values: FloatArray) -> FloatArray:

@@ -21,7 +21,7 @@ from graphfission.report.description import (
     Layer,
     Verdicts,
 )
-from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
+from graphfission.report.estimates import counts_for_card, estimate_card, estimate_layers, reference_name
 from graphfission.results.base import Result
 from graphfission.results.change import Change
 from graphfission.results.groups import covariate_index
@@ -95,7 +95,7 @@ class NodeEstimates(Result):
     def _describe(self) -> Description:
         data, settings, words = self._data, self._settings, self._units.words
         values = {str(name): column.to_numpy(float) for name, column in self.nodes.items()}
-        counts, count_lines = self._units.counts_for_card(data)
+        counts, count_lines = counts_for_card(data)
         verdicts, findings = (None, None) if self._change else self._clear_of_reference()
         shown = Description(
             graph=data.graph,
@@ -112,6 +112,7 @@ class NodeEstimates(Result):
             verdicts=verdicts,
             findings=findings,
             coefficients=Coefficients(self.coefficients, words.ratio) if data.covariates else None,
+            tables={"nodes": self.nodes} | ({"coefficients": self.coefficients} if data.covariates else {}),
             settings=shown_settings(self.settings),
         )
         return self._change.added_to(shown) if self._change else shown
@@ -141,10 +142,11 @@ class NodeEstimates(Result):
         if not self._data.covariates:
             return lines
         limits = ("residual_lower", "residual_upper")
+        digits = ("residual", *limits)
         return [
             *lines,
-            CardLine("Unexplained", ("residual",), limits),
-            CardLine("Its interval", limits, ("residual",)),
+            CardLine("Unexplained", ("residual",), digits),
+            CardLine("Its interval", limits, digits),
         ]
 
     def _clear_of_reference(self) -> tuple[Verdicts, Findings | None]:

@@ -8,8 +8,10 @@ from graphfission.core.errors import counted
 from graphfission.core.formats import numbers
 from graphfission.data.node_data import NodeData
 from graphfission.families.hook_types import Wording
-from graphfission.graph.graph import timeline_of
+from graphfission.graph.graph import Graph, timeline_of
+from graphfission.report.description import Verdicts
 from graphfission.report.estimates import reference_name
+from graphfission.report.periods import places_of
 
 
 def against_reference(words: Wording, reference: float, observed: FloatArray, *, is_pooled: bool) -> str:
@@ -18,19 +20,27 @@ def against_reference(words: Wording, reference: float, observed: FloatArray, *,
     return f"the {reference_name(words, is_pooled=is_pooled)} of {numbers(reference, nearby)[0]}"
 
 
-def tally(findings: pd.DataFrame, noun: str, reference: str) -> str:
-    """``2 areas (31 nodes) are above the overall rate of 1.00, and no area is below it.``"""
-    if findings.empty:
+def node_noun(graph: Graph) -> str:
+    return "node" if graph.periods is None else "place-period pair"
+
+
+def tally(findings: pd.DataFrame, verdicts: Verdicts, graph: Graph, reference: str) -> str:
+    """``2 areas (31 nodes) are above the overall rate of 1.00, and no area is below it.``
+
+    Over time it counts the places that are ever on a side.
+    """
+    noun, unit = verdicts.noun, "node" if graph.periods is None else "place"
+    if not verdicts.sides.any():
         return f"No {noun} is clearly above or below {reference}."
+    sides = verdicts.sides.reshape(places_of(graph).n_nodes, -1)
 
-    def side(verdict: str) -> str:
-        sizes = findings.loc[findings["verdict"] == verdict, "n_nodes"]
-        if sizes.empty:
+    def side(verdict: str, sign: int) -> str:
+        n_found, size = int((findings["verdict"] == verdict).sum()), int((sides == sign).any(axis=1).sum())
+        if not n_found:
             return f"no {noun} is {verdict}"
-        verb = "is" if len(sizes) == 1 else "are"
-        return f"{counted(len(sizes), noun)} ({counted(int(sizes.sum()), 'node')}) {verb} {verdict}"
+        return f"{counted(n_found, noun)} ({counted(size, unit)}) {'is' if n_found == 1 else 'are'} {verdict}"
 
-    sentence = f"{side('above')} {reference}, and {side('below')} it."
+    sentence = f"{side('above', 1)} {reference}, and {side('below', -1)} it."
     return sentence[0].upper() + sentence[1:]
 
 

@@ -16,7 +16,7 @@ from graphfission.data.node_data import NodeData
 from graphfission.inference.held_back import combine_limits
 from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Coefficients, Column, Curves, Description, Findings, Verdicts
-from graphfission.report.estimates import estimate_card, estimate_layers, reference_name
+from graphfission.report.estimates import counts_for_card, estimate_card, estimate_layers, reference_name
 from graphfission.results.base import Result
 from graphfission.results.groups import covariate_index
 from graphfission.results.lost_coefficients import describe_lost_coefficients
@@ -86,7 +86,7 @@ class SplitResult(Result):
 
     def _describe(self) -> Description:
         data, settings, words = self._data, self._settings, self._data.family.wording
-        findings = self._findings()
+        findings, (counts, count_lines) = self._findings(), counts_for_card(data)
         return Description(
             graph=data.graph,
             weights=data.pooling_weights,
@@ -99,17 +99,21 @@ class SplitResult(Result):
             warnings=self.warnings,
             notes=self._coverage_notes(),
             level=self.level,
-            values={"observed": data.observed, **self._by_node()._asdict()},
+            values={"observed": data.observed, **self._by_node()._asdict(), **counts},
             layers=estimate_layers(words, self.reference, self.level, is_pooled=settings.reference_is_pooled),
-            card=estimate_card(self.level),
+            card=[*estimate_card(self.level), *count_lines],
             verdicts=self._verdicts(),
             findings=None if findings is None or findings.table.empty else findings,
             coefficients=Coefficients(self.coefficients, words.ratio) if data.covariates else None,
             curves=self._curves(),
+            tables=self._tables() | ({"coefficients": self.coefficients} if data.covariates else {}),
             settings=shown_settings(self.settings),
         )
 
     def _by_node(self) -> Intervals:
+        raise NotImplementedError
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
         raise NotImplementedError
 
     def _coverage_notes(self) -> list[str]:
@@ -128,7 +132,8 @@ class SplitResult(Result):
     def _findings_of(self, table: pd.DataFrame, caption: str, strength: Column) -> Findings:
         noun, words = str(table.index.name), self._data.family.wording
         reference = reference_name(words, is_pooled=self._settings.reference_is_pooled)
-        title = f"{noun.capitalize()}s above and below the {reference}"
+        relation = "against" if (table["verdict"] == "unclear").any() else "above and below"
+        title = f"{noun.capitalize()}s {relation} the {reference}"
         return Findings(table, noun, words.quantity, title, caption, [strength])
 
     def _against_reference(self) -> str:

@@ -10,7 +10,7 @@ from graphfission.core.formats import numbers
 from graphfission.core.version import VERSION
 from graphfission.data.node_data import NodeData
 from graphfission.report.description import Coefficients, Curves, Description, Line
-from graphfission.report.estimates import estimate_card, estimate_layers
+from graphfission.report.estimates import counts_for_card, estimate_card, estimate_layers
 from graphfission.trend.problem import Fit
 
 _NO_INTERVALS = (
@@ -20,16 +20,19 @@ _NO_INTERVALS = (
 
 
 def describe_fit(
-    data: NodeData, fit: Fit, curves: Curves, run: str, options: Mapping[str, Any]
+    data: NodeData, fit: Fit, curves: Curves, results: pd.DataFrame, run: str, options: Mapping[str, Any]
 ) -> Description:
     words, observed, weights = data.family.wording, data.observed, data.pooling_weights
     pooled = float(np.average(observed[data.has_data], weights=weights[data.has_data]))
     low, high = numbers(float(np.nanmin(fit.fitted)), float(np.nanmax(fit.fitted)))
     extent = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
-    coefficients = None
+    counts, count_lines = counts_for_card(data)
+    nodes = pd.DataFrame({"observed": observed, "fitted": fit.fitted}, data.graph.nodes)
+    coefficients, tables = None, {"nodes": nodes, "cv": results}
     if data.covariates is not None:
         table = pd.DataFrame({"estimate": fit.coef / data.covariates.scales}, data.covariates.names)
         coefficients = Coefficients(table, words.ratio)
+        tables["coefficients"] = table.rename_axis("covariate")
     return Description(
         graph=data.graph,
         weights=weights,
@@ -37,11 +40,12 @@ def describe_fit(
         headline=f"The smoothed {words.quantity} {extent}.",
         run=run,
         notes=[_NO_INTERVALS],
-        values={"observed": observed, "estimate": fit.fitted},
+        values={"observed": observed, "estimate": fit.fitted, **counts},
         layers=estimate_layers(words, pooled, None, is_pooled=True),
-        card=estimate_card(None),
+        card=[*estimate_card(None), *count_lines],
         coefficients=coefficients,
         curves=curves,
+        tables=tables,
         settings={"family": words.law, **options, "version": VERSION},
     )
 

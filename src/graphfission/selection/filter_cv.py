@@ -5,12 +5,12 @@ from os import PathLike
 from typing import Any, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.formats import Text
 from graphfission.core.labels import as_floats
 from graphfission.core.notices import NOT_CONVERGED
 from graphfission.core.options import MOST_PARTS, check_order, finite_number, one_of, whole_number
@@ -21,6 +21,7 @@ from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.differences import NoNoiseError
 from graphfission.report.description import Description
+from graphfission.report.names import GivenNames
 from graphfission.selection.cv_description import candidate_curves, describe_fit
 from graphfission.selection.error_estimators import METHODS
 from graphfission.selection.estimate_noise import with_announced_sd
@@ -139,7 +140,7 @@ class TrendFilterCV(BaseEstimator):
         way = {"thinning": "cross-validation by thinning", "sure": "SURE", "holdout": "holding out nodes"}
         pieces = counted(self.df_, "region") if self.order_ == 0 else f"{self.df_:,} degrees of freedom"
         words, with_pieces = data.family.wording, f", with {pieces}" if self.l1_ratio_ > 0 else ""
-        return (
+        return Text(
             f"Smoothed {counted(data.graph.n_nodes, 'node')} ({words.law} noise) with an {penalty} "
             f"penalty of order {self.order_}.\nlam = {self.lam_:.4g} was chosen by {way[self.method]}, from "
             f"{counted(len(self.cv_results_), 'candidate')} (rule {self.rule}, seed {self.seed_}).\n"
@@ -160,21 +161,22 @@ class TrendFilterCV(BaseEstimator):
         self,
         path: str | PathLike[str],
         *,
-        names: pd.Series | None = None,
+        names: GivenNames = None,
         command: str | None = None,
         notes: Sequence[str] = (),
+        tables: Sequence[str | PathLike[str]] | None = None,
     ) -> None:
         """Write a self-contained report. The options are those of `Analysis.to_html`."""
         from graphfission.report.page import write_report
 
-        write_report(self._description(), path, names=names, command=command, notes=notes)
+        write_report(self._description(), path, names=names, command=command, notes=notes, tables=tables)
 
     def _description(self) -> Description:
         data, fit = self._data_and_fit()
         run = " ".join(self.summary().splitlines()[:2])
         options = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}
         curves = candidate_curves(self.cv_results_, self.method)
-        return describe_fit(data, fit, curves, run, options | {"seed": self.seed_})
+        return describe_fit(data, fit, curves, self.cv_results_, run, options | {"seed": self.seed_})
 
     def _data_and_fit(self) -> tuple[NodeData, Fit]:
         if not hasattr(self, "_outcome"):

@@ -1,59 +1,74 @@
 // The card that gives one node's values.
 
-// As `numbers` in core/formats.py, so that the card agrees with the tables.
-function spellNumbers(...values) {
+// As `numbers` in core/formats.py, so that the card agrees with the tables. Undefined where any would do.
+function decimalsFor(values) {
   const finite = values.filter(Number.isFinite);
   const largest = Math.max(0, ...finite.map(Math.abs));
+  if (!largest) return undefined;
   const spread = Math.max(...finite) - Math.min(...finite);
-  let decimals = 2 - Math.floor(Math.log10(largest));
-  if (spread > 0) decimals = clamp(1 - Math.floor(Math.log10(spread)), decimals, decimals + 10);
-  decimals = Math.max(decimals, 0);
-  return values.map((value) => {
-    if (Number.isNaN(value)) return "none";
-    if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
-    if (largest < 1e-6 || largest >= 1e15) return value ? value.toPrecision(3) : "0";
-    return value.toLocaleString("en-US", {
-      minimumFractionDigits: decimals,
-      maximumFractionDigits: decimals,
-    });
-  });
+  const decimals = 2 - Math.floor(Math.log10(largest));
+  return Math.max(0, spread > 0 ? clamp(1 - Math.floor(Math.log10(spread)), decimals, decimals + 10) : decimals);
 }
 
-const STYLES = {
-  count: (value) => (Number.isInteger(value) ? withCommas(value) : spellNumbers(value)[0]),
-  chance: (value) => (value < 0.01 ? "< 1%" : value > 0.99 ? "> 99%" : `${Math.round(100 * value)}%`),
-};
+// `CardLine` in description.py says what the fields mean.
+function decimalsOf({ names, digits, style }, values, mark) {
+  const numbers = (digits.length ? digits : names).map((name) => values[name][mark]);
+  return style === "count" && numbers.every(Number.isInteger) ? 0 : decimalsFor(numbers);
+}
+
+function spellNumber(value, decimals) {
+  if (Number.isNaN(value)) return "none";
+  if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
+  const size = Math.abs(value);
+  if ((decimals > 8 && size < 1e-6) || size >= 1e15) return value ? value.toPrecision(3) : "0";
+  const digits = Math.min(decimals, 20);
+  return value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+}
+
+const spellChance = (value) => (value < 0.01 ? "< 1%" : value > 0.99 ? "> 99%" : `${Math.round(100 * value)}%`);
+
+// A line's text, or null.
+function spellLine(line, { values, hidden }, mark, decimals = decimalsOf(line, values, mark)) {
+  const numbers = line.names.map((name) => values[name][mark]);
+  if (Number.isNaN(numbers[0])) {
+    return line.names[0] === "observed" && Number.isFinite(values[hidden]?.[mark]) ? "hidden" : line.if_missing;
+  }
+  const spell = (value) => spellNumber(value, decimals ?? decimalsFor(numbers) ?? 0);
+  return numbers.map(line.style === "chance" ? spellChance : spell).join(" to ");
+}
 
 function titleOf(data, mark) {
-  if (!data.ids)
-    return [
-      `Mean of ${withCommas(data.counts[mark])} ${data.periods ? "place" : "node"}${data.counts[mark] > 1 ? "s" : ""}`,
-    ];
-  return data.names?.[mark] ? [data.names[mark], `id ${data.ids[mark]}`] : [data.ids[mark]];
+  if (!data.ids) {
+    const count = data.counts[mark];
+    return [`Mean of ${withCommas(count)} ${data.periods ? "place" : "node"}${count > 1 ? "s" : ""}`];
+  }
+  const [name, within, id] = [data.names?.[mark], data.within?.[mark], data.ids[mark]];
+  const detail = [within, name && `id ${id}`].filter(Boolean).join(" · ");
+  return detail ? [name || id, detail] : [name || id];
 }
 
-function verdictLine({ noun, neither, sides, groups, labels, support, when }, mark) {
-  const verdict = ["below", "unclear", "above"][sides[mark] + 1];
-  const parts = [sides[mark] ? capitalised(verdict) : neither];
+const sideName = (side) => ["below", "unclear", "above"][side + 1];
+
+// In words: the side, the finding and the support.
+function verdictOf({ verdicts: { noun, neither, sides, groups, labels, support }, values }, mark) {
+  const none = Number.isNaN(values.estimate?.[mark]) ? "No estimate" : neither;
+  const parts = [sides[mark] ? capitalised(sideName(sides[mark])) : none];
   if (groups[mark] >= 0) parts.push(`${noun} ${labels[groups[mark]]}`);
   if (support && sides[mark]) parts.push(`support ${Math.round(100 * support[mark])}%`);
-  if (when) parts.push(when);
-  return element("p", { className: verdict }, parts.join(" · "));
+  return parts;
 }
 
-// A line's term and text, or nothing. `CardLine` in description.py says what the fields mean.
-function cardLine({ label, names, beside, if_missing: ifMissing, style }, values, mark) {
-  const numbers = [...names, ...beside].map((name) => values[name][mark]);
-  if (Number.isNaN(numbers[0])) return ifMissing ? [[label, ifMissing]] : [];
-  if (style in STYLES) return [[label, numbers.slice(0, names.length).map(STYLES[style]).join(" to ")]];
-  const spelled = spellNumbers(...numbers).slice(0, names.length);
-  return [[label, spelled.join(" to ")]];
+function verdictLine(data, mark) {
+  const { sides, when } = data.verdicts;
+  const parts = [...verdictOf(data, mark), ...(when ? [when] : [])];
+  return element("p", { className: sideName(sides[mark]) }, parts.join(" · "));
 }
 
 // Over time, one list is of the period and one holds for all periods. The layer decides which comes first.
-function cardLists({ card, values, periods }, mark) {
+function cardLists(data, mark) {
+  const { card, periods } = data;
   const list = (lines, heading) => {
-    const pairs = lines.flatMap((line) => cardLine(line, values, mark));
+    const pairs = lines.map((line) => [line.label, spellLine(line, data, mark)]).filter(([, text]) => text);
     const items = pairs.flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]);
     return [
       heading && items.length ? element("small", { className: "when" }, heading) : "",
@@ -75,7 +90,7 @@ function fillCard(card, marks, mark) {
     element("b", {}, title),
     ...small.map((text) => element("small", {}, text)),
     ...cardLists(marks.data, mark),
-    verdicts ? verdictLine(verdicts, mark) : "",
+    verdicts ? verdictLine(marks.data, mark) : "",
   );
 }
 

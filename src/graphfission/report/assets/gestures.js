@@ -61,7 +61,7 @@ function listenToMap(map, { onHover, onPick, onReset }) {
     if (event.key in ARROWS) map.panBy(...ARROWS[event.key].map((step) => step * (event.shiftKey ? 8 : 50)));
     else if (event.key === "+" || event.key === "=") map.zoomBy(1.5);
     else if (event.key === "-") map.zoomBy(1 / 1.5);
-    else if (event.key === "0" || event.key === "Escape") onReset();
+    else if (event.key === "0") onReset();
     else if (event.key === "Enter") onPick(map.marks.at(map.width / 2, map.height / 2, map.view, Infinity));
     else return;
     event.preventDefault();

@@ -5,6 +5,7 @@ class Marks {
     this.data = data;
     this.count = data.xy.length / 2;
     this.filled = data.marks === "shapes" || data.marks === "squares";
+    this.areLines = data.marks === "lines";
     this.boxes = new Float32Array(4 * this.count);
     for (let mark = 0; mark < this.count; mark++) this.measure(mark);
   }
@@ -12,7 +13,7 @@ class Marks {
   // A mark without a place gets a box of NaN, which fails every comparison.
   measure(mark) {
     const { xy, spacing } = this.data;
-    const half = this.data.marks === "shapes" ? 0 : spacing / 2;
+    const half = this.data.outlines ? 0 : spacing / 2;
     const box = [xy[2 * mark] - half, xy[2 * mark + 1] - half, xy[2 * mark] + half, xy[2 * mark + 1] + half];
     this.eachRing(mark, (vertices, start, end) => {
       for (let i = start; i < end; i++) {
@@ -45,7 +46,11 @@ class Marks {
 
   radius(view) {
     const room = this.data.spacing * view.scale;
-    return this.data.marks === "streets" ? clamp(0.17 * room, 0.8, 6) : clamp(0.46 * room, 1.2, 11);
+    return this.data.marks === "streets" || this.areLines ? clamp(0.17 * room, 0.8, 6) : clamp(0.46 * room, 1.2, 11);
+  }
+
+  lineWidth(view) {
+    return clamp(0.16 * this.data.spacing * view.scale, 1.1, 5);
   }
 
   isWithin(mark, left, top, right, bottom) {
@@ -70,18 +75,47 @@ class Marks {
     return members;
   }
 
-  // The mark under a pixel, or -1. A dot may be up to `reach` pixels away.
+  // The member nearest to the middle of a group, which need not hold its own middle.
+  middleOf(members) {
+    const { xy } = this.data;
+    const mean = (axis) => members.reduce((sum, mark) => sum + xy[2 * mark + axis], 0) / members.length;
+    const [x, y] = [mean(0), mean(1)];
+    const distance = (mark) => Math.hypot(xy[2 * mark] - x, xy[2 * mark + 1] - y);
+    return members.reduce((best, mark) => (distance(mark) < distance(best) ? mark : best));
+  }
+
+  topOf(members) {
+    return members.reduce((best, mark) => (this.data.xy[2 * mark + 1] < this.data.xy[2 * best + 1] ? mark : best));
+  }
+
+  // The mark under a pixel, or -1. A dot or a line may be up to `reach` pixels away.
   at(pixelX, pixelY, view, reach) {
     const [x, y] = [(pixelX - view.x) / view.scale, (pixelY - view.y) / view.scale];
     const { xy } = this.data;
     let found = -1;
     let least = (Math.max(reach, this.filled ? 0 : this.radius(view)) / view.scale) ** 2;
+    const slack = Math.sqrt(least);
     for (let mark = 0; mark < this.count; mark++) {
       if (this.filled && this.isWithin(mark, x, y, x, y) && this.holds(mark, x, y)) return mark;
-      const distance = (xy[2 * mark] - x) ** 2 + (xy[2 * mark + 1] - y) ** 2;
+      let distance = (xy[2 * mark] - x) ** 2 + (xy[2 * mark + 1] - y) ** 2;
+      if (this.areLines && this.isWithin(mark, x - slack, y - slack, x + slack, y + slack)) {
+        distance = Math.min(distance, this.squaredDistanceToLine(mark, x, y));
+      }
       if (distance < least) [found, least] = [mark, distance];
     }
     return found;
+  }
+
+  squaredDistanceToLine(mark, x, y) {
+    let least = Infinity;
+    this.eachRing(mark, (v, start, end) => {
+      for (let i = start; i < end - 2; i += 2) {
+        const [alongX, alongY, offX, offY] = [v[i + 2] - v[i], v[i + 3] - v[i + 1], x - v[i], y - v[i + 1]];
+        const share = clamp((offX * alongX + offY * alongY) / (alongX ** 2 + alongY ** 2) || 0, 0, 1);
+        least = Math.min(least, (offX - share * alongX) ** 2 + (offY - share * alongY) ** 2);
+      }
+    });
+    return least;
   }
 
   // By the even-odd rule, so that a hole is outside.
@@ -108,7 +142,7 @@ class Marks {
     this.eachRing(mark, (v, start, end) => {
       context.moveTo(v[start] * scale + x, v[start + 1] * scale + y);
       for (let i = start + 2; i < end; i += 2) context.lineTo(v[i] * scale + x, v[i + 1] * scale + y);
-      context.closePath();
+      if (!this.areLines) context.closePath();
       traced = true;
     });
     if (traced) return;

@@ -2,7 +2,10 @@
 
 const SLICE_MS = 10;
 const BATCH = 200; // Marks in one path. A long path costs more than its parts.
+const INK = "#1c2128";
 const NO_DATA_GREY = "#8a9098";
+const BORDER_GREY = "#454d57";
+const HATCH_PATH = "M-1 6L6 -1M-1 1L1 -1M4 6L6 4"; // On a tile of 5 by 5.
 
 class Painter {
   constructor(marks) {
@@ -57,13 +60,13 @@ class Painter {
     }
     yield;
     yield* this.everything(context, scene, visible, ends);
-    if (this.data.verdicts?.outlines) yield* this.outlines(context, scene, visible, ends);
+    if (this.data.verdicts?.coverMap) yield* this.borders(context, scene, visible, ends);
+    if (this.data.verdicts?.isOutlined) yield* this.outlines(context, scene, visible, ends);
     if (group < 0) return;
     context.fillStyle = "#ffffff9c";
     context.fillRect(0, 0, width, height);
     const [members, inner] = this.byGroup(visible, ends).get(group) ?? [[], []];
-    if (this.data.verdicts.outlines) yield* this.outlines(context, scene, members, inner);
-    else yield* this.everything(context, scene, members, inner);
+    yield* this.outlines(context, scene, members, inner);
   }
 
   // Each group's marks, and the ends of the edges between them.
@@ -79,36 +82,88 @@ class Painter {
     return found;
   }
 
-  // A wide stroke around every member, which the members then cover but for its outer rim.
   *outlines(context, scene, visible, ends) {
-    const { marks, data } = this;
-    const radius = marks.radius(scene.view);
-    const streetWidth = clamp(1.2 * radius, 1.1, 3) + 1.6;
+    const { edges, verdicts } = this.data;
     for (const [members, inner] of this.byGroup(visible, ends).values()) {
-      const ink = data.verdicts.outlines[data.verdicts.sides[members[0] ?? data.edges[inner[0]]]];
-      for (const [colour, rim] of [
-        ["#ffffff", 3.4],
-        [ink, 2],
-      ]) {
-        context.strokeStyle = colour;
-        context.lineWidth = 2 * rim;
-        for (const batch of batches(members)) {
-          context.beginPath();
-          for (const mark of batch) marks.trace(context, mark, scene.view, radius);
-          context.stroke();
-          yield;
-        }
-        context.lineWidth = streetWidth + 1.4 * rim;
-        if (data.marks === "streets") this.strokeEdges(context, scene.view, inner, 0.5);
-      }
+      const ink = verdicts.inks[verdicts.sides[members[0] ?? edges[inner[0]]]] ?? INK;
+      yield* this.rim(context, scene, members, inner, "#ffffff", 3.4);
+      yield* this.rim(context, scene, members, inner, ink, 2);
+      // A white gap keeps a thin line's rim from reading as an extreme value.
+      if (this.marks.areLines) yield* this.rim(context, scene, members, inner, "#ffffff", 0.7);
       yield* this.everything(context, scene, members, inner);
     }
   }
 
+  // Shapes get a line between regions on every layer. Elsewhere, a bar cuts each link between two.
+  *borders(context, scene, visible, ends) {
+    const { marks, data } = this;
+    if (!marks.filled && scene.layer !== "verdict") return;
+    if (marks.filled || marks.areLines) {
+      const width = clamp((data.spacing * scene.view.scale) / 22, 0.7, 1.5);
+      for (const [members] of this.byGroup(visible, ends).values()) {
+        yield* this.rim(context, scene, members, [], BORDER_GREY, width);
+        yield* this.everything(context, scene, members, []);
+      }
+      return;
+    }
+    const [{ edges }, { groups }] = [data, data.verdicts];
+    const half = marks.radius(scene.view) + 2;
+    for (const batch of batches(ends.filter((end) => groups[edges[end]] < groups[edges[end ^ 1]]))) {
+      context.beginPath();
+      for (const end of batch) {
+        const [[x, y], [toX, toY]] = [end, end ^ 1].map((own) => marks.pixel(edges[own], scene.view));
+        const by = half / (Math.hypot(toX - x, toY - y) || 1);
+        context.moveTo((x + toX) / 2 - by * (toY - y), (y + toY) / 2 + by * (toX - x));
+        context.lineTo((x + toX) / 2 + by * (toY - y), (y + toY) / 2 - by * (toX - x));
+      }
+      Object.assign(context, { strokeStyle: BORDER_GREY, lineWidth: 1 }).stroke();
+      yield;
+    }
+  }
+
+  // A wide stroke around every member, which the members then cover but for its outer rim.
+  *rim(context, { view }, members, inner, colour, width) {
+    const { marks } = this;
+    const radius = marks.radius(view);
+    context.strokeStyle = colour;
+    context.lineWidth = 2 * width + (marks.areLines ? marks.lineWidth(view) + 1 : 0);
+    context.lineCap = marks.areLines ? "round" : "butt";
+    for (const batch of batches(members)) {
+      context.beginPath();
+      for (const mark of batch) marks.trace(context, mark, view, radius);
+      context.stroke();
+      yield;
+    }
+    context.lineWidth = clamp(1.2 * radius, 1.1, 3) + 1.6 + 1.4 * width;
+    if (this.data.marks === "streets") this.strokeEdges(context, view, inner, 0.5);
+  }
+
   *everything(context, scene, visible, ends) {
+    if (this.marks.areLines) return yield* this.lines(context, scene, visible);
     if (this.data.marks === "streets") yield* this.streets(context, scene, ends);
     else yield* this.links(context, scene, ends);
     yield* this.nodes(context, scene, visible);
+  }
+
+  // Those without data are dashed, and lie below the others.
+  *lines(context, { view, layer }, visible) {
+    const { marks, data } = this;
+    for (const hasData of [false, true]) {
+      const own = visible.filter((mark) => marks.hasData(mark) === hasData);
+      for (const [colour, batch, prominence] of this.byColour(own, (mark) => data.codes[layer][mark])) {
+        const width = marks.lineWidth(view) + 1.6 * prominence;
+        context.beginPath();
+        for (const mark of batch) marks.trace(context, mark, view, marks.radius(view));
+        if (!hasData) Object.assign(context, { lineCap: "butt", lineWidth: width, strokeStyle: "#fff" }).stroke();
+        context.setLineDash(hasData ? [] : [width + 1, width + 0.5]);
+        context.lineCap = hasData ? "round" : "butt";
+        context.strokeStyle = colour === "#ffffff" ? "#b9bdc2" : colour;
+        Object.assign(context, { lineWidth: width }).stroke();
+        yield;
+      }
+    }
+    context.setLineDash([]);
+    context.lineCap = "butt";
   }
 
   // Each half of a street takes the colour of the junction at its end.
@@ -126,7 +181,7 @@ class Painter {
   *links(context, { view }, ends) {
     const firstEnds = ends.filter((end) => end % 2 === 0);
     context.lineWidth = 0.5;
-    context.strokeStyle = `rgb(110 118 128 / ${clamp(24 / Math.sqrt(firstEnds.length), 0.1, 0.5)})`;
+    context.strokeStyle = `#6e7680${Math.round(255 * clamp(24 / Math.sqrt(firstEnds.length), 0.1, 0.5)).toString(16)}`;
     for (const batch of batches(firstEnds)) {
       this.strokeEdges(context, view, batch, 1);
       yield;
@@ -145,7 +200,7 @@ class Painter {
     context.stroke();
   }
 
-  *nodes(context, { view, layer }, visible) {
+  *nodes(context, { view, layer, ratio }, visible) {
     const { marks, data } = this;
     const radius = marks.radius(view);
     const room = data.spacing * view.scale;
@@ -176,10 +231,9 @@ class Painter {
         yield;
       }
     }
-    const hatch = context.createPattern(hatchTile(), "repeat");
     for (const [colour, batch] of this.byColour(empty, codeOf)) {
       trace(batch, Math.max(radius, 1.3));
-      context.fillStyle = marks.filled ? hatch : "#fff";
+      context.fillStyle = marks.filled ? hatchOf(context, ratio) : "#fff";
       context.fill();
       context.lineWidth = marks.filled ? 0.4 : clamp(0.4 * radius, 0.6, 2);
       context.strokeStyle = marks.filled || colour === "#ffffff" ? NO_DATA_GREY : colour;
@@ -203,12 +257,16 @@ function* batches(items) {
   for (let start = 0; start < items.length; start += BATCH) yield items.slice(start, start + BATCH);
 }
 
-function hatchTile() {
-  const tile = element("canvas", { width: 5, height: 5 });
-  const context = tile.getContext("2d");
-  context.fillStyle = "#59626d";
-  for (let i = 0; i < 5; i++) context.fillRect(i, 4 - i, 1, 1);
-  return tile;
+// Kept on the context. An SvgContext brings its own.
+function hatchOf(context, ratio) {
+  if (context.hatch) return context.hatch;
+  const side = Math.round(5 * ratio);
+  const tile = element("canvas", { width: side, height: side }).getContext("2d");
+  tile.scale(side / 5, side / 5);
+  Object.assign(tile, { strokeStyle: "#59626d", lineWidth: 0.8 }).stroke(new Path2D(HATCH_PATH));
+  context.hatch = context.createPattern(tile.canvas, "repeat");
+  context.hatch.setTransform(new DOMMatrix().scale(1 / ratio));
+  return context.hatch;
 }
 
 // Unlike a timer, a message is not slowed down in a background tab.

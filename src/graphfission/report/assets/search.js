@@ -1,88 +1,110 @@
 // Finding a node by its id or name.
 
-const MOST_MATCHES = 8;
+const MATCHES_AT_ONCE = 50;
+// Letters that Unicode does not take apart into a plain one and an accent.
+const PLAIN_LETTERS = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", ı: "i", ß: "ss", æ: "ae", œ: "oe", þ: "th" };
 
 const folded = (text) =>
   text
-    .normalize("NFD")
-    .replace(/[\u0300-\u036f]/g, "")
-    .toLowerCase();
+    .toLowerCase()
+    .normalize("NFKD")
+    .replace(/[\u0300-\u036f'’ʻ]/g, "")
+    .replace(/[łøđðħıßæœþ]/g, (letter) => PLAIN_LETTERS[letter])
+    .replace(/[\s.,;()\-–]+/g, " ")
+    .trim();
+
+// Whole matches first, then beginnings, then nodes that have every word somewhere.
+function findMarks({ ids, names, within }, query) {
+  const words = query.split(" ");
+  const ranks = [[], [], [], []];
+  let [nearest, most] = [[], 1];
+  ids.forEach((id, mark) => {
+    const [name, around] = [names?.[mark] ?? "", within?.[mark] ?? ""];
+    const isOwn = (word) => id.includes(word) || name.includes(word);
+    const nFound = words.filter((word) => isOwn(word) || around.includes(word)).length;
+    if (nFound === words.length) {
+      const begins = id.startsWith(query) || name.startsWith(query);
+      ranks[id === query || name === query ? 0 : begins ? 1 : words.every(isOwn) ? 2 : 3].push(mark);
+    } else if (nFound >= most && ` ${query} `.includes(` ${name || id} `)) {
+      // The query says more than the name does, as "Anson County" for Anson.
+      if (nFound > most) [nearest, most] = [[], nFound];
+      nearest.push(mark);
+    }
+  });
+  const found = ranks.flat();
+  return found.length ? found : nearest;
+}
 
 function listenToSearch(data, onPick) {
-  const [input, list] = [byId("search"), byId("matches")];
-  let ids,
-    names,
+  const [input, box, list] = [byId("search"), byId("found"), byId("matches")];
+  let texts,
     matches = [],
     active = 0;
 
-  // Whole matches first, then beginnings, then nodes that have every word somewhere.
-  function find(query) {
-    ids ??= data.ids.map(folded);
-    names ??= data.names?.map(folded);
-    const words = query.split(/\s+/);
-    const ranks = [[], [], []];
-    ids.forEach((id, mark) => {
-      const name = names?.[mark] ?? "";
-      if (!words.every((word) => id.includes(word) || name.includes(word))) return;
-      ranks[id === query || name === query ? 0 : id.startsWith(query) || name.startsWith(query) ? 1 : 2].push(
-        mark,
-      );
-    });
-    return ranks.flat();
-  }
-
   function setOpen(isOpen) {
-    list.hidden = !isOpen;
+    box.hidden = !isOpen;
     input.setAttribute("aria-expanded", isOpen);
   }
 
+  // The list grows as it is scrolled.
+  function extendTo(count) {
+    const end = Math.min(count, matches.length);
+    for (let index = list.children.length; index < end; index++) list.append(option(matches[index], index));
+  }
+
   function activate(index) {
+    extendTo(index + MATCHES_AT_ONCE);
+    list.children[active]?.setAttribute("aria-selected", false);
     active = index;
-    matches.forEach((_, i) => list.children[i].setAttribute("aria-selected", i === index));
     input.setAttribute("aria-activedescendant", matches.length ? `match-${index}` : "");
+    const item = list.children[index];
+    if (!item) return;
+    item.setAttribute("aria-selected", true);
+    list.scrollTop = clamp(list.scrollTop, item.offsetTop + item.offsetHeight - list.clientHeight, item.offsetTop);
   }
 
   function pick(mark) {
     setOpen(false);
-    onPick(mark);
+    onPick(mark, input);
   }
 
   function option(mark, index) {
-    const [title, id = ""] = titleOf(data, mark);
-    const item = element(
-      "li",
-      { id: `match-${index}`, onclick: () => pick(mark) },
-      title,
-      element("small", {}, id),
-    );
+    const [title, detail = ""] = titleOf(data, mark);
+    const item = element("li", { id: `match-${index}`, onclick: () => pick(mark) }, title, element("small", {}, detail));
     item.setAttribute("role", "option");
     return item;
   }
 
   function suggest() {
-    const query = folded(input.value.trim());
-    const found = query ? find(query) : [];
-    matches = found.slice(0, MOST_MATCHES);
-    list.replaceChildren(...matches.map(option));
-    const rest = found.length - matches.length;
-    const remark = rest ? `and ${withCommas(rest)} more` : found.length ? "" : "No node matches";
-    if (remark) list.append(element("li", { className: "quiet" }, remark));
-    activate(0);
+    const query = folded(input.value);
+    texts ??= { ids: data.ids.map(folded), names: data.names?.map(folded), within: data.within?.map(folded) };
+    matches = query ? findMarks(texts, query) : [];
+    list.replaceChildren();
+    byId("n-matches").textContent = `${matches.length ? withCommas(matches.length) : "No"} match${matches.length === 1 ? "" : "es"}`;
     setOpen(Boolean(query));
+    activate(0);
   }
 
   input.addEventListener("input", suggest);
-  input.addEventListener("focus", suggest);
+  input.addEventListener("click", suggest);
   input.addEventListener("blur", () => setOpen(false));
-  list.addEventListener("mousedown", (event) => event.preventDefault()); // Or the blur would close it first.
+  box.addEventListener("mousedown", (event) => event.preventDefault()); // Or the blur would close it first.
+  list.addEventListener("scroll", () => {
+    if (list.scrollTop + 2 * list.clientHeight > list.scrollHeight) extendTo(list.children.length + MATCHES_AT_ONCE);
+  });
   input.addEventListener("keydown", (event) => {
-    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    if (event.key === "Escape") setOpen(false);
+    if (event.key === "Escape") {
+      if (!box.hidden) event.stopPropagation(); // The first Escape leaves the map alone.
+      input.value = "";
+      return suggest();
+    }
+    const step = { ArrowDown: 1, ArrowUp: -1, PageDown: 7, PageUp: -7 }[event.key];
     if (!matches.length) return;
     if (event.key === "Enter") pick(matches[active]);
     if (!step) return;
     event.preventDefault();
-    activate(list.hidden ? active : (active + step + matches.length) % matches.length);
+    const next = box.hidden ? active : clamp(active + step, 0, matches.length - 1);
     setOpen(true);
+    activate(next);
   });
 }

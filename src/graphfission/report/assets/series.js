@@ -2,13 +2,6 @@
 
 const DIGIT_WIDTH = 7; // Pixels, at the size of the chart's labels.
 
-function shape(tag, attributes, ...children) {
-  const made = document.createElementNS(byId("series-chart").namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
-  return made;
-}
-
 // The multiples of a round step between two numbers, with at most `most` steps.
 function roundValues(low, high, most) {
   const rough = (high - low) / most;

@@ -1,47 +1,54 @@
-// The sortable table of findings. It sorts all rows, and shows the first few.
+// A sortable table. It sorts all its items, and shows the first few.
 
 const FIRST_ROWS = 12;
+const ROWS_WITHOUT_PAGING = 30;
+const COLLATOR = new Intl.Collator("en", { numeric: true });
 
-class FindingsTable {
-  constructor(table, rows, onPick) {
-    Object.assign(this, { table, rows, onPick, shown: FIRST_ROWS, group: -1 });
+// `keyOf(item, column)` sorts, and `lineOf(item)` makes a row that holds one button.
+class SortableTable {
+  constructor(table, keyOf, lineOf) {
+    Object.assign(this, { table, keyOf, lineOf, column: -1 });
+    [this.count, this.more] = table.closest("section").querySelector(".paging").children;
     this.headings = [...table.tHead.rows[0].cells];
     this.headings.forEach((heading, column) => heading.addEventListener("click", () => this.sortBy(column)));
-    byId("more").addEventListener("click", () => {
+    this.more.addEventListener("click", () => {
+      const firstNew = this.shown;
       this.shown *= 5;
       this.fill();
+      this.table.tBodies[0].rows[firstNew].querySelector("button").focus();
     });
-    this.fill();
+  }
+
+  hold(items) {
+    Object.assign(this, { items, shown: items.length > ROWS_WITHOUT_PAGING ? FIRST_ROWS : items.length });
+    this.refresh();
   }
 
   sortBy(column) {
-    const heading = this.headings[column];
-    const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+    this.sign = column === this.column ? -this.sign : 1;
+    this.column = column;
     for (const other of this.headings) other.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    const { compare } = new Intl.Collator("en", { numeric: true });
-    const order = (a, b) => (typeof a === "number" && typeof b === "number" ? a - b : compare(a, b));
-    this.rows.sort((a, b) => sign * order(a.keys[column], b.keys[column]));
+    this.headings[column].setAttribute("aria-sort", this.sign > 0 ? "ascending" : "descending");
+    this.refresh();
+  }
+
+  // Missing values come last, either way.
+  refresh() {
+    if (this.column >= 0) {
+      const isMissing = (key) => key === null || key === "" || Number.isNaN(key);
+      const order = (a, b) => (typeof a === "number" && typeof b === "number" ? a - b || 0 : COLLATOR.compare(a, b));
+      const keyed = this.items.map((item) => [this.keyOf(item, this.column), item]);
+      keyed.sort(([a], [b]) => (isMissing(a) || isMissing(b) ? isMissing(a) - isMissing(b) : this.sign * order(a, b)));
+      this.items = keyed.map(([, item]) => item);
+    }
     this.fill();
   }
 
   fill() {
-    const rows = this.rows.slice(0, this.shown);
-    this.table.tBodies[0].replaceChildren(...rows.map((row) => this.line(row)));
-    const isCut = rows.length < this.rows.length;
-    byId("more").hidden = !isCut;
-    byId("shown").textContent = isCut
-      ? `${withCommas(rows.length)} of ${withCommas(this.rows.length)} shown.`
-      : "";
-  }
-
-  line({ group, verdict, cells: [label, ...rest] }) {
-    const button = element("button", { className: "badge" }, label);
-    button.dataset.group = group;
-    button.setAttribute("aria-pressed", group === this.group);
-    button.setAttribute("aria-label", `${label}, ${verdict}: show on the map`);
-    const cells = [button, ...rest].map((content) => element("td", {}, content));
-    cells[1].title = rest[0];
-    return element("tr", { className: verdict, onclick: () => this.onPick(group) }, ...cells);
+    const [items, lines] = [this.items.slice(0, this.shown), document.createDocumentFragment()];
+    for (const item of items) lines.append(this.lineOf(item));
+    this.table.tBodies[0].replaceChildren(lines);
+    this.more.hidden = items.length === this.items.length;
+    this.count.textContent = this.more.hidden ? "" : `${withCommas(items.length)} of ${withCommas(this.items.length)} shown.`;
   }
 }

@@ -1,0 +1,70 @@
+"""Each layer's legend, for the page and for the pictures that are saved from it."""
+
+from typing import Any
+
+import numpy as np
+
+from graphfission.report.colours import VERDICT_LAYER, Colours
+from graphfission.report.description import Verdicts
+from graphfission.report.drawing import Drawing
+from graphfission.report.estimates import HIDDEN
+from graphfission.report.scales import BLANK, OUTLINE_COLOURS, PALETTE, verdict_colour
+
+Key = dict[str, Any]
+_NO_DATA_SIGNS = {"shapes": "hatched", "squares": "hatched", "lines": "dashed"}
+
+
+def build_legends(colours: Colours, drawing: Drawing) -> dict[str, dict[str, Any]]:
+    """By layer: a ``title``, its ``remark``, the ``ticks`` of a ramp if it has one, and ``keys``."""
+    legends = {}
+    for name in colours.layer_names:
+        verdicts, ticks = colours.description.verdicts, []
+        if name == VERDICT_LAYER and verdicts:
+            remark = "" if verdicts.support is None else "darker where more splits agree"
+            keys = _verdict_keys(verdicts)
+        else:
+            remark = colours.scale(name).transform.name
+            ticks = [tick._asdict() for tick in colours.legend_ticks(name)]
+            keys = [_key("notch", colours.colouring(name).centre_name.capitalize())]
+        keys += _outline_keys(colours, drawing, name) + _gap_keys(colours, drawing, name)
+        legends[name] = {"title": colours.title(name), "remark": remark, "ticks": ticks, "keys": keys}
+    return legends
+
+
+def _key(sign: str, label: str, *colours: str) -> Key:
+    return {"sign": sign, "label": label, "colours": colours}
+
+
+def _verdict_keys(verdicts: Verdicts) -> list[Key]:
+    def side(sign: int, word: str) -> Key:
+        if verdicts.support is None:
+            return _key("swatch", word, verdict_colour(sign))
+        shades = (verdict_colour(sign, support) for support in np.linspace(0, 1, 5))
+        return _key("steps", f"{word}, in few to all splits", *shades)
+
+    return [side(-1, "Below"), _key("swatch", verdicts.neither, verdict_colour(0)), side(1, "Above")]
+
+
+def _outline_keys(colours: Colours, drawing: Drawing, layer: str) -> list[Key]:
+    verdicts = colours.description.verdicts
+    if verdicts and verdicts.is_outlined:
+        return [
+            _key("outlined", f"{word} {verdicts.noun}", OUTLINE_COLOURS[side])
+            for side, word in ((1, "High"), (-1, "Low"))
+            if (verdicts.sides == side).any()
+        ]
+    if verdicts and verdicts.groups_cover_map and (layer == VERDICT_LAYER or drawing.is_filled):
+        return [_key("border", f"Border of a {verdicts.noun}")]
+    return []
+
+
+def _gap_keys(colours: Colours, drawing: Drawing, layer: str) -> list[Key]:
+    keys, values = [], colours.description.values
+    if not colours.has_data.all():
+        keys.append(_key(_NO_DATA_SIGNS.get(drawing.marks, "hollow"), "No data of its own"))
+    if layer == "observed":
+        if HIDDEN in values and np.isfinite(values[HIDDEN]).any():
+            keys.append(_key("blank", "Hidden count", PALETTE[BLANK]))
+    elif "estimate" in values and np.isnan(values["estimate"]).any():
+        keys.append(_key("blank", "No estimate", PALETTE[BLANK]))
+    return keys
