@@ -74,8 +74,7 @@ class Colours:
         values, verdicts = self.description.values, self.description.verdicts
         if name != VERDICT_LAYER or verdicts is None:
             return self.scale(name).codes(values[name])
-        regions = verdicts.groups if verdicts.groups_cover_map else None
-        codes = verdict_codes(verdicts.sides, verdicts.support, regions)
+        codes = verdict_codes(verdicts.sides, verdicts.support)
         is_missing = np.isnan(values[self._judged_layer]).reshape(len(codes), -1).all(axis=1)
         return np.where(is_missing, np.uint8(BLANK), codes)
 

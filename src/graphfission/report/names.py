@@ -22,7 +22,7 @@ class Names(NamedTuple):
         if self.within is None:
             return self.own
         is_shared = self.own.duplicated(keep=False) & (self.own != "") & (self.within != "")
-        return self.own.mask(is_shared, self.own + ", " + self.within)
+        return self.own.mask(is_shared, self.own + " (" + self.within + ")")
 
 
 def read_names(names: Any, nodes: pd.Index) -> Names:

@@ -60,6 +60,7 @@ def build_payload(
         "ramp": PALETTE[:N_SHADES],
         "subject": None if description.subject is None else str(description.subject),
         "notes": drawing.notes,
+        "pinNote": description.findings and f"Labels mark the clearest {description.findings.title.lower()}.",
         "farNote": drawing.first_view.note,
         # In a list, which the page leaves packed until a file is asked for.
         "downloads": [

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from graphfission.core.errors import import_extra
 from graphfission.report.description import Verdicts
@@ -99,6 +100,29 @@ def _filled_shapes(drawing: Drawing) -> tuple[Any, Any, Any]:
 
 
 def draw_borders(ax: Any, drawing: Drawing, groups: Any, codes: Codes) -> None:
+    """A line around each region of shapes, and a bar across each link between two regions of points."""
+    if drawing.is_filled:
+        _draw_shapes_by_region(ax, drawing, groups, codes)
+    elif drawing.outlines is not None:
+        _mark_shared_ends(ax, drawing.outlines, groups)
+    else:
+        first, second = drawing.edges.T
+        start, end = drawing.xy[drawing.edges[groups[first] != groups[second]].T]
+        across = (end - start)[:, ::-1] * [1, -1]
+        across *= 0.4 * drawing.spacing / np.maximum(np.hypot(*across.T), 1e-300)[:, None]
+        bars = (start + end)[:, None] / 2 + np.stack([across, -across], axis=1)
+        look = {"colors": QUIET, "linewidths": 0.8, "zorder": 3.1}
+        ax.add_collection(from_matplotlib("collections").LineCollection(bars, **look), autolim=False)
+
+
+def _mark_shared_ends(ax: Any, lines: Outlines, groups: Any) -> None:
+    """A dot where lines of two regions meet."""
+    ends = lines.vertices[np.concatenate([lines.starts[:-1], lines.starts[1:] - 1])]
+    regions = pd.Series(np.tile(groups[lines.owners], 2)).groupby([ends[:, 0], ends[:, 1]])
+    ax.scatter(*ends[regions.transform("nunique") > 1].T, s=5, c=QUIET, linewidths=0, zorder=3.1)
+
+
+def _draw_shapes_by_region(ax: Any, drawing: Drawing, groups: Any, codes: Codes) -> None:
     """Region by region, a stroke around every member, and then the members over it."""
     owners, shapes, collection = _filled_shapes(drawing)
     is_fill, index = np.divmod(np.arange(2 * len(owners)), len(owners))

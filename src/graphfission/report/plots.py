@@ -58,7 +58,7 @@ def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate
     draw_marks(ax, drawing, colours.codes(layer), colours.has_data)
     if (verdicts := description.verdicts) and verdicts.is_outlined:
         outline_groups(ax, drawing, verdicts, colours.codes(layer), colours.has_data)
-    if verdicts and verdicts.groups_cover_map and drawing.is_filled:
+    if verdicts and verdicts.groups_cover_map and (drawing.is_filled or layer == VERDICT_LAYER):
         draw_borders(ax, drawing, verdicts.groups, colours.codes(layer))
     subject = description.subject
     title = colours.title(layer) if subject is None else f"{subject}: {colours.title(layer).lower()}"

@@ -16,7 +16,6 @@ from graphfission.report.description import Colouring
 # Blue against orange-red, darker away from the middle: no common colour blindness confuses the two arms.
 _STOPS = ("#10396b", "#2a6db0", "#7fb0d9", "#dddbd6", "#f2a46f", "#cf4f27", "#73190f")
 N_SHADES = 65
-_REGION_GREYS = ("#dddbd6", "#c6c4bf", "#eeedea", "#b8b6b1", "#d2d0cb")
 _TICK_GAP = 0.11
 _PALE = 0.36  # Of an arm's length.
 
@@ -30,7 +29,7 @@ def _ramp() -> list[str]:
     return ["#" + bytes(shade).hex() for shade in shades.round().astype(np.uint8)]
 
 
-PALETTE = (*_ramp(), *_REGION_GREYS, "#ffffff")
+PALETTE = (*_ramp(), "#ffffff")
 BLANK = len(PALETTE) - 1
 OUTLINE_COLOURS = {-1: "#082244", 1: "#3f0a04"}
 PROMINENCE = np.append(np.abs(np.linspace(-1, 1, N_SHADES)), np.zeros(len(PALETTE) - N_SHADES))
@@ -116,9 +115,10 @@ class Scale:
         """For values that cannot be negative, where a linear scale would spend an arm on those."""
         if self.transform is not LINEAR or self.low >= 0 or not self.reference or self.reference < 0:
             return self
-        top = max(self.high, 2.001 * self.reference)
-        transform = shifted_log(self.reference, top)
-        return Scale(transform, 0.0, float(transform(top)), self.reference)
+        if self.high < 2.5 * self.reference:
+            return Scale(LINEAR, 0.0, 2 * self.reference, self.reference)
+        transform = shifted_log(self.reference, self.high)
+        return Scale(transform, 0.0, float(transform(self.high)), self.reference)
 
     def with_pale(self, values: FloatArray) -> "Scale":
         """Wide enough that these values get only pale colours."""
@@ -140,9 +140,9 @@ class Scale:
         with np.errstate(over="ignore"):
             values = self.transform.back(np.array([self.low, self.high])).tolist()
         labels = [_trimmed(numbers(value, self.reference)[0]) for value in values]
-        if self.transform is not LINEAR and values[0] < self.reference / 10:
+        if 0 < values[0] < self.reference / 10:
             labels[0] = _label(float(f"{values[0]:.2g}"))
-        signs = ("≤ " if values[0] or self.transform is LINEAR else "", "≥ ") if are_open else ("", "")
+        signs = ("≤ " if values[0] else "", "≥ ") if are_open else ("", "")
         return [Tick(float(end), signs[end] + labels[end]) for end in (0, 1)]
 
     def ticks(self, fixed: Sequence[Tick] = ()) -> list[Tick]:
@@ -188,13 +188,10 @@ def shade_codes(positions: FloatArray) -> Codes:
     return np.where(np.isnan(shades), BLANK, shades).astype(np.uint8)
 
 
-def verdict_codes(sides: Any, support: Any = None, regions: Any = None) -> Codes:
-    """Each side's hue, darker with more support. Regions without a verdict differ in their grey."""
+def verdict_codes(sides: Any, support: Any = None) -> Codes:
+    """Each side's hue, darker with more support."""
     strength = 0.85 if support is None else np.nan_to_num(support)
-    codes = shade_codes(0.5 + sides * (0.1 + 0.28 * strength))
-    if regions is None:
-        return codes
-    return np.where(sides == 0, N_SHADES + regions % len(_REGION_GREYS), codes).astype(np.uint8)
+    return shade_codes(0.5 + sides * (0.1 + 0.28 * strength))
 
 
 def verdict_colour(side: int, support: float | None = None) -> str:

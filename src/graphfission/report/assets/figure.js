@@ -13,11 +13,11 @@ class Figure {
     const shared = seen.map((edge, i) => (i < 2 ? Math.max : Math.min)(edge, all[i]));
     const box = shared[2] > shared[0] && shared[3] > shared[1] ? shared : seen;
     const aspect = (box[2] - box[0]) / (box[3] - box[1]);
-    const margin = box.some((edge, i) => edge === all[i]) ? 26 : 0;
+    const margin = box.some((edge, i) => edge === all[i]) ? (map.group < 0 ? 26 : 36) : 0;
     const width = Math.round(clamp(TALLEST_MAP * aspect, RAMP_WIDTH + 40, WIDEST_MAP));
     const height = Math.round(clamp((width - 2 * margin) / aspect + 2 * margin, 160, TALLEST_MAP));
     const view = viewOf(box, width, height, margin);
-    const label = named >= 0 ? [{ mark: named, label: titleOf(data, named)[0], colour: INK, isName: true }] : [];
+    const label = named >= 0 ? [{ members: [named], label: titleOf(data, named)[0], colour: INK }] : [];
     const pins = [...label, ...map.pins];
     this.scene = { ...map.scene(), view, width, height, pins, highlighted: named, font: FIGURE_FONT };
     this.when = data.periods ? (data.periods.isAcross ? data.periods.span : data.periods.shown) : "";
@@ -78,9 +78,9 @@ class Figure {
     const below = legend.ticks.length ? drawRamp(context, data.ramp, legend.ticks, FIGURE_MARGIN, y, scene.font) : y;
     const keysTop = isBeside ? y - 4 : below;
     y = drawKeys(context, legend.keys, FIGURE_MARGIN + indent, keysTop, scene.width - indent, { ...scene, ratio });
-    const areNumbered = scene.pins.some((pin) => !pin.isName);
+    const areNumbered = scene.pins.some((pin) => !pin.members);
     const notes = [
-      areNumbered ? `Labels mark the clearest ${data.verdicts.noun}s.` : "",
+      areNumbered ? data.pinNote : "",
       ...data.notes,
       this.map.isHome() ? data.farNote : "",
     ];

@@ -22,7 +22,7 @@ class Findings {
     button.setAttribute("aria-pressed", group === this.group);
     button.setAttribute("aria-label", `${label}, ${verdict}: show on the map`);
     const cells = [button, ...rest].map((content) => element("td", {}, content));
-    cells[1].title = rest[0];
+    cells[1].replaceChildren(element("span", { title: rest[0] }, rest[0]));
     return element("tr", { className: verdict, onclick: () => this.onPick(group, button) }, ...cells);
   }
 
@@ -43,9 +43,9 @@ class Findings {
     return (isName ? [this.rows.get(this.group)] : this.plotted).flatMap(({ group, verdict, cells }) => {
       const members = this.marks.membersOf(group);
       if (!members.length) return [];
-      const label = isName ? `${this.label}: ${cells[1].replace(/; \.\.\.$/, "; …")}` : cells[0];
-      const mark = isName ? this.marks.topOf(members) : this.marks.middleOf(members);
-      return [{ label, isName, mark, colour: SIDE_COLOURS[verdict], top: this.marks.boxAround(members)[1] }];
+      const colour = SIDE_COLOURS[verdict];
+      if (!isName) return [{ label: cells[0], colour, mark: this.marks.middleOf(members) }];
+      return [{ label: `${this.label}: ${cells[1].replace(/; \.\.\.$/, "; …")}`, colour, members }];
     });
   }
 }

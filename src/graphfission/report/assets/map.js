@@ -128,7 +128,9 @@ class MapView {
       context.imageSmoothingEnabled = by < 1;
       context.drawImage(picture.canvas, x, y, picture.width * by, picture.height * by);
     }
-    drawOverlays(context, this.marks, { ...this.scene(), font: getComputedStyle(this.canvas).fontFamily });
+    const covered = this.group < 0 ? 0 : 42; // By the buttons of a picked finding.
+    const [pins, font] = [this.pins.slice(0, this.width / 70), getComputedStyle(this.canvas).fontFamily];
+    drawOverlays(context, this.marks, { ...this.scene(), pins, font, covered });
     if (this.showsCrosshair) {
       context.beginPath();
       context.rect(this.width / 2 - 7, this.height / 2, 14, 0);

@@ -84,8 +84,10 @@ class Marks {
     return members.reduce((best, mark) => (distance(mark) < distance(best) ? mark : best));
   }
 
-  topOf(members) {
-    return members.reduce((best, mark) => (this.data.xy[2 * mark + 1] < this.data.xy[2 * best + 1] ? mark : best));
+  // The highest and the lowest on the map.
+  endsOf(members) {
+    const isAbove = (one, other) => this.data.xy[2 * one + 1] < this.data.xy[2 * other + 1];
+    return [true, false].map((top) => members.reduce((best, mark) => (isAbove(mark, best) === top ? mark : best)));
   }
 
   // The mark under a pixel, or -1. A dot or a line may be up to `reach` pixels away.

@@ -24,32 +24,49 @@ function drawOverlays(context, marks, scene) {
   if (marks.data.metres) drawScaleBar(context, marks.data.metres, scene);
 }
 
-// Labels, each on a stalk so that it does not hide what it points at.
-function drawPins(context, marks, { view, width, height, pins }) {
-  const taken = [];
-  const shown = pins.slice(0, Math.max(2, width / 70));
-  const feet = shown.map((pin) => marks.pixel(pin.mark, view));
+// Where a number may stand: pairs of a foot and a head.
+function placesForNumber(marks, { mark }, { view }, half) {
+  const [x, y] = marks.pixel(mark, view);
+  return STALKS.map(([right, down]) => [[x, y], [x + right * (half + 15), y + down * 25]]);
+}
+
+// A name stands above or below its members where there is room, and else beside one that is in view.
+function placesForName(marks, { members }, { view, width, height }, half) {
+  const seen = members.filter((mark) => {
+    const [x, y] = marks.pixel(mark, view);
+    return x >= 0 && x <= width && y >= 0 && y <= height;
+  });
+  if (!seen.length) return [];
+  const [, top, , bottom] = marks.boxAround(seen).map((edge) => edge * view.scale + view.y);
+  const [highest, lowest] = marks.endsOf(seen).map((mark) => marks.pixel(mark, view));
+  const at = (foot, y) => [foot, [clamp(foot[0], half + 4, width - half - 4), y]];
+  return [
+    at(highest, Math.min(highest[1] - 30, top - 20)),
+    at(lowest, Math.max(lowest[1] + 30, bottom + 20)),
+    at(highest, highest[1] - 22),
+    at(highest, highest[1] + 34),
+  ];
+}
+
+// Labels, each on a stalk so that it does not hide what it points at. They keep off the top `covered` pixels.
+function drawPins(context, marks, scene) {
+  const { view, width, height, covered = 0, pins: shown } = scene;
+  const taken = shown.filter((pin) => !pin.members).map((pin) => [...marks.pixel(pin.mark, view), 0]);
   context.textAlign = "center";
-  shown.forEach(({ label: whole, colour, isName, top }, index) => {
-    const [x, y] = feet[index];
-    if (!(x >= 0 && x <= width && y >= 0 && y <= height)) return;
-    const label = shortened(context, whole, Math.min(width - 40, 340));
-    const half = Math.max(10, context.measureText(label).width / 2 + (isName ? 9 : 5));
-    const isFree = ([headX, headY]) =>
-      headX > half &&
-      headX < width - half &&
-      headY > 10 &&
-      headY < height - 10 &&
-      [...taken, ...feet.map((foot) => [...foot, 0])].every(
-        ([otherX, otherY, otherHalf]) => Math.abs(headX - otherX) > half + otherHalf + 4 || Math.abs(headY - otherY) > 21,
-      );
-    // A name is never left out, and stands clear of its area where there is room.
-    const middle = clamp(x, half + 4, width - half - 4);
-    const heads = isName
-      ? [Math.min(y - 30, (top ?? Infinity) * view.scale + view.y - 20), y - 34, y + 34].map((at) => [middle, at])
-      : STALKS.map(([right, down]) => [x + right * (half + 15), y + down * 25]);
-    const head = heads.find(isFree) ?? (isName && heads[2]);
+  shown.forEach((pin) => {
+    const { colour, members } = pin;
+    const label = shortened(context, pin.label, Math.min(width - 40, 340));
+    const half = Math.max(10, context.measureText(label).width / 2 + (members ? 9 : 5));
+    const isFree = ([, [x, y]]) =>
+      x > half &&
+      x < width - half &&
+      y > 10 + covered &&
+      y < height - 10 &&
+      taken.every(([otherX, otherY, its]) => Math.abs(x - otherX) > half + its + 4 || Math.abs(y - otherY) > 21);
+    const places = (members ? placesForName : placesForNumber)(marks, pin, scene, half);
+    const [foot, head] = places.find(isFree) ?? (members && places.at(-1)) ?? [];
     if (!head) return;
+    const [x, y] = foot;
     taken.push([...head, half]);
     context.beginPath();
     context.moveTo(x, y);

@@ -83,13 +83,14 @@ class Painter {
   }
 
   *outlines(context, scene, visible, ends) {
-    const { edges, verdicts } = this.data;
+    const { edges, verdicts, spacing } = this.data;
+    const weight = this.marks.areLines ? clamp((spacing * scene.view.scale) / 10, 0.5, 1) : 1;
     for (const [members, inner] of this.byGroup(visible, ends).values()) {
       const ink = verdicts.inks[verdicts.sides[members[0] ?? edges[inner[0]]]] ?? INK;
-      yield* this.rim(context, scene, members, inner, "#ffffff", 3.4);
-      yield* this.rim(context, scene, members, inner, ink, 2);
+      yield* this.rim(context, scene, members, inner, "#ffffff", 3.4 * weight);
+      yield* this.rim(context, scene, members, inner, ink, 2.2 * weight);
       // A white gap keeps a thin line's rim from reading as an extreme value.
-      if (this.marks.areLines) yield* this.rim(context, scene, members, inner, "#ffffff", 0.7);
+      if (this.marks.areLines) yield* this.rim(context, scene, members, inner, "#ffffff", 0.7 * weight);
       yield* this.everything(context, scene, members, inner);
     }
   }
@@ -99,7 +100,7 @@ class Painter {
     const { marks, data } = this;
     if (!marks.filled && scene.layer !== "verdict") return;
     if (marks.filled || marks.areLines) {
-      const width = clamp((data.spacing * scene.view.scale) / 22, 0.7, 1.5);
+      const width = clamp((data.spacing * scene.view.scale) / 14, 0.9, 2);
       for (const [members] of this.byGroup(visible, ends).values()) {
         yield* this.rim(context, scene, members, [], BORDER_GREY, width);
         yield* this.everything(context, scene, members, []);
