@@ -1,5 +1,7 @@
 """Reading a report in a browser."""
 
+from .firefox import Firefox
+
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 DESKTOP = {"viewport": {"width": 1280, "height": 1100}}
 
@@ -35,3 +37,12 @@ def hue(page, at):
 
 def column(page, index):
     return page.locator(f"#findings tbody td:nth-child({index})").all_inner_texts()
+
+
+def save(page, selector):
+    """The name and the bytes of the file that a button saves."""
+    if isinstance(page, Firefox):
+        return page.save(selector)
+    with page.expect_download() as download:
+        page.click(selector)
+    return download.value.suggested_filename, download.value.path().read_bytes()

@@ -82,3 +82,12 @@ def test_no_node_hides_another_among_stars_pairs_and_islands():
     edges = [(0, leaf) for leaf in range(1, 60)] + [(node, node + 1) for node in range(60, 200, 2)]
     xy = compute_layout(gf.Graph.from_edges(edges, nodes=range(300)))
     assert KDTree(xy).query(xy, k=[2])[0].min() > 0.5
+
+
+def test_dots_that_would_hide_each_other_are_drawn_apart():
+    xy = np.repeat(np.random.default_rng(0).random((40, 2)), 2, axis=0)
+    xy[::4] += 1e-4
+    drawing = plan_drawing(gf.Graph.from_edges(np.transpose(np.triu_indices(80, 1)), coordinates=xy))
+    assert pdist(drawing.xy).min() > 0.7 * drawing.spacing
+    assert np.abs(drawing.xy - xy).max() < 2 * drawing.spacing
+    assert "80 of them would hide each other" in drawing.notes[0]

@@ -314,3 +314,11 @@ def test_an_analysis_over_time_gets_the_control(visit, quietly):
     page.click("#earlier")
     page.hover("#map", position=at(page, 0.5, 0.5))
     assert f"Observed {y[0, 2003]}" in words(page, "#card")
+
+
+def test_an_analysis_over_time_counts_places_in_its_headline(quietly):
+    graph = gf.Graph.grid(1, 6).over_time(YEARS)
+    y = np.repeat([50.0, 50, 0, 0, 0, 0], 4)
+    result = quietly(gf.analyze, graph, y, gf.Gaussian(1.0), reference=25, n_splits=2, rng=0)
+    assert "1 area (2 places) is above" in result._headline()
+    assert "1 area (4 places) is below" in result._headline()

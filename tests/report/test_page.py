@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,9 @@ def text_of(result, tmp_path, **options):
 
 def test_the_page_forbids_the_network_and_names_no_address(analysis, tmp_path):
     assert "content=\"default-src 'none'; script-src 'sha256-" in text_of(analysis, tmp_path)
-    assert not re.search(r"https?://|@import|url\(", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert not re.search(
+        r"https?://|@import|url\((?!#)", (tmp_path / "report.html").read_text(encoding="utf-8")
+    )
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_other(analysis, tmp_path, monkeypatch):
@@ -73,7 +76,7 @@ def test_constant_extreme_and_missing_values_give_a_page_without_findings(
     graph = gf.Graph.from_edges([(0, 1), (1, 2), (2, 3)], nodes=range(6))
     page = text_of(infer_by_labels(graph, y, np.array([0, 0, 0, 0, 1, 2]), family), tmp_path)
     assert "No region is clearly above or below" in page
-    assert 'id="findings"' not in page
+    assert '<aside class="intervals">' not in page
     assert not re.search(r"\b(nan|inf)\b", page)
 
 
@@ -85,3 +88,11 @@ def test_the_manhattan_report_is_under_2_mb(shared_data, quietly, tmp_path):
     result = quietly(gf.analyze, graph, nodes["event"], family, reference=0.25, n_splits=2, rng=0)
     assert "11th Avenue &amp; West 3" in text_of(result, tmp_path, names=nodes["streets"])
     assert (tmp_path / "report.html").stat().st_size < 2e6
+
+
+def test_a_summary_is_a_string_that_a_notebook_shows_as_text(analysis, smoothed):
+    for summary in (analysis.summary(), smoothed.summary()):
+        shown = []
+        summary._repr_pretty_(SimpleNamespace(text=shown.append), False)  # As IPython calls it.
+        assert isinstance(summary, str)
+        assert "".join(shown).splitlines() == summary.splitlines() != [summary]

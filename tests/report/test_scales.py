@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import graphfission as gf
+from graphfission.report.colours import Colours
 from graphfission.report.description import Colouring
 from graphfission.report.scales import BLANK, LINEAR, LOG, LOG_ODDS, N_SHADES, PALETTE, Scale, transform_for
 
@@ -52,3 +53,28 @@ def test_each_arm_darkens_from_the_middle_so_that_it_reads_without_hue():
     luminance = channels**2.2 @ [0.2126, 0.7152, 0.0722]
     assert (np.diff(luminance[: MIDDLE + 1]) > 0).all()
     assert (np.diff(luminance[MIDDLE:]) < 0).all()
+
+
+def ticks_of(result):
+    return Colours(result._describe()).legend_ticks("estimate")
+
+
+def test_skewed_positive_values_get_both_arms_and_no_negative_tick(infer_by_labels):
+    y = np.random.default_rng(0).lognormal(10, 1.5, 400)
+    result = infer_by_labels(gf.Graph.grid(20, 20), y, np.arange(400))
+    colours, ticks = Colours(result._describe()), ticks_of(result)
+    low, high = np.quantile(colours.codes("estimate"), [0.05, 0.99])
+    assert low < MIDDLE / 2 < 3 * MIDDLE / 2 < high
+    assert (ticks[0].label, ticks[-1].label[0]) == ("0", "≥")
+    read = [float(tick.label.strip("≥ ").replace(",", "")) for tick in ticks]
+    assert colours.scale("estimate").position(read) == pytest.approx(
+        [tick.position for tick in ticks], abs=1e-3
+    )
+
+
+def test_a_run_that_finds_nothing_stays_pale(infer_by_labels):
+    y = np.random.default_rng(0).normal(size=36)
+    result = infer_by_labels(gf.Graph.grid(6, 6), y, np.arange(36) // 9, reference=0)
+    assert (result.regions["verdict"] == "unclear").all()
+    assert np.abs(Colours(result._describe()).codes("estimate").astype(int) - MIDDLE).max() <= 0.4 * MIDDLE
+    assert [tick.label[0] for tick in ticks_of(result) if tick.position in (0, 1)] == ["≤", "≥"]

@@ -20,6 +20,8 @@ from graphfission.io.tables.numbers import is_missing
 
 _MOST_CATEGORIES = 60
 
+_USUAL_WITHIN = ("state_name", "state", "province", "county", "country")
+
 
 def are_counts(values: pd.Series) -> bool:
     """Whether the values are all whole, and none negative."""
@@ -160,19 +162,36 @@ def _covariate(holder: Joined, inputs: Inputs, name: str) -> pd.Series | pd.Data
 
 
 def read_names(sources: Sources, inputs: Inputs) -> pd.Series | None:
+    return _read_texts(sources, inputs, inputs.name, ("name", "streets"))
+
+
+def read_within(sources: Sources, inputs: Inputs) -> pd.Series | None:
+    """What tells the nodes of one name apart."""
+    return _read_texts(sources, inputs, inputs.within, _USUAL_WITHIN, is_strict=bool(inputs.within))
+
+
+def _read_texts(
+    sources: Sources,
+    inputs: Inputs,
+    given: str | None,
+    usual_columns: tuple[str, ...],
+    *,
+    is_strict: bool = True,
+) -> pd.Series | None:
     """Over time a place may be renamed, and its first row then names it."""
 
-    def names_in(holder: Joined, column: str) -> pd.Series:
-        return (replace(holder, first_rows=None) if inputs.period else holder).by_node(
+    def texts_in(holder: Joined, column: str) -> pd.Series:
+        by_first_row = inputs.period or not is_strict
+        return (replace(holder, first_rows=None) if by_first_row else holder).by_node(
             holder.table.text(column), ""
         )
 
-    if inputs.name:
-        return names_in(sources.holder_of(inputs.name), inputs.name)
-    for holder, usual in product([sources.main, *sources.attributes], ("name", "streets")):
+    if given:
+        return texts_in(sources.holder_of(given), given)
+    for holder, usual in product([sources.main, *sources.attributes], usual_columns):
         found = [column for column in holder.table.columns if column.casefold() == usual]
         if len(found) == 1:
-            return names_in(holder, found[0])
+            return texts_in(holder, found[0])
     return None
 
 

@@ -15,6 +15,7 @@ from graphfission.cli.columns import (
     read_covariate_columns,
     read_names,
     read_values,
+    read_within,
     with_places,
     without_zero_exposure,
 )
@@ -51,6 +52,8 @@ class Dataset:
     standardisation: tuple[pd.Series, pd.Series] | None = None
     """With --stratum: the population and the expected count."""
     polygons: Joined | None = None
+    within: pd.Series | None = None
+    """What tells the nodes of one name apart, such as their state."""
 
     @property
     def places(self) -> Graph:
@@ -104,6 +107,7 @@ def load_dataset(inputs: Inputs) -> Dataset:
 def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     """Take the columns that the flags name."""
     graph, names, polygons = with_places(sources, inputs), read_names(sources, inputs), sources.polygons
+    within = read_within(sources, inputs)
     if inputs.period:
         sources = over_time(sources, graph, inputs)
         graph = sources.graph
@@ -133,7 +137,7 @@ def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     if inputs.suppressed is not None and is_marked is not None:
         hidden = hidden_ranges(y, is_marked, inputs.suppressed)
     covariates = read_covariate_columns(sources, inputs)
-    dataset = Dataset(graph, y, family, noise, covariates, names, hidden, standardisation, polygons)
+    dataset = Dataset(graph, y, family, noise, covariates, names, hidden, standardisation, polygons, within)
     return _with_estimated_size(dataset) if inputs.estimates_size else dataset
 
 

@@ -94,10 +94,14 @@ class Destination:
                 write_shapes(columns, shapes, folder / name)
 
     def write_report(self, dataset: Dataset, result: Any, more_notes: list[str], folder: Path) -> None:
-        """Write report.html, with warnings that the result does not hold."""
+        """Write report.html, with the tables written so far and warnings that the result does not hold."""
         name = "report.html"
         with _optional(name, folder):
-            result.to_html(folder / name, names=dataset.names, command=self.command, notes=more_notes)
+            names: Any = dataset.names
+            if dataset.within is not None:
+                names = pd.DataFrame({"name": "" if names is None else names, "within": dataset.within})
+            tables = sorted(folder.glob("*.csv"))
+            result.to_html(folder / name, names=names, command=self.command, notes=more_notes, tables=tables)
 
     def _map_name(self, dataset: Dataset) -> list[str]:
         wanted = dataset.graph.geometry is not None and self.geo != "none"

@@ -67,6 +67,7 @@ class Inputs:
     shape: str | None = None
     covariate: tuple[str, ...] = ()
     name: str | None = None
+    within: str | None = None
     x: str | None = None
     y: str | None = None
     suppressed_as_missing: bool = False
@@ -315,6 +316,9 @@ reading_options = _together(
 
 drawing_options = _together(
     _column("--name", "The nodes' names.  [default: name or streets]"),
+    _column(
+        "--within", "Tells namesakes apart in the report.  [default: state, province, county or country]"
+    ),
     click.option(
         "--geo",
         type=click.Choice(["geojson", "gpkg", "none"], case_sensitive=False),

@@ -70,7 +70,9 @@ def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale)
     references = np.array(
         table[findings.reference].iloc[picked] if findings.reference else [shared] * len(picked), float
     )
-    transform = of_map.transform if of_map.transform in (LOG, LOG_ODDS) else LINEAR
+    transform = of_map.transform
+    if transform not in (LINEAR, LOG, LOG_ODDS):  # One for skewed values has no room below 0.
+        transform = LOG if (limits > 0).all() else LINEAR
     scale = Scale.around(transform, np.append(limits, references), shared)
     bars = [
         {
