@@ -53,7 +53,8 @@ def test_every_region_is_listed_bordered_and_can_be_picked(visit, infer_by_label
     assert darkest_near(7, 5.5) > 150
     page.click("#findings >> text=id 66")
     assert page.inner_text("#nodes-title") == "Region 4: its 1 node"
-    assert darkest_near(7, 5.5) < 150
+    middle = spot(settled(page), 6, 6)  # Picking moves the node there, and makes it 30 pixels wide.
+    assert min(sum(colour(page, middle | {"x": middle["x"] + step})) for step in range(14, 20)) < 150
 
 
 def test_the_search_reaches_every_namesake_and_forgives_spelling(visit, analysis):

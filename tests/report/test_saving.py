@@ -73,7 +73,8 @@ def test_a_reader_saves_both_pictures_and_both_tables(mapped_page, mapped):
     assert image.width > 2400
     assert image.info["dpi"] == pytest.approx((384, 384), abs=0.1)
     assert hues_of(png, (0.1, 0.14), (0.9, 0.8), (0.8, 0.3)) == ["red", "blue", "grey"]
-    assert hues_of(png, (0.1, 0.917), (0.5, 0.917)) == ["blue", "red"]  # The legend's ramp.
+    below_map = hues_of(png, *((x, y) for y in np.arange(0.9, 1, 0.005) for x in (0.1, 0.5)))
+    assert ("blue", "red") in zip(below_map[::2], below_map[1::2], strict=True)  # The legend's ramp.
 
     page.click("[value=observed]")
     page.click("#findings tr.above")
@@ -102,11 +103,12 @@ def test_the_svg_draws_what_the_png_does(visit, analysis):
 
 def test_from_python_the_tables_are_the_results(visit, analysis):
     page = visit(analysis, names=pd.Series({13: "@home"}))
+    exactly = dict.fromkeys(
+        ["observed", "estimate", "lower", "upper", "support", "mc_error"], lambda cell: float(cell or "nan")
+    )
     nodes, areas = (
         pd.read_csv(
-            io.BytesIO(save(page, f"[data-download] >> text={name}")[1]),
-            index_col=0,
-            float_precision="round_trip",
+            io.BytesIO(save(page, f"[data-download] >> text={name}")[1]), index_col=0, converters=exactly
         )
         for name in ("nodes.csv", "areas.csv")
     )
@@ -123,7 +125,7 @@ def test_users_text_stays_text_in_a_picture(visit, marked_up):
     page = visit(marked_up, names=pd.Series({"</script><b>x": "<a>\x01"}))
     page.click("#findings tr.above")
     texts = texts_of(save(page, "#save-svg")[1])
-    assert "Region </script><b>x: <a>" in texts
+    assert "Region </script><b>x: <a>; …" in texts
     assert any(text.startswith("This is not a map.") for text in texts)
 
 
@@ -152,7 +154,9 @@ def test_printing_keeps_the_picked_label_the_card_and_the_headings(visit, analys
     page.click("#nodes >> text=Corner")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")
-    assert f"Area {analysis.nodes.loc[0, 'area']}: Corner" in page.locator("#paper text").all_text_contents()
+    assert (
+        f"Area {analysis.nodes.loc[0, 'area']}: Corner; …" in page.locator("#paper text").all_text_contents()
+    )
     assert [page.is_visible(part) for part in ("#paper svg", "#card", "#map", ".actions")] == [
         True,
         True,
