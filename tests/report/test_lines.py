@@ -25,8 +25,7 @@ def streets():
         shapely.MultiLineString([[(6, 0), (6, 6)], [(8, 0), (8, 6)]]),
         shapely.LineString([(12, 0), (12, 6)]),
     ]
-    graph = gf.Graph.from_edges([(LABELS[0], LABELS[1]), (LABELS[1], LABELS[2])], nodes=LABELS)
-    return with_drawing(graph, geometry=lines)
+    return gf.Graph.from_lines(pytest.importorskip("geopandas").GeoSeries(lines, LABELS), tolerance=4.5)
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +55,8 @@ def test_the_page_draws_picks_and_saves_streets(visit, on_streets):
     assert page.locator("#period").count() == 0
     assert "Bend" in page.inner_text("#findings")
     assert b"stroke-dasharray" in save(page, "#save-svg")[1]
-    assert len(pd.read_csv(io.BytesIO(save(page, "[data-download] >> nth=0")[1]))) == 3
+    saved = pd.read_csv(io.BytesIO(save(page, "[data-download] >> nth=0")[1]), index_col=["u", "v", "key"])
+    assert saved.index.equals(LABELS)
 
 
 def test_a_plot_draws_streets(on_streets):

@@ -7,7 +7,10 @@ function decimalsFor(values) {
   if (!largest) return undefined;
   const spread = Math.max(...finite) - Math.min(...finite);
   const decimals = 2 - Math.floor(Math.log10(largest));
-  return Math.max(0, spread > 0 ? clamp(1 - Math.floor(Math.log10(spread)), decimals, decimals + 10) : decimals);
+  return Math.max(
+    0,
+    spread > 0 ? clamp(1 - Math.floor(Math.log10(spread)), decimals, decimals + 10) : decimals,
+  );
 }
 
 // `CardLine` in description.py says what the fields mean.
@@ -25,13 +28,16 @@ function spellNumber(value, decimals) {
   return value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
-const spellChance = (value) => (value < 0.01 ? "< 1%" : value > 0.99 ? "> 99%" : `${Math.round(100 * value)}%`);
+const spellChance = (value) =>
+  value < 0.01 ? "< 1%" : value > 0.99 ? "> 99%" : `${Math.round(100 * value)}%`;
 
 // A line's text, or null.
 function spellLine(line, { values, hidden }, mark, decimals = decimalsOf(line, values, mark)) {
   const numbers = line.names.map((name) => values[name][mark]);
   if (Number.isNaN(numbers[0])) {
-    return line.names[0] === "observed" && Number.isFinite(values[hidden]?.[mark]) ? "hidden" : line.if_missing;
+    return line.names[0] === "observed" && Number.isFinite(values[hidden]?.[mark])
+      ? "hidden"
+      : line.if_missing;
   }
   const spell = (value) => spellNumber(value, decimals ?? decimalsFor(numbers) ?? 0);
   return numbers.map(line.style === "chance" ? spellChance : spell).join(" to ");

@@ -75,15 +75,16 @@ class Figure {
     y += scene.height + 10;
     const isBeside = legend.ticks.length && scene.width >= RAMP_WIDTH + 240;
     const indent = isBeside ? RAMP_WIDTH + 30 : 0;
-    const below = legend.ticks.length ? drawRamp(context, data.ramp, legend.ticks, FIGURE_MARGIN, y, scene.font) : y;
+    const below = legend.ticks.length
+      ? drawRamp(context, data.ramp, legend.ticks, FIGURE_MARGIN, y, scene.font)
+      : y;
     const keysTop = isBeside ? y - 4 : below;
-    y = drawKeys(context, legend.keys, FIGURE_MARGIN + indent, keysTop, scene.width - indent, { ...scene, ratio });
+    y = drawKeys(context, legend.keys, FIGURE_MARGIN + indent, keysTop, scene.width - indent, {
+      ...scene,
+      ratio,
+    });
     const areNumbered = scene.pins.some((pin) => !pin.members);
-    const notes = [
-      areNumbered ? data.pinNote : "",
-      ...data.notes,
-      this.map.isHome() ? data.farNote : "",
-    ];
+    const notes = [areNumbered ? data.pinNote : "", ...data.notes, this.map.isHome() ? data.farNote : ""];
     return this.write(context, notes.join(" "), Math.max(y, below) + 2, 400, 11, QUIET) + FIGURE_MARGIN;
   }
 
@@ -93,7 +94,8 @@ class Figure {
     const lines = [];
     for (const word of text.split(/\s+/).filter(Boolean)) {
       const longer = `${lines.at(-1)} ${word}`;
-      if (lines.length && context.measureText(longer).width <= this.scene.width) lines[lines.length - 1] = longer;
+      if (lines.length && context.measureText(longer).width <= this.scene.width)
+        lines[lines.length - 1] = longer;
       else lines.push(shortened(context, word, this.scene.width));
     }
     const step = Math.round(1.35 * size);

@@ -7,7 +7,8 @@ class Findings {
     Object.assign(this, { marks, onPick, data: marks.data, group: -1 });
     this.rows = new Map(this.data.rows.map((row) => [row.group, row]));
     const buttons = [...document.querySelectorAll(".intervals button")];
-    for (const button of buttons) button.addEventListener("click", () => onPick(Number(button.dataset.group), button));
+    for (const button of buttons)
+      button.addEventListener("click", () => onPick(Number(button.dataset.group), button));
     // The clearest first: a narrow map has room for those only.
     const plotted = new Set(buttons.map((button) => Number(button.dataset.group)));
     this.plotted = this.data.rows.filter((row) => plotted.has(row.group));

@@ -48,7 +48,9 @@ function drawSign(context, { sign, colours }, x, y, ratio) {
   if (sign === "notch") return drawNotch(context, x + 7, y + 4);
   if (sign === "swatch" || sign === "steps") {
     const width = sign === "steps" ? 10 : 13;
-    return colours.forEach((fillStyle, i) => Object.assign(context, { fillStyle }).fillRect(x + i * width, y, width, 13));
+    return colours.forEach((fillStyle, i) =>
+      Object.assign(context, { fillStyle }).fillRect(x + i * width, y, width, 13),
+    );
   }
   context.beginPath();
   if (sign === "hollow") {

@@ -50,7 +50,9 @@ function update() {
 function membersOf(group) {
   const { groups } = (cells ?? data).verdicts;
   const members = new Set();
-  groups.forEach((own, cell) => own === group && members.add(Math.floor((cell * marks.count) / groups.length)));
+  groups.forEach(
+    (own, cell) => own === group && members.add(Math.floor((cell * marks.count) / groups.length)),
+  );
   return [...members];
 }
 
@@ -102,7 +104,8 @@ nodeTable?.list(null);
 
 for (const input of document.querySelectorAll("[name=layer]")) {
   input.addEventListener("change", () => {
-    for (const key of document.querySelectorAll("[data-layer]")) key.hidden = key.dataset.layer !== input.value;
+    for (const key of document.querySelectorAll("[data-layer]"))
+      key.hidden = key.dataset.layer !== input.value;
     map.layer = input.value;
     update();
     if (cells) nodeTable?.refresh();

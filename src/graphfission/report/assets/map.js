@@ -3,7 +3,11 @@
 const REST_MS = 90;
 
 function viewOf([left, top, right, bottom], width, height, margin, largest = Infinity) {
-  const scale = Math.min((width - 2 * margin) / (right - left), (height - 2 * margin) / (bottom - top), largest);
+  const scale = Math.min(
+    (width - 2 * margin) / (right - left),
+    (height - 2 * margin) / (bottom - top),
+    largest,
+  );
   return { scale, x: (width - scale * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2 };
 }
 

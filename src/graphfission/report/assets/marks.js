@@ -46,7 +46,9 @@ class Marks {
 
   radius(view) {
     const room = this.data.spacing * view.scale;
-    return this.data.marks === "streets" || this.areLines ? clamp(0.17 * room, 0.8, 6) : clamp(0.46 * room, 1.2, 11);
+    return this.data.marks === "streets" || this.areLines
+      ? clamp(0.17 * room, 0.8, 6)
+      : clamp(0.46 * room, 1.2, 11);
   }
 
   lineWidth(view) {
@@ -87,7 +89,9 @@ class Marks {
   // The highest and the lowest on the map.
   endsOf(members) {
     const isAbove = (one, other) => this.data.xy[2 * one + 1] < this.data.xy[2 * other + 1];
-    return [true, false].map((top) => members.reduce((best, mark) => (isAbove(mark, best) === top ? mark : best)));
+    return [true, false].map((top) =>
+      members.reduce((best, mark) => (isAbove(mark, best) === top ? mark : best)),
+    );
   }
 
   // The mark under a pixel, or -1. A dot or a line may be up to `reach` pixels away.

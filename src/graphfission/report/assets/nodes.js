@@ -50,11 +50,14 @@ class NodeTable {
       return needs.sort((a, b) => a - b)[Math.floor(0.8 * needs.length)];
     };
     this.decimals = new Map(card.map((line) => [line, suited(line)]));
-    if (periods) byId("nodes-period").textContent = `Values that change over time are those of ${periods.shown}.`;
+    if (periods)
+      byId("nodes-period").textContent = `Values that change over time are those of ${periods.shown}.`;
   }
 
   line(mark) {
-    const cells = this.columns.map(({ spell, isText }) => element("td", { className: isText ? "text" : "" }, spell(mark)));
+    const cells = this.columns.map(({ spell, isText }) =>
+      element("td", { className: isText ? "text" : "" }, spell(mark)),
+    );
     const button = element("button", {}, cells[0].textContent || "–");
     cells[0].replaceChildren(button);
     const { verdicts } = this.data;

@@ -27,7 +27,10 @@ function drawOverlays(context, marks, scene) {
 // Where a number may stand: pairs of a foot and a head.
 function placesForNumber(marks, { mark }, { view }, half) {
   const [x, y] = marks.pixel(mark, view);
-  return STALKS.map(([right, down]) => [[x, y], [x + right * (half + 15), y + down * 25]]);
+  return STALKS.map(([right, down]) => [
+    [x, y],
+    [x + right * (half + 15), y + down * 25],
+  ]);
 }
 
 // A name stands above or below its members where there is room, and else beside one that is in view.
@@ -62,7 +65,9 @@ function drawPins(context, marks, scene) {
       x < width - half &&
       y > 10 + covered &&
       y < height - 10 &&
-      taken.every(([otherX, otherY, its]) => Math.abs(x - otherX) > half + its + 4 || Math.abs(y - otherY) > 21);
+      taken.every(
+        ([otherX, otherY, its]) => Math.abs(x - otherX) > half + its + 4 || Math.abs(y - otherY) > 21,
+      );
     const places = (members ? placesForName : placesForNumber)(marks, pin, scene, half);
     const [foot, head] = places.find(isFree) ?? (members && places.at(-1)) ?? [];
     if (!head) return;

@@ -155,7 +155,8 @@ class Painter {
         const width = marks.lineWidth(view) + 1.6 * prominence;
         context.beginPath();
         for (const mark of batch) marks.trace(context, mark, view, marks.radius(view));
-        if (!hasData) Object.assign(context, { lineCap: "butt", lineWidth: width, strokeStyle: "#fff" }).stroke();
+        if (!hasData)
+          Object.assign(context, { lineCap: "butt", lineWidth: width, strokeStyle: "#fff" }).stroke();
         context.setLineDash(hasData ? [] : [width + 1, width + 0.5]);
         context.lineCap = hasData ? "round" : "butt";
         context.strokeStyle = colour === "#ffffff" ? "#b9bdc2" : colour;

@@ -60,7 +60,11 @@ function listenToSearch(data, onPick) {
     const item = list.children[index];
     if (!item) return;
     item.setAttribute("aria-selected", true);
-    list.scrollTop = clamp(list.scrollTop, item.offsetTop + item.offsetHeight - list.clientHeight, item.offsetTop);
+    list.scrollTop = clamp(
+      list.scrollTop,
+      item.offsetTop + item.offsetHeight - list.clientHeight,
+      item.offsetTop,
+    );
   }
 
   function pick(mark) {
@@ -70,7 +74,12 @@ function listenToSearch(data, onPick) {
 
   function option(mark, index) {
     const [title, detail = ""] = titleOf(data, mark);
-    const item = element("li", { id: `match-${index}`, onclick: () => pick(mark) }, title, element("small", {}, detail));
+    const item = element(
+      "li",
+      { id: `match-${index}`, onclick: () => pick(mark) },
+      title,
+      element("small", {}, detail),
+    );
     item.setAttribute("role", "option");
     return item;
   }
@@ -80,7 +89,8 @@ function listenToSearch(data, onPick) {
     texts ??= { ids: data.ids.map(folded), names: data.names?.map(folded), within: data.within?.map(folded) };
     matches = query ? findMarks(texts, query) : [];
     list.replaceChildren();
-    byId("n-matches").textContent = `${matches.length ? withCommas(matches.length) : "No"} match${matches.length === 1 ? "" : "es"}`;
+    byId("n-matches").textContent =
+      `${matches.length ? withCommas(matches.length) : "No"} match${matches.length === 1 ? "" : "es"}`;
     setOpen(Boolean(query));
     activate(0);
   }
@@ -90,7 +100,8 @@ function listenToSearch(data, onPick) {
   input.addEventListener("blur", () => setOpen(false));
   box.addEventListener("mousedown", (event) => event.preventDefault()); // Or the blur would close it first.
   list.addEventListener("scroll", () => {
-    if (list.scrollTop + 2 * list.clientHeight > list.scrollHeight) extendTo(list.children.length + MATCHES_AT_ONCE);
+    if (list.scrollTop + 2 * list.clientHeight > list.scrollHeight)
+      extendTo(list.children.length + MATCHES_AT_ONCE);
   });
   input.addEventListener("keydown", (event) => {
     if (event.key === "Escape") {

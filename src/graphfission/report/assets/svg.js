@@ -33,7 +33,9 @@ class SvgContext {
 
   // Draws in a box of its own, and cuts off what leaves it.
   within(left, top, width, height, draw) {
-    this.root.querySelector("defs").append(shape("clipPath", { id: "box" }, shape("rect", { width, height })));
+    this.root
+      .querySelector("defs")
+      .append(shape("clipPath", { id: "box" }, shape("rect", { width, height })));
     this.parent = shape("g", { transform: `translate(${rounded(left, top)})`, "clip-path": "url(#box)" });
     this.root.append(this.parent);
     draw();
@@ -103,8 +105,14 @@ class SvgContext {
 
   fillText(text, x, y) {
     const [, weight, size, family] = this.font.match(/(\d+) (\S+)px (.*)/);
-    const font = { "font-family": family, "font-size": size, "font-weight": weight > 500 ? "bold" : "normal" };
+    const font = {
+      "font-family": family,
+      "font-size": size,
+      "font-weight": weight > 500 ? "bold" : "normal",
+    };
     const place = { x: rounded(x), y: rounded(y), "text-anchor": ANCHORS[this.textAlign] };
-    this.parent.append(shape("text", { ...place, ...font, fill: this.fillStyle }, text.replace(NOT_IN_XML, "")));
+    this.parent.append(
+      shape("text", { ...place, ...font, fill: this.fillStyle }, text.replace(NOT_IN_XML, "")),
+    );
   }
 }

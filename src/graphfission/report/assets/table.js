@@ -36,9 +36,12 @@ class SortableTable {
   refresh() {
     if (this.column >= 0) {
       const isMissing = (key) => key === null || key === "" || Number.isNaN(key);
-      const order = (a, b) => (typeof a === "number" && typeof b === "number" ? a - b || 0 : COLLATOR.compare(a, b));
+      const order = (a, b) =>
+        typeof a === "number" && typeof b === "number" ? a - b || 0 : COLLATOR.compare(a, b);
       const keyed = this.items.map((item) => [this.keyOf(item, this.column), item]);
-      keyed.sort(([a], [b]) => (isMissing(a) || isMissing(b) ? isMissing(a) - isMissing(b) : this.sign * order(a, b)));
+      keyed.sort(([a], [b]) =>
+        isMissing(a) || isMissing(b) ? isMissing(a) - isMissing(b) : this.sign * order(a, b),
+      );
       this.items = keyed.map(([, item]) => item);
     }
     this.fill();
@@ -49,6 +52,8 @@ class SortableTable {
     for (const item of items) lines.append(this.lineOf(item));
     this.table.tBodies[0].replaceChildren(lines);
     this.more.hidden = items.length === this.items.length;
-    this.count.textContent = this.more.hidden ? "" : `${withCommas(items.length)} of ${withCommas(this.items.length)} shown.`;
+    this.count.textContent = this.more.hidden
+      ? ""
+      : `${withCommas(items.length)} of ${withCommas(this.items.length)} shown.`;
   }
 }
