@@ -46,7 +46,7 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
             includes,
             found.verdict,
             found.n_nodes,
-            *np.where(np.isnan(figures), None, np.nan_to_num(figures)).tolist(),
+            *(None if np.isnan(figure) else float(np.nan_to_num(figure)) for figure in figures),
         ]
         rows.append({"group": group, "verdict": found.verdict, "cells": cells, "keys": keys})
     return rows
