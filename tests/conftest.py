@@ -5,6 +5,18 @@ import pytest
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
+# The tests run in several processes, whose BLAS threads would only spin against each other.
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def few_repeats():
+    """Own values thin a small graph 16 times, which only steadies them. The tests can do with 2."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("graphfission.own_values.estimation._MOST_REPEATS", 2)
+        yield
+
 
 @pytest.fixture(scope="session")
 def shared_data():

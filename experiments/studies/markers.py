@@ -20,7 +20,7 @@ _N_REGIONS, _MARKER_SHARE, _MARKER_RATIO = 3, 0.1, 2.0
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, nodes=[256], markers=[False, True])
-    counts = {(256, False): 300, (2000, False): 120, (256, True): 40, (2000, True): 20}
+    counts = {(256, False): 200, (2000, False): 100, (256, True): 30, (2000, True): 15}
     return [Cell({"nodes": nodes, "markers": markers}, n) for (nodes, markers), n in counts.items()]
 
 

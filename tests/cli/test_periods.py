@@ -7,7 +7,6 @@ import pytest
 import shapely
 
 import graphfission as gf
-from graphfission.own_values import estimation
 from support.commands import run
 
 PLACES, MONTHS = gf.Graph.grid(4, 4), ["2001-9", "2001-10", "2001-12", "2002-1"]
@@ -17,7 +16,6 @@ FLAGS = "--value cases --family poisson --exposure people --period month"
 @pytest.fixture
 def table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(estimation, "_MOST_REPEATS", 2)
     rng = np.random.default_rng(0)
     rows = pd.MultiIndex.from_product([range(16), MONTHS, ["f", "m"]], names=["id", "month", "sex"]).to_frame(
         False

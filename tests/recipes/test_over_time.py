@@ -8,7 +8,6 @@ import graphfission as gf
 from experiments.over_time import real_cells
 from graphfission.clusters.kernels import table_score
 from graphfission.data.margins import Margins
-from graphfission.own_values import estimation
 from support.simulation import FAMILIES, simulate
 
 PLACES = gf.Graph.grid(6, 6)
@@ -19,11 +18,6 @@ LASTING = np.random.default_rng(0).normal(0, 2, (36, 1)) + 0.3 * (YEARS - 2005)
 PEOPLE = np.random.default_rng(1).uniform(40, 120, (36, 8))
 
 pytestmark = pytest.mark.filterwarnings("ignore:The noise is not of one size", "ignore:Most of the variation")
-
-
-@pytest.fixture(autouse=True)
-def few_repeats(monkeypatch):
-    monkeypatch.setattr(estimation, "_MOST_REPEATS", 2)
 
 
 def counts(log_risks, seed=0):

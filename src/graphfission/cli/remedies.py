@@ -34,8 +34,8 @@ BY_CODE = {
     "not-a-workbook": "Leave out --sheet.",
     "open-ended": "{remedy} To treat them as no data, say --suppressed-as-missing.",
     "suppressed": (
-        "Give map the range in which they lie, as in --suppressed 0-9; no other analysis takes one. Or treat "
-        "them as no data with --suppressed-as-missing. {remedy}"
+        "Give map the range in which they lie, as in --suppressed 0-9; only map of one period takes one. Or "
+        "treat them as no data with --suppressed-as-missing. {remedy}"
     ),
     "suppressed-beside": (
         "Only the counts of --value can lie in a range. Get these in full, leave their rows out "
