@@ -17,9 +17,9 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, graph=["ohio_lung"], periods=[2], change=["rising"])
     return [
-        *cross(10, graph=["ohio_lung"], periods=[21], change=["static", "onset", "independent"]),
-        *cross(20, graph=["ohio_lung"], periods=[21], change=["rising"]),
-        *cross(6, graph=["ohio_lung"], periods=[2], change=[c for c in CHANGES if c != "onset"]),
+        *cross(5, graph=["ohio_lung"], periods=[21], change=["static", "onset", "independent"]),
+        *cross(15, graph=["ohio_lung"], periods=[21], change=["rising"]),
+        *cross(4, graph=["ohio_lung"], periods=[2], change=[c for c in CHANGES if c != "onset"]),
     ]
 
 

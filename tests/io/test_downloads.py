@@ -198,6 +198,6 @@ def test_a_local_reference_system_is_a_plane():
         Snapper(*nodes, node_crs=local, point_crs="EPSG:32618")
 
 
-def test_sparse_counts_are_named():
+def test_sparse_counts_are_named_where_one_signal_is_needed():
     with pytest.raises(InputError, match=r"y is a sparse matrix.*y\.toarray\(\)"):
-        gf.thin(sparse.csr_matrix(np.eye(3)), gf.Poisson(), 2, rng=1)
+        gf.analyze(gf.Graph.grid(1, 3), sparse.csr_matrix(np.eye(3)), gf.Poisson(), rng=1)

@@ -27,13 +27,7 @@ def values():
     return gf.estimate_nodes(GRID, CASES, gf.Poisson(PEOPLE), rng=1)
 
 
-@pytest.fixture
-def few_repeats(monkeypatch):
-    monkeypatch.setattr("graphfission.own_values.estimation._MOST_REPEATS", 2)
-
-
 @pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.usefixtures("few_repeats")
 def test_intervals_cover_own_values_on_a_rough_map_where_a_regions_do_not(name):
     ours, of_regions, shrinkage = [], [], []
     for seed in range(8):
@@ -53,7 +47,6 @@ def test_intervals_cover_own_values_on_a_rough_map_where_a_regions_do_not(name):
     assert sum(mean_and_margin(shrinkage)) < 0
 
 
-@pytest.mark.usefixtures("few_repeats")
 def test_spikes_are_kept_where_bym2_flattens_them():
     ours, theirs = [], []
     for seed in range(12):
@@ -74,7 +67,6 @@ def test_spikes_are_kept_where_bym2_flattens_them():
         assert mean > margin
 
 
-@pytest.mark.usefixtures("few_repeats")
 def test_a_covariates_effect_and_what_it_leaves_are_both_covered():
     slopes, residuals = [], []
     for seed in range(10):
@@ -142,7 +134,6 @@ def test_an_array_that_a_family_does_not_list_is_not_misread():
         gf.estimate_nodes(graph, pd.Series(CASES, graph.nodes), Forgetful(PEOPLE))
 
 
-@pytest.mark.usefixtures("few_repeats")
 @pytest.mark.parametrize("limit", [np.inf, 2, 1])
 def test_a_model_that_only_repeats_the_data_gets_no_say_in_its_own_node(limit):
     coverages = []
@@ -194,7 +185,6 @@ ISLANDS = gf.Graph.from_edges([(0, 1), (1, 2), (3, 4)], nodes=range(7))
         (gf.Graph.grid(1, 1), [2.0], gf.Gaussian(1.0)),
     ],
 )
-@pytest.mark.usefixtures("few_repeats")
 @pytest.mark.filterwarnings("ignore:The value at")
 def test_awkward_data_get_finite_ordered_limits(graph, y, family):
     found = gf.estimate_nodes(graph, y, family, rng=0)
@@ -237,7 +227,6 @@ def test_a_few_events_give_about_the_exact_limit_of_their_total(n_events):
 
 
 @pytest.mark.parametrize("n_marked", [3, 13])
-@pytest.mark.usefixtures("few_repeats")
 @pytest.mark.filterwarnings("ignore:The effect of .* has no finite estimate")
 def test_a_category_without_events_gets_a_finite_effect_and_spares_the_rest(n_marked):
     marked = np.arange(100) < n_marked
@@ -247,7 +236,6 @@ def test_a_category_without_events_gets_a_finite_effect_and_spares_the_rest(n_ma
     assert covers(found.nodes, np.exp(patches(10) / 4))[~marked].mean() > 0.8
 
 
-@pytest.mark.usefixtures("few_repeats")
 @pytest.mark.filterwarnings("ignore:The effect of .* has no finite estimate")
 def test_a_covariate_that_separates_successes_from_failures_is_followed():
     x = np.random.default_rng(0).normal(size=100)
@@ -256,7 +244,6 @@ def test_a_covariate_that_separates_successes_from_failures_is_followed():
     assert (nodes["lower"] < nodes["upper"]).all()
 
 
-@pytest.mark.usefixtures("few_repeats")
 def test_one_very_precise_node_does_not_flatten_the_map():
     sd, coverages = with_one(np.ones(100), 7, 1e-4), []
     for seed in range(8):
@@ -292,7 +279,6 @@ def test_two_codes_for_no_data_do_not_move_the_reference():
         (PEOPLE * CASES.sum() / PEOPLE.sum(), 1, "overall ratio of 1.00"),
     ],
 )
-@pytest.mark.usefixtures("few_repeats")
 def test_the_summary_uses_the_users_words(exposure, per, words):
     pooled = f"{CASES.sum() / PEOPLE.sum():.2f}"
     assert words.replace("1.17", pooled) in repr(
