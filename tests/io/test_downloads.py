@@ -193,7 +193,7 @@ def test_a_local_reference_system_is_a_plane():
     local = 'LOCAL_CS["Site",UNIT["Meter",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
     nodes = pd.Index([1, 2]), np.array([[1.0, 1], [11, 1]]), 2
     snapper = Snapper(*nodes, node_crs=local, point_crs=local)
-    assert list(snapper.snap(np.array([[10.0, 2], [2, 2], [6, 1]]))) == [1, 0, -1]
+    assert list(snapper.locate(np.array([[10.0, 2], [2, 2], [6, 1]])).node) == [1, 0, -1]
     with pytest.raises(InputError, match="Cannot use the reference system"):
         Snapper(*nodes, node_crs=local, point_crs="EPSG:32618")
 
