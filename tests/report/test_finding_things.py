@@ -101,3 +101,24 @@ def test_a_hidden_count_reads_as_hidden(visit, counts, quietly):
     )
     page.hover("#map", position=spot(page, 6.5, 6.5))
     assert "Observed hidden Hidden count 1 to 60" in " ".join(page.inner_text("#card").split())
+
+
+def test_a_cluster_of_hidden_counts_is_plotted_as_a_range(visit, quietly):
+    counts = np.full((8, 8), 20.0)
+    counts[:2, :2], counts[5:, 4:] = 60, np.nan
+    data = gf.Graph.grid(8, 8), counts.ravel(), gf.Poisson(np.full(64, 10))
+    page = visit(quietly(gf.find_clusters, *data, hidden=(0, 9), n_draws=19, rng=0))
+    low = page.locator(".intervals button.below")
+    assert [float(end) for end in low.locator(".value").inner_text().split(" to ")] == [0, 0.9]
+    assert (low.locator(".track b").count(), low.locator(".track i").count()) == (0, 1)
+    assert page.locator(".intervals button.above .track b").count() == 1
+    # 1,200 are published, and 0 to 108 hidden. The published places alone have a rate of 2.31.
+    assert 1200 / 640 <= float(page.inner_text(".intervals .axis .reference")) <= 1308 / 640 + 0.005
+
+
+def test_on_a_phone_a_row_keeps_its_name_while_its_figures_scroll(visit, analysis):
+    page = visit(analysis, PHONE, names=pd.Series({0: "Llanfair" * 8}))
+    page.evaluate("document.getElementById('nodes').parentNode.scrollLeft = 1000")
+    name = page.locator("#nodes td").first.bounding_box()
+    assert page.evaluate("document.getElementById('nodes').parentNode.scrollLeft") > 50
+    assert 0 <= name["x"] < name["x"] + name["width"] < 180

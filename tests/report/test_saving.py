@@ -85,6 +85,7 @@ def test_a_reader_saves_both_pictures_and_both_tables(mapped_page, mapped):
     assert texts[:2] == [page.inner_text("[data-layer=observed] b"), "cases · log scale"]
     assert {*ends, "High cluster", "No data of its own"} <= set(texts)
     assert any(text.startswith("Cluster 1: =1+1; Łódź") for text in texts)
+    assert "Outside the named cluster, colours are paler than the legend's." in " ".join(texts)
     assert "Washington\tS0" in page.inner_text("#nodes tbody")
 
 

@@ -83,6 +83,7 @@ class Findings:
     ``value`` names the column that holds the ``quantity``, and then those of its limits if it has any.
     ``columns`` says which others to show. Over time, ``nodes`` lists places, or pairs of place and period.
     ``reference`` names a column that holds each finding's own reference, where the map's is not theirs.
+    ``bounds`` holds by row the least and the most that the quantity can be, where it may be unknown.
     """
 
     table: pd.DataFrame
@@ -94,6 +95,7 @@ class Findings:
     value: tuple[str, ...] = ("estimate", "lower", "upper")
     are_single_nodes: bool = False
     reference: str | None = None
+    bounds: FloatArray | None = None
 
     @property
     def are_clear(self) -> BoolArray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from graphfission.core.arrays import FloatArray
 from graphfission.core.formats import numbers, with_interval
 from graphfission.report.curves import coloured, error_range
 from graphfission.report.description import Coefficients, Curves, Description, Findings, Style
@@ -66,6 +67,7 @@ def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale)
     picked = np.sort(clear[np.argsort(turn[clear], kind="stable")[:_MOST_PLOTTED]])
     picked = picked[np.argsort(table["verdict"].to_numpy()[picked], kind="stable")]
     limits = table[list(findings.value)].to_numpy(float)[picked]
+    spans = limits[:, 1:] if findings.bounds is None else findings.bounds[picked]
     shared = None if findings.reference else of_map.reference
     references = np.array(
         table[findings.reference].iloc[picked] if findings.reference else [shared] * len(picked), float
@@ -73,18 +75,27 @@ def interval_plot(findings: Findings, rows: list[dict[str, Any]], of_map: Scale)
     transform = of_map.transform
     if transform not in (LINEAR, LOG, LOG_ODDS):  # One for skewed values has no room below 0.
         transform = LOG if (limits > 0).all() else LINEAR
-    scale = Scale.around(transform, np.append(limits, references), shared)
+    if findings.bounds is not None and np.isinf(transform(spans[np.isnan(limits[:, 0])])).any():
+        transform = LINEAR  # A range from 0 has no place on a log scale.
+    scale = Scale.around(transform, np.concatenate([limits.ravel(), spans.ravel(), references]), shared)
     bars = [
         {
             **rows[index],
-            "text": with_interval(*values),
-            "at": np.clip(scale.position(values), 0, 1),
+            **_marks(scale, values, span),
             "reference": float(scale.position(reference)),
             "when": _when(findings, index),
         }
-        for index, values, reference in zip(picked, limits, references, strict=True)
+        for index, values, span, reference in zip(picked, limits, spans, references, strict=True)
     ]
     return {"bars": bars, "ticks": scale.ticks(), "scale_name": scale.transform.name}
+
+
+def _marks(scale: Scale, values: FloatArray, span: FloatArray) -> dict[str, Any]:
+    """A value is a dot on its interval. One that is unknown has no dot, and the range that it lies in."""
+    dot, *ends = np.clip(scale.position(np.append(values[0], span)), 0, 1).tolist()
+    if np.isnan(values[0]) and len(span):
+        return {"text": "{} to {}".format(*numbers(*span)), "dot": None, "span": ends}
+    return {"text": with_interval(*values), "dot": dot, "span": ends if len(values) > 1 else []}
 
 
 def _when(findings: Findings, row: int) -> str:

@@ -74,6 +74,7 @@ class Clusters(Result):
 
         weights = self._weights = _data.with_stand_ins().pooling_weights
         counts, expected_counts = self._sums(_data.y), self._sums(weights * _expected)
+        self._overall = float(np.nansum(weights * _expected) / weights.sum())
         of_counts = {"count": counts, "expected_count": expected_counts, "ratio": counts / expected_counts}
         if (hidden := _data.hidden) is not None:
             of_counts["n_hidden"] = self._sums(hidden.is_hidden.astype(float)).astype(int)
@@ -204,7 +205,9 @@ class Clusters(Result):
 
     def _map_of_observed(self) -> Description:
         data, units = self._data, Units.of(self._data, 1)
-        layer = estimate_layers(units.words, read_reference(None, data), None, is_pooled=True)[0]
+        # The published counts alone would overstate the map's value, since the small ones are hidden.
+        overall = read_reference(None, data) if data.hidden is None else self._overall
+        layer = estimate_layers(units.words, overall, None, is_pooled=True)[0]
         counts, count_lines = counts_for_card(data)
         draws = counted(self._settings.n_draws, "null draw")
         return Description(
@@ -254,7 +257,15 @@ class Clusters(Result):
             [column for column in shown if column.name in self.clusters],
             value=("observed",),
             reference=None if self._data.graph.periods is None else "expected",
+            bounds=self._bounds(),
         )
+
+    def _bounds(self) -> FloatArray | None:
+        """The least and the most that hidden counts allow each cluster's observed value to be."""
+        if self._data.hidden is None:
+            return None
+        per_count = self.clusters["expected"] / self.clusters["expected_count"]
+        return self.clusters[["least_count", "most_count"]].mul(per_count, axis=0).to_numpy(float)
 
     def _notes(self) -> list[str]:
         settings, words = self._settings, self._data.family.wording
