@@ -14,25 +14,25 @@ from experiments.study import Cell, Report, Row, Settings, Study, cross
 from experiments.tables import percent, summarise
 
 _SHAPES = {256: (16, 16), 2000: (40, 50)}
-_N_REGIONS, _MARKER_SHARE, _MARKER_RATIO = 3, 0.1, 2.0
+_N_REGIONS, _MARKER_SHARE = 3, 0.1
 
 
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
-        return cross(2, nodes=[256], markers=[False, True])
-    counts = {(256, False): 200, (2000, False): 100, (256, True): 30, (2000, True): 15}
-    return [Cell({"nodes": nodes, "markers": markers}, n) for (nodes, markers), n in counts.items()]
+        return cross(2, nodes=[256], ratio=[1, 4])
+    counts = {(256, 1): 200, (2000, 1): 100, (256, 2): 20, (2000, 2): 20, (256, 4): 30, (2000, 4): 20}
+    return [Cell({"nodes": nodes, "ratio": ratio}, n) for (nodes, ratio), n in counts.items()]
 
 
 def simulate(
-    n_nodes: int, n_signals: int, has_markers: bool, rng: np.random.Generator
+    n_nodes: int, n_signals: int, ratio: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Counts, exposures, and which signals are markers: those are higher in one of three bands."""
+    """Counts, exposures, and which signals are markers: those are ``ratio`` times as high in one band."""
     exposure = rng.lognormal(0, 0.4, n_nodes)
     means = exposure[:, None] * rng.lognormal(0.3, 1.2, n_signals)
-    is_marker = (np.arange(n_signals) < _MARKER_SHARE * n_signals) & has_markers
+    is_marker = (np.arange(n_signals) < _MARKER_SHARE * n_signals) & (ratio != 1)
     in_own_band = (np.arange(n_nodes) * _N_REGIONS // n_nodes)[:, None] == np.arange(n_signals) % _N_REGIONS
-    means, sizes = means * _MARKER_RATIO ** (is_marker & in_own_band), rng.lognormal(1, 0.8, n_signals)
+    means, sizes = means * float(ratio) ** (is_marker & in_own_band), rng.lognormal(1, 0.8, n_signals)
     return rng.negative_binomial(sizes, sizes / (sizes + means)), exposure, is_marker
 
 
@@ -60,8 +60,8 @@ def split_q_values(
     return split.compare(regions_by_k_means(split.selection.y.toarray(), exposure))["q_value"].to_numpy()
 
 
-def measure(rng: np.random.Generator, settings: Settings, *, nodes: int, markers: bool) -> list[Row]:
-    counts, exposure, is_marker = simulate(nodes, 30 if settings.quick else 200, markers, rng)
+def measure(rng: np.random.Generator, settings: Settings, *, nodes: int, ratio: float) -> list[Row]:
+    counts, exposure, is_marker = simulate(nodes, 30 if settings.quick else 200, ratio, rng)
     by_method = {
         "compare": split_q_values(gf.Graph.grid(*_SHAPES[nodes]), counts, exposure, rng),
         "same data": same_data_q_values(counts, exposure),
@@ -69,7 +69,7 @@ def measure(rng: np.random.Generator, settings: Settings, *, nodes: int, markers
     rows = []
     for method, q_values in by_method.items():
         found = q_values.reshape(_N_REGIONS, -1) <= 0.05
-        power = found[:, is_marker].any(axis=0).mean() if markers else None
+        power = found[:, is_marker].any(axis=0).mean() if ratio != 1 else None
         rows.append(
             {"method": method, "false": found[:, ~is_marker].sum() / max(found.sum(), 1), "power": power}
         )
@@ -79,19 +79,19 @@ def measure(rng: np.random.Generator, settings: Settings, *, nodes: int, markers
 def _columns(rows: pd.DataFrame) -> Row:
     return {
         "False discovery rate": percent(rows["false"]),
-        "Markers found": percent(rows["power"]) if rows["markers"].any() else "",
+        "Markers found": percent(rows["power"]) if rows["power"].notna().any() else "",
     }
 
 
 def report(rows: pd.DataFrame) -> Report:
     figure, axes = panels(1, 1, size=(6, 3))
-    mean_dots(axes[0, 0], rows, ["nodes", "markers", "method"], "false", c=COLOURS[0])
+    mean_dots(axes[0, 0], rows, ["nodes", "ratio", "method"], "false", c=COLOURS[0])
     mark(axes[0, 0], x=0.05)
     axes[0, 0].set_xlabel("False discovery rate at q ≤ 0.05")
     words = (
-        "In percent. Without markers, the false discovery rate is the share of data sets with any discovery."
+        "In percent. At a ratio of 1, the false discovery rate is the share of data sets with any discovery."
     )
-    return Report(f"{words}\n\n{summarise(rows, ['nodes', 'markers', 'method'], _columns)}", figure)
+    return Report(f"{words}\n\n{summarise(rows, ['nodes', 'ratio', 'method'], _columns)}", figure)
 
 
 STUDY = Study("Many signals: markers of regions that k-means chose", cells, measure, report)

@@ -101,6 +101,15 @@ def test_a_high_share_near_one_is_still_called_above():
     assert (found.clusters.loc[1, "verdict"], overlap(found, 1, HIGH)) == ("above", 1)
 
 
+@pytest.mark.parametrize("direction", ["above", "both"])
+def test_a_shape_is_listed_on_a_map_so_small_that_noise_makes_no_shapes(direction):
+    graph = gf.Graph.grid(6, 6).line_graph()
+    is_hot = graph.coordinates[:, 1] == np.median(graph.coordinates[:, 1]) + 0.5
+    y = np.random.default_rng(0).poisson(np.where(is_hot, 120, 15))
+    found = find(graph, y, gf.Poisson(), direction=direction)
+    assert (found.clusters["verdict"].tolist(), overlap(found, 1, is_hot)) == (["above"], 1)
+
+
 def test_one_strong_cluster_does_not_make_the_rest_a_low_one():
     y = np.random.default_rng(0).poisson(PEOPLE * np.where(HIGH, 20, 1))
     assert find(y=y).clusters["verdict"].tolist() == ["above"]

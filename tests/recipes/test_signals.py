@@ -12,7 +12,7 @@ from graphfission.inference.shuffles import shuffle_tails
 from support.simulation import FAMILIES, simulate
 
 GRID = gf.Graph.grid(16, 16)
-COUNTS, EXPOSURE, IS_MARKER = markers.simulate(256, 30, True, np.random.default_rng(0))
+COUNTS, EXPOSURE, IS_MARKER = markers.simulate(256, 30, 2, np.random.default_rng(0))
 BANDS = np.arange(256) * 3 // 256
 SIZES = np.append(np.inf, np.linspace(1, 4, 29))
 FAMILY = gf.NegativeBinomial(SIZES, EXPOSURE)
@@ -104,7 +104,7 @@ def test_noise_gives_no_markers_where_testing_on_the_same_data_does():
     n_sets, any_found = 25, np.zeros(2)
     for seed in range(n_sets):
         rng = np.random.default_rng(seed)
-        counts, exposure, _ = markers.simulate(256, 40, False, rng)
+        counts, exposure, _ = markers.simulate(256, 40, 1, rng)
         q_values = (
             markers.split_q_values(GRID, counts, exposure, rng),
             markers.same_data_q_values(counts, exposure),

@@ -23,6 +23,7 @@ MOST_CLUSTERS = 50
 _EQUALLY_CLEAR = 0.005
 # A set on the side that was not asked for is often the mirror of a real cluster, so it must clearly beat it.
 _UNASKED_MARGIN = 4.0
+_LEAST_SCORE = 1.0  # Where nearly all draws are empty, even rounding would top them.
 _NODES_IN_A_BATCH, _MOST_IN_A_BATCH = 100_000, 50
 
 
@@ -92,7 +93,9 @@ class ClusterTest:
             on_whole_map = on_whole_map or on_each_side
             on_each_side = [_as_first_seen(candidate, on_whole_map, null) for candidate in on_each_side]
             p_value = max(p_value, min(c.p_value for c, _ in on_each_side if c.side in self.sides))
-            clear = [found for found in on_each_side if found.cluster.p_value <= alpha and found.least_score]
+            clear = [
+                found for found in on_each_side if found.cluster.p_value <= alpha and len(found.cluster.nodes)
+            ]
             if p_value > alpha or not clear:
                 break
             cluster, least_score = clear[0]
@@ -132,7 +135,11 @@ class ClusterTest:
             judgement = judge(judged, are_shapes[tested], drawn[:, tested], extrapolate=extrapolate)
             best = most_unusual(own, are_shapes, drawn)
             nodes = np.intersect1d(leads[best].nodes(), null.nodes) if own.any() else null.nodes[:0]
-            least_score = min(null.score(nodes, side) / 2, null_ceilings(drawn)[best])
+            score = null.score(nodes, side)
+            nodes, least_score = (
+                nodes if score >= _LEAST_SCORE else nodes[:0],
+                min(score / 2, null_ceilings(drawn).max()),
+            )
             candidates.append(_Candidate(Cluster(nodes, side, *judgement), least_score))
         return candidates
 
