@@ -107,7 +107,8 @@ def test_a_shape_is_listed_on_a_map_so_small_that_noise_makes_no_shapes(directio
     is_hot = graph.coordinates[:, 1] == np.median(graph.coordinates[:, 1]) + 0.5
     y = np.random.default_rng(0).poisson(np.where(is_hot, 120, 15))
     found = find(graph, y, gf.Poisson(), direction=direction)
-    assert (found.clusters["verdict"].tolist(), overlap(found, 1, is_hot)) == (["above"], 1)
+    assert found.clusters["verdict"].tolist() == ["above"]
+    assert found.nodes["cluster"].notna().tolist() == is_hot.tolist()
 
 
 def test_one_strong_cluster_does_not_make_the_rest_a_low_one():
