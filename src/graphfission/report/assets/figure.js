@@ -86,8 +86,8 @@ class Figure {
     const areNumbered = scene.pins.some((pin) => !pin.members);
     const notes = [
       areNumbered ? data.pinNote : "",
-      scene.group >= 0 ? `Outside the named ${data.verdicts.noun}, colours are paler than the legend's.` : "",
       ...data.notes,
+      scene.group >= 0 ? `Outside the named ${data.verdicts.noun}, colours are paler than the legend's.` : "",
       this.map.isHome() ? data.farNote : "",
     ];
     return this.write(context, notes.join(" "), Math.max(y, below) + 2, 400, 11, QUIET) + FIGURE_MARGIN;
