@@ -127,7 +127,7 @@ class ClusterTest:
         sides = np.array([lead.sign for lead in leads]) * null.side_of_excess
         handicaps = _UNASKED_MARGIN * ~np.isin(sides, self.sides)
         first = int(sides[most_unusual(statistics - handicaps, are_shapes, drawn)])
-        candidates = []
+        candidates, highest_ceiling = [], null_ceilings(drawn).max()
         for side in (first, -first):
             tested = np.isin(sides, self.sides if side in self.sides else side)
             own = np.where(sides == side, statistics, 0.0)
@@ -136,10 +136,9 @@ class ClusterTest:
             best = most_unusual(own, are_shapes, drawn)
             nodes = np.intersect1d(leads[best].nodes(), null.nodes) if own.any() else null.nodes[:0]
             score = null.score(nodes, side)
-            nodes, least_score = (
-                nodes if score >= _LEAST_SCORE else nodes[:0],
-                min(score / 2, null_ceilings(drawn).max()),
-            )
+            if score < _LEAST_SCORE:
+                nodes = nodes[:0]
+            least_score = min(score / 2, highest_ceiling)
             candidates.append(_Candidate(Cluster(nodes, side, *judgement), least_score))
         return candidates
 

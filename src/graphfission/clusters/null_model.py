@@ -12,7 +12,7 @@ from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.data.binding import at_nodes
 from graphfission.data.hidden import HiddenCounts, RangeLaw
 from graphfission.data.node_data import NodeData
-from graphfission.families.base import Family, pooled_value
+from graphfission.families.base import Family, pooled_value, range_of_fits
 
 _MOST_STEPS = 50
 _SETTLED = 1e-8  # The gain in log-likelihood that a further step would bring.
@@ -58,9 +58,8 @@ class NullModel:
         )
         if family.needs_sd and clip:
             y = _clip_residuals(y, design)
-        pooled = pooled_value(family, y)
+        pooled, ends = pooled_value(family, y), range_of_fits(family)
         with np.errstate(all="ignore"):
-            ends = family.inverse_link(np.array([-np.inf, np.inf]))
             start = family.link(np.full(len(y), pooled))
         if bound is None and np.isfinite(ends).any():
             bound = float(ends[np.argmin(np.abs(ends - pooled))])

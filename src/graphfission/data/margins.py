@@ -6,7 +6,7 @@ import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.data.covariates import centre_within
-from graphfission.families.base import Family
+from graphfission.families.base import Family, range_of_fits
 
 _MOST_ROUNDS = 100
 _SETTLED = 1e-3  # Twice the gain in log-likelihood of a round.
@@ -32,8 +32,7 @@ class Margins:
         ``design`` must have been through `within`.
         """
         has_data = family.has_data(y)
-        with np.errstate(all="ignore"):
-            is_bounded = np.isfinite(family.inverse_link(np.array([-np.inf, np.inf]))).any()
+        is_bounded = np.isfinite(range_of_fits(family)).any()
         longest = _LONGEST_STEP_OF_RATIOS if is_bounded else np.inf
 
         def expand() -> tuple[FloatArray, FloatArray]:

@@ -302,6 +302,12 @@ def pooled_value(family: Family, y: FloatArray) -> float:
     return float(family.pool_groups(y, np.zeros(len(y), dtype=np.intp), 1)[0])
 
 
+def range_of_fits(family: Family) -> FloatArray:
+    """The least and the greatest that a fit can be."""
+    with np.errstate(all="ignore"):
+        return family.inverse_link(np.array([-np.inf, np.inf]))
+
+
 def check_family(family: Any) -> Family:
     if not isinstance(family, Family):
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.data.hidden import HiddenCounts, RangeLaw
-from graphfission.families.base import Family
+from graphfission.families.base import Family, range_of_fits
 
 _MOST_STEPS = 100
 _SETTLED = 1e-7  # In posterior sds.
@@ -50,9 +50,7 @@ class Likelihood:
 
     @cached_property
     def value_range(self) -> FloatArray:
-        """The least and the greatest that a fit can be."""
-        with np.errstate(over="ignore"):
-            return self.family.inverse_link(np.array([-np.inf, np.inf]))
+        return range_of_fits(self.family)
 
     @property
     def is_bounded(self) -> bool:

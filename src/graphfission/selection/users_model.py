@@ -14,7 +14,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.labels import refuse_nodes
 from graphfission.data.node_data import NodeData
 from graphfission.data.signals import as_dense
-from graphfission.families.base import Family
+from graphfission.families.base import Family, range_of_fits
 from graphfission.graph.graph import Graph
 from graphfission.thinning import Part, users_copy
 
@@ -84,8 +84,7 @@ class _FunctionModel:
 
 def refuse_other_scale(fitted: FloatArray, family: Family) -> None:
     """A few values out of range are scored as if clipped. Most of them mean counts, or logits."""
-    with np.errstate(all="ignore"):
-        lowest, highest = family.inverse_link(np.array([-np.inf, np.inf]))
+    lowest, highest = range_of_fits(family)
     if np.mean((fitted < lowest - 1e-9) | (fitted > highest + 1e-9)) > 0.5:
         raise InputError(
             f"The model's fit must be the {family.wording.quantity}, but is mostly outside its range."
