@@ -15,7 +15,7 @@ _LIBRARY_KEY = 0x67726670
 
 
 class Purpose(IntEnum):
-    """Each use of a seed has its own stream. Add at the end: the numbers fix users' results."""
+    """Each use of a seed has its own stream."""
 
     THIN = auto()
     FOLDS = auto()
