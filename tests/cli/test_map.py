@@ -30,7 +30,9 @@ def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
     expected = gf.estimate_nodes(
         gf.Graph.from_edges(edges), counts, gf.Poisson(1000), per=1e5, reference=5000, rng=1
     )
-    np.testing.assert_allclose(table[list(expected.nodes)], expected.nodes.loc[table.index])
+    pd.testing.assert_frame_equal(
+        table[list(expected.nodes)], expected.nodes.loc[table.index], check_dtype=False, rtol=1e-7
+    )
     assert "reference rate of 5,000 per 100,000" in " ".join(result.stdout.split())
     assert "Warning" not in result.output
     header, first = result.stdout.split("\n\n")[2].splitlines()[:2]

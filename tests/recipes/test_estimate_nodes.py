@@ -20,6 +20,7 @@ RNG = np.random.default_rng(0)
 PEOPLE = RNG.uniform(5, 40, 100)
 CASES = RNG.poisson(PEOPLE * np.exp(patches(10) / 4)).astype(float)
 LIMITS = ["estimate", "lower", "upper"]
+FIGURES = [*LIMITS, "p_above", "q_value"]
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +100,7 @@ def test_the_order_of_the_edges_labels_threads_and_units_change_nothing(values):
     graph = gf.Graph.from_edges(edges, weights=np.full(len(edges), 7.0))
     cases, thousands = pd.Series(CASES, ids)[::-1], pd.Series(PEOPLE / 1000, ids)
     found = gf.estimate_nodes(graph, cases, gf.Poisson(thousands), per=0.001, n_jobs=2, rng=1)
-    np.testing.assert_allclose(found.nodes.loc[ids], values.nodes, rtol=1e-5, atol=1e-7)
+    np.testing.assert_allclose(found.nodes.loc[ids, FIGURES], values.nodes[FIGURES], rtol=1e-5, atol=1e-7)
 
 
 def test_gaussian_values_may_be_scaled_and_shifted():
@@ -122,7 +123,7 @@ def test_a_heavier_edge_ties_its_ends_more_closely():
 
 def test_a_users_family_gets_the_built_in_result(values):
     own = gf.estimate_nodes(GRID, CASES, OwnPoisson(PEOPLE), rng=1)
-    np.testing.assert_allclose(own.nodes, values.nodes, rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(own.nodes[FIGURES], values.nodes[FIGURES], rtol=1e-4, atol=1e-6)
 
 
 def test_an_array_that_a_family_does_not_list_is_not_misread():
@@ -205,7 +206,7 @@ def test_a_wild_value_stands_alone_and_leaves_the_rest_as_they_were(y, family, w
     with pytest.warns(gf.GraphFissionWarning, match="The value at 5 is far beyond"):
         nodes = gf.estimate_nodes(GRID, with_one(y, 5, wild), family, rng=0).nodes
     without = gf.estimate_nodes(GRID, with_one(y, 5, np.nan), family, rng=0).nodes
-    assert np.isfinite(nodes).all(axis=None)
+    assert np.isfinite(nodes.drop(columns="verdict")).all(axis=None)
     assert nodes["lower"][5] <= nodes["observed"][5] <= nodes["upper"][5]
     np.testing.assert_allclose(nodes["estimate"].drop(5), without["estimate"].drop(5), rtol=0.1)
 
@@ -221,7 +222,7 @@ def test_without_any_event_each_node_gets_its_own_exact_limit():
 def test_a_few_events_give_about_the_exact_limit_of_their_total(n_events):
     y = 1.0 * (np.random.default_rng(0).permutation(1600) < n_events)
     nodes = gf.estimate_nodes(gf.Graph.grid(40, 40), y, gf.Poisson(), rng=0).nodes
-    assert np.isfinite(nodes).all(axis=None)
+    assert np.isfinite(nodes.drop(columns="verdict")).all(axis=None)
     assert 0.7 < nodes["estimate"].sum() / n_events < 1.5
     assert 1600 * nodes["upper"].median() > 0.8 * stats.gamma.isf(0.025, n_events + 1)
 

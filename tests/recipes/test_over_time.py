@@ -45,7 +45,7 @@ def test_each_family_finds_the_places_that_rise_and_beats_the_raw_data(name):
     y, family, truth, _ = simulate(name, trend.ravel(), np.random.default_rng(0))
     y[[5, 100]], y[280:], y[3::8] = np.nan, np.nan, np.nan
     values = gf.estimate_nodes(TIMED, y, family, rng=0)
-    assert values.nodes.drop(columns="observed").notna().all(axis=None)
+    assert values.nodes.drop(columns=["observed", "q_value"]).notna().all(axis=None)
     assert values.trends["p_rising"][CORNER].min() > values.trends["p_rising"][~CORNER].quantile(0.9)
     assert values.overall_trend["lower"] > 0
     errors = values.nodes[["estimate", "observed"]].sub(truth, axis=0).dropna().abs().mean()

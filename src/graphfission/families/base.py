@@ -611,6 +611,7 @@ class Family:
 
             - ``limits(tail)`` gives the lower and the upper limits, which each err with that probability.
             - ``tails(value)`` gives the chances of data this low, and this high, if ``value`` were the truth.
+              It is one number, or one for each group.
 
         Examples
         --------

@@ -155,7 +155,7 @@ class _ClopperPearson:
         upper = special.betainccinv(self.successes + 1, self.failures, tail)
         return np.where(self.successes > 0, lower, 0.0), np.where(self.failures > 0, upper, 1.0)
 
-    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+    def tails(self, value: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         low = special.betaincc(self.successes + 1, self.failures, value)
         high = special.betainc(self.successes, self.failures + 1, value)
         return np.where(self.failures > 0, low, 1.0), np.where(self.successes > 0, high, 1.0)

@@ -146,6 +146,6 @@ class _PooledGamma:
         least = np.maximum(special.gammaincinv(self.shapes, tail), _SMALLEST)
         return self.totals / special.gammainccinv(self.shapes, tail), self.totals / least
 
-    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+    def tails(self, value: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         scaled = self.totals / value
         return special.gammainc(self.shapes, scaled), special.gammaincc(self.shapes, scaled)

@@ -50,7 +50,7 @@ class ExactLaw(Protocol):
     def limits(self, tail: float) -> tuple[FloatArray, FloatArray]:
         """Lower and upper limits, each of which errs with probability ``tail`` at most."""
 
-    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+    def tails(self, value: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         """The chances of data this low, and this high, were ``value`` the truth."""
 
 

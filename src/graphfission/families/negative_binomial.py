@@ -161,7 +161,7 @@ class _PooledCount:
         upper = special.betainccinv(counts + 1, sizes, tail) / least
         return np.where(counts > 0, lower, 0.0) * sizes / self.exposures, upper * sizes / self.exposures
 
-    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+    def tails(self, value: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         share = value * self.exposures / (value * self.exposures + self.sizes)
         high = np.where(self.counts > 0, special.betainc(self.counts, self.sizes, share), 1.0)
         return special.betaincc(self.counts + 1, self.sizes, share), high

@@ -98,7 +98,7 @@ class _Garwood:
         lower = np.where(self.counts > 0, special.gammaincinv(self.counts, tail), 0.0)
         return lower / self.exposures, special.gammainccinv(self.counts + 1, tail) / self.exposures
 
-    def tails(self, value: float) -> tuple[FloatArray, FloatArray]:
+    def tails(self, value: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         means = value * self.exposures
         return special.pdtr(self.counts, means), np.where(
             self.counts > 0, special.gammainc(self.counts, means), 1.0

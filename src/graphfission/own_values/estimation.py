@@ -28,10 +28,11 @@ _NODES_OVER_REPEATS, _MOST_REPEATS = 30_000, 16
 
 
 class OwnValues(NamedTuple):
-    """The coefficients are of the standardised covariates."""
+    """``from_others`` is what the other nodes alone say. Coefficients are of the standardised covariates."""
 
     posterior: Posterior
     likelihood: Likelihood
+    from_others: Normal
     coef: FloatArray
     coef_covariance: FloatArray
     is_wild: BoolArray
@@ -54,23 +55,26 @@ def fit_own_values(
     y, family = np.where(is_wild, np.nan, data.y), data.family
     level, level_variance = offset or (float(family.link(np.array(pooled_value(family, y)))), 0.0)
     whole = Likelihood(y, family, level, data.hidden, level_variance)
-    priors, coefficients, model_weight = _find_priors(data, whole, model, seed, n_jobs)
+    priors, field, model_weight = _find_priors(data, whole, model, seed, n_jobs)
     own = replace(whole, y=data.y)
     priors = [(weight, _flat_where_wild(prior, is_wild, own)) for weight, prior in priors]
-    return OwnValues(Posterior(own, priors, n_jobs), own, *coefficients, is_wild, model_weight)
+    from_others = field.fits[len(field.fits) // 2].cavity
+    return OwnValues(
+        Posterior(own, priors, n_jobs), own, from_others, *field.coefficients(), is_wild, model_weight
+    )
 
 
 def _find_priors(
     data: NodeData, whole: Likelihood, model: ModelFit | None, seed: int, n_jobs: int | None
-) -> tuple[WeightedPriors, tuple[FloatArray, FloatArray], float]:
-    """Also the coefficients with their covariance, and the weight of the user's model."""
+) -> tuple[WeightedPriors, FieldPosterior, float]:
+    """Also the field's posterior, and the weight of the user's model."""
     graph, spread = data.graph, spread_of(whole)
     hears_neighbours = graph.adjacency @ whole.has_data.astype(float) > 0
     scored = _sample(np.flatnonzero(hears_neighbours & whole.has_data), seed)
     field_posterior, parts = _fit_field_and_parts(data, whole, spread, scored, model, seed, n_jobs)
     of_field = field_prior(field_posterior, spike_variances(whole, spread))
     if not parts:
-        return [(np.ones(graph.n_nodes), of_field)], field_posterior.coefficients(), 0.0
+        return [(np.ones(graph.n_nodes), of_field)], field_posterior, 0.0
 
     held_out = HeldOut(*np.array([part.held_out for part in parts]).swapaxes(0, 1))
     calibration = Calibration(held_out, scored, spread, whole)
@@ -82,7 +86,7 @@ def _find_priors(
         (by_node, recentred(whole, of_field, n_jobs)),
         (1 - by_node, recentred(whole, of_neighbours, n_jobs)),
     ]
-    return priors, field_posterior.coefficients(), (1 - trust) * model_share
+    return priors, field_posterior, (1 - trust) * model_share
 
 
 def _fit_field_and_parts(

@@ -11,6 +11,7 @@ from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import wald
 from graphfission.inference.thinned import HeldBackPart
 from graphfission.own_values.estimation import OwnValues
+from graphfission.own_values.verdicts import leaning_of, q_values
 from graphfission.trend.region_span import RegionSpan
 
 Columns = dict[str, FloatArray]
@@ -22,7 +23,7 @@ _VAGUE = np.log(10)
 _MOST_ABOVE_MEDIAN = 0.5
 
 
-def node_columns(values: OwnValues, data: NodeData, level: float, reference: float) -> Columns:
+def node_columns(values: OwnValues, data: NodeData, level: float, reference: FloatArray) -> Columns:
     posterior, likelihood, tail = values.posterior, values.likelihood, (1 - level) / 2
     lower, upper = posterior.quantile(tail), posterior.quantile(1 - tail)
     estimate = posterior.mean()
@@ -35,8 +36,10 @@ def node_columns(values: OwnValues, data: NodeData, level: float, reference: flo
             estimate = np.minimum(estimate, likelihood.fitted(median + _MOST_ABOVE_MEDIAN))
     limits = {"lower": likelihood.fitted(lower), "upper": likelihood.fitted(upper)}
     estimate = np.clip(estimate, *limits.values())
-    at_reference = likelihood.departure_of(np.full(len(estimate), reference))
-    columns = {"estimate": estimate, **limits, "p_above": np.clip(1 - posterior.below(at_reference), 0, 1)}
+    at_reference = likelihood.departure_of(reference)
+    p_above = np.clip(1 - posterior.below(at_reference), 0, 1)
+    q = q_values(data, reference, p_above, leaning_of(values.from_others, at_reference))
+    columns = {"estimate": estimate, **limits, "p_above": p_above, "q_value": q}
     if data.design is None:
         return columns
     departures = Intervals(likelihood.departure_of(estimate), lower, upper)
@@ -64,11 +67,13 @@ def columns_at_bound(data: NodeData, level: float, reference: float) -> Columns:
     whole = HeldBackPart(data.y, data.family)
     _, lower, upper = whole.pooled(each, (1 - level) / 2)
     beyond = np.full(len(data.y), np.nan) if reference == bound else whole.p_values(each, reference) / 2
+    p_above = np.nan_to_num(beyond if reference > bound else 1 - beyond, nan=0.5)
     columns = {
         "estimate": np.full(len(data.y), bound),
         "lower": np.where(data.has_data, lower, np.nanmin(lower)),
         "upper": np.where(data.has_data, upper, np.nanmax(upper)),
-        "p_above": np.nan_to_num(beyond if reference > bound else 1 - beyond, nan=0.5),
+        "p_above": p_above,
+        "q_value": q_values(data, np.full(len(data.y), reference), p_above, np.zeros(len(data.y))),
     }
     if data.design is None:
         return columns

@@ -24,6 +24,7 @@ class Trends(NamedTuple):
 
     slopes: Intervals
     p_rising: FloatArray
+    q_values: FloatArray
     overall_slope: Intervals
     by_period: Intervals
 
@@ -56,14 +57,12 @@ def fit_trends(
 
     places = timeline.places
     data = NodeData.checked(places, slopes, Gaussian(sds), Labelling(places.nodes))
-    own = node_columns(
-        fit_own_values(data, np.zeros(len(sds), dtype=bool), None, seed, n_jobs), data, level, 0.0
-    )
+    none = np.zeros(len(sds))
+    own = node_columns(fit_own_values(data, none > 0, None, seed, n_jobs), data, level, none)
     by_place = Intervals(own["estimate"], own["lower"], own["upper"])
     has_data = np.count_nonzero(information, axis=0) > 0
-    return Trends(
-        by_place, own["p_above"], _overall_slope(values, times, has_data, level), _by_period(values, level)
-    )
+    overall = _overall_slope(values, times, has_data, level)
+    return Trends(by_place, own["p_above"], own["q_value"], overall, _by_period(values, level))
 
 
 def _lift_to_own_totals(values: ValuesOverTime, around: FloatArray) -> FloatArray:
@@ -121,16 +120,25 @@ def _overall_slope(values: ValuesOverTime, times: FloatArray, has_data: BoolArra
 
 
 def _by_period(values: ValuesOverTime, level: float) -> Intervals:
-    """Every period pools all places with the same weights, whichever of them have data in it."""
-    cells, places = values.cells.likelihood, values.places
-    weights = np.bincount(places.groups, cells.family.pooling_weights(cells.y))
-    return Intervals(
-        *(
-            weights
-            / weights.sum()
-            @ cells.family.inverse_link(
-                values.level + places.law.centre[:, None] + values.periods.values.posterior.quantile(share)
-            )
-            for share in (0.5, (1 - level) / 2, (1 + level) / 2)
+    """Counts are pooled as a total over a total. A cell without data counts with its fit."""
+    cells, totals, places = values.cells.likelihood, values.periods.values, values.places.law.centre
+    weights = cells.family.pooling_weights(cells.y).reshape(len(places), -1)
+    is_seen = (weights > 0) & ~values.cells.is_wild.reshape(weights.shape)
+    usual = (weights.sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1))[:, None]
+    if cells.family.is_count:
+        is_empty = (weights == 0) & ~np.isnan(cells.y).reshape(weights.shape)
+        weights = np.where((weights > 0) | (is_empty & weights.any(axis=0)), weights, usual)
+    else:  # Precisions that change are no change in the map.
+        weights, is_seen = np.broadcast_to(usual, weights.shape), np.zeros_like(is_seen)
+
+    def pooled(share: float) -> FloatArray:
+        effects = totals.posterior.quantile(share)
+        fits = cells.family.inverse_link(values.level + places[:, None] + effects)
+        of_seen = totals.likelihood.family.pooling_weights(totals.likelihood.y) * totals.likelihood.fitted(
+            effects
         )
-    )
+        return (
+            np.where(is_seen.any(axis=0), of_seen, 0.0) + np.sum(weights * fits, axis=0, where=~is_seen)
+        ) / weights.sum(axis=0)
+
+    return Intervals(*map(pooled, (0.5, (1 - level) / 2, (1 + level) / 2)))

@@ -79,10 +79,11 @@ def estimate_nodes(
         Explanatory variables, with a row for each node. They sharpen the estimates, and the result then also
         maps what they leave unexplained.
     level : float
-        The share of the nodes whose interval should hold their own value.
+        The share of the nodes whose interval should hold their own value. The verdicts' false discovery rate
+        is ``1 - level``.
     reference : float, optional
-        The value that ``p_above`` refers to, in the units of the estimates. By default it is the pooled value
-        of all the data.
+        The value that ``p_above`` and the verdicts refer to, in the units of the estimates. By default it is
+        the pooled value of all the data, or over time that of each period.
     per : float
         The exposure for which the rates of counts are given, such as 100,000 people.
     model : estimator or function, optional
@@ -108,7 +109,7 @@ def estimate_nodes(
     >>> rates = np.where(np.arange(100) == 55, 30, 10)
     >>> counts = np.random.default_rng(0).poisson(2 * rates)
     >>> values = gf.estimate_nodes(gf.Graph.grid(10, 10), counts, gf.Poisson(2), rng=0)
-    >>> values.nodes.query("p_above > 0.99").index.tolist()
+    >>> values.nodes.query("verdict == 'above'").index.tolist()
     [55]
     """
     if model is not None:
@@ -144,7 +145,10 @@ def estimate_nodes(
             if data.hidden and reference is None:
                 pooled = read_reference(None, with_expected_counts(values, ordered.data), settings.per)
                 settings = replace(settings, reference=pooled)
-            columns = node_columns(values, ordered.data, level, settings.reference / settings.per)
+            references = np.full(len(data.y), settings.reference / settings.per)
+            if trends and reference is None:
+                references = np.resize(trends.by_period.estimate, len(data.y))
+            columns = node_columns(values, ordered.data, level, references)
         model_weight = values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
         notices += describe_wild_values(data, is_wild, _WHAT_WILD_VALUES_GET)
@@ -171,7 +175,9 @@ def _fit(
     trends = fit_trends(values, timeline, settings.level, settings.seed, n_jobs)
     place = ordered.place[:: timeline.shape[1]] // timeline.shape[1]
     slopes = trends.slopes.map(lambda by_place: by_place[place])
-    return values.cells, trends._replace(slopes=slopes, p_rising=trends.p_rising[place])
+    return values.cells, trends._replace(
+        slopes=slopes, p_rising=trends.p_rising[place], q_values=trends.q_values[place]
+    )
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import counted
 from graphfission.core.formats import numbers, percent
-from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.intervals import Intervals
 from graphfission.graph.graph import Timeline
 from graphfission.own_values.trends import Trends
+from graphfission.own_values.verdicts import sides_at
 from graphfission.report.description import CardLine, Colouring, Column, Description, Layer
 from graphfission.report.units import Units
-from graphfission.results.single_places import rank_places
+from graphfission.results.groups import name_verdicts
+from graphfission.results.single_places import rank_places, tally_places
 
 _SLOPE = ["slope", "lower", "upper"]
 
@@ -29,11 +30,12 @@ class Change:
     unit_of_time: str
 
     @classmethod
-    def of(cls, fitted: Trends, timeline: Timeline, units: Units) -> "Change":
+    def of(cls, fitted: Trends, timeline: Timeline, units: Units, level: float) -> "Change":
         """Two periods also get the whole change from one to the other."""
         labels, times, unit = timeline.periods
         trends = pd.DataFrame(dict(zip(_SLOPE, fitted.slopes, strict=True)), timeline.places.nodes)
-        trends["p_rising"] = fitted.p_rising
+        trends["p_rising"], trends["q_value"] = fitted.p_rising, fitted.q_values
+        trends["verdict"] = name_verdicts(sides_at(level, fitted.q_values, fitted.p_rising))
         if len(labels) == 2:
             change = trends[_SLOPE].to_numpy() * np.ptp(times)
             trends[["change", "change_lower", "change_upper"]] = (
@@ -43,14 +45,7 @@ class Change:
         return cls(trends, periods, pd.Series(np.concatenate(fitted.overall_slope), _SLOPE), units, unit)
 
     def headline(self) -> str:
-        sides = sides_of(Intervals(*self.trends[_SLOPE].to_numpy().T), 0.0)
-        rising, falling = (
-            f"{counted(n, 'place')} {'is' if n == 1 else 'are'}" if n else "no place is"
-            for n in (int(np.sum(sides > 0)), int(np.sum(sides < 0)))
-        )
-        against = f"{rising} clearly rising, and {falling} clearly falling"
-        if not sides.any():
-            against = "no place is clearly rising or falling"
+        against = tally_places(self.trends, "rising", "falling")
         slope, lower, upper = numbers(*self._shown(self.overall.to_numpy()))
         first, last = self.periods.index.astype(str)[[0, -1]]
         return (
@@ -67,6 +62,7 @@ class Change:
         verdicts, findings = rank_places(
             self.trends.assign(**slopes._asdict()),
             0.0,
+            level=shown.level or 0,
             is_linear=True,
             quantity=slope,
             title="Places whose slope lies above or below the overall trend",
@@ -97,8 +93,7 @@ class Change:
             notes=[
                 *shown.notes,
                 "A slope is a place's straight-line change against the overall trend, so a place can rise "
-                "against it while its own values fall. Among many places, a few can seem to rise or "
-                "fall by chance.",
+                "against it while its own values fall.",
             ],
             tables={**shown.tables, "trends": self.trends, "periods": self.periods.rename_axis("period")},
             overall=self.periods["estimate"].to_numpy(),

@@ -11,6 +11,7 @@ from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import timeline_of
 from graphfission.own_values.trends import Trends
+from graphfission.own_values.verdicts import sides_at
 from graphfission.report.description import (
     CardLine,
     Coefficients,
@@ -25,9 +26,9 @@ from graphfission.report.estimates import counts_for_card, estimate_card, estima
 from graphfission.report.units import Units, describe_range, describe_run
 from graphfission.results.base import Result
 from graphfission.results.change import Change
-from graphfission.results.groups import covariate_index
+from graphfission.results.groups import covariate_index, name_verdicts
 from graphfission.results.settings import NodeSettings, shown_settings
-from graphfission.results.single_places import rank_places
+from graphfission.results.single_places import rank_places, tally_places
 
 _IN_UNITS_OF_A_FIT = ["observed", "estimate", "lower", "upper"]
 
@@ -43,6 +44,9 @@ class NodeEstimates(Result):
         - ``observed`` is the node's own data, on the scale of the estimate.
         - ``estimate`` is its mean, rate or probability, and ``lower`` and ``upper`` are the interval.
         - ``p_above`` is the probability that its value lies above the reference.
+        - ``verdict`` is "above", "below" or "unclear". On each side the false discovery rate is at most
+          ``1 - level``, and ``q_value`` is the least such rate at which the node would be listed. A node
+          without data has no q-value. An interval lies wholly on the side of its verdict.
         - With covariates, ``residual``, ``residual_lower`` and ``residual_upper`` set its value against what
           they predict. They are a difference for Gaussian data, and else a ratio.
     coefficients : DataFrame
@@ -54,6 +58,7 @@ class NodeEstimates(Result):
           are for one year where the periods span more than half of one, and else for a day, an hour or one
           step of their numbers.
         - ``p_rising`` is the probability that the slope is positive.
+        - ``q_value`` and ``verdict`` are as in ``nodes``, and "above" means rising against the overall trend.
         - With two periods, ``change``, ``change_lower`` and ``change_upper`` give that change from the first
           to the second. They are a difference for Gaussian data, and else a ratio.
     overall_trend : Series or None
@@ -66,7 +71,8 @@ class NodeEstimates(Result):
     level : float
         The share of the nodes whose interval should hold their own value.
     reference : float
-        The value that ``p_above`` refers to, in the units of the estimates.
+        The value that ``p_above`` refers to, in the units of the estimates. Over time, unless one was given,
+        it pools all periods and only centres the map's colours: ``p_above`` then refers to ``periods``.
     seed : int
         The seed of the run. Passing it as ``rng`` gives this result again.
     settings : dict
@@ -102,9 +108,11 @@ class NodeEstimates(Result):
         self.level, self.reference, self.model_weight = _settings.level, _settings.reference, _model_weight
         self.nodes = pd.DataFrame({"observed": _data.observed, **_columns}, index=_data.graph.nodes)
         self.nodes[_IN_UNITS_OF_A_FIT] *= _settings.per
+        verdicts = name_verdicts(sides_at(self.level, _columns["q_value"], _columns["p_above"]))
+        self.nodes.insert(list(self.nodes).index("q_value") + 1, "verdict", verdicts)
         self.coefficients = pd.DataFrame(_coefficients._asdict(), index=covariate_index(_data))
         timeline = timeline_of(_data.graph)
-        self._change = change = _trends and timeline and Change.of(_trends, timeline, self._units)
+        self._change = change = _trends and timeline and Change.of(_trends, timeline, self._units, self.level)
         self.trends: pd.DataFrame | None = change.trends if change else None
         self.periods: pd.DataFrame | None = change.periods if change else None
         self.overall_trend: pd.Series | None = change.overall if change else None
@@ -116,11 +124,16 @@ class NodeEstimates(Result):
         reference = self._units.against(
             self._data, self.reference, is_pooled=self._settings.reference_is_pooled
         )
-        return f"The estimated {self._units.words.quantity} {extent}, against {reference}."
+        tally = tally_places(self.nodes, "above", "below")
+        return (
+            f"The estimated {self._units.words.quantity} {extent}, against {reference}. "
+            f"{tally[0].upper()}{tally[1:]} it."
+        )
 
     def _describe(self) -> Description:
         data, settings, words = self._data, self._settings, self._units.words
-        values = {str(name): column.to_numpy(float) for name, column in self.nodes.items()}
+        figures = self.nodes.drop(columns=["q_value", "verdict"])
+        values = {str(name): column.to_numpy(float) for name, column in figures.items()}
         counts, count_lines = counts_for_card(data)
         verdicts, findings = (None, None) if self._change else self._clear_of_reference()
         shown = Description(
@@ -150,6 +163,7 @@ class NodeEstimates(Result):
             words, self.reference, self.level, is_pooled=is_pooled, suffix=self._units.suffix
         )
         title = f"Chance of lying above the {reference_name(words, is_pooled=is_pooled)}"
+        title += " of that period" if self._change and is_pooled else ""
         layers.append(
             Layer(
                 "p_above", "Chance above", title, Colouring("linear", 0.5, "point of even chances", reach=0.5)
@@ -182,9 +196,10 @@ class NodeEstimates(Result):
         return rank_places(
             self.nodes,
             self.reference,
+            level=self.level,
             is_linear=words.scale == "linear",
             quantity=words.quantity + self._units.suffix,
-            title=f"Places whose interval lies above or below the {reference}",
+            title=f"Places above or below the {reference}",
             column=Column("p_above", "Chance above", "chance"),
         )
 

@@ -1,20 +1,41 @@
-"""The places whose intervals leave a reference out, as findings."""
+"""The places with a verdict, as findings."""
 
 import numpy as np
 import pandas as pd
 
-from graphfission.core.intervals import Intervals, sides_of
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import counted
+from graphfission.core.formats import percent
 from graphfission.report.description import Column, Findings, Verdicts
-from graphfission.results.groups import name_verdicts
+from graphfission.results.groups import VERDICTS
+
+
+def sides_of_places(places: pd.DataFrame) -> FloatArray:
+    return pd.Index(VERDICTS).get_indexer(places["verdict"]) - 1.0
+
+
+def tally_places(places: pd.DataFrame, above: str, below: str) -> str:
+    """``3 places are clearly rising, and no place is clearly falling``."""
+    counts = [int((places["verdict"] == verdict).sum()) for verdict in ("above", "below")]
+    if not any(counts):
+        return f"no place is clearly {above} or {below}"
+    high, low = (f"{counted(n, 'place')} {'is' if n == 1 else 'are'}" if n else "no place is" for n in counts)
+    return f"{high} clearly {above}, and {low} clearly {below}"
 
 
 def rank_places(
-    places: pd.DataFrame, reference: float, *, is_linear: bool, quantity: str, title: str, column: Column
+    places: pd.DataFrame,
+    reference: float,
+    *,
+    level: float,
+    is_linear: bool,
+    quantity: str,
+    title: str,
+    column: Column,
 ) -> tuple[Verdicts, Findings | None]:
-    """The farthest from the reference first. ``places`` has an estimate, its limits and ``column``."""
-    intervals = Intervals(*(places[name].to_numpy(float) for name in Intervals._fields))
-    sides = sides_of(intervals, reference)
-    nearer = np.where(sides > 0, intervals.lower, intervals.upper)
+    """The farthest from the reference first. ``places`` has the columns of own values, and ``column``."""
+    sides = sides_of_places(places)
+    nearer = np.where(sides > 0, places["lower"], places["upper"])
     with np.errstate(all="ignore"):
         clearance = np.abs(nearer - reference if is_linear else np.log(nearer / reference))
     clear = np.flatnonzero(sides)
@@ -23,9 +44,8 @@ def rank_places(
     ranks[clear] = np.arange(len(clear))
     labels = pd.RangeIndex(1, len(clear) + 1)
     table = places.iloc[clear].set_axis(labels)
-    table = table.assign(
-        verdict=name_verdicts(sides[clear]), n_nodes=1, nodes=[[node] for node in places.index[clear]]
-    )
-    caption = "Among many places, a few can lie clear of it by chance."
-    findings = Findings(table, "place", quantity, title, caption, [column], are_single_nodes=True)
+    table = table.assign(n_nodes=1, nodes=[[node] for node in places.index[clear]])
+    caption = f"On average, at most {percent(1 - level)} of the places listed on a side do not belong there."
+    columns = [column, Column("q_value", "q-value", "p-value")]
+    findings = Findings(table, "place", quantity, title, caption, columns, are_single_nodes=True)
     return Verdicts("place", sides, ranks, labels), findings if len(clear) else None
