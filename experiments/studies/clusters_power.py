@@ -10,6 +10,7 @@ from experiments.plotting import COLOURS, mean_dots, panels, shared_legend
 from experiments.study import Cell, Report, Row, Settings, Study
 from experiments.tables import mean_and_error, summarise
 from graphfission.clusters.cluster_test import ClusterTest
+from graphfission.clusters.search import Scope
 from graphfission.data.node_data import read_data
 
 GROUPS = {
@@ -18,6 +19,7 @@ GROUPS = {
     "irregular, eight counties": ["irural08", "imixed08", "iurban08"],
 }
 _METHODS = ["circular scan", "ours", "ours, without coordinates", "ours, both directions"]
+_SECOND_DRAWS = 99
 
 
 def cells(settings: Settings) -> list[Cell]:
@@ -35,21 +37,23 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, method:
         scan = CircularScan(table[["x", "y"]].to_numpy(), people)
         critical = np.quantile(scan.null_scores(600, n_draws, rng), 0.95)
 
-        def top_cluster(counts: np.ndarray) -> np.ndarray:
+        def top_cluster(counts: np.ndarray) -> tuple[np.ndarray, float]:
             score, circle = scan.best(counts)
-            return circle if score > critical else circle[:0]
+            return circle if score > critical else circle[:0], np.nan
     else:
         nodes = (load_graph if "without" in method else with_places)(graph, settings.data)
         direction, seed = "both" if "both" in method else "above", int(rng.integers(2**32))
         first = read_data(nodes, rng.multinomial(600, people / people.sum()), gf.Poisson(people))
-        drawn = ClusterTest.prepare(first, direction, 0.5, seed).draw_null(n_draws, None)
+        drawn = ClusterTest.prepare(first, direction, Scope(), seed).draw_null(n_draws, None)
 
-        def top_cluster(counts: np.ndarray) -> np.ndarray:
+        def top_cluster(counts: np.ndarray) -> tuple[np.ndarray, float]:
             data = first.with_part(counts, first.family)
-            found = ClusterTest.prepare(data, direction, 0.5, seed).find(
-                data, drawn, 0.05, extrapolate=False
-            )[1]
-            return next((cluster.nodes for cluster in found if cluster.side > 0), np.empty(0))
+            test = ClusterTest.prepare(data, direction, Scope(), int(rng.integers(2**32)))
+            high = [cluster for cluster in test.find(drawn, 0.05).clusters if cluster.side > 0][:1]
+            if not high:
+                return np.empty(0), 0.0 if method == "ours" else np.nan
+            second = test.beyond_variation(high, _SECOND_DRAWS, None) if method == "ours" else []
+            return high[0].nodes, second[0].value <= 0.05 if second else np.nan
 
     truths, rows = pd.read_csv(folder / "clusters.csv").groupby("cluster")["id"], []
     for group, models in GROUPS.items():
@@ -57,8 +61,10 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, method:
             for counts in np.loadtxt(folder / "counts" / f"{model}.csv.gz", delimiter=",").T[
                 : 2 if settings.quick else None
             ]:
-                overlap = dice(top_cluster(counts), truths.get_group(model))
-                rows.append({"group": group, "power": overlap > 0, "overlap": overlap})
+                nodes_found, stands_out = top_cluster(counts)
+                overlap = dice(nodes_found, truths.get_group(model))
+                figures = {"power": overlap > 0, "overlap": overlap, "beyond": stands_out * (overlap > 0)}
+                rows += [{"group": group, **figures}, {"group": "pooled", **figures}]
     return rows
 
 
@@ -76,7 +82,14 @@ def report(rows: pd.DataFrame) -> Report:
     table = summarise(
         rows.sort_values("group", kind="stable"),
         ["group", "method"],
-        lambda group: {name.capitalize(): mean_and_error(group[name], 3) for name in ("power", "overlap")},
+        lambda group: {
+            title: mean_and_error(group[name], 3) if group[name].notna().all() else ""
+            for name, title in (
+                ("power", "Power"),
+                ("overlap", "Overlap"),
+                ("beyond", "Power beyond variation"),
+            )
+        },
     )
     return Report(f"{words}\n\n{table}", figure)
 

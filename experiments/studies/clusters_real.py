@@ -1,48 +1,58 @@
-"""The cluster test on New York's leukemia cases, and on a parade route in Manhattan."""
+"""The list of clusters on real counts, beside the circular scan's and from seed to seed."""
+
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
 import graphfission as gf
-from experiments.circular_scan import CircularScan, dice
-from experiments.graphs import load_table, with_places
+from experiments.circular_scan import CircularScan
+from experiments.graphs import with_places
+from experiments.over_time import real_cells
 from experiments.plotting import COLOURS, mean_dots, panels
+from experiments.risk_maps import COUNT_SETS, real_counts
 from experiments.study import Cell, Report, Row, Settings, Study, cross
-from experiments.tables import markdown, mean_and_error
-from graphfission.graph.earth import on_sphere
+from experiments.tables import markdown
+from graphfission.graph.earth import are_degrees, on_sphere
 
-# The rows of the first cluster in the SaTScan 9.6 output that comes with the R package smerc.
-SATSCAN_ROWS = [1, 2, 3, *range(11, 18), *range(35, 41), *range(43, 54), 55]
-_LARGEST_CIRCLE = 300
+_OHIO = "ohio_lung"
 
 
 def cells(settings: Settings) -> list[Cell]:
-    graphs = ["new_york_leukemia"] if settings.quick else ["new_york_leukemia", "manhattan_taxi"]
-    return cross(2 if settings.quick else 20, graph=graphs)
+    if settings.quick:
+        return cross(1, graph=["scotland_lip"], year=[""])
+    maps = cross(1, graph=[name for name in COUNT_SETS if name != _OHIO], year=[""])
+    return maps + cross(1, graph=[_OHIO], year=["all", *map(str, range(1968, 1989))])
 
 
-def measure(rng: np.random.Generator, settings: Settings, *, graph: str) -> list[Row]:
-    nodes, table = with_places(graph, settings.data), load_table(graph, settings.data)
-    if graph == "new_york_leukemia":
-        counts, exposure, truth = table["cases_floor"], table["population"], table["row"].isin(SATSCAN_ROWS)
+def measure(rng: np.random.Generator, settings: Settings, *, graph: str, year: str) -> list[Row]:
+    nodes = with_places(graph, settings.data)
+    if graph == _OHIO:
+        table = real_cells(graph, settings.data)[1]
+        table = table.groupby(level=0).sum() if year == "all" else table.xs(int(year), level=1)
+        counts, exposure = table.loc[nodes.nodes, ["cases", "expected"]].to_numpy(float).T
     else:
-        exposure, truth = table["baseline"], table["pride_route"] == 1
-        counts = pd.Series(rng.poisson(exposure * (1 + truth)), table.index)
-    found = gf.find_clusters(
-        nodes, counts, gf.Poisson(exposure), n_draws=99 if settings.quick else 999, rng=rng
-    )
-    top = found.nodes["cluster"].eq(1).fillna(False).to_numpy(bool)
-    circles = CircularScan(
-        on_sphere(nodes.coordinates), exposure.to_numpy(float), min(len(table), _LARGEST_CIRCLE)
-    )
-    circle = circles.best(counts.to_numpy(float))[1]
+        counts, exposure = real_counts(graph, settings.data)
+    xy, n_draws = nodes.coordinates, 99 if settings.quick else 999
+    circles = CircularScan(on_sphere(xy) if are_degrees(xy, None) else xy, exposure)
+    critical = np.quantile(circles.null_scores(int(counts.sum()), n_draws, rng), 0.99)
+
+    runs = [
+        gf.find_clusters(nodes, counts, gf.Poisson(exposure), n_draws=n_draws, rng=rng) for _ in range(10)
+    ]
+    listed = pd.concat([found.clusters for found in runs])
+    times = Counter(map(frozenset, listed["nodes"]))
+    passing = listed.loc[[times[frozenset(members)] < len(runs) for members in listed["nodes"]], "p_value"]
+    missed = [
+        circles.best_apart_from(counts, found.nodes["cluster"].notna().to_numpy()) >= critical
+        for found in runs
+    ]
     return [
         {
-            "p_value": found.p_value,
-            "size": top.sum(),
-            "held": (top & truth).sum(),
-            "overlap": dice(np.flatnonzero(top), np.flatnonzero(truth)),
-            "circle": dice(circle, np.flatnonzero(truth)),
+            "fewest": min(len(found.clusters) for found in runs),
+            "most": max(len(found.clusters) for found in runs),
+            "missed": sum(missed),
+            "passing": passing.min(),
         }
     ]
 
@@ -50,19 +60,22 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str) -> list
 def report(rows: pd.DataFrame) -> Report:
     lines = [
         {
-            "Data": graph,
-            "Largest p-value": f"{runs['p_value'].max():.2g}",
-            "Nodes in the top cluster": f"{runs['size'].min()} to {runs['size'].max()}",
-            "Of them in the known set": f"{runs['held'].min()} to {runs['held'].max()}",
-            "Overlap": mean_and_error(runs["overlap"]),
-            "The best circle's": mean_and_error(runs["circle"]),
+            "Data": f"{row.graph} {row.year}".strip(),
+            "Clusters": f"{row.fewest} to {row.most}",
+            "Seeds that miss a circle": row.missed,
+            "Least p-value of a cluster that comes and goes": ""
+            if pd.isna(row.passing)
+            else f"{row.passing:.2g}",
         }
-        for graph, runs in rows.groupby("graph", sort=False)
+        for row in rows.itertuples()
     ]
-    figure, axes = panels(1, 1, size=(5, 1.8))
-    mean_dots(axes[0, 0], rows, ["graph"], "overlap", c=COLOURS[0])
-    axes[0, 0].set_xlabel("Overlap of the top cluster with the known set")
-    words = "The known sets are SaTScan's 28 tracts, and the route's 43 junctions, at twice their baseline."
+    figure, axes = panels(1, 1, size=(5, 3))
+    mean_dots(axes[0, 0], rows, ["graph"], "most", c=COLOURS[0])
+    axes[0, 0].set_xlabel("Clusters listed")
+    words = (
+        "Each map has ten seeds. A circle is missed if the circular scan gives it p ≤ 0.01, and it overlaps no "
+        "listed cluster."
+    )
     return Report(f"{words}\n\n{markdown(lines)}", figure)
 
 

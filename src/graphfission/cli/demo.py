@@ -59,7 +59,7 @@ def demo(out: Path) -> None:
 
     command = _command("map", files, out / "map")
     click.echo(f"\nThen each junction's own ratio:\n\n$ {command}\n")
-    own = run_map(dataset, Destination(out / "map", files, command), reference=1.0, rng=_SEED, n_jobs=-1)
+    own = run_map(dataset, Destination(out / "map", files, command), {}, reference=1.0, rng=_SEED, n_jobs=-1)
     click.echo(f"\nAgainst the truth:\n{_coverage(own.nodes, city.truth)}")
     click.echo(
         f"\nOpen {out / 'report.html'} to see the areas, and {out / 'map' / 'report.html'} for each junction."

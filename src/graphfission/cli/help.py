@@ -3,6 +3,7 @@
 import click
 
 _SECTIONS = {
+    "Clusters": "direction shapes max_share max_radius max_periods centre adjust alpha draws",
     "The noise": "family sd moe lower upper confidence exposure trials size shape",
     "Strata and periods": "stratum rates period periods",
     "Suppressed and irregular values": (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphfission.cli import options
+from graphfission.cli.cluster_options import cluster_options, take_cluster_options
 from graphfission.cli.flag_types import Amount
 from graphfission.cli.help import DataCommand
 from graphfission.cli.inputs import Inputs
@@ -30,19 +31,7 @@ if TYPE_CHECKING:
 )
 @options.level_option
 @options.reference_option
-@click.option(
-    "--direction",
-    type=click.Choice(["above", "below", "both"], case_sensitive=False),
-    default="both",
-    show_default=True,
-    help="Look for high clusters, low ones, or both.",
-)
-@click.option(
-    "--draws",
-    type=click.IntRange(19, 1_000_000),
-    metavar="N",
-    help="Simulated maps behind the clusters' p-values.  [default: 999, and fewer above 20,000 nodes]",
-)
+@cluster_options
 @options.seed_option
 @options.jobs_option
 @options.scheduler_option
@@ -77,17 +66,17 @@ def map_places(
         )
     dataset = load_dataset(replace(inputs, extent=inputs.extent or "table", names_from_polygons=True))
     dataset = dataset.as_rates() if per else dataset
-    run_map(dataset, destination, per=per or 1, rng=seed, n_jobs=jobs or -1, **settings)
+    of_clusters = take_cluster_options(settings)
+    run_map(dataset, destination, of_clusters, per=per or 1, rng=seed, n_jobs=jobs or -1, **settings)
 
 
 def run_map(
     dataset: "Dataset",
     destination: "Destination",
+    of_clusters: dict[str, Any],
     *,
     rng: int,
     n_jobs: int,
-    direction: str = "both",
-    draws: int | None = None,
     scheduler: str | None = None,
     **of_estimates: Any,
 ) -> Any:
@@ -96,7 +85,6 @@ def run_map(
     from graphfission.cli.computing import compute_result
     from graphfission.cli.destination import record_of, with_ids, with_index, with_inputs, with_members
     from graphfission.io.output import write_csv
-    from graphfission.recipes.find_clusters import DEFAULT_DRAWS
 
     data = dataset.checked()
     destination.check(
@@ -104,15 +92,19 @@ def run_map(
     )
 
     def work() -> Any:
-        values = gf.estimate_nodes(data.graph, data, **of_estimates, n_jobs=n_jobs, rng=rng)
-        n_draws = draws or DEFAULT_DRAWS
-        found = gf.find_clusters(
-            data.graph, data, direction=direction, n_draws=n_draws, n_jobs=n_jobs, rng=rng
+        found = gf.find_clusters(data.graph, data, **of_clusters, n_jobs=n_jobs, rng=rng)
+        return found.with_estimates(
+            gf.estimate_nodes(data.graph, data, **of_estimates, n_jobs=n_jobs, rng=rng)
         )
-        return found.with_estimates(values)
 
     result, reading_notes = compute_result(work, scheduler)
-    record = record_of(result, dataset) | {"p_value": result.p_value}
+    record = record_of(result, dataset) | {
+        "p_value": result.p_value,
+        "variation": result.variation,
+        "clusters_cut_short": result.is_cut_short,
+    }
+    if result.strongest is not None:
+        record["strongest"] = result.strongest.to_dict()
     if (overall := result.estimates.overall_trend) is not None:
         record["overall_trend"] = overall.to_dict()
     with destination.writing(dataset, record) as folder:

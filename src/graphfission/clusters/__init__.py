@@ -1,1 +1,1 @@
-"""The test for clusters: a search over balls and shapes, judged by the same search on null data."""
+"""The test for clusters: a search over circles and shapes, judged by the same search on null data."""

@@ -8,16 +8,15 @@ from scipy.spatial import KDTree
 
 from graphfission.clusters.kernels import walk_outward
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.graph.earth import are_degrees, on_sphere
+from graphfission.graph.earth import are_degrees, chord, on_sphere
 from graphfission.graph.graph import Graph
 
-_MEMBERS_AT_A_SCALE = 300_000
 _LEAST_FIRST_SIZE, _LARGEST_BALL = 16, 4096
 _GROWTH = 4
 
 
 class Balls(NamedTuple):
-    """Lists of nodes from near to far. Each list's beginnings, from its least size up, are the balls.
+    """Lists of nodes from a centre outward. Each list's beginnings, from its least size up, are the balls.
 
     A list's weight is the number of centres that it stands for.
     """
@@ -28,26 +27,46 @@ class Balls(NamedTuple):
     weights: FloatArray
 
 
-def lay_out_balls(graph: Graph, has_data: BoolArray, rng: np.random.Generator) -> Balls:
+def lay_out_balls(
+    graph: Graph,
+    has_data: BoolArray,
+    members_at_a_scale: int,
+    *,
+    max_radius: float | None = None,
+    centre: int | None = None,
+) -> Balls:
     """By distance where all nodes with data have a place, and else along the edges."""
     with_data, places = np.flatnonzero(has_data), _places(graph, has_data)
     tree = None if places is None else KDTree(places[with_data])
-    centres, n_reachable = rng.permutation(with_data), graph.n_nodes if tree is None else len(with_data)
-    least, size, thinning = 1, max(_LEAST_FIRST_SIZE, _MEMBERS_AT_A_SCALE // len(with_data)), 1
+    # Any even spread of centres will do. A fixed one keeps the clusters the same for every seed.
+    centres = np.random.default_rng(0).permutation(with_data) if centre is None else np.array([centre])
+    largest = min(graph.n_nodes if tree is None else len(with_data), _LARGEST_BALL)
+    reach = np.inf if max_radius is None else max_radius * (1 + 1e-9)
+    if max_radius is not None and places is not None and places.shape[1] == 3:
+        reach = chord(reach)
+    least, size = 1, max(_LEAST_FIRST_SIZE, members_at_a_scale // len(centres))
     members, lengths, least_sizes, weights = [], [], [], []
-    while least <= min(n_reachable, _LARGEST_BALL):
-        size, chosen = min(size, n_reachable, _LARGEST_BALL), np.sort(centres[::thinning])
+    while least <= largest:
+        size, chosen = min(size, largest), np.sort(centres)
         if tree is None or places is None:
             nearest = _along_edges(graph, chosen, size)
         else:
-            nearest = with_data[tree.query(places[chosen], size)[1]].reshape(len(chosen), size)
+            found = tree.query(places[chosen], size, distance_upper_bound=reach)[1].reshape(len(chosen), size)
+            nearest = _centres_first(np.append(with_data, -1)[found], chosen)
         members.append(nearest[nearest >= 0].astype(np.uint32))
         lengths.append(np.count_nonzero(nearest >= 0, axis=1))
         least_sizes.append(np.full(len(chosen), least))
-        weights.append(np.full(len(chosen), float(thinning)))
-        least, size, thinning = size + 1, _GROWTH * size, _GROWTH * thinning
+        weights.append(np.full(len(chosen), float(_GROWTH ** len(weights) if centre is None else 1)))
+        least, size, centres = size + 1, _GROWTH * size, centres[::_GROWTH]
     starts = np.append(0, np.cumsum(np.concatenate(lengths)))
     return Balls(np.concatenate(members), starts, np.concatenate(least_sizes), np.concatenate(weights))
+
+
+def _centres_first(nearest: IntArray, centres: IntArray) -> IntArray:
+    """Another node at the same spot may have come before the centre."""
+    nearest[np.arange(len(centres)), np.argmax(nearest == centres[:, None], axis=1)] = nearest[:, 0]
+    nearest[:, 0] = centres
+    return nearest
 
 
 def has_places(graph: Graph, has_data: BoolArray) -> bool:

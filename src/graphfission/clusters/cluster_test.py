@@ -1,168 +1,229 @@
-"""The search on null data, and then on the real data for one cluster after another."""
+"""The two tests: against one rate, which lists the clusters, and against ordinary variation."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from graphfission.clusters.balls import lay_out_balls
+from graphfission.clusters.cluster import Cluster
+from graphfission.clusters.listing import MOST_CLUSTERS, Lister
 from graphfission.clusters.null_model import NullModel
-from graphfission.clusters.null_over_time import NullOverTime
-from graphfission.clusters.p_values import judge, most_unusual, null_ceilings
-from graphfission.clusters.search import Lead, Search
-from graphfission.clusters.search_over_time import SearchOverTime
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.clusters.null_over_time import MARGINS, NullOverTime
+from graphfission.clusters.p_values import NullScores, PValue
+from graphfission.clusters.search import Scan, Scope, Search
+from graphfission.clusters.variation import Estimator, Variation
+from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import timeline_of
 
 DIRECTIONS = {"above": (1,), "below": (-1,), "both": (1, -1)}
-MOST_CLUSTERS = 50
-# The draws cannot rank p-values below this. High clusters, which people act on, then come first.
-_EQUALLY_CLEAR = 0.005
-# A set on the side that was not asked for is often the mirror of a real cluster, so it must clearly beat it.
-_UNASKED_MARGIN = 4.0
-_LEAST_SCORE = 1.0  # Where nearly all draws are empty, even rounding would top them.
+_FEWEST_PLACES_WITH_A_CORE = 10
+_AS_MUCH = 0.99  # Two readings of one fact tie, but for the error of the fit.
 _NODES_IN_A_BATCH, _MOST_IN_A_BATCH = 100_000, 50
+# The second test stops after its first draws if this many of them already beat every cluster.
+_FIRST_DRAWS, _ENOUGH_ABOVE = 99, 20
+
+Draws = dict[int, NullScores]  # By side.
 
 
-class Cluster(NamedTuple):
-    """``nodes`` all have data. ``side`` is 1 for a high cluster and −1 for a low one."""
+class Listing(NamedTuple):
+    """``strongest`` is the first cluster or, where there is none, the best set that there is.
 
-    nodes: IntArray
+    ``n_set_aside`` counts the low places that were left out of the comparison, and are not listed.
+    """
+
+    p_value: PValue
+    clusters: list[Cluster]
+    strongest: Cluster | None
+    is_cut_short: bool = False
+    n_set_aside: int = 0
+
+    @property
+    def rows(self) -> list[Cluster]:
+        """All that have a row in the result."""
+        return self.clusters or ([] if self.strongest is None else [self.strongest])
+
+
+class _OneSide(NamedTuple):
+    """``strongest`` has the best set of each kind, whatever its p-value."""
+
     side: int
-    p_value: float
-    is_extrapolated: bool
-
-
-class _Candidate(NamedTuple):
-    """``least_score`` is what it must keep once the other clusters are left out."""
-
-    cluster: Cluster
-    least_score: float
+    strongest: list[Cluster]
+    clusters: list[Cluster]
 
 
 @dataclass(frozen=True)
 class ClusterTest:
-    """``sides`` are those asked for. Both are searched, since a cluster on one distorts the other."""
+    """``sides`` are those asked for: 1 for high clusters, and −1 for low ones."""
 
     null: NullModel
-    search: Search | SearchOverTime
+    estimator: Estimator
     sides: tuple[int, ...]
     seed: int
 
     @classmethod
-    def prepare(cls, data: NodeData, direction: str, max_share: float, seed: int) -> "ClusterTest":
+    def prepare(
+        cls, data: NodeData, direction: str, scope: Scope, seed: int, adjust: Collection[str] = MARGINS
+    ) -> Self:
         timeline, sides = timeline_of(data.graph), DIRECTIONS[direction]
-        null = (NullModel if timeline is None else NullOverTime).fit(data)
-        variances, are_ratios = np.zeros(data.graph.n_nodes), null.bound is not None
-        variances[null.nodes] = null.observed_residuals().variance
-        rng = stream(seed, Purpose.CLUSTERS, 0)
-        if timeline is None:
-            balls = lay_out_balls(data.graph, data.has_data, rng)
-            return cls(
-                null, Search(data.graph, variances, balls, max_share, are_ratios=are_ratios), sides, seed
-            )
-        balls = lay_out_balls(timeline.places, np.any(data.has_data.reshape(timeline.shape), axis=1), rng)
-        signs = tuple(side * null.side_of_excess for side in sides)
-        search = SearchOverTime(timeline, variances, balls, max_share, signs, are_ratios=are_ratios)
-        return cls(null, search, sides, seed)
+        null = NullModel.fit(data) if timeline is None else NullOverTime.adjusted(data, adjust)
+        places = data.graph if timeline is None else timeline.places
+        search = Search(places, data.has_data.reshape(null.shape), scope)
+        signs = [side * null.side_of_excess for side in sides]
+        return cls(null, Estimator(search, data.graph.adjacency, signs), sides, seed)
 
-    def draw_null(self, n_draws: int, n_jobs: int | None) -> FloatArray:
-        """The statistics, with a row for each draw. The batches depend on the size of the graph alone."""
-        size = int(np.clip(_NODES_IN_A_BATCH // len(self.null.nodes), 1, _MOST_IN_A_BATCH))
-        batches = [range(start, min(start + size, n_draws)) for start in range(0, n_draws, size)]
-        return np.vstack(
-            parallel_map(ClusterTest._draw_batch, self, batches, n_jobs=n_jobs, label="Null draws")
+    @cached_property
+    def variation(self) -> Variation:
+        return Variation.of(self.null, self.estimator.scatter(self.null.residuals))
+
+    def draw_null(self, n_draws: int, n_jobs: int | None) -> Draws:
+        return self._by_side(self._draw(range(n_draws), None, n_jobs))
+
+    def find(self, draws: Draws, alpha: float) -> Listing:
+        aside = np.zeros(self.null.shape, dtype=bool)
+        searches = [self._search(self._searched_sides[0], aside, draws, alpha)]
+        # Over time, high from some period on is the same as low until then. One side gets its own reading.
+        if len(self.sides) == 2 or not self.null.residuals.by_place:
+            aside = self._low_counterpart(searches[0].clusters)
+            searches = [self._search(1, aside, draws, alpha)] if aside.any() else searches
+        if len(self._searched_sides) == 2:
+            searches.append(self._search(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
+        asked = [search for side in self.sides for search in searches if search.side == side]
+        strongest = [each for search in asked for each in search.strongest]
+        best = min(strongest, key=lambda each: (each.p_value.value, -each.merit), default=None)
+        listed = [each for search in asked for each in search.clusters]
+        listed += [core for each in listed[:MOST_CLUSTERS] for core in self._cores(each, draws, alpha)]
+        return Listing(
+            PValue(1.0) if best is None else best.p_value,
+            listed[:MOST_CLUSTERS],
+            listed[0] if listed else best,
+            is_cut_short=len(listed) > MOST_CLUSTERS,
+            n_set_aside=int(aside.any(axis=1).sum()) * (self.sides == (1,)),
         )
 
-    def find(
-        self, data: NodeData, drawn: FloatArray, alpha: float, *, extrapolate: bool, n_jobs: int | None = None
-    ) -> tuple[float, list[Cluster]]:
-        """The p-value of the whole map, and the clusters whose own is ``alpha`` or less, best first.
+    def beyond_variation(
+        self, clusters: Collection[Cluster], n_draws: int, n_jobs: int | None
+    ) -> list[PValue]:
+        """Each cluster's p-value against maps whose places differ as much as this one's do."""
+        if not clusters or (self.null.family.needs_sd and self.null.shape[1] == 1):
+            return [cluster.p_value for cluster in clusters]  # Shuffles keep the places' differences.
+        scores = self._draw(range(min(n_draws, _FIRST_DRAWS)), self.variation, n_jobs)
+        p_values = _second_p_values(clusters, self._by_side(scores))
+        if n_draws > len(scores) and min(p_values).value < _ENOUGH_ABOVE / (len(scores) + 1):
+            scores = np.vstack([scores, self._draw(range(len(scores), n_draws), self.variation, n_jobs)])
+            p_values = _second_p_values(clusters, self._by_side(scores))
+        return p_values
 
-        Each round searches what the earlier clusters have left, against that remainder's own value.
-        Otherwise one strong high cluster would make the rest of the map a low one.
+    @property
+    def _searched_sides(self) -> tuple[int, ...]:
+        """Low sets are searched without the high ones, or they would just be the rest of the map."""
+        return (1, -1) if self.sides == (-1,) and not self.null.residuals.by_place else self.sides
+
+    def _search(self, side: int, taken: BoolArray, draws: Draws, alpha: float) -> _OneSide:
+        """Of the cells that are not taken, against their own level."""
+        if taken.flat[self.null.nodes].all():
+            return _OneSide(side, [], [])
+        null, lister = self.null.without(taken) if taken.any() else self.null, self._lister(side)
+        strongest = [Cluster.of(found, lister, draws[side]) for found in lister.strongest(null, taken)]
+        return _OneSide(side, strongest, self._listed(side, null, taken, draws, alpha))
+
+    def _low_counterpart(self, high: list[Cluster]) -> BoolArray:
+        """Low sets that say as much as the high ones with half their size, if there are such.
+
+        The high sets are then only the rest of the map, as when a district has failed to report.
         """
-        rest, null, p_value = data.has_data.copy(), self.null, 0.0
-        kept, on_whole_map = list[_Candidate](), list[_Candidate]()
-        while not null.is_empty and len(kept) < 2 * MOST_CLUSTERS:
-            leads = self.search.leads(null.observed_residuals(), null.nodes, data.has_data & ~rest)
-            on_each_side = self._judge_sides(leads, null, drawn, extrapolate and not null.has_many_ties)
-            on_whole_map = on_whole_map or on_each_side
-            on_each_side = [_as_first_seen(candidate, on_whole_map, null) for candidate in on_each_side]
-            p_value = max(p_value, min(c.p_value for c, _ in on_each_side if c.side in self.sides))
-            clear = [
-                found for found in on_each_side if found.cluster.p_value <= alpha and len(found.cluster.nodes)
-            ]
-            if p_value > alpha or not clear:
+        size, low, score = self.null.residuals.size, np.zeros(self.null.shape, dtype=bool), 0.0
+        most = size[_cells(high, low.shape)].sum() / 2
+        for found in self._lister(-1).worth_their_cost(self.null, most / size.sum()) if high else ():
+            low, score = low | found.window.cells(low.shape), score + found.score
+            if size[low].sum() > most:
                 break
-            cluster, least_score = clear[0]
-            kept.append(_Candidate(cluster._replace(p_value=max(cluster.p_value, p_value)), least_score))
-            rest[cluster.nodes] = False
-            null = self.null.on(data, rest)
-            if null.family.needs_sd and len(kept) == 1:
-                # The shuffles held this cluster's values, and can have lighter tails than the rest.
-                gaussian = replace(self, null=self.null.with_gaussian_noise()).draw_null(len(drawn), n_jobs)
-                drawn = np.where(null_ceilings(gaussian) > null_ceilings(drawn), gaussian, drawn)
+            if score >= _AS_MUCH * sum(cluster.score for cluster in high):
+                return low
+        return np.zeros_like(low)
 
-        # Against a low remainder, a set can be high and still lie under the overall value.
-        listed = [
-            cluster
-            for cluster in self._prune(data, kept, rest)
-            if cluster.side in self.sides and self.null.score(cluster.nodes, cluster.side) > 0
+    def _lister(self, side: int) -> Lister:
+        return Lister(self.estimator.search, side * self.null.side_of_excess, self.variation.estimate)
+
+    def _listed(
+        self,
+        side: int,
+        null: NullModel,
+        taken: BoolArray,
+        draws: Draws,
+        alpha: float,
+        within: Cluster | None = None,
+    ) -> list[Cluster]:
+        """One more than can be listed, if there are that many."""
+        lister = replace(self._lister(side), circles_only=within is not None)
+        sets = lister.sets(
+            null, taken, lambda found: draws[side].p_value(found.evidence, found.kind).value <= alpha
+        )
+        clusters = [
+            Cluster.of(found, lister, draws[side], within) for found in islice(sets, MOST_CLUSTERS + 1)
         ]
-        listed.sort(key=lambda cluster: (max(cluster.p_value, _EQUALLY_CLEAR), -cluster.side))
-        if not listed and p_value <= alpha:  # What seemed a cluster was the mirror image of others.
-            p_value = 1.0
-        return min((cluster.p_value for cluster in listed), default=p_value), listed[:MOST_CLUSTERS]
+        return sorted(clusters, key=lambda cluster: -cluster.merit)
 
-    def _judge_sides(
-        self, leads: list[Lead], null: NullModel, drawn: FloatArray, extrapolate: bool
-    ) -> list[_Candidate]:
-        """The best high set and the best low one, the more unusual first."""
-        statistics = np.array([lead.statistic for lead in leads])
-        are_shapes = np.array([lead.is_shape for lead in leads])
-        sides = np.array([lead.sign for lead in leads]) * null.side_of_excess
-        handicaps = _UNASKED_MARGIN * ~np.isin(sides, self.sides)
-        first = int(sides[most_unusual(statistics - handicaps, are_shapes, drawn)])
-        candidates, highest_ceiling = [], null_ceilings(drawn).max()
-        for side in (first, -first):
-            tested = np.isin(sides, self.sides if side in self.sides else side)
-            own = np.where(sides == side, statistics, 0.0)
-            judged = (statistics if side == first else own)[tested]
-            judgement = judge(judged, are_shapes[tested], drawn[:, tested], extrapolate=extrapolate)
-            best = most_unusual(own, are_shapes, drawn)
-            nodes = np.intersect1d(leads[best].nodes(), null.nodes) if own.any() else null.nodes[:0]
-            score = null.score(nodes, side)
-            if score < _LEAST_SCORE:
-                nodes = nodes[:0]
-            least_score = min(score / 2, highest_ceiling)
-            candidates.append(_Candidate(Cluster(nodes, side, *judgement), least_score))
-        return candidates
+    def _cores(self, cluster: Cluster, draws: Draws, alpha: float) -> list[Cluster]:
+        """Scored within the cluster. The data chose that, so they must beat the whole map's draws."""
+        cells, scope = _cells([cluster], self.null.shape), self.estimator.search.scope
+        if (
+            scope.is_plain_scan
+            or scope.centre is not None
+            or cells.any(axis=1).sum() < _FEWEST_PLACES_WITH_A_CORE
+        ):
+            return []
+        return self._listed(
+            cluster.side, self.null.within(cells), np.zeros_like(cells), draws, alpha, cluster
+        )
 
-    def _prune(self, data: NodeData, kept: list[_Candidate], rest: BoolArray) -> list[Cluster]:
-        """Drop the sets that stood out only because later clusters had shifted the overall value."""
-        standing = []
-        for cluster, least_score in reversed(kept):
-            rest[cluster.nodes] = True
-            if self.null.on(data, rest).score(cluster.nodes, cluster.side) >= least_score:
-                standing.append(cluster)
-                rest[cluster.nodes] = False
-        return standing[::-1]
+    def _by_side(self, scores: FloatArray) -> Draws:
+        return {
+            side: NullScores(scores[:, index], len(self.sides), not self.null.has_many_ties)
+            for index, side in enumerate(self._searched_sides)
+        }
 
-    def _draw_batch(self, draws: range) -> FloatArray:
-        rng = stream(self.seed, Purpose.CLUSTERS, 1, draws.start)
-        searches = (self.search.leads(self.null.draw_residuals(rng), self.null.nodes) for _ in draws)
-        return np.array([[lead.statistic for lead in leads] for leads in searches])
+    def _draw(self, draws: range, variation: Variation | None, n_jobs: int | None) -> FloatArray:
+        """The best scores by draw, side and kind. The batches depend on the size of the graph alone."""
+        size = int(np.clip(_NODES_IN_A_BATCH // len(self.null.nodes), 1, _MOST_IN_A_BATCH))
+        batches = [draws[start : start + size] for start in range(0, len(draws), size)]
+        label = "Null draws" if variation is None else "Draws with variation"
+        return np.vstack(parallel_map(_draw_batch, (self, variation), batches, n_jobs=n_jobs, label=label))
 
 
-def _as_first_seen(candidate: _Candidate, on_whole_map: list[_Candidate], null: NullModel) -> _Candidate:
-    """Much the same set as the whole map showed keeps the p-value that it had there, if it still stands."""
-    now = candidate.cluster
-    first, least_score = next(found for found in on_whole_map if found.cluster.side == now.side)
-    are_alike = 4 * len(np.intersect1d(first.nodes, now.nodes)) >= len(first.nodes) + len(now.nodes)
-    if are_alike and first.p_value < now.p_value and null.score(now.nodes, now.side) >= least_score:
-        return candidate._replace(cluster=first._replace(nodes=now.nodes))
-    return candidate
+def _draw_batch(shared: tuple[ClusterTest, Variation | None], draws: range) -> FloatArray:
+    test, variation = shared
+    null, search, scores = test.null, test.estimator.search, []
+    rng = stream(test.seed, Purpose.CLUSTERS, int(variation is None), draws.start)
+    signs = [side * null.side_of_excess for side in test._searched_sides]
+    for _ in draws:
+        residuals = null.draw(rng, None if variation is None else variation.draw_effects(null.shape, rng))
+        if variation is not None and not null.family.needs_sd:
+            residuals = residuals.damped(test.estimator.scatter(residuals).variation)
+        scan = Scan(search, residuals)
+        scores.append(
+            [[best.evidence for best in scan.candidates(sign, search.scope.max_share)] for sign in signs]
+        )
+    return np.array(scores)
+
+
+def _second_p_values(clusters: Collection[Cluster], draws: Draws) -> list[PValue]:
+    """One rate is a map without variation, so a second p-value is never below the first."""
+    return [
+        max(
+            each.p_value, min(draws[each.side].p_value(of, kind) for kind, of in each.damped_evidence.items())
+        )
+        for each in clusters
+    ]
+
+
+def _cells(clusters: list[Cluster], shape: tuple[int, ...]) -> BoolArray:
+    inside = np.zeros(shape, dtype=bool)
+    for cluster in clusters:
+        inside.flat[cluster.nodes] = True
+    return inside

@@ -1,17 +1,30 @@
-"""The compiled searches. Results by side hold that of an excess, and then that of a deficit."""
+"""The compiled searches for the set with the highest score."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.compiled import kernel
 
-# A set whose squared standardised excess is below this adds next to nothing, and is not scored.
-_LEAST_SQUARE, _LEAST_SQUARE_OVER_TIME = 2.0, 6.0
-_BALL_GROWTH = 1.15  # Over time, from one size that is scored to the next.
+# The columns of a table of residuals. A set's sums have the same. `TAKEN` counts what other sets hold.
+EXCESS, VARIANCE, RAW_EXCESS, TAKEN, LASTING_VARIANCE, SIZE, N_PLACES = range(7)
+_LEAST_OUTSIDE = 1e-9
+_LEAST_PEARSON = 3.0  # A ball below this adds next to nothing to a sum.
+
+
+class Rules(NamedTuple):
+    """``sign`` is 1 for an excess and −1 for a deficit. ``cap`` is the largest share of the size."""
+
+    sign: float
+    cap: float
+    are_ratios: bool
+    by_place: bool
+    by_period: bool
 
 
 @kernel(inline="always")
-def set_score(excess: float, expected: float, total: float, are_ratios: bool) -> float:
+def _two_values(excess: float, expected: float, total: float, are_ratios: bool) -> float:
     """The log-likelihood ratio of two values, inside and outside, against one."""
     outside = total - expected
     if not are_ratios:
@@ -21,44 +34,165 @@ def set_score(excess: float, expected: float, total: float, are_ratios: bool) ->
     return of_inside + (rest * np.log(rest / outside) if rest > 0 else 0.0)
 
 
+@kernel(inline="always")
+def _score(
+    excess: float, expected: float, of_places: float, of_run: float, total: float, rules: Rules
+) -> float:
+    """Where both margins are fixed, it is that of the two-by-two table of places and periods."""
+    around = of_places if rules.by_place else of_run if rules.by_period else total
+    if rules.sign * excess <= 0 or expected <= 0 or around - expected <= _LEAST_OUTSIDE * total:
+        return 0.0
+    score = _two_values(excess, expected, around, rules.are_ratios)
+    if not (rules.by_place and rules.by_period):
+        return score
+    of_others = of_run - expected
+    if min(of_others, total - of_places - of_others) <= _LEAST_OUTSIDE * total:
+        return 0.0
+    return score + _two_values(-excess, of_others, total - of_places, rules.are_ratios)
+
+
+@kernel()
+def score_of(own: FloatArray, whole: FloatArray, rules: Rules) -> float:
+    """A set's score, from its sums and those of all places in its periods. It is 0 if the set is barred."""
+    if own[TAKEN] > 0 or rules.sign * own[RAW_EXCESS] <= 0:
+        return 0.0
+    if own[N_PLACES] > 1 and own[SIZE] > rules.cap * whole[SIZE]:
+        # An outbreak swells its own places' margins, so their share of the other periods counts too.
+        if not (rules.by_place and rules.are_ratios) or 2 * own[N_PLACES] > whole[N_PLACES]:
+            return 0.0
+        at_other_times = own[LASTING_VARIANCE] - own[VARIANCE] - own[EXCESS]
+        if at_other_times > rules.cap * (whole[LASTING_VARIANCE] - whole[VARIANCE] - whole[EXCESS]):
+            return 0.0
+    return _score(
+        own[EXCESS], own[VARIANCE], own[LASTING_VARIANCE], whole[VARIANCE], whole[LASTING_VARIANCE], rules
+    )
+
+
 @kernel()
 def scan_balls(
     members: IntArray,
     starts: IntArray,
     least_sizes: IntArray,
-    weights: FloatArray,
-    residuals: FloatArray,
+    table: FloatArray,
     total: float,
     most: float,
-    are_ratios: bool,
-    statistics: FloatArray,
-    spans: IntArray,
+    rules: Rules,
+    scores: FloatArray,
+    sums: FloatArray,
+    ends: IntArray,
 ) -> None:
-    """By side: ``log Σ weight · exp(score) / size``, and the stretch of ``members`` that scores highest.
+    """For each list, in a single period: its best ball's score and end, and ``Σ exp(score − best) / size``.
 
-    ``residuals`` has a row for each node, with its excess and what is expected. NaN ends a ball.
+    ``table`` has a row for each place: its excess, variance, raw excess and size, or NaN if it is taken.
     """
-    best, sums = np.zeros(2), np.ones(2)
-    for ball in range(len(weights)):
-        excess = expected = 0.0
+    least = 0.0
+    for ball in range(len(least_sizes)):
+        excess = expected = raw = size = 0.0
         first = starts[ball]
+        if table[members[first], 1] == 0:
+            continue
         for at in range(first, starts[ball + 1]):
-            excess += residuals[members[at], 0]
-            expected += residuals[members[at], 1]
-            if not expected <= most:
+            node = members[at]
+            excess += table[node, 0]
+            expected += table[node, 1]
+            raw += table[node, 2]
+            size += table[node, 3]
+            if not size <= most and (at > first or np.isnan(size)):
                 break
+            # Pearson's statistic bounds the score, and spares nearly all of the logarithms.
             if (
-                excess * excess > _LEAST_SQUARE * expected
+                excess * excess * total > least * expected * (total - expected)
+                and rules.sign * raw > 0
                 and at + 1 - first >= least_sizes[ball]
-                and expected > 0
             ):
-                score, side = set_score(excess, expected, total, are_ratios), int(excess < 0)
-                if score > best[side]:
-                    sums[side] *= np.exp(best[side] - score)
-                    best[side], spans[side, 0], spans[side, 1] = score, first, at + 1
-                sums[side] += weights[ball] * np.exp(score - best[side]) / (at + 1 - first)
-    for side in range(2):  # Assigning to a slice would take seconds to compile.
-        statistics[side] = best[side] + np.log(sums[side])
+                score = _score(excess, expected, expected, total, total, rules)
+                if score > scores[ball]:
+                    sums[ball] *= np.exp(scores[ball] - score)
+                    scores[ball], ends[ball] = score, at + 1
+                    least = max(least, min(score, _LEAST_PEARSON))
+                sums[ball] += np.exp(score - scores[ball]) / (at + 1 - first)
+
+
+@kernel()
+def mark_overlapping(
+    members: IntArray, starts: IntArray, ends: IntArray, inside: BoolArray, meets: BoolArray
+) -> None:
+    """For each stretch of ``members``, whether it holds a place that is ``inside``."""
+    for ball in range(len(ends)):
+        for at in range(starts[ball], ends[ball]):
+            if inside[members[at]]:
+                meets[ball] = True
+                break
+
+
+@kernel()
+def scan_runs(
+    own: FloatArray, whole: FloatArray, runs: IntArray, rules: Rules, least: float, sums: FloatArray
+) -> tuple[float, int]:
+    """The highest score above ``least`` of one set of places, and its row of ``runs``, or −1.
+
+    ``own`` and ``whole`` have a row for each column of the table, with sums from the first period.
+    ``sums`` is room for two sets' sums.
+    """
+    best, best_run = least, -1
+    of_places, total = own[VARIANCE, -1], whole[VARIANCE, -1]
+    shrinkage = 1 - of_places / total if rules.by_place and rules.by_period else 1.0
+    for run in range(len(runs)):
+        first, end = runs[run, 0], runs[run, 1]
+        excess, expected = own[EXCESS, end] - own[EXCESS, first], own[VARIANCE, end] - own[VARIANCE, first]
+        around = of_places if rules.by_place else total
+        if rules.by_period and not rules.by_place:
+            around = whole[VARIANCE, end] - whole[VARIANCE, first]
+        if rules.sign * excess * abs(excess) * around <= best * shrinkage * expected * (around - expected):
+            continue
+        for column in range(len(own)):
+            sums[0, column] = own[column, end] - own[column, first]
+            sums[1, column] = whole[column, end] - whole[column, first]
+        sums[0, LASTING_VARIANCE], sums[1, LASTING_VARIANCE] = of_places, total
+        score = score_of(sums[0], sums[1], rules)
+        if score > best:
+            best, best_run = score, run
+    return best, best_run
+
+
+@kernel()
+def scan_cylinders(
+    members: IntArray,
+    starts: IntArray,
+    least_sizes: IntArray,
+    cumulative: FloatArray,
+    whole: FloatArray,
+    sizes: FloatArray,
+    runs: IntArray,
+    growth: float,
+    rules: Rules,
+    sums: FloatArray,
+) -> tuple[float, int, int, int]:
+    """As `scan_balls`, over balls times runs. Each ball that is scored is ``growth`` times the one before."""
+    best, best_start, best_end, best_run = 0.0, 0, 0, 0
+    own = np.empty(whole.shape)
+    flat, by_place = own.reshape(-1), cumulative.reshape(len(cumulative), -1)
+    for ball in range(len(least_sizes)):
+        first, next_size = starts[ball], least_sizes[ball]
+        if sizes[members[first]] == 0:
+            continue
+        flat[:], sums[0, SIZE], sums[0, N_PLACES] = 0.0, 0.0, 0.0
+        for at in range(first, starts[ball + 1]):
+            place = members[at]
+            for index in range(len(flat)):
+                flat[index] += by_place[place, index]
+            sums[0, SIZE] += sizes[place]
+            sums[0, N_PLACES] += sizes[place] > 0
+            if sums[0, SIZE] > rules.cap * sums[1, SIZE] and 2 * sums[0, N_PLACES] > max(
+                sums[1, N_PLACES], 2
+            ):
+                break
+            if at + 1 - first >= next_size:
+                next_size = int(growth * (at + 1 - first))
+                best, run = scan_runs(own, whole, runs, rules, best, sums)
+                if run >= 0:
+                    best_start, best_end, best_run = first, at + 1, run
+    return best, best_start, best_end, best_run
 
 
 @kernel()
@@ -67,24 +201,22 @@ def scan_level_sets(
     neighbours: IntArray,
     order: IntArray,
     levels: FloatArray,
-    residuals: FloatArray,
-    sign: float,
-    total: float,
-    most: float,
-    are_ratios: bool,
+    table: FloatArray,
+    whole: FloatArray,
+    rules: Rules,
 ) -> tuple[float, int, int]:
-    """The highest score among the connected pieces of the level sets, as the nodes join in ``order``.
+    """The highest score among the connected pieces of the level sets, as the places join in ``order``.
 
-    Also how many nodes had joined then, and one node of the piece. NaN marks a node that never joins.
+    Also how many places had joined then, and one place of the piece. A place that is taken never joins.
     """
-    parent, sums = np.full(len(order), -1), residuals.copy()
+    parent, sums = np.full(len(order), -1), table.copy()
     best, best_count, best_node, done = 0.0, 0, -1, 0
     while done < len(order):
         end = done
         while end < len(order) and levels[order[end]] == levels[order[done]]:
             node = order[end]
             end += 1
-            if np.isnan(sums[node, 1]):
+            if sums[node, TAKEN] > 0:
                 continue
             parent[node] = node
             for at in range(starts[node], starts[node + 1]):
@@ -96,12 +228,12 @@ def scan_level_sets(
                     root = parent[root]
                 if root != node:
                     parent[root] = node
-                    sums[node, 0] += sums[root, 0]
-                    sums[node, 1] += sums[root, 1]
+                    for column in range(sums.shape[1]):
+                        sums[node, column] += sums[root, column]
         for at in range(done, end):
             node = order[at]
-            if parent[node] == node and sign * sums[node, 0] > 0 and 0 < sums[node, 1] <= most:
-                score = set_score(sums[node, 0], sums[node, 1], total, are_ratios)
+            if parent[node] == node:
+                score = score_of(sums[node], whole, rules)
                 if score > best:
                     best, best_count, best_node = score, end, node
         done = end
@@ -139,69 +271,3 @@ def walk_outward(
                 arrived[step] /= max(arrived[step[0]], 1e-300)
             begin, end = end, count
         nearest[row, : min(end, size)] = found[: min(end, size)]
-
-
-@kernel(inline="always")
-def table_score(
-    excess: float, expected: float, of_places: float, of_run: float, total: float, are_ratios: bool
-) -> float:
-    """The log-likelihood ratio of the two-by-two table: these places or others, in this run or not."""
-    of_others = of_run - expected
-    if min(expected, of_places - expected, of_others, total - of_places - of_others) <= 1e-9 * total:
-        return 0.0
-    return set_score(excess, expected, of_places, are_ratios) + set_score(
-        -excess, of_others, total - of_places, are_ratios
-    )
-
-
-@kernel()
-def scan_cylinders(
-    members: IntArray,
-    starts: IntArray,
-    least_sizes: IntArray,
-    weights: FloatArray,
-    excesses: FloatArray,
-    expecteds: FloatArray,
-    overall: FloatArray,
-    runs: IntArray,
-    allowed: BoolArray,
-    most: float,
-    are_ratios: bool,
-    statistics: FloatArray,
-    found: IntArray,
-) -> None:
-    """As `scan_balls`, over balls times runs. ``found`` gets the best's stretch of members, and its run.
-
-    ``excesses`` and ``expecteds`` have a row for each place, of sums from the first period. ``overall`` is
-    that of all places. A set weighs one over its length, since longer runs overlap more.
-    """
-    best, sums, total = np.zeros(2), np.ones(2), overall[-1]
-    excess, expected = np.empty(len(overall)), np.empty(len(overall))
-    for ball in range(len(weights)):
-        excess[:], expected[:] = 0.0, 0.0
-        first, next_size, last_size = starts[ball], least_sizes[ball], least_sizes[ball] - 1
-        for at in range(first, starts[ball + 1]):
-            for period in range(len(overall)):
-                excess[period] += excesses[members[at], period]
-                expected[period] += expecteds[members[at], period]
-            size, of_places = at + 1 - first, expected[-1]
-            if of_places > most:
-                break
-            if size < next_size or of_places <= 0:
-                continue
-            weight = weights[ball] * (size - last_size) / size
-            last_size, next_size = size, max(size + 1, int(_BALL_GROWTH * size))
-            least = _LEAST_SQUARE_OVER_TIME * (1 - of_places / total) / of_places
-            for run in range(len(runs)):
-                begin, end = runs[run, 0], runs[run, 1]
-                own, both = excess[end] - excess[begin], expected[end] - expected[begin]
-                side = int(own < 0)
-                if own * own <= least * both * (of_places - both) or not allowed[side, run]:
-                    continue
-                score = table_score(own, both, of_places, overall[end] - overall[begin], total, are_ratios)
-                if score > best[side]:
-                    sums[side] *= np.exp(best[side] - score)
-                    best[side], found[side, 0], found[side, 1], found[side, 2] = score, first, at + 1, run
-                sums[side] += weight * np.exp(score - best[side]) / (end - begin)
-    for side in range(2):  # Assigning to a slice would take seconds to compile.
-        statistics[side] = best[side] + np.log(sums[side])

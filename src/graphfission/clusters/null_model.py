@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy import special
 
-from graphfission.clusters.kernels import set_score
+from graphfission.clusters.residuals import Residuals
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.data.binding import at_nodes
 from graphfission.data.hidden import HiddenCounts, RangeLaw
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value, range_of_fits
+from graphfission.graph.graph import timeline_of
 
 _MOST_STEPS = 50
 _SETTLED = 1e-8  # The gain in log-likelihood that a further step would bring.
@@ -21,25 +21,18 @@ _MANY_TIES = 0.2
 _CLIP = 4.5  # Median absolute residuals, which is three sds of Gaussian noise.
 
 
-class Residuals(NamedTuple):
-    """By node. The excess has mean 0, and adds up to 0.
-
-    For ratios, ``variance + excess`` behaves like a Poisson count, and is one under the Poisson family.
-    """
-
-    excess: FloatArray
-    variance: FloatArray
-
-
 @dataclass(frozen=True)
 class NullModel:
-    """Of ``nodes`` alone. ``bound`` is the end of the range of fits that is nearer, if any.
+    """Of ``nodes`` alone, among the cells of an array of ``shape``, which is places by periods.
 
-    Where the sd is unknown, its square is taken as ``least_scale`` at the least.
+    ``y`` is what is tested, and ``unclipped`` what a table shows. ``bound`` is the end of the range of fits
+    that is nearer, if any. Where the sd is unknown, its square is taken as ``least_scale`` at the least.
     """
 
+    shape: tuple[int, int]
     nodes: IntArray
     y: FloatArray
+    unclipped: FloatArray
     family: Family
     design: FloatArray
     eta: FloatArray
@@ -48,46 +41,34 @@ class NullModel:
     least_scale: float = 1e-300
 
     @classmethod
-    def fit(
-        cls, data: NodeData, among: BoolArray | None = None, bound: float | None = None, *, clip: bool = True
-    ) -> Self:
-        nodes = np.flatnonzero(data.has_data if among is None else among)
+    def fit(cls, data: NodeData, *, clip: bool = True) -> Self:
+        """The data must not be at a bound of their range."""
+        nodes, timeline = np.flatnonzero(data.has_data), timeline_of(data.graph)
         y, family = data.y[nodes], at_nodes(data.family, nodes)
         design = np.column_stack(
             [np.ones(len(nodes)), *([] if data.design is None else [data.design[nodes]])]
         )
-        if family.needs_sd and clip:
-            y = _clip_residuals(y, design)
-        pooled, ends = pooled_value(family, y), range_of_fits(family)
-        with np.errstate(all="ignore"):
-            start = family.link(np.full(len(y), pooled))
-        if bound is None and np.isfinite(ends).any():
-            bound = float(ends[np.argmin(np.abs(ends - pooled))])
-        flat = cls(nodes, y, family, design, start, bound, data.hidden and data.hidden.at(nodes))
-        if flat.is_empty:
-            return flat
-        y, eta = flat._refit(y, flat.hidden)
-        return replace(flat, y=y, eta=eta)
+        tested = _clip_residuals(y, design) if family.needs_sd and clip else y
+        pooled, ends = pooled_value(family, tested), range_of_fits(family)
+        bound = float(ends[np.argmin(np.abs(ends - pooled))]) if np.isfinite(ends).any() else None
+        shape = (data.graph.n_nodes, 1) if timeline is None else timeline.shape
+        start, hidden = family.link(np.full(len(y), pooled)), data.hidden and data.hidden.at(nodes)
+        return cls(shape, nodes, tested, y, family, design, start, bound, hidden)._refitted()
 
-    def on(self, data: NodeData, among: BoolArray) -> Self:
-        """The same hypothesis about some of the nodes, on a scale that this one's draws can judge."""
-        scale = self._scale(self.y, self.eta) if self.has_many_ties else self.least_scale
-        return replace(self.fit(data, among, self.bound), least_scale=scale)
+    def within(self, cells: BoolArray) -> "NullModel":
+        """These cells alone, at a level of their own. All other effects stay as they are."""
+        kept = self._subset(cells)
+        fields = (self.shape, kept.nodes, kept.y, kept.unclipped, kept.family, np.ones((len(kept.y), 1)))
+        return NullModel(*fields, kept.eta, self.bound, kept.hidden, kept.least_scale)._refitted()
 
-    def with_gaussian_noise(self) -> Self:
-        """Its shuffles are those of Gaussian noise."""
-        y = special.ndtri((np.arange(len(self.y)) + 0.5) / len(self.y))
-        return replace(self, y=y, eta=np.zeros(len(y)), design=np.ones((len(y), 1)))
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether there is no event at all, or no failure."""
-        return not np.isfinite(self.eta).all()
+    def without(self, cells: BoolArray) -> "NullModel":
+        """The same hypothesis about the other cells."""
+        return self._subset(~cells)._refitted()
 
     @property
     def side_of_excess(self) -> int:
         """−1 where an excess is one of failures, and so means a low value."""
-        return -1 if self.bound is not None and self.bound >= self.fitted.max() else 1
+        return -1 if self.bound is not None and self.bound > np.median(self.fitted) else 1
 
     @property
     def has_many_ties(self) -> bool:
@@ -95,43 +76,89 @@ class NullModel:
         return self.family.needs_sd and _has_many_ties(self.y)
 
     @cached_property
-    def strata(self) -> list[tuple[IntArray, Family]]:
-        """Where the covariates only sort the nodes into groups, each is drawn alone, which is exact."""
-        rows, groups = np.unique(self.design, axis=0, return_inverse=True)
-        if not 1 < len(rows) <= self.design.shape[1]:
-            return []
-        members = (np.flatnonzero(groups.ravel() == group) for group in range(len(rows)))
-        return [(own, at_nodes(self.family, own)) for own in members]
-
-    @cached_property
     def fitted(self) -> FloatArray:
         return self.family.inverse_link(self.eta)
 
-    def observed_residuals(self) -> Residuals:
-        return self._residuals(self.y, self.eta)
+    @cached_property
+    def weights(self) -> FloatArray:
+        return self.family.pooling_weights(self.y)
 
-    def draw_residuals(self, rng: np.random.Generator) -> Residuals:
-        """Of new data without a cluster. They get a fit of their own, as the real data did."""
-        y, fitted = self.y.copy(), self.fitted
-        if self.hidden is not None:  # The total is not known, and the draws are hidden by the same rule.
-            y = self.family.draw_data(fitted, rng)
-            return self._residuals(*self._refit(y, self.hidden.hiding(y)))
-        for own, family in self.strata or [(np.arange(len(y)), self.family)]:
+    @cached_property
+    def observed(self) -> FloatArray:
+        """On the scale of a fit. A hidden count is at its mean."""
+        return self.family.raw_estimate(self.y if self.hidden is not None else self.unclipped)
+
+    @cached_property
+    def expected(self) -> FloatArray:
+        """The fit, with the data's own total. Clipping, or a negative binomial's weights, miss that."""
+        observed, fitted = self.weights @ self.observed, self.weights @ self.fitted
+        if self.family.is_count:
+            return self.fitted * (observed / fitted)
+        return self.fitted + self.family.needs_sd * (observed - fitted) / self.weights.sum()
+
+    @cached_property
+    def link_per_ratio(self) -> float:
+        """The change on the link scale that changes the residuals' counts by a share of 1."""
+        return (
+            1.0
+            if self.bound is None
+            else float(np.average(np.abs(self._units(self.eta)), weights=self.weights))
+        )
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        raw_excess = self.side_of_excess * self.weights * (self.observed - self.expected)
+        return replace(self._residuals(self.y, self.eta), raw_excess=self.spread(raw_excess))
+
+    def draw(self, rng: np.random.Generator, effects: FloatArray | None = None) -> Residuals:
+        """Of new data without a cluster, which get a fit of their own, as the real data did.
+
+        ``effects`` are the cells' own departures, on the link scale.
+        """
+        fitted = (
+            self.fitted if effects is None else self.family.inverse_link(self.eta + effects.flat[self.nodes])
+        )
+        y = fitted if effects is not None and self.family.needs_sd else self._draw_data(fitted, rng)
+        return self._residuals(*self._refit(y, self.hidden and self.hidden.hiding(y)))
+
+    def spread(self, values: FloatArray) -> FloatArray:
+        """By place and period, with 0 outside ``nodes``."""
+        cells = np.zeros(self.shape[0] * self.shape[1])
+        cells[self.nodes] = values
+        return cells.reshape(self.shape)
+
+    def _draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
+        if self.hidden is not None:  # The total is not known.
+            return self.family.draw_data(fitted, rng)
+        y = self.y.copy()
+        for own, family in self._strata:
             y[own] = family.draw_null(self.y[own], fitted[own], rng)
-        return self._residuals(*self._refit(y))
+        return y
 
-    def score(self, nodes: IntArray, side: int) -> float:
-        """The log-likelihood ratio of a set against the other nodes, or 0 if it is not on that side."""
-        inside = np.isin(self.nodes, nodes)
-        if self.is_empty or inside.all():
-            return 0.0
-        excess, variance = self.observed_residuals()
-        own, total = variance[inside].sum(), variance.sum()
-        if side * self.side_of_excess * excess[inside].sum() <= 0 or not 0 < own < total:
-            return 0.0
-        return float(set_score(excess[inside].sum(), own, total, self.bound is not None))
+    @cached_property
+    def _strata(self) -> list[tuple[IntArray, Family]]:
+        """Where the covariates only sort the nodes into groups, each is drawn alone, which is exact."""
+        rows, groups = np.unique(self.design, axis=0, return_inverse=True)
+        if not 1 < len(rows) <= self.design.shape[1]:
+            return [(np.arange(len(self.y)), self.family)]
+        members = (np.flatnonzero(groups.ravel() == group) for group in range(len(rows)))
+        return [(own, at_nodes(self.family, own)) for own in members]
 
-    def _refit(self, y: FloatArray, hidden: HiddenCounts | None = None) -> tuple[FloatArray, FloatArray]:
+    def _subset(self, cells: BoolArray) -> Self:
+        kept = np.flatnonzero(cells.flat[self.nodes])
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in ("nodes", "y", "unclipped", "design", "eta")},
+            family=at_nodes(self.family, kept),
+            hidden=self.hidden and self.hidden.at(kept),
+            least_scale=self._scale(self.y, self.eta),  # The null draws were on that scale.
+        )
+
+    def _refitted(self) -> Self:
+        y, eta = self._refit(self.y, self.hidden)
+        return replace(self, y=y, eta=eta)
+
+    def _refit(self, y: FloatArray, hidden: HiddenCounts | None) -> tuple[FloatArray, FloatArray]:
         """Scoring steps from the present fit. Where there is no maximum, eta ends far out toward it.
 
         Returns ``y`` with the means of its hidden counts under the fit, and the fit.
@@ -162,20 +189,28 @@ class NullModel:
         rounding = (1e-13 * np.abs(y).max()) ** 2  # Differences of that size must not become a signal.
         return max(float(np.mean(self.family.gradient(y, eta) ** 2)), rounding, self.least_scale)
 
+    def _units(self, eta: FloatArray) -> FloatArray:
+        """The distance from the bound, over its slope on the link scale."""
+        inverse = self.family.inverse_link
+        slope = (inverse(eta + 1e-4) - inverse(eta - 1e-4)) / 2e-4
+        return np.divide(inverse(eta) - self.bound, slope, out=np.ones(len(eta)), where=slope > 0)
+
     def _residuals(self, y: FloatArray, eta: FloatArray) -> Residuals:
-        family = self.family
+        family, scale = self.family, self._scale(y, eta)
         gradient, information = family.gradient(y, eta), family.expected_curvature(y, eta)
-        scale = self._scale(y, eta)
         if family.needs_sd:
-            return Residuals(-gradient / np.sqrt(scale), information)
-        if self.bound is None:
-            return Residuals(-gradient / scale, information / scale)
-        slope = (family.inverse_link(eta + 1e-4) - family.inverse_link(eta - 1e-4)) / 2e-4
-        units = np.divide(family.inverse_link(eta) - self.bound, slope, out=np.ones(len(y)), where=slope > 0)
-        expected = information * units**2 / scale
-        counts = np.maximum(expected - gradient * units / scale, 0.0)
-        expected = expected * (counts.sum() / (expected.sum() or 1.0))
-        return Residuals(counts - expected, expected)
+            excess, variance = -gradient / np.sqrt(scale), information
+        elif self.bound is None:
+            excess, variance = -gradient / scale, information / scale
+        else:
+            units = self._units(eta)
+            expected = information * units**2 / scale
+            counts = np.maximum(expected - gradient * units / scale, 0.0)
+            variance = expected * (counts.sum() / (expected.sum() or 1.0))
+            excess = counts - variance
+        size = self.weights * self.fitted if family.is_count else variance
+        excess = self.spread(excess)
+        return Residuals(excess, self.spread(variance), excess, self.spread(size), self.bound is not None)
 
 
 def _has_many_ties(y: FloatArray) -> bool:

@@ -1,118 +1,248 @@
-"""One search of a map for its most unusual set of nodes, in several ways."""
+"""The search of a map for its most unusual set: a circle, or a shape that a trend filter proposes.
+
+The circles are those of Kulldorff (1997), "A spatial scan statistic", and over time they are cylinders. The
+shapes are the connected pieces of upper level sets, as in Patil and Taillie (2004), "Upper level set scan
+statistic for detecting arbitrarily shaped hotspots", but of a fused lasso's fit and not of the raw data.
+"""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from graphfission.clusters.balls import Balls
-from graphfission.clusters.kernels import scan_balls, scan_level_sets
-from graphfission.clusters.null_model import Residuals
+from graphfission.clusters import kernels
+from graphfission.clusters.balls import lay_out_balls
+from graphfission.clusters.residuals import Residuals, Window
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.graph.graph import Graph, components_over
 from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
 
 # At smaller lams the large pieces that noise alone makes drown out real shapes.
 _LAMS = (2.3, 1.6)
-SIGNS = (1, -1)
-_LEAST_OUTSIDE = 1e-6
+# Beyond this many members in all, larger circles get fewer centres. The plain scan has all to 3,464 places.
+_MEMBERS, _MEMBERS_OF_PLAIN_SCAN = 360_000, 12_000_000
+_BALL_GROWTH = 1.15  # Over time, from one size that is scored to the next.
+# With more periods than this, long runs start and end on a coarser grid, and only the best is then refined.
+_FINE_LENGTH, _STEPS_IN_A_LENGTH = 24, 4
+_FEWEST_OF_SEVERAL = 3
+CIRCLE = 0
 
 
-class Lead(NamedTuple):
-    """What one way of searching found for an excess (``sign`` 1) or a deficit (−1).
+@dataclass(frozen=True)
+class Scope:
+    """The sets that a search may try. ``centre`` is the position of a place."""
 
-    ``nodes`` is a function, as null draws never ask.
+    shapes: bool = True
+    max_share: float = 0.5
+    max_radius: float | None = None
+    max_periods: int | None = None
+    centre: int | None = None
+
+    @property
+    def is_plain_scan(self) -> bool:
+        return not self.shapes
+
+    @property
+    def has_shapes(self) -> bool:
+        """Only a circle has a radius and a centre."""
+        return self.shapes and self.max_radius is None and self.centre is None
+
+
+class Candidate(NamedTuple):
+    """The best set of one kind: `CIRCLE`, or the shapes of one lam. Null draws never ask for its window.
+
+    ``evidence`` is what they are compared with. It is the score, except for a circle in a single period: a
+    sum over the circles about it has more power (Chan and Walther, 2013, "Detection with the scan and the
+    average likelihood ratio").
     """
 
-    statistic: float
-    sign: int
-    is_shape: bool
-    nodes: Callable[[], IntArray]
+    score: float
+    evidence: float
+    kind: int
+    window: Callable[[], Window]
+
+
+class _Circles(NamedTuple):
+    """By list of `Balls`, as `kernels.scan_balls` fills them in."""
+
+    scores: FloatArray
+    sums: FloatArray
+    ends: IntArray
 
 
 class Search:
-    """Balls, and the connected pieces of the level sets of two order-0 trend filters.
+    """What all searches of one map share. ``has_data`` is by place and period."""
 
-    ``expected`` is 0 at the nodes without data.
+    def __init__(self, places: Graph, has_data: BoolArray, scope: Scope) -> None:
+        self.places, self.scope, n_periods = places, scope, has_data.shape[1]
+        self.balls = lay_out_balls(
+            places,
+            has_data.any(axis=1),
+            _MEMBERS_OF_PLAIN_SCAN if scope.is_plain_scan else _MEMBERS,
+            max_radius=scope.max_radius,
+            centre=scope.centre,
+        )
+        self.longest = min(scope.max_periods or n_periods, n_periods)
+        self.runs = _runs(n_periods, self.longest)
+        if scope.has_shapes:
+            self._ties = places.weights / (places.weights.mean() if places.n_edges else 1.0)
+            self._degrees = sum_by(places.edges.ravel(), np.repeat(self._ties, 2), places.n_nodes)
+            self._cuts = CutGraph(places.n_nodes, places.edges, self._ties)
+            self.neighbours = [
+                a.astype(np.int64) for a in (places.adjacency.indptr, places.adjacency.indices)
+            ]
+
+    def level_sets(self, excess: FloatArray, variance: FloatArray) -> list[tuple[FloatArray, IntArray]]:
+        """For each lam, the places' fitted levels and their rising order."""
+        has_data = variance > 0
+        if not has_data.any():
+            return [(np.zeros(len(excess)), np.arange(len(excess)))] * len(_LAMS)
+        # Each edge then resists as much as the noise at its ends can pull.
+        typical = np.median(variance[has_data])
+        slack = self._degrees / np.where(has_data, np.maximum(variance, 1e-6 * typical), typical)
+        first, second = self.places.edges.T
+        cuts = self._cuts.with_weights(self._ties * np.sqrt(2 / (slack[first] + slack[second])))
+        path = FusedLassoPath(cuts, np.divide(excess, variance, out=0 * excess, where=has_data), variance)
+        return [(levels, np.argsort(levels)) for levels in map(path.solve, _LAMS)]
+
+    def n_on_rim(self, places: IntArray) -> int:
+        """How many of these places have a neighbour outside them."""
+        outside = np.ones(self.places.n_nodes)
+        outside[places] = 0
+        return int(np.count_nonzero(self.places.adjacency[places] @ outside))
+
+
+class Scan:
+    """A search of one set of residuals.
+
+    Shapes are proposed as if the places' own values had a variance of ``variation``. Otherwise, where counts
+    are large, a shape would just string together the places that happen to be high.
     """
 
-    def __init__(
-        self,
-        graph: Graph,
-        expected: FloatArray,
-        balls: Balls,
-        max_share: float,
-        *,
-        are_ratios: bool,
-    ) -> None:
-        self._graph, self._balls = graph, balls
-        self._max_share, self._are_ratios = max_share, are_ratios
-        self._starts, self._neighbours = (
-            array.astype(np.int64) for array in (graph.adjacency.indptr, graph.adjacency.indices)
+    def __init__(self, search: Search, residuals: Residuals, variation: float = 0.0) -> None:
+        self.search, self.residuals, self._variation = search, residuals, variation
+        self._level_sets: dict[tuple[int, int], list[tuple[FloatArray, IntArray]]] = {}
+
+    def candidates(self, sign: int, cap: float, taken: BoolArray | None = None) -> list[Candidate]:
+        """The best set of each kind without any cell that is ``taken``. Shapes get the best circle's run."""
+        circle = self.best_circle(sign, cap, taken)
+        if not self.search.scope.has_shapes:
+            return [circle]
+        run, shapes = circle.window().run, []
+        table, rules = self.residuals.table(run, taken), self.residuals.rules(sign, cap)
+        for kind, (levels, rising) in enumerate(self._levels_in(run), CIRCLE + 1):
+            order = rising if sign < 0 else rising[::-1].copy()
+            score, count, place = kernels.scan_level_sets(
+                *self.search.neighbours, order, levels, table, table.sum(axis=0), rules
+            )
+            shapes.append(
+                Candidate(score, score, kind, partial(self._piece, order[:count], place, table, run))
+            )
+        return [circle, *shapes]
+
+    def best_circle(self, sign: int, cap: float, taken: BoolArray | None = None) -> Candidate:
+        if self.residuals.size.shape[1] > 1:
+            return self._best_cylinder(self.residuals.rules(sign, cap), taken)
+        balls, circles = self.search.balls, self._circles(sign, cap, taken, 1)
+        best = int(np.argmax(circles.scores))
+        score, places = float(circles.scores[best]), balls.members[balls.starts[best] : circles.ends[best]]
+        evidence = score if self.search.scope.is_plain_scan else self._evidence(circles, places)
+        return Candidate(score, evidence, CIRCLE, partial(Window, places, slice(0, 1)))
+
+    def evidence_for(self, window: Window, kind: int, sign: int, taken: BoolArray) -> dict[int, float]:
+        """By kind, for a set that another search chose.
+
+        Circles of one or two places do not speak for a larger set, or one extreme place would carry it.
+        """
+        evidence, size = {kind: self.residuals.score(window, sign)}, len(window.places)
+        if self.residuals.size.shape[1] == 1 and not self.search.scope.is_plain_scan:
+            circles = self._circles(sign, self.search.scope.max_share, taken, min(size, _FEWEST_OF_SEVERAL))
+            evidence[CIRCLE] = self._evidence(circles, window.places)
+        return evidence
+
+    def _circles(self, sign: int, cap: float, taken: BoolArray | None, least_size: int) -> _Circles:
+        balls, residuals, rules = self.search.balls, self.residuals, self.residuals.rules(sign, cap)
+        sizes = residuals.size if taken is None else np.where(taken, np.nan, residuals.size)
+        table = np.hstack([residuals.excess, residuals.variance, residuals.raw_excess, sizes])
+        limits = residuals.variance.sum(), rules.cap * residuals.size.sum()
+        circles = _Circles(*np.zeros((2, len(balls.weights))), balls.starts[:-1].copy())
+        least_sizes = np.maximum(balls.least_sizes, least_size)
+        kernels.scan_balls(balls.members, balls.starts, least_sizes, table, *limits, rules, *circles)
+        return circles
+
+    def _evidence(self, circles: _Circles, places: IntArray) -> float:
+        """The log of the summed likelihood ratios, over the centres whose best circle meets these places."""
+        balls, inside = self.search.balls, np.zeros(self.search.places.n_nodes, dtype=bool)
+        inside[places] = True
+        meets = np.zeros(len(balls.weights), dtype=bool)
+        kernels.mark_overlapping(balls.members, balls.starts, circles.ends, inside, meets)
+        scores, terms = circles.scores[meets], (balls.weights * circles.sums)[meets]
+        best = scores.max(initial=0.0)
+        return float(best + np.log(np.exp(-best) + terms @ np.exp(scores - best)))
+
+    def _best_cylinder(self, rules: kernels.Rules, taken: BoolArray | None) -> Candidate:
+        search, residuals = self.search, self.residuals
+        n_places, n_periods = residuals.size.shape
+        columns = [residuals.excess, residuals.variance, residuals.raw_excess] + [taken] * (taken is not None)
+        # Sums from the first period, so that any run's is a difference.
+        cumulative = np.zeros((n_places, len(columns), n_periods + 1))
+        np.cumsum(np.stack(columns, axis=1), axis=2, out=cumulative[:, :, 1:])
+        whole, sizes, sums = cumulative.sum(axis=0), residuals.size.sum(axis=1), np.zeros((2, 7))
+        sums[1, kernels.SIZE :] = sizes.sum(), np.count_nonzero(sizes)
+        growth = 1.0 if search.scope.is_plain_scan else _BALL_GROWTH
+        score, start, stop, row = kernels.scan_cylinders(
+            *search.balls[:3], cumulative, whole, sizes, search.runs, growth, rules, sums
         )
-        # Each edge then resists as much as the noise at its ends can pull.
-        ties = graph.weights / (graph.weights.mean() if graph.n_edges else 1.0)
-        degrees = sum_by(graph.edges.ravel(), np.repeat(ties, 2), graph.n_nodes)
-        typical = np.median(expected[expected > 0])
-        slack = degrees / np.where(expected > 0, np.maximum(expected, 1e-6 * typical), typical)
-        self._cuts = CutGraph(graph.n_nodes, graph.edges, ties * np.sqrt(2 / slack[graph.edges].sum(axis=1)))
-
-    def leads(self, residuals: Residuals, nodes: IntArray, taken: BoolArray | None = None) -> list[Lead]:
-        """The residuals are those of ``nodes``. No set holds a node that is ``taken``."""
-        table, limits = self._table(residuals, nodes, taken), self._limits(residuals)
-        statistics, spans = np.zeros(2), np.zeros((2, 2), np.int64)
-        scan_balls(*self._balls, table, *limits, statistics, spans)
-        balls = [
-            Lead(statistic, sign, False, partial(self._ball, *span))
-            for statistic, sign, span in zip(statistics.tolist(), SIGNS, spans.tolist(), strict=True)
-        ]
-        return balls + self._shapes(table, limits, taken, SIGNS)
-
-    def shapes(self, residuals: Residuals, sign: int) -> list[Lead]:
-        """The leads from level sets alone, for residuals of all nodes."""
-        return self._shapes(np.column_stack(residuals), self._limits(residuals), None, (sign,))
-
-    def _shapes(
-        self,
-        table: FloatArray,
-        limits: tuple[float, float, bool],
-        taken: BoolArray | None,
-        signs: tuple[int, ...],
-    ) -> list[Lead]:
-        leads = []
-        excess, expected = table.T if np.isfinite(table).all() else np.nan_to_num(table.T)
-        values = np.divide(excess, expected, out=np.zeros(len(table)), where=expected > 0)
-        path = FusedLassoPath(self._cuts, values, expected)
-        for lam in _LAMS:
-            levels = path.solve(lam)
-            rising = np.argsort(levels)
-            for sign in signs:
-                order = rising if sign < 0 else rising[::-1].copy()
-                score, count, node = scan_level_sets(
-                    self._starts, self._neighbours, order, levels, table, float(sign), *limits
+        places, (first, end) = search.balls.members[start:stop], search.runs[row]
+        if n_periods > _FINE_LENGTH and score > 0:
+            own = cumulative[places].sum(axis=0)
+            sums[0, kernels.SIZE :] = sizes[places].sum(), np.count_nonzero(sizes[places])
+            for is_end in (False, True):
+                lengths = np.arange(1, min(search.longest, n_periods - first if is_end else end) + 1)
+                runs = np.column_stack(
+                    [first + 0 * lengths, first + lengths] if is_end else [end - lengths, end + 0 * lengths]
                 )
-                leads.append(Lead(score, sign, True, partial(self._piece, order[:count], node, taken)))
-        return leads
+                score, row = kernels.scan_runs(own, whole, runs, rules, score, sums)
+                first, end = runs[row] if row >= 0 else (first, end)
+        return Candidate(score, score, CIRCLE, partial(Window, places, slice(int(first), int(end))))
 
-    def _table(self, residuals: Residuals, nodes: IntArray, taken: BoolArray | None) -> FloatArray:
-        table = np.zeros((self._graph.n_nodes, 2))
-        table[nodes, 0], table[nodes, 1] = residuals
-        if taken is not None:
-            table[taken] = np.nan
-        return table
+    @cached_property
+    def _guide(self) -> Residuals:
+        return self.residuals.damped(self._variation)
 
-    def _limits(self, residuals: Residuals) -> tuple[float, float, bool]:
-        total = float(residuals.variance.sum())
-        return total, min(self._max_share * (1 + 1e-9), 1 - _LEAST_OUTSIDE) * total, self._are_ratios
+    def _levels_in(self, run: slice) -> list[tuple[FloatArray, IntArray]]:
+        if (run.start, run.stop) not in self._level_sets:
+            guide = self._guide
+            excess, variance = guide.excess[:, run].sum(axis=1), guide.variance[:, run].sum(axis=1)
+            if guide.by_place:  # A place's own total takes up a part of the noise.
+                variance = variance * np.maximum(
+                    1 - variance / np.maximum(guide.variance.sum(axis=1), 1e-300), 0
+                )
+            self._level_sets = {(run.start, run.stop): self.search.level_sets(excess, variance)}
+        return self._level_sets[run.start, run.stop]
 
-    def _ball(self, start: int, end: int) -> IntArray:
-        return self._balls.members[start:end].astype(np.intp)
+    def _piece(self, joined: IntArray, place: int, table: FloatArray, run: slice) -> Window:
+        graph = self.search.places
+        inside = np.zeros(graph.n_nodes, dtype=bool)
+        inside[joined] = table[joined, kernels.TAKEN] == 0
+        pieces = components_over(graph, np.logical_and(*inside[graph.edges].T))
+        return Window(np.flatnonzero(inside & (pieces == pieces[place])), run)
 
-    def _piece(self, joined: IntArray, node: int, taken: BoolArray | None) -> IntArray:
-        inside = np.zeros(self._graph.n_nodes, dtype=bool)
-        inside[joined] = True
-        if taken is not None:
-            inside &= ~taken
-        pieces = components_over(self._graph, np.logical_and(*inside[self._graph.edges].T))
-        return np.flatnonzero(inside & (pieces == pieces[node]))
+
+def _runs(n_periods: int, longest: int) -> IntArray:
+    """Rows of (first, end): all of them for few periods, and about ten for each period for many."""
+    if n_periods <= _FINE_LENGTH:
+        runs = [np.column_stack(np.triu_indices(n_periods + 1, 1))]
+    else:
+        edges = np.arange(0, n_periods, max(1, n_periods // 100))
+        runs = [np.column_stack([0 * edges, edges + 1]), np.column_stack([edges, 0 * edges + n_periods])]
+        length = 1
+        while length < n_periods:
+            step = max(1, length // _STEPS_IN_A_LENGTH)
+            firsts = np.append(np.arange(0, n_periods - length, step), n_periods - length)
+            runs.append(np.column_stack([firsts, firsts + length]))
+            length += max(1, length // 2)
+    every = np.unique(np.vstack(runs), axis=0)
+    return every[every[:, 1] - every[:, 0] <= longest]

@@ -17,7 +17,7 @@ from graphfission.core.errors import list_some, refusal
 from graphfission.io.staging import Stage, clear_abandoned
 
 SUMMARY = "summary.json"
-SUMMARY_FORMAT = 1
+SUMMARY_FORMAT = 2
 """Raised when a key of summary.json changes its meaning or goes away."""
 
 

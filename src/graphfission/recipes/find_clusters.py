@@ -1,41 +1,36 @@
 """Is there a cluster, and where?"""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from graphfission.clusters.balls import has_places
-from graphfission.clusters.cluster_test import DIRECTIONS, Cluster, ClusterTest
-from graphfission.clusters.null_model import NullModel
-from graphfission.clusters.null_over_time import fit_beside
-from graphfission.core.arrays import FloatArray
+from graphfission.clusters.cluster_test import DIRECTIONS, ClusterTest, Listing
+from graphfission.clusters.null_over_time import MARGINS
+from graphfission.clusters.p_values import PValue
+from graphfission.clusters.search import Scope
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.notices import Notice
-from graphfission.core.options import one_of, proportion, whole_number
+from graphfission.core.options import one_of, positive_number, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, is_at_bound, read_data
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, timeline_of
 from graphfission.noise.checks import check_sd_is_even
 from graphfission.noise.serial import check_contagion
 from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.results.base import warn_of_new
+from graphfission.results.cluster_table import cluster_table
 from graphfission.results.clusters import Clusters
 from graphfission.results.settings import ClusterSettings
 
-_MOST_DRAWS = 1_000_000
+_USUAL_DRAWS, _MOST_DRAWS = 999, 1_000_000
 # The default number of draws falls on large graphs, until the draws hold about this many nodes in all.
 _NODES_OVER_DRAWS, _FEWEST_DRAWS = 20_000_000, 99
 _NODES_PER_COVARIATE = 10
-
-
-class _DefaultDraws(int):
-    """A default that can be told from the same number when a user gives it."""
-
-
-DEFAULT_DRAWS = _DefaultDraws(999)
 
 
 def find_clusters(
@@ -44,18 +39,24 @@ def find_clusters(
     family: Family | None = None,
     *,
     covariates: Any = None,
-    direction: str = "both",
+    direction: str = "above",
+    shapes: bool = True,
     max_share: float = 0.5,
-    n_draws: int = DEFAULT_DRAWS,
+    max_radius: float | None = None,
+    max_periods: int | None = None,
+    centre: Any = None,
+    adjust: Collection[str] = MARGINS,
     alpha: float = 0.05,
+    n_draws: int | None = None,
     hidden: Any = None,
     n_jobs: int | None = None,
     rng: RandomSource = None,
 ) -> Clusters:
-    """Test whether any set of nearby nodes differs from the rest, and find such sets.
+    """Test whether any set of nearby nodes is higher than the rest, and list such sets.
 
     The search covers circles, and shapes of any form that a trend filter proposes. Its p-values come from
-    the same search on data that were simulated without a cluster, so they allow for all that was tried.
+    the same search on data that were simulated without a cluster, so they allow for all that was tried. A
+    second p-value says whether a cluster stands out beyond the ordinary differences between places.
 
     The work follows the order of the sorted ids, so the order of an edge list changes nothing.
 
@@ -63,25 +64,39 @@ def find_clusters(
     ----------
     graph : Graph
         The graph that says which nodes are neighbours. Circles are by distance where it has coordinates, and
-        else by steps along its edges. On one from `Graph.over_time`, a cluster is a set of places that
-        departs from the overall trend for a run of periods.
+        else by steps along its edges. On one from `Graph.over_time`, a cluster is a set of places in a run of
+        periods.
     y : array or Series
         One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
         an array follows ``graph.nodes``.
     family : Family, optional
         The law of the data without a cluster. By default it is Gaussian of unknown sd, for which the values
-        are shuffled. Under `NegativeBinomial`, only more than the usual node-to-node variation is a cluster.
+        are shuffled.
     covariates : DataFrame, Series or array, optional
         Explanatory variables, with a row for each node. A cluster is then what they do not explain.
-    direction : {"both", "above", "below"}
-        Whether to look for clusters of both kinds, only for high ones, or only for low ones.
+    direction : {"above", "below", "both"}
+        Whether to look for high clusters, low ones, or both.
+    shapes : bool
+        False gives Kulldorff's circular scan: circles alone, with no choice of their size and no cores.
     max_share : float
-        The largest share of the expected count, or of the information, that one cluster may hold.
-    n_draws : int
-        The number of simulated data sets, which by default is 999. Above 20,000 nodes the default falls, to
-        99 at the least, and p-values too small for those draws are extrapolated.
+        The largest share of the expected count, or of the information, that a cluster may hold. A single
+        place always fits.
+    max_radius : float, optional
+        The largest radius: in metres for longitudes and latitudes, and else in the coordinates' units. Only
+        circles are then searched.
+    max_periods : int, optional
+        Over time, the most periods that a cluster may last.
+    centre : label, optional
+        A place, for an inquiry about it. Only circles around it are then searched. Choose it without looking
+        at the data.
+    adjust : collection of {"place", "period"}
+        Over time, the differences that are no cluster: lasting ones between places, those between periods
+        that the whole map shares, both, or with ``()`` neither.
     alpha : float
         Clusters with a p-value up to this are listed.
+    n_draws : int, optional
+        The number of simulated data sets for each p-value. By default it is 999, and above 20,000 nodes it
+        falls, to 99 at the least. P-values too small for the draws are extrapolated.
     hidden : (low, high), optional
         The range of suppressed counts, as in `estimate_nodes`. The simulated counts are hidden likewise.
     n_jobs : int, optional
@@ -99,50 +114,91 @@ def find_clusters(
     --------
     >>> counts = np.random.default_rng(0).poisson(np.repeat([30, 10], [10, 90]))
     >>> found = gf.find_clusters(gf.Graph.grid(10, 10), counts, gf.Poisson(), n_draws=99, rng=0)
-    >>> found.p_value, sorted(found.clusters.loc[1, "nodes"])
-    (0.01, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
+    >>> found.p_value < 0.001, sorted(found.clusters.loc[1, "nodes"])
+    (True, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
     """
     data = read_data(graph, y, family, covariates, hidden=hidden)
     ordered = SortedData.of(data, "find_clusters")
-    are_fewer = n_draws is DEFAULT_DRAWS and data.graph.n_nodes * (DEFAULT_DRAWS + 1) > _NODES_OVER_DRAWS
-    if are_fewer:
-        n_draws = max(_FEWEST_DRAWS, 100 * (_NODES_OVER_DRAWS // data.graph.n_nodes // 100) - 1)
+    if not isinstance(shapes, bool | np.bool_):
+        raise InputError(f"shapes must be True or False, not {shapes!r}.")
     settings = ClusterSettings(
         family=data.family.wording.law,
         covariates=data.covariate_names,
         direction=one_of("direction", direction, DIRECTIONS),
+        shapes=bool(shapes),
         max_share=proportion("max_share", max_share),
+        max_radius=None if max_radius is None else positive_number("max_radius", max_radius),
+        max_periods=None if max_periods is None else whole_number("max_periods", max_periods, 1),
+        centre=None if centre is None else str(centre),
+        adjust=_read_adjust(adjust, data),
         alpha=1.0 if alpha == 1 else proportion("alpha", alpha),
-        n_draws=whole_number("n_draws", n_draws, 1, _MOST_DRAWS),
+        n_draws=_read_draws(n_draws, data.graph.n_nodes),
         nearness="distance" if has_places(ordered.data.graph, ordered.data.has_data) else "edges",
         seed=resolve_seed(rng),
     )
-    _refuse_too_few_draws(settings)
+    _refuse_impossible(settings, data)
+    limits = settings.max_share, settings.max_radius, settings.max_periods
+    scope = Scope(settings.shapes, *limits, None if centre is None else _read_centre(centre, data, ordered))
 
-    expected = np.full(data.graph.n_nodes, pooled_value(data.family, data.y))
-    p_value, clusters = 1.0, list[Cluster]()
+    listing, second_p_values = Listing(PValue(1.0), [], None), list[PValue]()
+    variation, overall = 0.0, pooled_value(ordered.data.family, ordered.data.y)
     if not is_at_bound(ordered.data):
         with one_blas_thread:
-            test = ClusterTest.prepare(ordered.data, settings.direction, settings.max_share, settings.seed)
-            drawn = test.draw_null(settings.n_draws, n_jobs)
-            p_value, clusters = test.find(
-                ordered.data, drawn, settings.alpha, extrapolate=are_fewer, n_jobs=n_jobs
+            test = ClusterTest.prepare(ordered.data, direction, scope, settings.seed, settings.adjust or ())
+            variation, overall = (
+                test.variation.sd,
+                float(np.average(test.null.expected, weights=test.null.weights)),
             )
-        expected = _without_clusters(ordered.data, clusters)
+            listing = test.find(test.draw_null(settings.n_draws, n_jobs), settings.alpha)
+            second_p_values = test.beyond_variation(listing.rows, settings.n_draws, n_jobs)
 
-    clusters = [cluster._replace(nodes=ordered.order[cluster.nodes]) for cluster in clusters]
-    result = Clusters(data, settings, p_value, clusters, expected[ordered.place], _check(data))
+    table = cluster_table(listing.rows, second_p_values, data, ordered.order, overall)
+    result = Clusters(data, settings, listing, table, variation, _check(data))
     warn_of_new(result, data.notices)
     return result
 
 
-def _without_clusters(data: NodeData, clusters: list[Cluster]) -> FloatArray:
-    if data.graph.periods is not None:
-        members = np.concatenate([[-1], *(cluster.nodes for cluster in clusters)])
-        return fit_beside(data, np.isin(np.arange(len(data.y)), members))
-    expected = np.full(len(data.y), np.nan)
-    expected[data.has_data] = NullModel.fit(data, clip=False).fitted
-    return expected
+def _read_draws(n_draws: int | None, n_nodes: int) -> int:
+    if n_draws is not None:
+        return whole_number("n_draws", n_draws, 1, _MOST_DRAWS)
+    return int(np.clip(100 * (_NODES_OVER_DRAWS // n_nodes // 100) - 1, _FEWEST_DRAWS, _USUAL_DRAWS))
+
+
+def _read_adjust(adjust: Any, data: NodeData) -> list[str] | None:
+    if not isinstance(adjust, Collection):
+        raise InputError(f"adjust must list 'place', 'period', both or neither, such as (), not {adjust!r}.")
+    given = {
+        one_of("adjust", margin, MARGINS) for margin in ([adjust] if isinstance(adjust, str) else adjust)
+    }
+    if data.graph.periods is None and given != set(MARGINS):
+        raise InputError("adjust is for data over time, and these have no periods.")
+    return None if data.graph.periods is None else [margin for margin in MARGINS if margin in given]
+
+
+def _read_centre(centre: Any, data: NodeData, ordered: SortedData) -> int:
+    """Its position among the sorted places. An id that is a number may be given as text, and the reverse."""
+    timeline = timeline_of(data.graph)
+    labels = (data.graph if timeline is None else timeline.places).nodes.to_flat_index()
+    matches = np.flatnonzero(labels.map(str) == str(centre))
+    if not len(matches):
+        raise InputError(f"The centre {centre!r} is not the id of a place. The ids are {list_some(labels)}.")
+    cells = ordered.place.reshape(len(labels), -1)[matches[0]]
+    if not ordered.data.has_data[cells].any():
+        raise InputError(f"The centre {centre!r} has no data. Take the nearest place that has.")
+    return int(cells[0]) // len(cells)
+
+
+def _refuse_impossible(settings: ClusterSettings, data: NodeData) -> None:
+    if settings.max_periods is not None and data.graph.periods is None:
+        raise InputError("max_periods is for data over time, and these have no periods.")
+    if settings.max_radius is not None and settings.nearness != "distance":
+        raise InputError("max_radius needs coordinates for every place that has data.")
+    least = len(DIRECTIONS[settings.direction]) / (settings.n_draws + 1)
+    if least > settings.alpha:
+        raise InputError(
+            f"With {counted(settings.n_draws, 'draw')} no p-value below {least:.2g} can be counted, so no "
+            f"cluster could reach {settings.alpha:g}. Use more draws."
+        )
 
 
 def _check(data: NodeData) -> list[Notice]:
@@ -163,12 +219,3 @@ def _check(data: NodeData) -> list[Notice]:
         )
         notices.append(Notice("missing-coordinates", text))
     return notices
-
-
-def _refuse_too_few_draws(settings: ClusterSettings) -> None:
-    least = 1 / (settings.n_draws + 1)
-    if least > settings.alpha:
-        raise InputError(
-            f"With {counted(settings.n_draws, 'draw')} no p-value can be below {least:.2g}, so no cluster "
-            f"could reach {settings.alpha:g}. Use more draws."
-        )

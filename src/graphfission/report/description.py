@@ -9,7 +9,7 @@ import pandas as pd
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.graph.graph import Graph
 
-Style = Literal["number", "count", "share", "chance", "p-value", "text"]
+Style = Literal["number", "count", "share", "chance", "p-value", "text", "side"]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class CardLine(NamedTuple):
 class Verdicts:
     """By node. ``groups`` indexes ``labels``, which name the findings, and is −1 outside any.
 
-    ``neither`` is the word for side 0. Outlined groups show on every layer. Over time, the arrays are by
+    ``neither`` is the word for side 0. Outlined groups show on every layer, and their sides are no verdicts
+    on their nodes. ``parents`` gives each group the one that it lies in, or −1. Over time, the arrays are by
     cell, or by place: they then judge the first layer that is by place.
     """
 
@@ -67,6 +68,7 @@ class Verdicts:
     title: str | None = None
     neither: str = "Unclear"
     is_outlined: bool = False
+    parents: IntArray | None = None
 
 
 class Column(NamedTuple):

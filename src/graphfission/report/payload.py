@@ -101,6 +101,7 @@ def build_payload(
             "sides": _packed(verdicts.sides, "i1"),
             "groups": _packed(verdicts.groups, "i4"),
             "labels": _packed_json(list(map(str, verdicts.labels))),
+            "parents": None if verdicts.parents is None else verdicts.parents.tolist(),
             "support": None if verdicts.support is None else _packed(verdicts.support, "f4"),
         }
     return payload

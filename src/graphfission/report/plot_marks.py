@@ -63,10 +63,12 @@ def outline_groups(ax: Any, drawing: Drawing, verdicts: Verdicts, codes: Codes, 
     colours = from_matplotlib("colors").to_rgba_array(PALETTE)[codes]
     if drawing.is_filled:
         owners, shapes, collection = _filled_shapes(drawing)
+    parents = -1 if verdicts.parents is None else np.append(verdicts.parents, -1)[verdicts.groups]
     for group in np.unique(verdicts.groups[verdicts.groups >= 0]):
-        members = verdicts.groups == group
+        own = verdicts.groups == group
+        members = own | (parents == group)
         ink = OUTLINE_COLOURS[int(verdicts.sides[members].sum() > 0) or -1]
-        _number_group(ax, drawing.xy[members & drawing.placed], str(verdicts.labels[group]), ink)
+        _number_group(ax, drawing.xy[own & drawing.placed], str(verdicts.labels[group]), ink)
         if drawing.marks == "lines":
             for margin, colour in ((3.4, ink), (1.4, "white")):
                 _draw_lines(ax, drawing, codes, has_data, members, {"zorder": 3.1}, casing=(colour, margin))

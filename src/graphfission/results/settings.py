@@ -123,12 +123,17 @@ class NodeSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterSettings:
-    """``n_draws`` is the number that were made. ``nearness`` is "distance" or "edges"."""
+    """``nearness`` is "distance" or "edges"."""
 
     family: str
     covariates: list[str]
     direction: str
+    shapes: bool
     max_share: float
+    max_radius: float | None
+    max_periods: int | None
+    centre: str | None
+    adjust: list[str] | None
     alpha: float
     n_draws: int
     nearness: str

@@ -41,7 +41,7 @@ function update() {
   showCard(map, mark, isBrief && mark === pinned);
   byId("clear").hidden = map.group < 0;
   if (map.group < 0) return;
-  const isAbsent = cells && !data.verdicts.groups.includes(map.group);
+  const isAbsent = cells && !data.verdicts.groups.some((own) => liesIn(data.verdicts, own, map.group));
   byId("clear").textContent = isAbsent ? `${findings.label}: not in this period` : findings.label;
   byId("clear").setAttribute("aria-label", `${findings.label} is picked out. Show all again`);
 }
@@ -50,9 +50,9 @@ function update() {
 function membersOf(group) {
   const { groups } = (cells ?? data).verdicts;
   const members = new Set();
-  groups.forEach(
-    (own, cell) => own === group && members.add(Math.floor((cell * marks.count) / groups.length)),
-  );
+  groups.forEach((own, cell) => {
+    if (liesIn(data.verdicts, own, group)) members.add(Math.floor((cell * marks.count) / groups.length));
+  });
   return [...members];
 }
 

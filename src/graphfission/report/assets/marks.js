@@ -72,7 +72,7 @@ class Marks {
   membersOf(group) {
     const members = [];
     this.data.verdicts.groups.forEach((own, mark) => {
-      if (own === group && this.isPlaced(mark)) members.push(mark);
+      if (liesIn(this.data.verdicts, own, group) && this.isPlaced(mark)) members.push(mark);
     });
     return members;
   }

@@ -4,6 +4,7 @@ class NodeTable {
   constructor(data, onPick) {
     Object.assign(this, { data, onPick, unit: data.nodeWord });
     const text = (heading, read) => ({ heading, key: read, spell: read, isText: true });
+    const lastHeading = data.verdicts?.isOutlined ? capitalised(data.verdicts.noun) : "Verdict";
     this.columns = [
       ...(data.names ? [text("Name", (mark) => data.names[mark])] : []),
       ...(data.within ? [text("In", (mark) => data.within[mark])] : []),
@@ -13,7 +14,7 @@ class NodeTable {
         key: (mark) => data.values[line.names[0]][mark],
         spell: (mark) => spellLine(line, data, mark, this.decimals.get(line)) ?? "–",
       })),
-      ...(data.verdicts ? [text("Verdict", (mark) => verdictOf(data, mark).slice(0, 2).join(" · "))] : []),
+      ...(data.verdicts ? [text(lastHeading, (mark) => verdictOf(data, mark).slice(0, 2).join(" · "))] : []),
     ];
     const headings = this.columns.map(({ heading, isText }) =>
       element("th", { scope: "col", className: isText ? "text" : "" }, element("button", {}, heading)),

@@ -69,15 +69,17 @@ class Painter {
     yield* this.outlines(context, scene, members, inner);
   }
 
-  // Each group's marks, and the ends of the edges between them.
+  // Each group's marks, and the ends of the edges between them. A core comes after its cluster.
   byGroup(marks, ends) {
-    const [{ edges }, { groups }] = [this.data, this.data.verdicts];
+    const [{ edges, verdicts }, { groups, parents }] = [this.data, this.data.verdicts];
+    const around = (group) => (group < 0 ? [] : parents?.[group] >= 0 ? [parents[group], group] : [group]);
     const found = new Map();
     const of = (group) => found.get(group) ?? found.set(group, [[], []]).get(group);
-    for (const mark of marks) if (groups[mark] >= 0) of(groups[mark])[0].push(mark);
+    for (const mark of marks) for (const group of around(groups[mark])) of(group)[0].push(mark);
     for (const end of ends) {
-      const group = groups[edges[end]];
-      if (group >= 0 && group === groups[edges[end ^ 1]]) of(group)[1].push(end);
+      for (const group of around(groups[edges[end]])) {
+        if (liesIn(verdicts, groups[edges[end ^ 1]], group)) of(group)[1].push(end);
+      }
     }
     return found;
   }

@@ -1,7 +1,9 @@
 """Minimise ``½ Σ weights·(values − β)² + lam Σ edge_weights·|β_j − β_i|``, exactly."""
 
+import copy
 import math
 from collections import deque
+from typing import Self
 
 import numpy as np
 
@@ -46,6 +48,14 @@ class CutGraph:
             self.place[self.order] = np.arange(n_nodes, dtype=np.uint32)
             edges = self.place[edges]
         self.network, self.backward_arc = Network.from_edges(n_nodes, edges, edge_weights)
+
+    def with_weights(self, edge_weights: FloatArray) -> Self:
+        """The same layout, which takes longer to find than a fit does."""
+        capacity = np.empty(2 * self.n_edges)
+        capacity[self.backward_arc] = capacity[self.network.reverse[self.backward_arc]] = edge_weights
+        weighted = copy.copy(self)
+        weighted.network = self.network._replace(capacity=capacity)
+        return weighted
 
 
 class FusedLassoPath:

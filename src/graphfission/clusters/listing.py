@@ -1,0 +1,127 @@
+"""Which sets to list: disjoint ones, of the size that explains the map best, and the cores of large ones."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfission.clusters.null_model import NullModel
+from graphfission.clusters.p_values import SHAPE_HANDICAP
+from graphfission.clusters.residuals import Window
+from graphfission.clusters.search import CIRCLE, Candidate, Scan, Search
+from graphfission.core.arrays import BoolArray
+
+MOST_CLUSTERS = 100
+_CAPS = (0.25, 0.1, 0.05, 0.02)
+_LEVEL_OF_COSTS = 0.05
+_LEAST_SCORE = 1.0  # Where nearly all draws are empty, even rounding would top them.
+
+
+class Found(NamedTuple):
+    """A set, the model that it was scored against, and the cells that others had taken.
+
+    ``merit`` is its score less its cost.
+    """
+
+    window: Window
+    kind: int
+    score: float
+    evidence: float
+    merit: float
+    null: NullModel
+    taken: BoolArray
+
+
+@dataclass(frozen=True)
+class Lister:
+    """For the sets of one sign. The null draws only admit or refuse a set, so the seed shapes none."""
+
+    search: Search
+    sign: int
+    variation: float
+    circles_only: bool = False
+
+    def sets(
+        self, null: NullModel, taken: BoolArray, is_significant: Callable[[Found], bool]
+    ) -> Iterator[Found]:
+        """The significant sets under the best cap, and then any larger ones that overlap none of those."""
+        scope, scan = self.search.scope, Scan(self.search, null.residuals, self.variation)
+        caps = [scope.max_share]
+        if not scope.is_plain_scan:
+            every = [scope.max_share, *(cap for cap in _CAPS if cap < scope.max_share)]
+            caps.insert(0, self._best_cap(null, scan, every, taken))
+        return self._disjoint(null, scan, caps, taken, is_significant)
+
+    def strongest(self, null: NullModel, taken: BoolArray) -> list[Found]:
+        """The best set of each kind."""
+        scan = Scan(self.search, null.residuals, self.variation)
+        return self._options(null, scan, self.search.scope.max_share, taken)
+
+    def worth_their_cost(self, null: NullModel, cap: float) -> Iterator[Found]:
+        scan, nowhere = Scan(self.search, null.residuals, self.variation), np.zeros(null.shape, dtype=bool)
+        return islice(self._disjoint(null, scan, [cap], nowhere, _is_worth_its_cost), MOST_CLUSTERS)
+
+    def _best_cap(self, null: NullModel, scan: Scan, caps: Sequence[float], taken: BoolArray) -> float:
+        """That whose sets have the highest joint log-likelihood ratio, less their costs."""
+        best, most = caps[0], 0.0
+        for cap in caps:
+            sets = self._disjoint(null, scan, [cap], taken, _is_worth_its_cost)
+            worths = list(accumulate(self._gains(islice(sets, MOST_CLUSTERS), taken)))
+            if not worths:  # A smaller cap has no set either.
+                break
+            if max(worths) > most + 1e-6:
+                best, most = cap, max(worths)
+        return best
+
+    def _gains(self, sets: Iterator[Found], taken: BoolArray) -> Iterator[float]:
+        """Scores against what the earlier sets leave add up to the joint one."""
+        rest = ~taken
+        for found in sets:
+            gain = found.null.residuals.weighted(rest).score(found.window, self.sign)
+            yield gain - (found.score - found.merit)
+            rest = rest & ~found.window.cells(rest.shape)
+
+    def _disjoint(
+        self,
+        null: NullModel,
+        scan: Scan,
+        caps: Sequence[float],
+        taken: BoolArray,
+        admits: Callable[[Found], bool],
+    ) -> Iterator[Found]:
+        for cap in dict.fromkeys(caps):
+            while options := list(filter(admits, self._options(null, scan, cap, taken))):
+                best = max(options, key=lambda found: found.merit)
+                yield best
+                taken = taken | best.window.cells(taken.shape)
+                if null.residuals.by_place and null.residuals.by_period:
+                    # A cluster bends both margins, which makes the other places high at other times.
+                    null = null.without(taken)
+                    scan = Scan(self.search, null.residuals, self.variation)
+
+    def _options(self, null: NullModel, scan: Scan, cap: float, taken: BoolArray) -> list[Found]:
+        if self.circles_only:
+            candidates = [scan.best_circle(self.sign, cap, taken)]
+        else:
+            candidates = scan.candidates(self.sign, cap, taken)
+        return [
+            self._found(candidate, null, taken) for candidate in candidates if candidate.score >= _LEAST_SCORE
+        ]
+
+    def _found(self, candidate: Candidate, null: NullModel, taken: BoolArray) -> Found:
+        """A set costs about the score that noise reaches somewhere on the map.
+
+        A shape has less of the level. It can also follow the noise along its edge, so it pays one bit for
+        each place on its rim.
+        """
+        window, cost = candidate.window(), np.log(null.shape[0] * null.shape[1] / _LEVEL_OF_COSTS)
+        if candidate.kind != CIRCLE:
+            cost += np.log(SHAPE_HANDICAP) + np.log(2) * self.search.n_on_rim(window.places)
+        score, evidence, kind, _ = candidate
+        return Found(window, kind, score, evidence, score - cost, null, taken)
+
+
+def _is_worth_its_cost(found: Found) -> bool:
+    return found.merit > 0

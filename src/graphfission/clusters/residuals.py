@@ -1,0 +1,75 @@
+"""What a null model leaves of the data, in the one form that the searches read."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from graphfission.clusters.kernels import Rules, score_of
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+
+_ROUNDS_FOR_TWO_MARGINS = 4
+
+
+class Window(NamedTuple):
+    """Some places in a run of periods. A map without time has one period."""
+
+    places: IntArray
+    run: slice
+
+    def cells(self, shape: tuple[int, ...]) -> BoolArray:
+        inside = np.zeros(shape, dtype=bool)
+        inside[self.places, self.run] = True
+        return inside
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """By place and period, with 0 where there are no data.
+
+    The excess has mean 0 and the given variance, and adds up to 0 over each margin that is fixed. For ratios,
+    ``variance + excess`` behaves like a Poisson count, and is one under the Poisson family.
+
+    ``raw_excess`` is that of the plain sums, which a table shows. A family may weigh places otherwise, so a
+    set must lie on its side by both. ``size`` is what the caps on a cluster's share measure.
+    """
+
+    excess: FloatArray
+    variance: FloatArray
+    raw_excess: FloatArray
+    size: FloatArray
+    are_ratios: bool
+    by_place: bool = False
+    by_period: bool = False
+
+    def rules(self, sign: int, cap: float = np.inf) -> Rules:
+        return Rules(float(sign), cap * (1 + 1e-9), self.are_ratios, self.by_place, self.by_period)
+
+    def table(self, run: slice, taken: BoolArray | None = None) -> FloatArray:
+        """A row of sums for each place, with the columns that the kernels name."""
+        table = np.zeros((7, len(self.size)))
+        for row, values in zip(table, (self.excess, self.variance, self.raw_excess, taken), strict=False):
+            if values is not None:
+                values[:, run].sum(axis=1, out=row)
+        table[4], table[5] = self.variance.sum(axis=1), self.size.sum(axis=1)
+        table[6] = table[5] > 0
+        return np.ascontiguousarray(table.T)
+
+    def score(self, window: Window, sign: int) -> float:
+        """The window's log-likelihood ratio, or 0 if it does not lie on that side."""
+        table = self.table(window.run)
+        return float(score_of(table[window.places].sum(axis=0), table.sum(axis=0), self.rules(sign)))
+
+    def damped(self, variation: float) -> Self:
+        """Weighed for cells whose own values vary by this much, which large cells feel most."""
+        return self.weighted(1 / (1 + variation * self.variance)) if variation else self
+
+    def weighted(self, weights: FloatArray | BoolArray) -> Self:
+        """With the margins fitted anew."""
+        excess, variance = weights * self.excess, weights * self.variance
+        axes = [axis for axis, is_fixed in ((1, self.by_place), (0, self.by_period)) if is_fixed] or [None]
+        for axis in axes * (_ROUNDS_FOR_TWO_MARGINS if len(axes) == 2 else 1):
+            total = np.maximum(variance.sum(axis=axis, keepdims=True), 1e-300)
+            shift = variance * (excess.sum(axis=axis, keepdims=True) / total)
+            excess, variance = excess - shift, np.maximum(variance + self.are_ratios * shift, 0.0)
+        return replace(self, excess=excess, variance=variance)

@@ -1,0 +1,146 @@
+"""Ordinary variation: how much the places' own values differ, independently of their neighbours'.
+
+A cell with mean m then has the variance m + v·m², and gets the weight 1 / (1 + v·m). The estimate of v solves
+the moment equation of Breslow (1984), "Extra-Poisson variation in log-linear models", with the weights that
+are efficient for small v. Around one rate it would swallow any cluster. So it is taken around the best
+circle's two rates, or around the neighbours' mean, whichever leaves less.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from graphfission.clusters.null_model import NullModel
+from graphfission.clusters.residuals import Residuals
+from graphfission.clusters.search import Scan, Search
+from graphfission.core.arrays import FloatArray
+from graphfission.core.compiled import kernel
+
+_MOST_STEPS, _SETTLED = 30, 1e-3
+# The neighbours' mean is shrunk toward the whole map's, by these shares of a usual neighbourhood's weight.
+_SHRINKAGES = (0.3, 1.5)
+_PRIOR_RATE = 4.6  # An sd above 1 has a prior chance of 1%.
+_N_GRID_POINTS = 64
+
+
+class Scatter(NamedTuple):
+    """The cells' residuals around some fit, their variance without variation, and the estimate of v."""
+
+    excess: FloatArray
+    variance: FloatArray
+    surplus: FloatArray  # The squared residual, less an unbiased estimate of its noise.
+    variation: float
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """``adjacency`` joins the cells. ``signs`` are those of the sets that are searched."""
+
+    search: Search
+    adjacency: sparse.csr_array
+    signs: Sequence[int]
+
+    def scatter(self, residuals: Residuals) -> Scatter:
+        flat = _around(residuals, 0.0)
+        if flat.variation == 0:
+            return flat
+        scan = Scan(self.search, residuals.damped(flat.variation))
+        circles = (scan.best_circle(sign, self.search.scope.max_share) for sign in self.signs)
+        inside = max(circles, key=lambda circle: circle.score).window().cells(residuals.excess.shape)
+        weights = 1 / (1 + flat.variation * residuals.variance)
+        excess, variance = weights * residuals.excess, weights * residuals.variance
+        within, beyond = (excess[own].sum() / max(variance[own].sum(), 1e-300) for own in (inside, ~inside))
+        shifts = [np.where(inside, within, beyond)]
+        near, due = ((self.adjacency @ values.ravel()).reshape(values.shape) for values in (excess, variance))
+        if due.any():
+            shifts += [near / (due + share * due.mean()) for share in _SHRINKAGES]
+        return min([flat, *(_around(residuals, shift) for shift in shifts)], key=lambda fit: fit.variation)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What one map says of its ordinary variation, as a law to draw from.
+
+    Over time a place's departure may last: ``correlation`` is that of successive periods.
+    """
+
+    estimate: float
+    sd: float
+    sds: FloatArray
+    chances: FloatArray
+    correlation: float
+
+    @classmethod
+    def of(cls, null: NullModel, scatter: Scatter) -> Self:
+        """All sds are on the link scale."""
+        if null.family.needs_sd:  # Noise and variation cannot be told apart, and their size does not matter.
+            lasting = _correlation(scatter.excess, scatter.variance, 1.0, 1.0)
+            return cls(0.0, np.nan, np.ones(1), np.ones(1), lasting)
+        variance, estimate, are_ratios = scatter.variance, scatter.variation, null.bound is not None
+        unit = 1.0 if are_ratios else np.sqrt(estimate + 1 / np.median(variance[variance > 0]))
+        error = 1 / np.sqrt(_score_and_information(scatter.surplus, variance, estimate)[1] + 1e-300)
+        least, most = max(estimate - 5 * error, 0.0), estimate + min(15 * error, 4 * unit**2 + 4 * estimate)
+        grid = np.linspace(np.sqrt(least), np.sqrt(most), _N_GRID_POINTS) ** 2
+        scores, informations = np.transpose(
+            [_score_and_information(scatter.surplus, variance, v) for v in grid]
+        )
+        sds = np.sqrt(np.log1p([*grid, estimate]) if are_ratios else [*grid, estimate])
+        # The score statistic stands in for the likelihood, which only some families have.
+        log_chances = -(scores**2) / (2 * informations + 1e-300) - _PRIOR_RATE * sds[:-1] / unit
+        chances = np.exp(log_chances - log_chances.max())
+        lasting = _correlation(scatter.excess, variance, estimate, 1 / (1 + estimate * variance))
+        sds = sds * null.link_per_ratio
+        return cls(estimate, float(sds[-1]), sds[:-1], chances / chances.sum(), lasting)
+
+    def draw_effects(self, shape: tuple[int, int], rng: np.random.Generator) -> FloatArray:
+        effects, fresh = rng.normal(size=shape), np.sqrt(1 - self.correlation**2)
+        for period in range(1, shape[1]):
+            effects[:, period] = self.correlation * effects[:, period - 1] + fresh * effects[:, period]
+        return rng.choice(self.sds, p=self.chances) * effects
+
+
+def _around(residuals: Residuals, shift: FloatArray | float) -> Scatter:
+    """``shift`` is the fit's excess for each unit of variance."""
+    excess, variance = residuals.excess - shift * residuals.variance, residuals.variance
+    noise = variance
+    if residuals.are_ratios:
+        noise, variance = variance + residuals.excess, np.maximum(variance * (1 + shift), 0.0)
+    surplus = excess**2 - noise
+    return Scatter(excess, variance, surplus, _solve_for_variation(surplus, variance))
+
+
+def _correlation(
+    excess: FloatArray, variance: FloatArray, variation: float, weights: FloatArray | float
+) -> float:
+    excess, variance = weights * excess, weights * variance
+    if_lasting = variation * np.sum(variance[:, 1:] * variance[:, :-1])
+    return float(np.clip(np.sum(excess[:, 1:] * excess[:, :-1]) / if_lasting, 0, 1)) if if_lasting else 0.0
+
+
+@kernel()
+def _score_and_information(
+    surplus: FloatArray, variance: FloatArray, variation: float
+) -> tuple[float, float]:
+    score = information = 0.0
+    for place in range(variance.shape[0]):
+        for period in range(variance.shape[1]):
+            own = variance[place, period]
+            weight = 0.5 / (1 + variation * own) ** 2
+            score += weight * (surplus[place, period] - variation * own * own)
+            information += weight * own * own
+    return score, information
+
+
+@kernel()
+def _solve_for_variation(surplus: FloatArray, variance: FloatArray) -> float:
+    variation = 0.0
+    for _ in range(_MOST_STEPS):
+        score, information = _score_and_information(surplus, variance, variation)
+        step = max(score / information, -variation) if information > 0 else 0.0
+        variation += step
+        if abs(step) <= _SETTLED * variation:
+            break
+    return variation
