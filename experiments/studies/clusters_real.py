@@ -73,8 +73,8 @@ def report(rows: pd.DataFrame) -> Report:
     mean_dots(axes[0, 0], rows, ["graph"], "most", c=COLOURS[0])
     axes[0, 0].set_xlabel("Clusters listed")
     words = (
-        "Each map has ten seeds. A circle is missed if the circular scan gives it p ≤ 0.01, and it overlaps no "
-        "listed cluster."
+        "Each map has ten seeds. A circle is missed if the circular scan gives it p ≤ 0.01, and it overlaps "
+        "no listed cluster."
     )
     return Report(f"{words}\n\n{markdown(lines)}", figure)
 

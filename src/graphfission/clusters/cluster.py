@@ -8,7 +8,10 @@ import numpy as np
 from graphfission.clusters.listing import Found, Lister
 from graphfission.clusters.p_values import NullScores, PValue
 from graphfission.clusters.search import CIRCLE, Scan
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import FloatArray, IntArray
+
+# An area must stand out as one: a single extreme place would carry its neighbours with it.
+_FEWEST_PLACES_OF_AN_AREA = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,33 +40,24 @@ class Cluster:
         nodes = np.flatnonzero(inside)
         excess = sign * (null.residuals.raw_excess * inside).sum(axis=1)
         nodes = nodes[np.argsort(-excess[nodes // null.shape[1]], kind="stable")]
-        damped = Scan(lister.search, null.residuals.damped(lister.variation))
+        side, damped = sign * null.side_of_excess, null.residuals.damped(lister.variation)
+        if np.count_nonzero(inside.any(axis=1)) >= _FEWEST_PLACES_OF_AN_AREA:
+            damped = damped.without_outlier(window, sign)
+        weights, observed, fitted, beside = (
+            null.spread(values).flat[nodes]
+            for values in (null.weights, null.observed, null.expected, null.beside(window))
+        )
+        if side * weights @ (beside - fitted) > 0:  # The half events can tip a set of very few cases.
+            beside = fitted
         return cls(
             nodes=nodes,
-            expected=null.spread(null.expected).flat[nodes],
-            side=sign * null.side_of_excess,
+            expected=beside if null.residuals.by_place or null.residuals.by_period else fitted,
+            side=side,
             centre=int(window.places[0] if found.kind == CIRCLE else nodes[0] // null.shape[1]),
             score=found.score,
             merit=found.merit,
-            damped_evidence=damped.evidence_for(window, found.kind, sign, found.taken),
-            relative_risk=_relative_risk(found) if null.family.is_count else np.nan,
+            damped_evidence=Scan(lister.search, damped).evidence_for(window, found.kind, sign, found.taken),
+            relative_risk=weights @ observed / (weights @ beside) if null.family.is_count else np.nan,
             p_value=drawn.p_value(found.evidence, found.kind),
             within=within,
         )
-
-
-def _relative_risk(found: Found) -> float:
-    """Count over expected inside, over the same among the cells that the score compares them with."""
-    null, residuals = found.null, found.null.residuals
-    counts, expected = (null.spread(null.weights * values) for values in (null.observed, null.expected))
-    here, now = np.zeros((null.shape[0], 1), dtype=bool), np.zeros((1, null.shape[1]), dtype=bool)
-    here[found.window.places], now[:, found.window.run] = True, True
-
-    def ratio(cells: BoolArray) -> np.float64:
-        return counts[cells].sum() / expected[cells].sum()
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if not residuals.by_place:
-            return float(ratio(here & now) / ratio(~here & now if residuals.by_period else ~(here & now)))
-        elsewhere = ratio(~here & now) / ratio(~here & ~now) if residuals.by_period else 1.0
-        return float(ratio(here & now) / ratio(here & ~now) / elsewhere)

@@ -81,6 +81,19 @@ class ClusterTest:
     def variation(self) -> Variation:
         return Variation.of(self.null, self.estimator.scatter(self.null.residuals))
 
+    @cached_property
+    def _source_of_draws(self) -> NullModel:
+        """An outbreak would crowd the drawn cases into its margins, and leave too little noise elsewhere."""
+        null, search = self.null, self.estimator.search
+        if not (null.family.is_count and null.residuals.by_place and null.residuals.by_period):
+            return null
+        circles = (
+            Scan(search, null.residuals).best_circle(sign, search.scope.max_share)
+            for sign in self.estimator.signs
+        )
+        best = max(circles, key=lambda circle: circle.score)
+        return replace(null, eta=null.family.link(null.beside(best.window()))) if best.score else null
+
     def draw_null(self, n_draws: int, n_jobs: int | None) -> Draws:
         return self._by_side(self._draw(range(n_draws), None, n_jobs))
 
@@ -198,9 +211,9 @@ class ClusterTest:
 
 def _draw_batch(shared: tuple[ClusterTest, Variation | None], draws: range) -> FloatArray:
     test, variation = shared
-    null, search, scores = test.null, test.estimator.search, []
+    null, search, scores = test._source_of_draws, test.estimator.search, []
     rng = stream(test.seed, Purpose.CLUSTERS, int(variation is None), draws.start)
-    signs = [side * null.side_of_excess for side in test._searched_sides]
+    signs = [side * test.null.side_of_excess for side in test._searched_sides]
     for _ in draws:
         residuals = null.draw(rng, None if variation is None else variation.draw_effects(null.shape, rng))
         if variation is not None and not null.family.needs_sd:

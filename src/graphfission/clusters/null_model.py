@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from graphfission.clusters.residuals import Residuals
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.clusters.residuals import Residuals, Window
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.data.binding import at_nodes
 from graphfission.data.hidden import HiddenCounts, RangeLaw
 from graphfission.data.node_data import NodeData
@@ -64,6 +64,25 @@ class NullModel:
     def without(self, cells: BoolArray) -> "NullModel":
         """The same hypothesis about the other cells."""
         return self._subset(~cells)._refitted()
+
+    def beside(self, window: Window) -> FloatArray:
+        """Each cell's value by the cells outside the window, as if the window were like them.
+
+        Where a margin is fixed, a cluster lifts its own part of it, so the fit hides most of its excess.
+        """
+        blocks, link = window.blocks(self.shape).flat[self.nodes], self.family.link
+        if not (self.residuals.by_place or self.residuals.by_period):
+            blocks = 3 * (blocks == 3)
+        weights, observed, expected = (
+            sum_by(blocks, self.weights * values, 4) for values in (1.0, self.observed, self.expected)
+        )
+        with np.errstate(all="ignore"):
+            if self.family.is_count:  # Half an event, or half a failure, stands in for none.
+                observed = np.clip(observed, 0.5, range_of_fits(self.family)[1] * weights - 0.5)
+            shifts = np.nan_to_num(link(observed / weights) - link(expected / weights), posinf=0, neginf=0)
+            signs = {(True, True): (-1, 1, 1), (True, False): (0, 0, 1), (False, True): (0, 1, 0)}
+            shifts[3] = shifts[:3] @ signs.get((self.residuals.by_place, self.residuals.by_period), (1, 0, 0))
+            return self.family.inverse_link(link(self.expected) + shifts[blocks])
 
     @property
     def side_of_excess(self) -> int:

@@ -22,6 +22,13 @@ class Window(NamedTuple):
         inside[self.places, self.run] = True
         return inside
 
+    def blocks(self, shape: tuple[int, ...]) -> IntArray:
+        """By cell: 3 inside, 2 at its places at other times, 1 elsewhere at its times, and 0 for the rest."""
+        blocks = np.zeros(shape, dtype=np.intp)
+        blocks[self.places] = 2
+        blocks[:, self.run] += 1
+        return blocks
+
 
 @dataclass(frozen=True)
 class Residuals:
@@ -63,6 +70,24 @@ class Residuals:
     def damped(self, variation: float) -> Self:
         """Weighed for cells whose own values vary by this much, which large cells feel most."""
         return self.weighted(1 / (1 + variation * self.variance)) if variation else self
+
+    def without_outlier(self, window: Window, sign: int) -> Self:
+        """With the window's most extreme cell cut back to its next, or to what noise reaches on this map."""
+        inside = np.flatnonzero(window.cells(self.size.shape) & (self.variance > 0))
+        excess, root = self.excess.flat[inside], np.sqrt(self.variance.flat[inside])
+        # A count's square root has an sd of a half.
+        deviations = (
+            2 * (np.sqrt(np.maximum(root**2 + excess, 0)) - root) if self.are_ratios else excess / root
+        )
+        ranks = np.argsort(sign * deviations)
+        if len(ranks) < 2:
+            return self
+        limit = sign * max(sign * deviations[ranks[-2]], np.sqrt(2 * np.log(np.count_nonzero(self.variance))))
+        if sign * deviations[ranks[-1]] <= sign * limit:
+            return self
+        cut = self.excess.copy()
+        cut.flat[inside[ranks[-1]]] = limit * root[ranks[-1]] + self.are_ratios * limit**2 / 4
+        return replace(self, excess=cut).weighted(np.ones(cut.shape))
 
     def weighted(self, weights: FloatArray | BoolArray) -> Self:
         """With the margins fitted anew."""

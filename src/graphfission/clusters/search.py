@@ -26,7 +26,6 @@ _MEMBERS, _MEMBERS_OF_PLAIN_SCAN = 360_000, 12_000_000
 _BALL_GROWTH = 1.15  # Over time, from one size that is scored to the next.
 # With more periods than this, long runs start and end on a coarser grid, and only the best is then refined.
 _FINE_LENGTH, _STEPS_IN_A_LENGTH = 24, 4
-_FEWEST_OF_SEVERAL = 3
 CIRCLE = 0
 
 
@@ -145,31 +144,27 @@ class Scan:
     def best_circle(self, sign: int, cap: float, taken: BoolArray | None = None) -> Candidate:
         if self.residuals.size.shape[1] > 1:
             return self._best_cylinder(self.residuals.rules(sign, cap), taken)
-        balls, circles = self.search.balls, self._circles(sign, cap, taken, 1)
+        balls, circles = self.search.balls, self._circles(sign, cap, taken)
         best = int(np.argmax(circles.scores))
         score, places = float(circles.scores[best]), balls.members[balls.starts[best] : circles.ends[best]]
         evidence = score if self.search.scope.is_plain_scan else self._evidence(circles, places)
         return Candidate(score, evidence, CIRCLE, partial(Window, places, slice(0, 1)))
 
     def evidence_for(self, window: Window, kind: int, sign: int, taken: BoolArray) -> dict[int, float]:
-        """By kind, for a set that another search chose.
-
-        Circles of one or two places do not speak for a larger set, or one extreme place would carry it.
-        """
-        evidence, size = {kind: self.residuals.score(window, sign)}, len(window.places)
+        """By kind, for a set that another search chose."""
+        evidence = {kind: self.residuals.score(window, sign)}
         if self.residuals.size.shape[1] == 1 and not self.search.scope.is_plain_scan:
-            circles = self._circles(sign, self.search.scope.max_share, taken, min(size, _FEWEST_OF_SEVERAL))
+            circles = self._circles(sign, self.search.scope.max_share, taken)
             evidence[CIRCLE] = self._evidence(circles, window.places)
         return evidence
 
-    def _circles(self, sign: int, cap: float, taken: BoolArray | None, least_size: int) -> _Circles:
+    def _circles(self, sign: int, cap: float, taken: BoolArray | None) -> _Circles:
         balls, residuals, rules = self.search.balls, self.residuals, self.residuals.rules(sign, cap)
         sizes = residuals.size if taken is None else np.where(taken, np.nan, residuals.size)
         table = np.hstack([residuals.excess, residuals.variance, residuals.raw_excess, sizes])
         limits = residuals.variance.sum(), rules.cap * residuals.size.sum()
         circles = _Circles(*np.zeros((2, len(balls.weights))), balls.starts[:-1].copy())
-        least_sizes = np.maximum(balls.least_sizes, least_size)
-        kernels.scan_balls(balls.members, balls.starts, least_sizes, table, *limits, rules, *circles)
+        kernels.scan_balls(*balls[:3], table, *limits, rules, *circles)
         return circles
 
     def _evidence(self, circles: _Circles, places: IntArray) -> float:

@@ -2,8 +2,8 @@
 
 A cell with mean m then has the variance m + v·m², and gets the weight 1 / (1 + v·m). The estimate of v solves
 the moment equation of Breslow (1984), "Extra-Poisson variation in log-linear models", with the weights that
-are efficient for small v. Around one rate it would swallow any cluster. So it is taken around the best
-circle's two rates, or around the neighbours' mean, whichever leaves less.
+are efficient for small v. Around one rate it would swallow any cluster. So it is taken around the rates
+inside and outside the best circle, or around the neighbours' mean, whichever leaves less.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from scipy import sparse
 from graphfission.clusters.null_model import NullModel
 from graphfission.clusters.residuals import Residuals
 from graphfission.clusters.search import Scan, Search
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import FloatArray, sum_by
 from graphfission.core.compiled import kernel
 
 _MOST_STEPS, _SETTLED = 30, 1e-3
@@ -49,11 +49,11 @@ class Estimator:
             return flat
         scan = Scan(self.search, residuals.damped(flat.variation))
         circles = (scan.best_circle(sign, self.search.scope.max_share) for sign in self.signs)
-        inside = max(circles, key=lambda circle: circle.score).window().cells(residuals.excess.shape)
+        blocks = max(circles, key=lambda circle: circle.score).window().blocks(residuals.excess.shape)
         weights = 1 / (1 + flat.variation * residuals.variance)
         excess, variance = weights * residuals.excess, weights * residuals.variance
-        within, beyond = (excess[own].sum() / max(variance[own].sum(), 1e-300) for own in (inside, ~inside))
-        shifts = [np.where(inside, within, beyond)]
+        of_blocks = [sum_by(blocks.ravel(), values.ravel()) for values in (excess, variance)]
+        shifts = [(of_blocks[0] / np.maximum(of_blocks[1], 1e-300))[blocks]]
         near, due = ((self.adjacency @ values.ravel()).reshape(values.shape) for values in (excess, variance))
         if due.any():
             shifts += [near / (due + share * due.mean()) for share in _SHRINKAGES]
