@@ -18,7 +18,7 @@ _GRAPHS = ("grid_10", "scotland_lip", "nc_sids")
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, family=FAMILIES[1:3], graph=_GRAPHS[:1], covariate=[False, True])
-    return cross(400, family=[*FAMILIES, _ESTIMATED], graph=_GRAPHS, covariate=[False, True])
+    return cross(300, family=[*FAMILIES, _ESTIMATED], graph=_GRAPHS, covariate=[False, True])
 
 
 def measure(
@@ -34,7 +34,7 @@ def measure(
         size = gf.estimate_size(nodes, y, exposure=law.exposure, covariates=field)
         law = gf.NegativeBinomial(size, law.exposure) if np.isfinite(size) else gf.Poisson(law.exposure)
     return [
-        {"rejected": gf.find_clusters(nodes, y, law, covariates=field, n_draws=99, rng=rng).p_value <= 0.05}
+        {"rejected": gf.find_clusters(nodes, y, law, covariates=field, n_draws=39, rng=rng).p_value <= 0.05}
     ]
 
 

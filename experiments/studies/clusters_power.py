@@ -19,7 +19,7 @@ GROUPS = {
     "irregular, eight counties": ["irural08", "imixed08", "iurban08"],
 }
 _METHODS = ["circular scan", "ours", "ours, without coordinates", "ours, both directions"]
-_SECOND_DRAWS = 99
+_SECOND_DRAWS = 199
 
 
 def cells(settings: Settings) -> list[Cell]:
