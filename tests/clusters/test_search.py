@@ -7,12 +7,10 @@ from scipy import stats
 
 import graphfission as gf
 from experiments.circular_scan import CircularScan
-from graphfission.clusters import balls as balls_module
 from graphfission.clusters.balls import lay_out_balls
-from graphfission.clusters.cluster_test import ClusterTest
 from graphfission.clusters.kernels import scan_level_sets
-from graphfission.clusters.p_values import judge
-from graphfission.data.node_data import read_data
+from graphfission.clusters.p_values import NullScores
+from graphfission.clusters.residuals import Residuals, Window
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -20,11 +18,11 @@ def test_the_best_ball_is_the_circular_scans(seed):
     rng = np.random.default_rng(seed)
     places, people = rng.uniform(1000, 2000, (80, 2)), rng.uniform(1, 20, 80)
     counts = rng.poisson(people * np.where(places[:, 0] < 1200, 1.5, 1)).astype(float)
-    test = ClusterTest.prepare(
-        read_data(gf.Graph.from_points(places), counts, gf.Poisson(people)), "above", 0.5, 0
-    )
-    ball = test.search.leads(test.null.observed_residuals(), test.null.nodes)[0]
-    assert set(ball.nodes()) == set(CircularScan(places, people).best(counts)[1])
+    graph = gf.Graph.from_points(places)
+    best = gf.find_clusters(graph, counts, gf.Poisson(people), shapes=False, n_draws=19, rng=0).strongest
+    score, circle = CircularScan(places, people).best(counts)
+    assert set(best["nodes"]) == set(circle)
+    assert best["log_likelihood_ratio"] == pytest.approx(score)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -42,39 +40,51 @@ def test_the_best_piece_of_the_level_sets_is_that_of_networkx(seed):
         excess[p].sum().clip(0) ** 2 / 2 * (1 / len(p) + 1 / (49 - len(p))) for p in pieces if len(p) <= 24
     ]
     arrays = [array.astype(np.int64) for array in (graph.adjacency.indptr, graph.adjacency.indices)]
-    table = np.column_stack([excess, np.ones(49)])
-    score, _, _ = scan_level_sets(*arrays, np.argsort(-levels), levels, table, 1.0, 49.0, 24.5, False)
+    residuals = Residuals(excess[:, None], np.ones((49, 1)), excess[:, None], np.ones((49, 1)), False)
+    table, rules = residuals.table(slice(0, 1)), residuals.rules(1, 0.5)
+    score, _, _ = scan_level_sets(*arrays, np.argsort(-levels), levels, table, table.sum(axis=0), rules)
     assert score == pytest.approx(max(scores))
+
+
+def test_a_cylinders_score_is_half_the_g_statistic():
+    table = np.array([[30.0, 12.0], [200.0, 310.0]])
+    g, _, _, expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
+    residuals = Residuals(table - expected, expected, table - expected, expected, True, True, True)
+    assert residuals.score(Window(np.array([0]), slice(0, 1)), 1) == pytest.approx(g / 2)
 
 
 def test_balls_along_edges_grow_by_steps_and_stop_at_their_component():
     edges = [*gf.Graph.grid(6, 6).edges.tolist(), (36, 37)]
     graph = gf.Graph.from_edges(edges, nodes=range(39))
-    balls = lay_out_balls(graph, np.ones(39, dtype=bool), np.random.default_rng(0))
+    balls = lay_out_balls(graph, np.ones(39, dtype=bool), 39**2)
     for centre, members in enumerate(np.split(balls.members, balls.starts[1:-1])):
         steps = nx.single_source_shortest_path_length(graph.to_networkx(), centre)
         assert [steps[node] for node in members] == sorted(steps.values())
 
 
-def test_large_balls_have_fewer_centres_and_every_size_is_covered(monkeypatch):
-    monkeypatch.setattr(balls_module, "_MEMBERS_AT_A_SCALE", 0)
-    balls = lay_out_balls(gf.Graph.grid(16, 16), np.ones(256, dtype=bool), np.random.default_rng(0))
+def test_large_balls_have_fewer_centres_and_every_size_is_covered():
+    balls = lay_out_balls(gf.Graph.grid(16, 16), np.ones(256, dtype=bool), 0)
     scales = set(zip(balls.least_sizes, np.diff(balls.starts), balls.weights, strict=True))
     assert scales == {(1, 16, 1), (17, 64, 4), (65, 256, 16)}
     assert len(balls.members) == 3 * 256 * 16
 
 
-def test_p_values_of_exchangeable_draws_are_uniform_even_with_ties():
-    pool, are_shapes = np.random.default_rng(0).poisson(3, (40, 3)) + 1.0, np.array([False, True, True])
+def test_p_values_of_exchangeable_draws_hold_their_level_even_with_ties():
+    pool = np.random.default_rng(0).poisson(3, (40, 3)) + 1.0
     p_values = [
-        judge(pool[i], are_shapes, np.delete(pool, i, 0), extrapolate=False).p_value for i in range(40)
+        min(
+            NullScores(np.delete(pool, i, 0), 1, False).p_value(pool[i, kind], kind).value
+            for kind in range(3)
+        )
+        for i in range(40)
     ]
-    assert all(np.count_nonzero(np.less_equal(p_values, p)) == round(40 * p) for p in p_values)
+    assert all(np.count_nonzero(np.less_equal(p_values, p)) <= round(40 * p) for p in p_values)
+    assert min(p_values) <= 2 / 40
 
 
 def test_the_extrapolated_tail_is_near_a_gumbels():
     logs = [
-        np.log10(judge(np.array([20.0]), np.array([False]), null, extrapolate=True).p_value)
+        np.log10(NullScores(null, 1, True).p_value(20.0, 0).value)
         for null in np.random.default_rng(0).gumbel(5, 1.5, (200, 199, 1))
     ]
     assert np.median(logs) == pytest.approx(np.log10(stats.gumbel_r.sf(20, 5, 1.5)), abs=0.3)

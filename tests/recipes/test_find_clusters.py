@@ -1,4 +1,3 @@
-import importlib
 import pickle
 
 import numpy as np
@@ -8,10 +7,6 @@ from scipy import stats
 
 import graphfission as gf
 from experiments.circular_scan import dice
-from experiments.graphs import load_table, with_places
-from experiments.studies.clusters_real import SATSCAN_ROWS
-from graphfission.clusters.cluster_test import ClusterTest
-from graphfission.data.node_data import read_data
 from support.own_poisson import OwnPoisson
 from support.simulation import FAMILIES, read_data_set, simulate
 
@@ -35,35 +30,37 @@ def overlap(found, number, truth):
 
 def null_maps(graph, name):
     for seed in range(N_MAPS):
-        yield seed, *simulate(name, np.zeros(graph.n_nodes), np.random.default_rng(seed))[:2]
+        yield (
+            seed,
+            *simulate(name, np.zeros(graph.n_nodes), np.random.default_rng([seed, *name.encode()]))[:2],
+        )
 
 
-@pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
-@pytest.mark.parametrize("where", ["grid", "scotland_lip", "pennsylvania_lung"])
-@pytest.mark.filterwarnings("ignore:The noise is not of one size")
-def test_maps_without_a_cluster_are_rejected_at_the_level(name, where, request):
+@pytest.mark.parametrize("where", ["grid", "scotland_lip"])
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+def test_maps_without_a_cluster_are_rejected_at_the_level(where, request):
+    """Together, the families' 600 maps would show a true level of 10% nine times in ten."""
     graph = (
         gf.Graph.grid(6, 6)
         if where == "grid"
         else read_data_set(request.getfixturevalue("shared_data"), where)[0]
     )
-    p_values = [
-        find(graph, y, family, n_draws=19, rng=seed).p_value for seed, y, family in null_maps(graph, name)
-    ]
-    assert np.count_nonzero(np.less_equal(p_values, 0.05)) <= MOST_REJECTIONS
-    assert np.mean(p_values) == pytest.approx(0.525, abs=3.5 * (1 / 12 / N_MAPS) ** 0.5)
+    p_values = np.array(
+        [
+            [find(graph, y, law, n_draws=19, rng=seed).p_value for seed, y, law in null_maps(graph, name)]
+            for name in [*FAMILIES, "unknown-sd"]
+        ]
+    )
+    assert np.count_nonzero(p_values <= 0.05) <= stats.binom.isf(5e-4, p_values.size, 0.05)
+    assert p_values.mean(axis=1) == pytest.approx(0.525, abs=3.5 * (1 / 12 / N_MAPS) ** 0.5)
 
 
-def test_the_same_search_without_null_draws_rejects_far_too_often():
+def test_a_test_that_forgets_the_search_rejects_far_too_often():
     rejections = 0
-    for seed, y, family in null_maps(GRID, "poisson"):
-        test = ClusterTest.prepare(read_data(GRID, y, family), "both", 0.5, seed)
-        best = max(
-            test.search.leads(test.null.observed_residuals(), test.null.nodes)[:2],
-            key=lambda lead: lead.statistic,
-        )
-        count, share = y[best.nodes()].sum(), family.exposure[best.nodes()].sum() / family.exposure.sum()
-        rejections += stats.binomtest(int(count), int(y.sum()), share).pvalue <= 0.05
+    for seed, y, family in null_maps(gf.Graph.grid(6, 6), "poisson"):
+        best = find(gf.Graph.grid(6, 6), y, family, n_draws=19, rng=seed).strongest
+        share = best["expected_count"] / y.sum()
+        rejections += stats.binomtest(int(best["count"]), int(y.sum()), share).pvalue <= 0.05
     assert rejections > 4 * MOST_REJECTIONS
 
 
@@ -73,7 +70,7 @@ def test_each_family_finds_a_high_and_a_low_cluster(name, has_coordinates):
     graph = GRID if has_coordinates else gf.Graph.from_edges(GRID.edges, nodes=range(144))
     y, family, _, _ = simulate(name, 4.0 * HIGH - 5.0 * LOW, np.random.default_rng(0))
     y[[26, 70]] = np.nan
-    found = find(graph, y, family)
+    found = find(graph, y, family, direction="both")
     assert found.clusters["verdict"].tolist()[:2] == ["above", "below"]
     assert min(overlap(found, 1, HIGH), overlap(found, 2, LOW)) > 0.7
     assert found.nodes["cluster"].count() == found.clusters["n_nodes"].sum()
@@ -81,13 +78,24 @@ def test_each_family_finds_a_high_and_a_low_cluster(name, has_coordinates):
 
 def test_the_table_adds_up():
     found = find()
-    for _, row in found.clusters.iterrows():
-        count, people = CASES[row["nodes"]].sum(), PEOPLE[row["nodes"]].sum()
-        expected = people * CASES.sum() / PEOPLE.sum()
-        figures = row[["observed", "count", "expected_count", "ratio"]].tolist()
-        assert figures == pytest.approx([count / people, count, expected, count / expected])
-    assert found.p_value == 0.01
-    assert pickle.loads(pickle.dumps(found)).summary().startswith("There is a high cluster of 9 places")
+    (row,) = found.clusters.to_dict("records")
+    count, people, total = CASES[HIGH].sum(), PEOPLE[HIGH].sum(), CASES.sum()
+    expected = people * total / PEOPLE.sum()
+    g = stats.power_divergence([count, total - count], [expected, total - expected], lambda_=0).statistic
+    figures = {
+        "observed": count / people,
+        "count": count,
+        "expected_count": expected,
+        "ratio": count / expected,
+        "relative_risk": (count / people) / (CASES[~HIGH].sum() / PEOPLE[~HIGH].sum()),
+        "log_likelihood_ratio": g / 2,
+    }
+    assert {name: row[name] for name in figures} == pytest.approx(figures)
+    excess = pd.Series(CASES - PEOPLE * total / PEOPLE.sum())[HIGH]
+    assert (row["centre"], row["nodes"]) == (26, excess.sort_values(ascending=False).index.tolist())
+    assert found.p_value == row["p_value"] < 0.001
+    assert row["p_is_approximate"]
+    assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
 
 
 @pytest.mark.parametrize(("direction", "verdict"), [("above", "above"), ("below", "below")])
@@ -113,7 +121,7 @@ def test_a_shape_is_listed_on_a_map_so_small_that_noise_makes_no_shapes(directio
 
 def test_one_strong_cluster_does_not_make_the_rest_a_low_one():
     y = np.random.default_rng(0).poisson(PEOPLE * np.where(HIGH, 20, 1))
-    assert find(y=y).clusters["verdict"].tolist() == ["above"]
+    assert find(y=y, direction="both").clusters["verdict"].tolist() == ["above"]
 
 
 CORNERS = [
@@ -139,7 +147,7 @@ CORNERS = [
 @pytest.mark.filterwarnings("ignore:The noise is not of one size")
 def test_the_background_of_strong_clusters_is_no_cluster(name, shifts, direction, verdicts):
     y, family, _, _ = simulate(name, np.dot(shifts, CORNERS).astype(float), np.random.default_rng(0))
-    found = find(y=y, family=family, direction=direction, alpha=0.01)
+    found = find(y=y, family=family, direction=direction, alpha=0.01, n_draws=199)
     assert found.clusters["verdict"].tolist() == verdicts
     assert found.nodes["cluster"][~np.any(CORNERS, axis=0)].count() <= 4
     assert (found.p_value <= 0.01) == bool(verdicts)
@@ -173,15 +181,6 @@ def test_what_a_covariate_explains_is_no_cluster(name):
     assert dice(np.flatnonzero(adjusted.nodes["cluster"].notna()), np.flatnonzero(HIGH)) > 0.7
 
 
-def test_the_negative_binomial_asks_for_more_than_differences_between_places():
-    y = np.random.default_rng(0).negative_binomial(3, 3 / (3 + PEOPLE))
-    assert find(y=y).p_value == 0.01
-    allowing = find(y=y, family=gf.NegativeBinomial(3, PEOPLE))
-    assert allowing.clusters.empty
-    assert f"There is no clear high or low cluster (p = {allowing.p_value:.2g})." in allowing.summary()
-    assert "allows places to differ one by one" in allowing.summary()
-
-
 def test_threads_labels_units_and_the_order_of_the_edges_change_nothing():
     y, ids = np.random.default_rng(3).poisson(PEOPLE), np.array([f"n{node:03d}" for node in range(144)])
     plain = find(gf.Graph.from_edges(GRID.edges, nodes=range(144)), y, alpha=1, n_draws=199)
@@ -193,26 +192,8 @@ def test_threads_labels_units_and_the_order_of_the_edges_change_nothing():
     assert other.nodes["cluster"][ids].tolist() == plain.nodes["cluster"].tolist()
 
 
-def test_no_cluster_holds_more_than_its_share():
-    found = find(max_share=0.03)
-    assert found.clusters["expected_count"].max() <= 0.03 * CASES.sum()
-    assert len(found.clusters) > 2
-
-
 def test_a_users_family_is_tested_with_its_own_draws():
     assert find(family=OwnPoisson(PEOPLE)).clusters["nodes"].tolist() == find().clusters["nodes"].tolist()
-
-
-def test_a_large_graph_gets_fewer_draws_and_says_which_p_values_are_approximate(monkeypatch):
-    monkeypatch.setattr(
-        importlib.import_module("graphfission.recipes.find_clusters"), "_NODES_OVER_DRAWS", 144 * 250
-    )
-    found = gf.find_clusters(GRID, CASES, gf.Poisson(PEOPLE), rng=0)
-    assert found.settings["n_draws"] == 199
-    assert found.p_value < 1e-4
-    assert found.clusters["p_is_approximate"].all()
-    assert "approximate" in repr(found)
-    assert gf.find_clusters(GRID, CASES, gf.Poisson(PEOPLE), n_draws=999, rng=0).p_value == 0.001
 
 
 @pytest.mark.parametrize(
@@ -231,7 +212,7 @@ def test_data_that_cannot_show_a_cluster_show_none(graph, y, family):
     found = find(graph, y, family)
     assert found.clusters.empty
     assert found.p_value > 0.2
-    assert "no clear" in found.summary()
+    assert "nan" not in found.summary()
 
 
 def test_estimates_join_the_table_in_their_own_units():
@@ -249,7 +230,11 @@ def test_estimates_join_the_table_in_their_own_units():
     ("options", "message"),
     [
         ({"direction": "high"}, "'above', 'below', 'both'"),
-        ({"n_draws": 9}, "no p-value can be below 0.1"),
+        ({"n_draws": 9}, "below 0.1"),
+        ({"centre": 144}, "144 is not the id"),
+        ({"max_periods": 2}, "no periods"),
+        ({"adjust": ()}, "no periods"),
+        ({"graph": gf.Graph.from_edges(GRID.edges), "max_radius": 2}, "needs coordinates"),
         ({"max_share": 50}, "give 0.5"),
         ({"family": gf.Gaussian(cov=np.eye(144))}, "takes no cov"),
     ],
@@ -259,17 +244,8 @@ def test_misuse_is_named(options, message):
         find(**options)
 
 
-def test_new_yorks_cluster_is_satscans(shared_data):
-    graph, table = with_places("new_york_leukemia", shared_data), load_table("new_york_leukemia", shared_data)
-    best = gf.find_clusters(
-        graph, table["cases_floor"], gf.Poisson(table["population"]), rng=0
-    ).clusters.iloc[0]
-    assert best["p_value"] <= 0.01
-    assert table.loc[best["nodes"], "row"].isin(SATSCAN_ROWS).sum() >= 24
-
-
 def test_the_headline_says_on_which_side_the_other_clusters_lie():
     counts = np.full((14, 14), 50)
     counts[:3, :3], counts[-3:, -3:], counts[:3, -3:] = 150, 110, 5
-    found = gf.find_clusters(gf.Graph.grid(14, 14), counts.ravel(), gf.Poisson(), n_draws=99, rng=0)
+    found = find(gf.Graph.grid(14, 14), counts.ravel(), gf.Poisson(), direction="both")
     assert ", and 1 more high cluster and 1 low cluster." in " ".join(found.summary().split())

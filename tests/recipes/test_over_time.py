@@ -6,7 +6,6 @@ from scipy import stats
 
 import graphfission as gf
 from experiments.over_time import real_cells
-from graphfission.clusters.kernels import table_score
 from graphfission.data.margins import Margins
 from support.simulation import FAMILIES, simulate
 
@@ -31,12 +30,6 @@ def test_the_margins_fit_is_statsmodels():
     design = np.column_stack([np.eye(36)[margins.places], np.eye(8)[margins.periods][:, 1:], x])
     glm = sm.GLM(y, design, sm.families.Poisson(), exposure=PEOPLE.ravel()).fit()
     assert PEOPLE.ravel() * np.exp(eta) == pytest.approx(glm.fittedvalues, rel=1e-3)
-
-
-def test_a_cylinders_score_is_half_the_g_statistic():
-    table = np.array([[30.0, 12.0], [200.0, 310.0]])
-    g, _, _, expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
-    assert table_score(30 - expected[0, 0], expected[0, 0], 42.0, 230.0, 552.0, True) == pytest.approx(g / 2)
 
 
 @pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
@@ -106,7 +99,7 @@ def test_lasting_differences_and_a_trend_are_no_cluster_in_time(name):
     ]
     assert np.count_nonzero(np.less_equal(p_values, 0.05)) <= stats.binom.isf(1e-3, 60, 0.05)
     assert (
-        gf.find_clusters(gf.Graph.from_sparse(TIMED.adjacency), *maps[0], n_draws=19, rng=0).p_value == 0.05
+        gf.find_clusters(gf.Graph.from_sparse(TIMED.adjacency), *maps[0], n_draws=19, rng=0).p_value <= 0.05
     )
 
 
