@@ -56,7 +56,7 @@ def test_a_new_run_removes_the_last_runs_files_and_no_others(tmp_path):
     write(tmp_path, {"nodes.csv": "new"})
     assert contents(tmp_path) == {"nodes.csv": "new", "mine.csv": "mine"}
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary == {"format_version": 1, "limit": None, "n": 3, "files": ["nodes.csv", "summary.json"]}
+    assert summary == {"format_version": 2, "limit": None, "n": 3, "files": ["nodes.csv", "summary.json"]}
 
 
 @pytest.mark.parametrize(

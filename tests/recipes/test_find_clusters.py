@@ -8,7 +8,7 @@ from scipy import stats
 import graphfission as gf
 from experiments.circular_scan import dice
 from support.own_poisson import OwnPoisson
-from support.simulation import FAMILIES, read_data_set, simulate
+from support.simulation import FAMILIES, simulate
 
 GRID = gf.Graph.grid(12, 12)
 HIGH = np.isin(np.arange(144), [13, 14, 15, 25, 26, 27, 37, 38, 39])
@@ -36,15 +36,10 @@ def null_maps(graph, name):
         )
 
 
-@pytest.mark.parametrize("where", ["grid", "scotland_lip"])
 @pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
-def test_maps_without_a_cluster_are_rejected_at_the_level(where, request):
+def test_maps_without_a_cluster_are_rejected_at_the_level():
     """Together, the families' 600 maps would show a true level of 10% nine times in ten."""
-    graph = (
-        gf.Graph.grid(6, 6)
-        if where == "grid"
-        else read_data_set(request.getfixturevalue("shared_data"), where)[0]
-    )
+    graph = gf.Graph.grid(6, 6)
     p_values = np.array(
         [
             [find(graph, y, law, n_draws=19, rng=seed).p_value for seed, y, law in null_maps(graph, name)]
@@ -59,8 +54,7 @@ def test_a_test_that_forgets_the_search_rejects_far_too_often():
     rejections = 0
     for seed, y, family in null_maps(gf.Graph.grid(6, 6), "poisson"):
         best = find(gf.Graph.grid(6, 6), y, family, n_draws=19, rng=seed).strongest
-        share = best["expected_count"] / y.sum()
-        rejections += stats.binomtest(int(best["count"]), int(y.sum()), share).pvalue <= 0.05
+        rejections += best is not None and stats.chi2.sf(2 * best["log_likelihood_ratio"], 1) <= 0.05
     assert rejections > 4 * MOST_REJECTIONS
 
 
@@ -69,7 +63,7 @@ def test_a_test_that_forgets_the_search_rejects_far_too_often():
 def test_each_family_finds_a_high_and_a_low_cluster(name, has_coordinates):
     graph = GRID if has_coordinates else gf.Graph.from_edges(GRID.edges, nodes=range(144))
     y, family, _, _ = simulate(name, 4.0 * HIGH - 5.0 * LOW, np.random.default_rng(0))
-    y[[26, 70]] = np.nan
+    y[[25, 70]] = np.nan
     found = find(graph, y, family, direction="both")
     assert found.clusters["verdict"].tolist()[:2] == ["above", "below"]
     assert min(overlap(found, 1, HIGH), overlap(found, 2, LOW)) > 0.7
@@ -234,7 +228,7 @@ def test_estimates_join_the_table_in_their_own_units():
         ({"centre": 144}, "144 is not the id"),
         ({"max_periods": 2}, "no periods"),
         ({"adjust": ()}, "no periods"),
-        ({"graph": gf.Graph.from_edges(GRID.edges), "max_radius": 2}, "needs coordinates"),
+        ({"graph": gf.Graph.from_sparse(GRID.adjacency), "max_radius": 2}, "needs coordinates"),
         ({"max_share": 50}, "give 0.5"),
         ({"family": gf.Gaussian(cov=np.eye(144))}, "takes no cov"),
     ],

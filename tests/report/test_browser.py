@@ -190,7 +190,8 @@ def test_own_values_have_a_legend_for_each_layer_and_a_card_with_the_count(visit
 
 def test_clusters_are_outlined_on_every_layer(visit, counts):
     data = gf.Graph.grid(12, 12), counts, gf.Poisson()
-    page = visit(gf.find_clusters(*data, n_draws=99, rng=0).with_estimates(gf.estimate_nodes(*data, rng=0)))
+    found = gf.find_clusters(*data, direction="both", n_draws=99, rng=0)
+    page = visit(found.with_estimates(gf.estimate_nodes(*data, rng=0)))
     assert page.inner_text("h1").startswith("There is a high cluster of 16 places")
     assert column(page, 3) == ["above", "below"]
     border = spot(page, 4, 1.5)
@@ -200,3 +201,7 @@ def test_clusters_are_outlined_on_every_layer(visit, counts):
         assert sum(colour(page, spot(page, 2.02, 1.5))) > 150
     page.hover("#map", position=spot(page, 8.5, 4.5))
     assert "In no cluster" in page.inner_text("#card")
+    page.hover("#map", position=spot(page, 1.5, 1.5))
+    assert {"Own verdict Above", "In high cluster 1"} <= set(
+        re.findall(r"Own verdict \w+|In \w+ cluster \d", " ".join(page.inner_text("#card").split()))
+    )

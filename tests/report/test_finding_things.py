@@ -107,7 +107,7 @@ def test_a_cluster_of_hidden_counts_is_plotted_as_a_range(visit, quietly):
     counts = np.full((8, 8), 20.0)
     counts[:2, :2], counts[5:, 4:] = 60, np.nan
     data = gf.Graph.grid(8, 8), counts.ravel(), gf.Poisson(np.full(64, 10))
-    page = visit(quietly(gf.find_clusters, *data, hidden=(0, 9), n_draws=19, rng=0))
+    page = visit(quietly(gf.find_clusters, *data, hidden=(0, 9), direction="both", n_draws=39, rng=0))
     low = page.locator(".intervals button.below")
     assert [float(end) for end in low.locator(".value").inner_text().split(" to ")] == [0, 0.9]
     assert (low.locator(".track b").count(), low.locator(".track i").count()) == (0, 1)

@@ -236,7 +236,9 @@ def test_too_many_places_become_squares_and_too_many_cells_lose_periods(visit, m
     assert "more than 9 places" in caption
     assert "holds 3 of the 4 periods" in caption
     page.hover("#map", position=at(page, 5, 5))
-    assert re.match(r"Mean of 4 places 2011 Estimate 16.3 .* Slope 1.00 Below", words(page, "#card"))
+    assert re.match(
+        r"Mean of 4 places 2011 Estimate 16.3 .* Slope 1.00 In low cluster 2", words(page, "#card")
+    )
     page.click("#earlier")
     page.hover("#map", position=at(page, 1, 1))
     assert words(page, "#card").startswith("Mean of 4 places 2003 Estimate 40.0")

@@ -41,7 +41,9 @@ def mapped(counts, tmp_path_factory):
     pd.DataFrame(gf.Graph.grid(12, 12).edges, columns=["source", "target"]).to_csv(
         folder / "e.csv", index=False
     )
-    flags = f"--value cases --family poisson --draws 39 --seed 0 --jobs 1 --out {folder / 'out'}"
+    flags = (
+        f"--value cases --family poisson --direction both --draws 39 --seed 0 --jobs 1 --out {folder / 'out'}"
+    )
     run = CliRunner().invoke(main, ["map", str(folder / "nodes.csv"), str(folder / "e.csv"), *flags.split()])
     assert run.exit_code == 0, run.output
     return folder / "out"
@@ -84,7 +86,7 @@ def test_a_reader_saves_both_pictures_and_both_tables(mapped_page, mapped):
     assert name == "cases-observed.svg"
     assert texts[:2] == [page.inner_text("[data-layer=observed] b"), "cases · log scale"]
     assert {*ends, "High cluster", "No data of its own"} <= set(texts)
-    assert any(text.startswith("Cluster 1: =1+1; Łódź") for text in texts)
+    assert any(text.startswith("Cluster 1: Washington (S") for text in texts)
     assert "Outside the named cluster, colours are paler than the legend's." in " ".join(texts)
     assert "Washington\tS0" in page.inner_text("#nodes tbody")
 

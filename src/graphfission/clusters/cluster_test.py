@@ -101,9 +101,10 @@ class ClusterTest:
         aside = np.zeros(self.null.shape, dtype=bool)
         searches = [self._search(self._searched_sides[0], aside, draws, alpha)]
         # Over time, high from some period on is the same as low until then. One side gets its own reading.
-        if len(self.sides) == 2 or not self.null.residuals.by_place:
-            aside = self._low_counterpart(searches[0].clusters)
-            searches = [self._search(1, aside, draws, alpha)] if aside.any() else searches
+        has_two_readings = len(self.sides) == 2 or not self.null.residuals.by_place
+        while has_two_readings and (low := self._low_counterpart(searches[0].clusters, aside)).any():
+            aside = aside | low
+            searches = [self._search(1, aside, draws, alpha)]
         if len(self._searched_sides) == 2:
             searches.append(self._search(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
         asked = [search for side in self.sides for search in searches if search.side == side]
@@ -145,14 +146,17 @@ class ClusterTest:
         strongest = [Cluster.of(found, lister, draws[side]) for found in lister.strongest(null, taken)]
         return _OneSide(side, strongest, self._listed(side, null, taken, draws, alpha))
 
-    def _low_counterpart(self, high: list[Cluster]) -> BoolArray:
+    def _low_counterpart(self, high: list[Cluster], aside: BoolArray) -> BoolArray:
         """Low sets that say as much as the high ones with half their size, if there are such.
 
         The high sets are then only the rest of the map, as when a district has failed to report.
         """
         size, low, score = self.null.residuals.size, np.zeros(self.null.shape, dtype=bool), 0.0
         most = size[_cells(high, low.shape)].sum() / 2
-        for found in self._lister(-1).worth_their_cost(self.null, most / size.sum()) if high else ():
+        if not high:
+            return low
+        null = self.null.without(aside) if aside.any() else self.null
+        for found in self._lister(-1).worth_their_cost(null, most / size[~aside].sum(), aside):
             low, score = low | found.window.cells(low.shape), score + found.score
             if size[low].sum() > most:
                 break

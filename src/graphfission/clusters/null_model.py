@@ -18,14 +18,16 @@ _MOST_STEPS = 50
 _SETTLED = 1e-8  # The gain in log-likelihood that a further step would bring.
 _LONGEST_STEP_OF_RATIOS = 2.0
 _MANY_TIES = 0.2
-_CLIP = 4.5  # Median absolute residuals, which is three sds of Gaussian noise.
+# In median absolute residuals. For Gaussian noise these are 3 sds, and the 20 of a wild value.
+_CLIP, _WILD = 4.5, 30.0
 
 
 @dataclass(frozen=True)
 class NullModel:
     """Of ``nodes`` alone, among the cells of an array of ``shape``, which is places by periods.
 
-    ``y`` is what is tested, and ``unclipped`` what a table shows. ``bound`` is the end of the range of fits
+    ``y`` is what is tested, and ``unclipped`` what a table shows, but for wild values.
+    ``bound`` is the end of the range of fits
     that is nearer, if any. Where the sd is unknown, its square is taken as ``least_scale`` at the least.
     """
 
@@ -48,7 +50,9 @@ class NullModel:
         design = np.column_stack(
             [np.ones(len(nodes)), *([] if data.design is None else [data.design[nodes]])]
         )
-        tested = _clip_residuals(y, design) if family.needs_sd and clip else y
+        tested, y = (
+            _clip_residuals(y, design, at) if family.needs_sd and clip else y for at in (_CLIP, _WILD)
+        )
         pooled, ends = pooled_value(family, tested), range_of_fits(family)
         bound = float(ends[np.argmin(np.abs(ends - pooled))]) if np.isfinite(ends).any() else None
         shape = (data.graph.n_nodes, 1) if timeline is None else timeline.shape
@@ -236,13 +240,13 @@ def _has_many_ties(y: FloatArray) -> bool:
     return bool(np.unique(y, return_counts=True)[1].max() > max(_MANY_TIES * len(y), 1))
 
 
-def _clip_residuals(y: FloatArray, design: FloatArray) -> FloatArray:
+def _clip_residuals(y: FloatArray, design: FloatArray, at: float) -> FloatArray:
     """Huber's pseudo-values. One outlier would top every shuffle, and so hide a real cluster."""
     fit = np.full(len(y), np.quantile(y, 0.5, method="lower"))
     distances, solver = np.abs(y - fit), np.linalg.pinv(design)
     least = np.median(distances[distances > 0]) if distances.any() and _has_many_ties(y) else 0.0
     for _ in range(_MOST_STEPS):
-        limit = _CLIP * max(np.median(np.abs(y - fit)), least)
+        limit = at * max(np.median(np.abs(y - fit)), least)
         clipped = np.clip(y, fit - limit, fit + limit)
         fit = design @ (solver @ clipped)
     return clipped

@@ -11,6 +11,7 @@ from graphfission.core.arrays import FloatArray, IntArray
 
 _TIE = 1e-7
 _TAIL_SHARE = 0.2
+_LEAST_P_VALUE = 1e-16  # An extrapolation has no more digits to give.
 # Shapes get less of the level than circles, since they add little power against a round cluster.
 SHAPE_HANDICAP = 5.0
 
@@ -46,7 +47,7 @@ class NullScores:
             # Bonferroni's correction joins the kinds.
             beyond = _extrapolated_tail(score, self.scores[:, kind]) * handicaps[kind] * np.sum(1 / handicaps)
             if beyond < 1 / len(tails):
-                return PValue(max(float(self.n_searches * beyond), 1e-300), is_extrapolated=True)
+                return PValue(max(float(self.n_searches * beyond), _LEAST_P_VALUE), is_extrapolated=True)
         return PValue(min(self.n_searches * as_extreme / len(tails), 1.0))
 
     @cached_property

@@ -52,7 +52,7 @@ class Clusters(Result):
           places, from the largest excess down.
     strongest : Series or None
         The first row of ``clusters`` or, where that is empty, the row of the best set that was found. It is
-        None if no set lies on the side that was asked for.
+        None if no set on the side that was asked for has a log-likelihood ratio of 1.
     variation : float
         The sd of the places' own differences, on the link scale. It is NaN for Gaussian data without an sd.
     is_cut_short : bool
@@ -239,7 +239,11 @@ class Clusters(Result):
         )
 
     def _findings(self) -> Findings:
-        units = Units.of(self._data) if self.estimates is None else self.estimates._units
+        units = (
+            Units.of(self._data)
+            if self.estimates is None
+            else Units.of(self.estimates._data, self.settings["per"])
+        )
         caption = (
             "Expected is what these places would have without clusters. The search chose these sets for "
             "their extreme data, so the observed figures overstate them."
