@@ -7,6 +7,7 @@ import numpy as np
 
 from graphfission.clusters.listing import Found, Lister
 from graphfission.clusters.p_values import NullScores, PValue
+from graphfission.clusters.residuals import Window
 from graphfission.clusters.search import CIRCLE, Scan
 from graphfission.core.arrays import FloatArray, IntArray
 
@@ -22,6 +23,7 @@ class Cluster:
     kind, with the weights of ordinary variation. A core has the cluster that it lies ``within``.
     """
 
+    window: Window
     nodes: IntArray
     expected: FloatArray
     side: int
@@ -50,6 +52,7 @@ class Cluster:
         if side * weights @ (beside - fitted) > 0:  # The half events can tip a set of very few cases.
             beside = fitted
         return cls(
+            window=window,
             nodes=nodes,
             expected=beside if null.residuals.by_place or null.residuals.by_period else fitted,
             side=side,

@@ -23,7 +23,6 @@ from graphfission.graph.graph import timeline_of
 
 DIRECTIONS = {"above": (1,), "below": (-1,), "both": (1, -1)}
 _FEWEST_PLACES_WITH_A_CORE = 10
-_AS_MUCH = 0.99  # Two readings of one fact tie, but for the error of the fit.
 _NODES_IN_A_BATCH, _MOST_IN_A_BATCH = 100_000, 50
 # The second test stops after its first draws if this many of them already beat every cluster.
 _FIRST_DRAWS, _ENOUGH_ABOVE = 99, 20
@@ -101,10 +100,9 @@ class ClusterTest:
         aside = np.zeros(self.null.shape, dtype=bool)
         searches = [self._search(self._searched_sides[0], aside, draws, alpha)]
         # Over time, high from some period on is the same as low until then. One side gets its own reading.
-        has_two_readings = len(self.sides) == 2 or not self.null.residuals.by_place
-        while has_two_readings and (low := self._low_counterpart(searches[0].clusters, aside)).any():
-            aside = aside | low
-            searches = [self._search(1, aside, draws, alpha)]
+        if len(self.sides) == 2 or not self.null.residuals.by_place:
+            aside = self._low_counterpart(searches[0].clusters)
+            searches = [self._search(1, aside, draws, alpha)] if aside.any() else searches
         if len(self._searched_sides) == 2:
             searches.append(self._search(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
         asked = [search for side in self.sides for search in searches if search.side == side]
@@ -146,21 +144,27 @@ class ClusterTest:
         strongest = [Cluster.of(found, lister, draws[side]) for found in lister.strongest(null, taken)]
         return _OneSide(side, strongest, self._listed(side, null, taken, draws, alpha))
 
-    def _low_counterpart(self, high: list[Cluster], aside: BoolArray) -> BoolArray:
-        """Low sets that say as much as the high ones with half their size, if there are such.
+    def _low_counterpart(self, high: list[Cluster]) -> BoolArray:
+        """Low sets of half the high ones' size, without which most of those lose most of their excess.
 
         The high sets are then only the rest of the map, as when a district has failed to report.
         """
-        size, low, score = self.null.residuals.size, np.zeros(self.null.shape, dtype=bool), 0.0
-        most = size[_cells(high, low.shape)].sum() / 2
-        if not high:
+        size, low = self.null.residuals.size, np.zeros(self.null.shape, dtype=bool)
+        if not high or self.estimator.search.scope.is_plain_scan:
             return low
-        null = self.null.without(aside) if aside.any() else self.null
-        for found in self._lister(-1).worth_their_cost(null, most / size[~aside].sum(), aside):
-            low, score = low | found.window.cells(low.shape), score + found.score
-            if size[low].sum() > most:
+        if self.null.residuals.by_place:  # An outbreak swells its own expected count.
+            size = 1.0 * (size > 0)
+        sizes = np.array([size.flat[cluster.nodes].sum() for cluster in high])
+        for found in self._lister(-1).worth_their_cost(self.null, sizes.sum() / 2 / size.sum()):
+            low = low | found.window.cells(low.shape)
+            if size[low].sum() > sizes.sum() / 2:
                 break
-            if score >= _AS_MUCH * sum(cluster.score for cluster in high):
+            rest = self.null.residuals.weighted(~low)
+            # A score goes with the square of the excess.
+            is_explained = [
+                rest.score(each.window, self.null.side_of_excess) < each.score / 4 for each in high
+            ]
+            if sizes @ is_explained > sizes.sum() / 2:
                 return low
         return np.zeros_like(low)
 

@@ -59,9 +59,9 @@ class Lister:
         scan = Scan(self.search, null.residuals, self.variation)
         return self._options(null, scan, self.search.scope.max_share, taken)
 
-    def worth_their_cost(self, null: NullModel, cap: float, taken: BoolArray) -> Iterator[Found]:
-        scan = Scan(self.search, null.residuals, self.variation)
-        return islice(self._disjoint(null, scan, [cap], taken, _is_worth_its_cost), MOST_CLUSTERS)
+    def worth_their_cost(self, null: NullModel, cap: float) -> Iterator[Found]:
+        scan, nowhere = Scan(self.search, null.residuals, self.variation), np.zeros(null.shape, dtype=bool)
+        return islice(self._disjoint(null, scan, [cap], nowhere, _is_worth_its_cost), MOST_CLUSTERS)
 
     def _best_cap(self, null: NullModel, scan: Scan, caps: Sequence[float], taken: BoolArray) -> float:
         """That whose sets have the highest joint log-likelihood ratio, less their costs."""
