@@ -45,7 +45,7 @@ def lay_out_balls(
     if max_radius is not None and places is not None and places.shape[1] == 3:
         reach = chord(reach)
     least, size = 1, max(_LEAST_FIRST_SIZE, members_at_a_scale // len(centres))
-    members, lengths, least_sizes, weights = [], [], [], []
+    members, lengths, least_sizes, weights = [], [], [], list[FloatArray]()
     while least <= largest:
         size, chosen = min(size, largest), np.sort(centres)
         if tree is None or places is None:

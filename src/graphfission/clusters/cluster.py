@@ -60,7 +60,7 @@ class Cluster:
             score=found.score,
             merit=found.merit,
             damped_evidence=Scan(lister.search, damped).evidence_for(window, found.kind, sign, found.taken),
-            relative_risk=weights @ observed / (weights @ beside) if null.family.is_count else np.nan,
+            relative_risk=float(weights @ observed / (weights @ beside)) if null.family.is_count else np.nan,
             p_value=drawn.p_value(found.evidence, found.kind),
             within=within,
         )

@@ -125,7 +125,7 @@ class NullModel:
         return (
             1.0
             if self.bound is None
-            else float(np.average(np.abs(self._units(self.eta)), weights=self.weights))
+            else float(np.average(np.abs(self._distances(self.eta)), weights=self.weights))
         )
 
     @cached_property
@@ -212,11 +212,11 @@ class NullModel:
         rounding = (1e-13 * np.abs(y).max()) ** 2  # Differences of that size must not become a signal.
         return max(float(np.mean(self.family.gradient(y, eta) ** 2)), rounding, self.least_scale)
 
-    def _units(self, eta: FloatArray) -> FloatArray:
+    def _distances(self, eta: FloatArray) -> FloatArray:
         """The distance from the bound, over its slope on the link scale."""
         inverse = self.family.inverse_link
         slope = (inverse(eta + 1e-4) - inverse(eta - 1e-4)) / 2e-4
-        return np.divide(inverse(eta) - self.bound, slope, out=np.ones(len(eta)), where=slope > 0)
+        return np.divide(inverse(eta) - (self.bound or 0.0), slope, out=np.ones(len(eta)), where=slope > 0)
 
     def _residuals(self, y: FloatArray, eta: FloatArray) -> Residuals:
         family, scale = self.family, self._scale(y, eta)
@@ -226,7 +226,7 @@ class NullModel:
         elif self.bound is None:
             excess, variance = -gradient / scale, information / scale
         else:
-            units = self._units(eta)
+            units = self._distances(eta)
             expected = information * units**2 / scale
             counts = np.maximum(expected - gradient * units / scale, 0.0)
             variance = expected * (counts.sum() / (expected.sum() or 1.0))

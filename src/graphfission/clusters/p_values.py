@@ -62,4 +62,4 @@ def _extrapolated_tail(score: float, drawn: FloatArray) -> float:
     over = drawn[drawn > threshold] - threshold
     # A log-likelihood ratio's own tail falls with a scale of 1, which no search can shorten.
     scale = max(over.sum() / max(len(over), 1), 1.0)
-    return float(_TAIL_SHARE * np.exp(-max(score - threshold, 0.0) / scale))
+    return float(_TAIL_SHARE * np.exp(np.minimum(threshold - score, 0.0) / scale))

@@ -92,8 +92,8 @@ class Residuals:
     def weighted(self, weights: FloatArray | BoolArray) -> Self:
         """With the margins fitted anew."""
         excess, variance = weights * self.excess, weights * self.variance
-        axes = [axis for axis, is_fixed in ((1, self.by_place), (0, self.by_period)) if is_fixed] or [None]
-        for axis in axes * (_ROUNDS_FOR_TWO_MARGINS if len(axes) == 2 else 1):
+        axes = [axis for axis, is_fixed in ((1, self.by_place), (0, self.by_period)) if is_fixed]
+        for axis in axes * (_ROUNDS_FOR_TWO_MARGINS if len(axes) == 2 else 1) or (None,):
             total = np.maximum(variance.sum(axis=axis, keepdims=True), 1e-300)
             shift = variance * (excess.sum(axis=axis, keepdims=True) / total)
             excess, variance = excess - shift, np.maximum(variance + self.are_ratios * shift, 0.0)

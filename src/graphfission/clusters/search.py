@@ -78,7 +78,7 @@ class Search:
         self.places, self.scope, n_periods = places, scope, has_data.shape[1]
         self.balls = lay_out_balls(
             places,
-            has_data.any(axis=1),
+            np.asarray(has_data.any(axis=1)),
             _MEMBERS_OF_PLAIN_SCAN if scope.is_plain_scan else _MEMBERS,
             max_radius=scope.max_radius,
             centre=scope.centre,
@@ -89,9 +89,10 @@ class Search:
             self._ties = places.weights / (places.weights.mean() if places.n_edges else 1.0)
             self._degrees = sum_by(places.edges.ravel(), np.repeat(self._ties, 2), places.n_nodes)
             self._cuts = CutGraph(places.n_nodes, places.edges, self._ties)
-            self.neighbours = [
-                a.astype(np.int64) for a in (places.adjacency.indptr, places.adjacency.indices)
-            ]
+            self.neighbours = (
+                places.adjacency.indptr.astype(np.int64),
+                places.adjacency.indices.astype(np.int64),
+            )
 
     def level_sets(self, excess: FloatArray, variance: FloatArray) -> list[tuple[FloatArray, IntArray]]:
         """For each lam, the places' fitted levels and their rising order."""
@@ -162,9 +163,11 @@ class Scan:
         balls, residuals, rules = self.search.balls, self.residuals, self.residuals.rules(sign, cap)
         sizes = residuals.size if taken is None else np.where(taken, np.nan, residuals.size)
         table = np.hstack([residuals.excess, residuals.variance, residuals.raw_excess, sizes])
-        limits = residuals.variance.sum(), rules.cap * residuals.size.sum()
-        circles = _Circles(*np.zeros((2, len(balls.weights))), balls.starts[:-1].copy())
-        kernels.scan_balls(*balls[:3], table, *limits, rules, *circles)
+        total, most = residuals.variance.sum(), rules.cap * residuals.size.sum()
+        circles = _Circles(
+            np.zeros(len(balls.weights)), np.zeros(len(balls.weights)), balls.starts[:-1].copy()
+        )
+        kernels.scan_balls(*balls[:3], table, total, most, rules, *circles)
         return circles
 
     def _evidence(self, circles: _Circles, places: IntArray) -> float:
@@ -180,7 +183,8 @@ class Scan:
     def _best_cylinder(self, rules: kernels.Rules, taken: BoolArray | None) -> Candidate:
         search, residuals = self.search, self.residuals
         n_places, n_periods = residuals.size.shape
-        columns = [residuals.excess, residuals.variance, residuals.raw_excess] + [taken] * (taken is not None)
+        columns = [residuals.excess, residuals.variance, residuals.raw_excess]
+        columns += [] if taken is None else [1.0 * taken]
         # Sums from the first period, so that any run's is a difference.
         cumulative = np.zeros((n_places, len(columns), n_periods + 1))
         np.cumsum(np.stack(columns, axis=1), axis=2, out=cumulative[:, :, 1:])

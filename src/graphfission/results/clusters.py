@@ -239,11 +239,7 @@ class Clusters(Result):
         )
 
     def _findings(self) -> Findings:
-        units = (
-            Units.of(self._data)
-            if self.estimates is None
-            else Units.of(self.estimates._data, self.settings["per"])
-        )
+        units = Units.of(self._data) if self.estimates is None else self.estimates._units
         caption = (
             "Expected is what these places would have without clusters. The search chose these sets for "
             "their extreme data, so the observed figures overstate them."
