@@ -40,8 +40,8 @@ def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
     assert "reference rate of 5,000 per 100,000" in " ".join(result.stdout.split())
     assert "Warning" not in result.output
     header, first = result.stdout.split("\n\n")[2].splitlines()[:2]
-    shown = first[header.index("estimated rate") :].split()[0].replace(",", "")
-    assert float(shown) == pytest.approx(pd.read_csv("out/clusters.csv")["estimate"][0], abs=0.5)
+    shown = first[header.index("observed rate") :].split()[0].replace(",", "")
+    assert float(shown) == pytest.approx(pd.read_csv("out/clusters.csv")["observed"][0], abs=0.5)
     assert json.loads(Path("out/summary.json").read_text())["summary"] == result.stdout.rstrip("\n")
 
 

@@ -202,6 +202,6 @@ def test_clusters_are_outlined_on_every_layer(visit, counts):
     page.hover("#map", position=spot(page, 8.5, 4.5))
     assert "In no cluster" in page.inner_text("#card")
     page.hover("#map", position=spot(page, 1.5, 1.5))
-    assert {"Own verdict Above", "In high cluster 1"} <= set(
+    assert {"Own verdict above", "In high cluster 1"} <= set(
         re.findall(r"Own verdict \w+|In \w+ cluster \d", " ".join(page.inner_text("#card").split()))
     )

@@ -113,6 +113,7 @@ def test_a_cluster_of_hidden_counts_is_plotted_as_a_range(visit, quietly):
     assert (low.locator(".track b").count(), low.locator(".track i").count()) == (0, 1)
     assert page.locator("#findings tr.below td").nth(4).inner_text() == low.locator(".value").inner_text()
     assert page.locator(".intervals button.above .track b").count() == 1
+    page = visit(quietly(gf.find_clusters, *data, hidden=(0, 9), direction="above", n_draws=19, rng=0))
     # 1,200 are published, and 0 to 108 hidden. The published places alone have a rate of 2.31.
     assert 1200 / 640 <= float(page.inner_text(".intervals .axis .reference")) <= 1308 / 640 + 0.005
 
