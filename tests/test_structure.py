@@ -18,7 +18,7 @@ MODULES = [
 ]
 # The underscores of named tuples only keep their names apart from the fields'.
 DOCUMENTED_ELSEWHERE = {"_replace", "_asdict", "_fields", "_exit", "_getframe", "_describe_range"}
-DOCUMENTED_ELSEWHERE |= {"_cache", "_load_overload"}  # Numba's, which tests/core/test_compiled.py checks.
+DOCUMENTED_ELSEWHERE |= {"_cache", "_impl", "_load_overload"}  # Numba's: see tests/core/test_compiled.py.
 
 
 def is_private(name):

@@ -1,22 +1,25 @@
 """The one way in which kernels are compiled."""
 
 import gc
+import hashlib
 import inspect
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
-# Up to this version of Numba, cached code is known to need no more than the runtime.
-_NEWEST_CHECKED = (0, 68)
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^ *from graphfission\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _UninterruptedCompiler(Compiler):
@@ -32,17 +35,40 @@ class _UninterruptedCompiler(Compiler):
                 gc.enable()
 
 
+@cache
+def _read_source(file: Path) -> tuple[bytes, list[Path]]:
+    """A file's hash, and the files of this package that it imports."""
+    source = file.read_text(encoding="utf-8")
+    paths = [
+        _PACKAGE.joinpath(*module.split("."), name).with_suffix(".py")
+        for module, names in _IMPORT.findall(source)
+        for name in ["", *re.findall(r"\b[a-z]\w*", names)]  # A name may itself be a module.
+    ]
+    return hashlib.sha256(source.encode()).digest(), [path for path in paths if path.is_file()]
+
+
+def _source_stamp(file: Path) -> list[bytes]:
+    """A kernel holds the code and the constants of whatever its file imports, however indirectly."""
+    files = [file]
+    for reached in files:
+        files += [path for path in dict.fromkeys(_read_source(reached)[1]) if path not in files]
+    return [_read_source(path)[0] for path in files]
+
+
 class _DispensableCache(FunctionCache):
-    """Numba's own lets a full disk, or a file that one has cut short, end the run."""
+    """Numba's own lets a full disk, or a file that one has cut short, end the run.
+
+    It also watches only the kernel's own file, and so would run old code after a change to a callee.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._index_pattern = f"{Path(inspect.getfile(function)).stem}.{function.__name__}-*.nbi"
+        file = Path(inspect.getfile(function))
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, _source_stamp(file))
+        self._index_pattern = f"{file.stem}.{function.__name__}-*.nbi"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(*_CACHE_FAULTS):
-            if numba.version_info.short > _NEWEST_CHECKED:
-                return super().load_overload(sig, target_context)
             # Numba's own first imports all that it could ever compile, which takes longer than a small map.
             from numba.core.runtime import rtsys
 
@@ -71,8 +97,7 @@ _OPTIONS: dict[str, Any] = {
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile on first call, without the GIL, and keep the result on disk.
 
-    Beside a read-only install Numba keeps its cache in the user's cache folder. It does not notice
-    a change to a callee in another file, so a kernel and the kernels that it calls share a file.
+    Beside a read-only install Numba keeps its cache in the user's cache folder.
     """
 
     def compile_lazily(function: Function) -> Function:
