@@ -14,6 +14,7 @@ import pytest
 import graphfission as gf
 from graphfission.cli.main import main
 from graphfission.cli.terminal import compute
+from graphfission.core import compiled
 from graphfission.core.parallel import report_progress
 from support.commands import run, write_study
 
@@ -102,6 +103,23 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         with click.Context(main):
             assert compute(lambda: kernel(1) + kernel(1.5)) == 5
         assert capsys.readouterr().err.count("Compiling") == notices
+
+
+@pytest.mark.parametrize(("can_write", "words"), [(True, "Later runs skip"), (False, "NUMBA_CACHE_DIR")])
+def test_only_code_that_can_be_kept_is_said_to_be(can_write, words, tmp_path, monkeypatch, capsys):
+    def double(x):
+        return 2 * x
+
+    def refuse(_):
+        raise PermissionError
+
+    double.__module__ = "graphfission.core.compiled"
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    if not can_write:
+        monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    with click.Context(main):
+        compute(lambda: compiled.kernel()(double)(1))
+    assert words in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

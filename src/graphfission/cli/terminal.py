@@ -35,6 +35,11 @@ _READING_NOTES = {
     *("suppressed-in-range", "standardised-rates", "counts-rounded", "controlled-estimates"),
 }
 
+_NOT_KEPT = (
+    "The compiled code cannot be kept, so every run repeats this step. Set NUMBA_CACHE_DIR to a folder that "
+    "you can write to."
+)
+
 # Control characters but for tab and line feed, and the marks that reorder what follows them.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -154,9 +159,11 @@ def _compile_notice() -> Any:
 
         def on_start(self, started: event.Event) -> None:
             # Numba raises this event only when its cache on disk has no match.
-            if not self.given and started.data["dispatcher"].py_func.__module__.startswith("graphfission."):
+            kernel = started.data["dispatcher"]
+            if not self.given and kernel.py_func.__module__.startswith("graphfission."):
                 self.given = True
-                click.echo("Compiling for this computer. Later runs skip this step.", file=sys.stderr)
+                later = _NOT_KEPT if kernel.stats.cache_path is None else "Later runs skip this step."
+                click.echo(f"Compiling for this computer. {later}", file=sys.stderr)
 
         def on_end(self, ended: event.Event) -> None:
             """Nothing is left to say."""
