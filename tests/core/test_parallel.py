@@ -34,6 +34,25 @@ def test_tasks_share_threads_report_progress_and_get_one_blas_thread():
     assert seen == [("Work", done, 2) for done in range(3)]
 
 
+def test_a_back_end_that_cannot_give_a_generator_gives_the_same_results():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert parallel_map(pow, 2, [1, 2, 3], n_jobs=2, label="Work") == [2, 4, 8]
+
+
+def test_the_loss_of_the_last_worker_is_an_error():
+    distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0, "processes": False}
+    options |= {"protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=0.3),
+        reporting_progress(lambda _, done, __: done == 1 and cluster.scale(0)),
+        pytest.raises(TimeoutError, match="workers"),
+    ):
+        parallel_map(lambda pause, _: time.sleep(pause), 0.1, range(600), n_jobs=None, label="Work")
+
+
 @pytest.fixture(scope="module")
 def cluster_client():
     distributed = pytest.importorskip("distributed", reason="needs the cluster extra")

@@ -65,7 +65,7 @@ def _trouble(error: BaseException, address: str, *, is_connected: bool) -> str:
 
     if not is_connected or isinstance(error, CancelledError | asyncio.CancelledError | CommClosedError):
         return f"Lost the Dask scheduler at {address} before the work was done. Start it and run this again"
-    if isinstance(error, TimeoutError):  # From joblib's wait for a first worker.
+    if isinstance(error, TimeoutError):  # From the wait for a worker.
         return (
             f"The Dask scheduler at {address} has no workers after {_CONNECT_SECONDS:g} seconds. Start some "
             f"with 'dask worker {address}', wait until those in a queue have started"

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -122,27 +122,45 @@ def _results(
         return (function(shared, item) for item in items)
     import joblib
 
-    pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
-    client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
-    handle = shared if client is None else _place_on_cluster(client, shared)
-    return pool(joblib.delayed(_run_task)(function, handle, item) for item in items)
+    backend = joblib.parallel.get_active_backend()[0]
+    if hasattr(backend, "client"):
+        return _on_cluster(backend, function, shared, items)
+    return_as = "generator" if backend.supports_return_generator else "list"
+    pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as=return_as, batch_size=1)
+    return iter(pool(joblib.delayed(_run_task)(item, function, shared) for item in items))
 
 
-def _run_task(function: Callable[[Shared, Item], Result], shared: Any, item: Item) -> Result:
-    # joblib runs tasks here when a cluster has just one core, and then nothing resolves the future.
-    if type(shared).__module__ == "distributed.client":
-        shared = shared.result()
+def _run_task(item: Item, function: Callable[[Shared, Item], Result], shared: Shared) -> Result:
     with one_blas_thread:
         return function(shared, item)
 
 
-def _place_on_cluster(client: Any, shared: Any) -> Any:
-    """A Dask future of ``shared``, which each worker fetches once.
-
-    It is a task's result, not scattered data, so the scheduler can make it again if its worker dies.
-    """
+def _on_cluster(
+    backend: Any, function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+) -> Iterator[Result]:
+    """joblib itself would wait for ever once a Dask cluster has lost its last worker."""
     import cloudpickle
+    import distributed
 
+    client, options = backend.client, backend.submit_kwargs | {"pure": False}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(cloudpickle.loads, cloudpickle.dumps(shared), pure=False)
+        # A task's result, not scattered data, so that the scheduler can make it again if its worker dies.
+        handle = client.submit(cloudpickle.loads, cloudpickle.dumps((function, shared, items)), **options)
+    futures = client.map(_run_remote_task, range(len(items)), work=handle, **options)
+    try:
+        with backend.retrieval_context():
+            for future in futures:
+                while not future.done():
+                    client.wait_for_workers(1, timeout=backend.wait_for_workers_timeout or None)
+                    with suppress(TimeoutError):
+                        distributed.wait(future, timeout=1)
+                yield future.result()
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _run_remote_task(index: int, work: tuple[Any, Any, Any]) -> Any:
+    function, shared, items = work
+    return _run_task(items[index], function, shared)
