@@ -159,9 +159,10 @@ class Inference(SplitResult):
         )
         if not values.any():
             raise InputError("All the weights are 0.")
-        found = held_back.linear(values, np.array([(1 - self.level) / 2]))
+        scale = np.abs(values).max()  # The squares of the weights as given may not fit in a float.
+        found = scale * np.concatenate(held_back.linear(values / scale, np.array([(1 - self.level) / 2])))
         return pd.Series(
-            [*np.concatenate(found), p_value_of_zero(held_back, values)], [*Intervals._fields, "p_value"]
+            [*found, p_value_of_zero(held_back, values / scale)], [*Intervals._fields, "p_value"]
         )
 
     def _by_node(self) -> Intervals:
