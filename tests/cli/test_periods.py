@@ -108,3 +108,13 @@ def test_rows_with_a_blank_period_can_be_left_out_as_advised(table):
     check = f"check long.csv areas.gpkg {FLAGS} --stratum sex"
     assert "'month!='" in run(check, 2).output
     assert "4 periods" in run(f"{check} --where month!=").output
+
+
+def test_a_small_table_that_asks_for_millions_of_empty_pairs_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ids = np.arange(3000)
+    pd.DataFrame({"source": ids[:-1], "target": ids[1:]}).to_csv("edges.csv", index=False)
+    pd.DataFrame({"id": ids, "month": 10_000 + ids, "cases": 3, "people": 9}).to_csv("long.csv", index=False)
+    refusal = run(f"map long.csv edges.csv {FLAGS} --out out", 2).stderr
+    assert "9,000,000 pairs" in refusal
+    assert "longer periods" in refusal

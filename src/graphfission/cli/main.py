@@ -46,7 +46,9 @@ class _Commands(click.Group):
             choices = [f"Note: {text}" for text in notes().choices]
             raise _Refusal(printable("\n".join([in_flags(error.notice), *choices]))) from error
         except MemoryError as error:
-            raise click.ClickException("Out of memory. Try --jobs 1, or a part of the graph.") from error
+            raise click.ClickException(
+                "Out of memory. Try a part of the graph, fewer periods, or fewer --jobs if you ran several."
+            ) from error
         except KeyboardInterrupt:
             click.echo("\nStopped.", err=True)
             ctx.exit(INTERRUPTED)

@@ -9,7 +9,7 @@ from graphfission.cli.inputs import Inputs
 from graphfission.cli.joined import Joined
 from graphfission.cli.sources import Sources
 from graphfission.core.errors import InputError, counted, list_some
-from graphfission.data.cells import note_missing_rows
+from graphfission.data.cells import note_missing_rows, refuse_sparse_periods
 from graphfission.graph.graph import Graph
 
 _MOST_PERIODS_IN_POLYGONS = 100
@@ -25,6 +25,7 @@ def over_time(sources: Sources, places: Graph, inputs: Inputs) -> Sources:
             f"leave them out with --where '{inputs.period}!='."
         )
     labels = main.table.ids(inputs.period or "")
+    refuse_sparse_periods(len(labels), np.count_nonzero(main.rows >= 0), labels.nunique())
     stated = None if inputs.periods is None else _in_stated_order(labels, inputs.periods)
     graph = places.over_time(labels if stated is None else stated)
     assert graph.periods is not None

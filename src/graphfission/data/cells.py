@@ -9,6 +9,8 @@ from graphfission.core.joining import join
 from graphfission.graph.graph import Graph, Timeline, with_labels
 from graphfission.graph.operators import label_components
 
+_MANY_PAIRS, _LEAST_SHARE_WITH_ROW = 1_000_000, 0.05
+
 
 def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple[Graph, IntArray]:
     """The graph in the spelling of ``index``, and the row of each of its nodes, or −1."""
@@ -27,6 +29,7 @@ def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple
     place_codes, places = index.droplevel(-1).to_flat_index().factorize(use_na_sentinel=False)
     period_codes, periods = index.get_level_values(-1).factorize(use_na_sentinel=False)
     labels = timeline.periods.labels
+    refuse_sparse_periods(len(index), len(places), len(periods))
     positions = _positions(periods, labels)
     if (positions < 0).any():
         swapped = " The node must come first in the index." if (_positions(places, labels) >= 0).all() else ""
@@ -43,6 +46,16 @@ def join_cells(timeline: Timeline, index: pd.Index, by_order_hint: str) -> tuple
     rows = rows[joined.rows]
     note_missing_rows(graph, ((rows < 0) & (joined.rows >= 0)[:, None]).ravel())
     return graph, rows.ravel()
+
+
+def refuse_sparse_periods(n_rows: int, n_places: int, n_periods: int) -> None:
+    """Each place in each period is a node, so a small table can ask for a huge and nearly empty graph."""
+    n_pairs = n_places * n_periods
+    if n_pairs > _MANY_PAIRS and n_rows < _LEAST_SHARE_WITH_ROW * n_pairs:
+        raise InputError(
+            f"{n_places:,} places in {n_periods:,} periods make {n_pairs:,} pairs, and the table has only "
+            f"{counted(n_rows, 'row')} for them. Add the rows up over longer periods."
+        )
 
 
 def note_missing_rows(graph: Graph, is_lacking: BoolArray) -> None:
