@@ -112,3 +112,23 @@ def test_a_model_gets_its_covariates_in_the_order_of_its_y():
 def test_a_model_that_returns_counts_for_probabilities_is_refused():
     with pytest.raises(gf.InputError, match="must be the probability"):
         gf.cross_validate(lambda graph, y, family: y, GRID, np.full(100, 7), gf.Binomial(10))
+
+
+@pytest.mark.parametrize(
+    ("family", "name", "out_of"),
+    [
+        (gf.Poisson(), "exposure", 1),
+        (gf.NegativeBinomial(50), "exposure", 1),
+        (gf.Binomial(40), "trials", 40),
+    ],
+)
+def test_the_final_fit_gets_its_family_in_the_form_that_the_folds_had(family, name, out_of):
+    counts, shapes = np.random.default_rng(0).binomial(40, 0.2, 100), set()
+
+    def raw_rate(graph, y, family, added):
+        shapes.add(np.shape(getattr(family, name)))
+        return (y + added) / getattr(family, name)
+
+    search = gf.GraphSearchCV(raw_rate, {"added": [0.5]}, rng=0).fit(GRID, counts, family)
+    np.testing.assert_allclose(search.fitted_, (counts + 0.5) / out_of)
+    assert len(shapes) == 1

@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import ParameterGrid
 
+from graphfission.core.arguments import per_node_arguments
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, warn
 from graphfission.core.options import one_of
@@ -220,7 +221,7 @@ class GraphSearchCV(BaseEstimator):
             )
         )
         self.best_params_, self.best_error_, self.seed_ = candidates[best], float(errors[best].mean()), seed
-        self.best_estimator_ = trial.model.fit(self.best_params_, Part(trial.data.y, trial.data.family))
+        self.best_estimator_ = trial.model.fit(self.best_params_, trial.whole())
         self.fitted_ = self.best_estimator_.fitted_
         return self
 
@@ -258,6 +259,18 @@ class _Trial:
         pairs = fold_parts(Part(data.y, data.family), n_folds, seed)
         scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
         return cls(UsersModel(model, data), data, scored, score)
+
+    def whole(self) -> Part:
+        """All the data, with the family's arguments in the form that the model has met in the folds."""
+        family, of_fold = self.data.family, self.pairs[0][0].family
+        if (name := family.wording.out_of) and getattr(family, name) is None:
+            family = family.with_arguments(**{name: 1.0})
+        arrays = {
+            name: np.broadcast_to(getattr(family, name), value.shape)
+            for name, value in per_node_arguments(of_fold).items()
+            if getattr(family, name) is not None
+        }
+        return Part(self.data.y, family.with_arguments(**arrays))
 
     def error(self, task: tuple[dict[str, Any], int]) -> float:
         params, fold = task
