@@ -160,3 +160,43 @@ def test_columns_are_matched_by_name():
 def test_labels_on_the_family_alone_are_not_dropped_silently():
     with pytest.warns(gf.GraphFissionWarning, match="paired by position"):
         gf.thin([1, 2], gf.Poisson(pd.Series({"b": 1.0, "a": 2.0})), 2)
+
+
+def symmetric(matrix):
+    return np.triu(matrix) + np.triu(matrix, 1).T
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_each_pair_of_a_symmetric_matrix_is_thinned_once_whatever_the_order_of_its_columns(name):
+    rng, ids = np.random.default_rng(0), list("abcdefgh")
+    y = pd.DataFrame(symmetric(rng.integers(1, 13, (8, 8))), ids, ids, float)[rng.permutation(ids)]
+    y.loc["a", "b"] = y.loc["b", "a"] = np.nan
+    parts = gf.thin(y, LAWS[name][0], FRACTIONS, rng=0)
+    pd.testing.assert_frame_equal(gf.combine(parts).y, y)
+    for part in [*parts, *next(gf.folds(y, LAWS[name][0], rng=0))]:
+        for matrix in (part.y, getattr(part.family, "trials", part.y)):
+            pd.testing.assert_frame_equal(matrix[ids], matrix[ids].T)
+
+
+def test_a_symmetric_matrix_with_two_sds_for_a_pair_is_refused():
+    with pytest.raises(gf.InputError, match=r"symmetric.*its sd"):
+        gf.thin(symmetric(np.arange(9.0).reshape(3, 3)), gf.Gaussian([1, 2, 3]), 2)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_test_for_communities_keeps_its_level_on_null_networks(form):
+    def p_value(first, second):
+        first, second = (sparse.csr_array(part).toarray() for part in (first, second))
+        sides = np.linalg.eigh(first + first.T - 2 * first.mean())[1][:, -1] > 0
+        is_inside, counts = (sides[:, None] == sides)[pairs], second[pairs]
+        return stats.binom.sf(counts[is_inside].sum() - 1, counts.sum(), is_inside.mean())
+
+    rng, pairs, n_sets = np.random.default_rng(0), np.triu_indices(40, 1), 300
+    rejected = naive = 0
+    for _ in range(n_sets):
+        network = symmetric(rng.poisson(1.0, (40, 40)))
+        first, second = gf.thin(form(network), gf.Poisson(), 2, rng=rng)
+        rejected += p_value(first.y, second.y) <= 0.05
+        apart = rng.binomial(network, 0.5)
+        naive += p_value(apart, network - apart) <= 0.05
+    assert rejected <= stats.binom.isf(5e-4, n_sets, 0.05) < naive

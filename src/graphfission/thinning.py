@@ -18,6 +18,7 @@ from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
 from graphfission.data.binding import denominators_of, read_family, restore, with_own_arrays
 from graphfission.data.signals import merge_sparse, read_sparse, split_sparse
+from graphfission.data.symmetric import mirrored, symmetric_columns
 from graphfission.families.base import Family, check_family
 
 
@@ -57,7 +58,7 @@ def thin(
     y : array, Series, DataFrame or sparse matrix
         The data, with a row for each node and optionally a column for each signal. NaN means no data, and
         sparse counts stay sparse. Thin all signals in one call, because separate calls with one seed share
-        their noise.
+        their noise. In a symmetric matrix each pair is thinned once, so its parts are symmetric too.
     family : Family
         The law of the noise in ``y``. A Gaussian one needs its sd or covariance. The parts are independent
         only at the true sd, size or shape.
@@ -79,7 +80,9 @@ def thin(
     (array([12.,  0.,  7.]), Poisson(exposure=0.25))
     """
     whole, labelling = _bind(y, family)
-    parts = split_part(whole, _read_fractions(fractions), resolve_seed(rng), Purpose.THIN)
+    parts = split_part(
+        whole, _read_fractions(fractions), resolve_seed(rng), Purpose.THIN, labelling=labelling
+    )
     return [restore_part(part, labelling) for part in parts]
 
 
@@ -141,26 +144,39 @@ def folds(
     [2.0, 2.0, 2.0, 2.0]
     """
     whole, labelling = _bind(y, family)
-    pairs = fold_parts(whole, n_folds, resolve_seed(rng))
+    pairs = fold_parts(whole, n_folds, resolve_seed(rng), labelling)
     return ((restore_part(train, labelling), restore_part(test, labelling)) for train, test in pairs)
 
 
-def split_part(whole: Part, fractions: FloatArray, seed: int, purpose: Purpose, *keys: int) -> list[Part]:
+def split_part(
+    whole: Part,
+    fractions: FloatArray,
+    seed: int,
+    purpose: Purpose,
+    *keys: int,
+    labelling: Labelling | None = None,
+) -> list[Part]:
     """`thin`, for checked arrays."""
     lineage = _lineage(whole.family)
     rng = stream(seed, purpose, lineage, *keys)
+    columns = symmetric_columns(*whole, labelling)
     is_sparse = sparse.issparse(whole.y)
     drawn = split_sparse(*whole, fractions, rng) if is_sparse else whole.family.split(whole.y, fractions, rng)
+    if columns is not None:
+        drawn = [mirrored(y, family, columns) for y, family in drawn]
     return [
         Part(y, with_lineage(family, _descent("part", lineage, index)))
         for index, (y, family) in enumerate(drawn)
     ]
 
 
-def fold_parts(whole: Part, n_folds: int, seed: int) -> Iterator[tuple[Part, Part]]:
+def fold_parts(
+    whole: Part, n_folds: int, seed: int, labelling: Labelling | None = None
+) -> Iterator[tuple[Part, Part]]:
     """`folds`, for checked arrays. It draws, and so raises, before the first pair is asked for."""
     n_folds = whole_number("n_folds", n_folds, 2, MOST_PARTS)
-    return _leave_one_out(split_part(whole, np.full(n_folds, 1 / n_folds), seed, Purpose.FOLDS), [])
+    fractions = np.full(n_folds, 1 / n_folds)
+    return _leave_one_out(split_part(whole, fractions, seed, Purpose.FOLDS, labelling=labelling), [])
 
 
 def restore_part(part: Part, labelling: Labelling) -> Part:

@@ -63,7 +63,9 @@ class Splitter:
         y, family = self.data.y, self.data.family
         if self.bracket is None or self.added_sd is None:
             fractions = np.array([self.fraction, 1 - self.fraction])
-            selection, held_back = split_part(Part(y, family), fractions, self.seed, Purpose.FISSION, index)
+            selection, held_back = split_part(
+                Part(y, family), fractions, self.seed, Purpose.FISSION, index, labelling=self.data.labelling
+            )
             return selection, HeldBackPart(*held_back)
         noise = stream(self.seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
         if (correlation := per_pair_arguments(family).get("correlation")) is not None:

@@ -256,7 +256,7 @@ class _Trial:
         if score is not None and not callable(score):
             raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
         data = _with_sd_by_column(read_data(graph, y, family, covariates, several_columns=True))
-        pairs = fold_parts(Part(data.y, data.family), n_folds, seed)
+        pairs = fold_parts(Part(data.y, data.family), n_folds, seed, data.labelling)
         scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
         return cls(UsersModel(model, data), data, scored, score)
 
