@@ -261,3 +261,47 @@ def test_patches_do_not_erase_a_signal_that_is_confined_to_a_corner(monkeypatch)
     assert worst_error() < erased / 4
     monkeypatch.setattr(patch_tuning, "patches_among", lambda graph, *_: np.zeros(graph.n_nodes, bool))
     assert worst_error() > erased / 4
+
+
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+def test_with_a_covariate_each_nodes_verdict_is_that_of_its_own_interval():
+    rng, graph = np.random.default_rng(0), gf.Graph.grid(10, 10)
+    x = rng.normal(size=100)
+    counts = rng.poisson(50 * np.exp(0.6 * x + 0.7 * (np.arange(100) < 40)))
+    result = gf.analyze(graph, counts, gf.Poisson(), covariates=x, n_splits=1, rng=0)
+    nodes, split = result.nodes, result.splits[0]
+    own = np.select(
+        [nodes["lower"] > result.reference, nodes["upper"] < result.reference], ["above", "below"], "unclear"
+    )
+    assert list(nodes["area_verdict"]) == list(own)
+    of_region = split.regions["verdict"].loc[split.nodes["region"]].to_numpy()
+    assert ((of_region == "above") & (own == "below")).any()
+
+
+def test_a_simultaneous_verdict_agrees_with_its_interval():
+    graph, regions = gf.Graph.grid(1, 8), gf.Basis.from_labels(np.arange(8))
+    for last in np.linspace(0, 8, 33):
+        split = gf.fission(graph, np.append(np.full(7, 12.0), last), gf.Gaussian(1.0), rng=0)
+        table = split.infer(regions, reference=0, simultaneous=True).regions
+        assert list(table["verdict"] == "above") == list(table["lower"] > 0)
+
+
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+@pytest.mark.parametrize("options", [{}, {"covariates": np.arange(200) % 3}, {"n_splits": 2}, {"order": 1}])
+def test_no_node_with_events_gets_an_estimate_of_0(options):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.gamma(0.2, 3, 200))
+    nodes = gf.analyze(gf.Graph.grid(1, 200), counts, gf.Poisson(), rng=0, **{"n_splits": 1} | options).nodes
+    assert (nodes["estimate"][counts > 0] > 1e-4).all()
+    assert nodes["estimate"].between(nodes["lower"], nodes["upper"]).all()
+
+
+def test_a_region_whose_events_all_went_to_selection_gets_the_median_unbiased_rate():
+    graph, counts = gf.Graph.grid(1, 60), np.append(np.full(59, 2), 0)
+    split = gf.fission(graph, counts, gf.Poisson(10), rng=0)
+    inference = split.infer(gf.Basis.from_labels(np.arange(60)))
+    emptied = np.flatnonzero(split.selection.y == 2)
+    assert len(emptied)
+    for table in (inference.nodes, inference.regions):
+        np.testing.assert_allclose(np.exp(-5 * table["estimate"].iloc[emptied]), 0.5)
+        assert table["estimate"].iloc[-1] == 0

@@ -18,6 +18,7 @@ from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Column, Curves, Findings, Line, Verdicts
 from graphfission.results.groups import members_of, name_verdicts
 from graphfission.results.inference import Inference
+from graphfission.results.off_bound import off_bound
 from graphfission.results.sentences import node_noun, tally
 from graphfission.results.settings import SplitSettings
 from graphfission.results.split_result import SplitResult
@@ -38,7 +39,7 @@ class Analysis(SplitResult):
         - ``estimate``, ``lower`` and ``upper`` are means over the splits. They are for a local average that
           the data chose, not for the node's own value.
         - ``area_verdict`` says whether that interval is ``above`` or ``below`` the reference, or ``unclear``.
-          With one split at order 0 it is the test of the node's region.
+          With one split at order 0 and no covariates, it is the test of the node's region.
         - ``support`` is the share of splits whose own interval says the same.
         - ``mc_error`` is the standard error of the estimate over the splits.
         - ``area`` is the number of the node's area, if it is in one.
@@ -84,6 +85,7 @@ class Analysis(SplitResult):
         super().__init__(_data, _settings, _splits, _notices)
         self._choices, self._shared_notices = _choices, _notices
         mean, self._mc_errors = _average(_splits)
+        mean = self.splits[0]._by_node() if len(_splits) == 1 else off_bound(mean, _data, self.level, None)
         self._add_notices(_describe_extrapolation(mean.estimate, self._data.has_data))
         if self._has_tested_regions:
             sides, support = self.splits[0]._verdicts().sides, np.where(np.isnan(mean.estimate), np.nan, 1.0)
@@ -157,7 +159,7 @@ class Analysis(SplitResult):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"nodes": self.nodes, "areas": self.areas}
-        if self._has_tested_regions:
+        if len(self._splits) == 1 and self.splits[0].regions is not None:
             first = self.splits[0]._tables()
             return tables | first | {"nodes": self.nodes.assign(region=first["nodes"]["region"].array)}
         return tables
@@ -238,7 +240,7 @@ class Analysis(SplitResult):
 
     @property
     def _has_tested_regions(self) -> bool:
-        return len(self._splits) == 1 and self.splits[0].regions is not None
+        return len(self._splits) == 1 and self._splits[0].is_by_region
 
 
 def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[Notice]:

@@ -19,6 +19,7 @@ from graphfission.inference.linear import p_value_of_zero
 from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Column, Findings, Verdicts
 from graphfission.results.groups import VERDICTS, members_of, name_verdicts
+from graphfission.results.off_bound import off_bound
 from graphfission.results.sentences import node_noun, tally
 from graphfission.results.settings import SplitSettings
 from graphfission.results.split_result import SplitResult
@@ -76,7 +77,7 @@ class Inference(SplitResult):
         """
         span = self._split.span
         region = {"region": span.names[span.regions]} if isinstance(span, RegionSpan) else {}
-        return self._node_table(self._split.by_node(), **region)
+        return self._node_table(self._by_node(), **region)
 
     @cached_property
     def regions(self) -> pd.DataFrame | None:
@@ -84,14 +85,18 @@ class Inference(SplitResult):
 
         ``n_nodes`` counts the region's nodes. ``estimate``, ``lower`` and ``upper`` are for its pooled value,
         with the covariates' effects included. ``p_value`` tests that value against the reference, and is
-        Holm-adjusted over the regions. It gives the ``verdict``, which is ``above``, ``below`` or
-        ``unclear``.
+        adjusted over the regions: by Holm's method, or by Bonferroni's where the intervals are simultaneous.
+        It gives the ``verdict``, which is ``above``, ``below`` or ``unclear``.
         """
         span, held_back = self._split.span, self._split.held_back
         if not isinstance(span, RegionSpan):
             return None
         pooled = self._split.by_row if self._split.is_by_region else held_back.pooled(span, self._split.tail)
-        p_values = holm(held_back.p_values(span, self.reference))
+        first_nodes = np.unique(span.regions, return_index=True)[1]
+        pooled = off_bound(pooled.take(span.regions), self._data, self.level, span.regions).take(first_nodes)
+        p_values = held_back.p_values(span, self.reference)
+        # Holm's test could reject a value that a simultaneous interval holds.
+        p_values = np.minimum(len(p_values) * p_values, 1) if self._settings.simultaneous else holm(p_values)
         sides = np.where(p_values <= 1 - self.level, np.sign(pooled.estimate - self.reference), 0.0)
         return pd.DataFrame(
             {
@@ -166,20 +171,30 @@ class Inference(SplitResult):
         )
 
     def _by_node(self) -> Intervals:
-        return self._split.by_node()
+        regions = span.regions if isinstance(span := self._split.span, RegionSpan) else None
+        return off_bound(self._split.by_node(), self._data, self.level, regions)
+
+    @property
+    def _tested_regions(self) -> pd.DataFrame | None:
+        """With covariates the nodes of a region differ, so its test is no verdict on each of them."""
+        return self.regions if self._split.is_by_region else None
+
+    @property
+    def _adjustment(self) -> str:
+        return f"{'Bonferroni' if self._settings.simultaneous else 'Holm'}-adjusted over all regions"
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"nodes": self.nodes} | ({} if self.regions is None else {"regions": self.regions})
 
     def _headline(self) -> str:
-        if self.regions is None:
+        if self._tested_regions is None:
             sides = sides_of(self._by_node(), self.reference)
             return (
                 f"Of {counted(len(sides), node_noun(self._data.graph))}, {np.sum(sides > 0):,} have an "
                 f"interval above and {np.sum(sides < 0):,} below {self._against_reference()}."
             )
-        chosen = counted(len(self.regions), "region")
-        found = tally(self.regions, self._verdicts(), self._data.graph, self._against_reference())
+        chosen = counted(len(self._tested_regions), "region")
+        found = tally(self._tested_regions, self._verdicts(), self._data.graph, self._against_reference())
         return f"The data chose {chosen}. {found}"
 
     def _coverage_notes(self) -> list[str]:
@@ -195,16 +210,18 @@ class Inference(SplitResult):
             "This is one random split: another seed chooses another basis, and can miss a weak spot.",
         ]
         if self.regions is not None:
-            notes.insert(
-                1, "A region's verdict is a test against the reference, Holm-adjusted over all regions."
-            )
+            notes.insert(1, f"A region's verdict is a test against the reference, {self._adjustment}.")
         if self.regions is not None and not self._split.is_by_region:
-            notes.insert(2, "A region's row pools its nodes, with their covariates' effects included.")
+            notes.insert(
+                2,
+                "A region's row pools its nodes, with their covariates' effects included. A node's verdict "
+                "comes from its own interval.",
+            )
         return notes
 
     def _verdicts(self) -> Verdicts:
         span = self._split.span
-        if self.regions is None or not isinstance(span, RegionSpan):
+        if self.regions is None or not isinstance(span, RegionSpan) or not self._split.is_by_region:
             sides = sides_of(self._by_node(), self.reference)
             return Verdicts("node", sides, np.full(len(sides), -1), pd.Index([]))
         tested = self.regions["verdict"].map(VERDICTS.index).to_numpy(float) - 1
@@ -214,11 +231,11 @@ class Inference(SplitResult):
 
     def _findings(self) -> Findings | None:
         span = self._split.span
-        if self.regions is None or not isinstance(span, RegionSpan):
+        if self.regions is None or not isinstance(span, RegionSpan) or not self._split.is_by_region:
             return None
         members = members_of(span.regions, span.shape[1], self._data)
         table = self.regions.assign(nodes=members.to_numpy()).sort_values("p_value", kind="stable")
-        caption = "The p-values are Holm-adjusted over all regions."
+        caption = f"The p-values are {self._adjustment}."
         return self._findings_of(table, caption, Column("p_value", "p-value", "p-value"))
 
 
