@@ -78,6 +78,7 @@ def test_where_picks_rows_before_numbers_are_read(nodes):
 
 def test_only_marked_cells_are_hidden_and_none_is_filled_in(nodes):
     nodes["cases"] = ["<10", "Suppressed", "Missing", *nodes["cases"][3:]]
+    nodes.loc[:1, "expected"] = 2.0
     data = load(nodes.iloc[:-1], suppressed=CountRange(0, 9), **POISSON).checked()
     assert sorted(data.graph.nodes[data.is_hidden]) == ["01001", "01002"]
     run(f"map t.csv edges.csv {COUNTS} --suppressed 0-9 {MAP}")

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import graphfission as gf
+from graphfission.data.complementary import above_their_range
 from graphfission.data.hidden import HiddenCounts, RangeLaw
 from support.own_poisson import OwnPoisson
 
@@ -98,6 +99,50 @@ def test_misuse_is_named(hidden, family, message):
         gf.estimate_nodes(GRID, hide(np.arange(144)), family, hidden=hidden)
 
 
+def test_a_large_place_that_bears_the_mark_is_taken_as_no_data():
+    people = np.where(np.arange(144) == 70, 40_000, 100 * PEOPLE)
+    y = hide(np.random.default_rng(0).poisson(0.01 * people))
+    y[70] = np.nan
+    with pytest.warns(gf.GraphFissionWarning, match="not believable at 70:.*complementary"):
+        values = gf.estimate_nodes(GRID, y, gf.Poisson(people), hidden=(0, 9), rng=0)
+    with pytest.warns(gf.GraphFissionWarning, match="not believable"):
+        found = gf.find_clusters(GRID, y, gf.Poisson(people), hidden=(0, 9), n_draws=99, rng=0)
+    assert values.nodes.loc[70, "lower"] < 0.01 < values.nodes.loc[70, "upper"]
+    assert f"({np.isnan(y).sum() - 1} with a hidden count, 1 without data)" in " ".join(
+        values.summary().split()
+    )
+    assert found.p_value > 0.01
+
+
+@pytest.mark.parametrize("sd", [0, 0.6])
+def test_true_ranges_are_believed_and_several_absurd_ones_do_not_shield_each_other(sd):
+    rng, n_doubted = np.random.default_rng(0), 0
+    for _ in range(40):
+        people = np.append(np.full(10, 500.0), rng.lognormal(3, 1.2, 290))
+        y = hide(rng.poisson(people * rng.lognormal(0, sd, 300)))
+        n_doubted += above_their_range(y, people, np.full(300, 9.0), np.isnan(y)).any()
+        y[:10] = np.nan
+        assert above_their_range(y, people, np.full(300, 9.0), np.isnan(y))[:10].all()
+    assert n_doubted <= stats.binom.isf(1e-3, 40, 0.05)
+
+
+def test_expected_counts_that_add_up_to_the_total_do_not_give_a_lone_hidden_count_away():
+    counts = np.append(3, np.random.default_rng(0).poisson(30, 143))
+    expected = np.full(144, counts.mean())
+    with pytest.warns(gf.GraphFissionWarning) as caught:
+        values = gf.estimate_nodes(GRID, counts, gf.Poisson(expected), hidden=(1, 9), rng=0)
+    assert "withheld" in [warning.message.notice.code for warning in caught]
+    assert expected.sum() - (values.nodes["observed"] * expected).sum() > 9
+
+
+def test_one_trial_does_not_give_its_hidden_count_away():
+    trials = np.append([1, 1], np.full(142, 60))
+    counts = np.append([0, 1], np.random.default_rng(0).binomial(60, 0.5, 142))
+    with pytest.warns(gf.GraphFissionWarning, match="at 0, 1 is withheld"):
+        values = gf.estimate_nodes(GRID, counts, gf.Binomial(trials), hidden=(1, 9), rng=0)
+    assert "(2 without data)" in " ".join(values.summary().split())
+
+
 def test_a_range_that_holds_shown_counts_is_questioned():
-    with pytest.warns(gf.GraphFissionWarning, match="it starts at 1"):
+    with pytest.warns(gf.GraphFissionWarning, match="hidden too.*range starts at 1"):
         gf.estimate_nodes(GRID, np.resize([0, np.nan, 12], 144), gf.Poisson(), hidden=(0, 9), rng=0)

@@ -30,6 +30,7 @@ from graphfission.cli.suppressed import hidden_ranges
 from graphfission.cli.uncertainty import read_sd
 from graphfission.core.errors import warn
 from graphfission.core.labels import Labelling
+from graphfission.data.hidden import HiddenCounts
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import Graph
 from graphfission.noise.size import negative_binomial_size
@@ -48,22 +49,20 @@ class Dataset:
     noise: dict[str, float | pd.Series]
     covariates: pd.DataFrame | None = None
     names: pd.Series | None = None
-    hidden: tuple[pd.Series, pd.Series] | None = None
+    hidden: HiddenCounts | tuple[pd.Series, pd.Series] | None = None
     """The range of --suppressed, where it applies."""
     standardisation: tuple[pd.Series, pd.Series] | None = None
     """With --stratum: the population and the expected count."""
     polygons: Joined | None = None
     within: pd.Series | None = None
     """What tells the nodes of one name apart, such as their state."""
+    is_suppressed: pd.Series | None = None
+    """With --suppressed: the nodes whose count was marked, or has been hidden since."""
 
     @property
     def places(self) -> Graph:
         """The graph without its periods. The names and the polygons are by its nodes."""
         return places_of(self.graph)
-
-    @property
-    def is_hidden(self) -> pd.Series:
-        return self.y.isna() & (False if self.hidden is None else self.hidden[0].notna())
 
     def checked(self) -> NodeData:
         """What the library's functions take in place of y, so that they need not join it again."""
@@ -112,7 +111,7 @@ def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
         sources = over_time(sources, graph, inputs)
         graph = sources.graph
     noise: dict[str, float | pd.Series] = {}
-    is_marked = standardisation = hidden = None
+    is_marked = standardisation = None
     if inputs.stratum:
         y, population, expected = standardise(sources.main, inputs)
         noise["exposure"], standardisation = expected, (population, expected)
@@ -134,10 +133,13 @@ def dataset_from(sources: Sources, inputs: Inputs, family: str) -> Dataset:
     y = without_zero_exposure(y, noise.get("exposure"), inputs)
     if family in COUNT_FAMILIES:
         y = whole_counts(y, may_round=inputs.round_counts)
-    if inputs.suppressed is not None and is_marked is not None:
-        hidden = hidden_ranges(y, is_marked, inputs.suppressed)
     covariates = read_covariate_columns(sources, inputs)
-    dataset = Dataset(graph, y, family, noise, covariates, names, hidden, standardisation, polygons, within)
+    dataset = Dataset(graph, y, family, noise, covariates, names, None, standardisation, polygons, within)
+    if inputs.suppressed is not None and is_marked is not None:
+        data = replace(dataset, hidden=hidden_ranges(y, is_marked, inputs.suppressed)).checked()
+        public = pd.Series(data.y, y.index, name=y.name)
+        is_suppressed = is_marked | (y.notna() & public.isna())
+        dataset = replace(dataset, y=public, hidden=data.hidden, is_suppressed=is_suppressed)
     return _with_estimated_size(dataset) if inputs.estimates_size else dataset
 
 

@@ -68,12 +68,13 @@ class Destination:
                 "n_nodes": graph.n_nodes,
                 "n_edges": graph.n_edges,
                 "n_components": graph.n_components,
-                "n_without_data": (dataset.y.isna() & ~dataset.is_hidden).sum(),
+                "n_without_data": dataset.y.isna().sum(),
             }
             if dataset.graph.periods is not None:
                 data["periods"] = dataset.graph.periods.tolist()
-            if dataset.hidden is not None:
-                data["n_suppressed"] = dataset.is_hidden.sum()
+            if dataset.is_suppressed is not None:
+                data["n_suppressed"] = dataset.is_suppressed.sum()
+                data["n_without_data"] -= data["n_suppressed"]
             header = {"version": __version__, "command": self.command, "data": data}
             output.write_summary(folder, {**header, **summary, "warnings": notes().messages})
             names = sorted(path.name for path in folder.iterdir())
@@ -89,9 +90,18 @@ class Destination:
         if (periods := dataset.graph.periods) is not None:
             by_place = [] if trends is None else [trends.reset_index(drop=True)]
             frame = with_ids(dataset, pd.concat([*by_place, one_row_a_place(columns, periods)], axis=1))
+        polygons = dataset.polygons
+        if polygons and self._shapes and dataset.is_suppressed is not None:
+            polygons = None
+            warn(
+                "own-columns-left-out",
+                "With --suppressed the shapes are written without their own columns, since a raw count, a "
+                "rate or a total among them could give a hidden count away.",
+                "Join those that are safe to publish by the column 'id'.",
+            )
         for name, shapes in self._shapes.items():
             with _optional(name, folder):
-                columns = with_own_columns(frame, dataset.polygons) if dataset.polygons else frame
+                columns = with_own_columns(frame, polygons) if polygons else frame
                 write_shapes(columns, shapes, folder / name)
 
     def write_report(self, dataset: Dataset, result: Any, more_notes: list[str], folder: Path) -> None:
@@ -155,8 +165,8 @@ def with_ids(dataset: Dataset, columns: pd.DataFrame) -> pd.DataFrame:
 def with_inputs(nodes: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """The table of an atlas starts with the count and what it is out of, or with the standard error."""
     columns: dict[str, Any] = {"count": dataset.y} if dataset.family_name in COUNT_FAMILIES else {}
-    if dataset.hidden is not None:
-        columns["suppressed"] = dataset.is_hidden.astype(int).rename("suppressed")
+    if dataset.is_suppressed is not None:
+        columns["suppressed"] = dataset.is_suppressed.astype(int).rename("suppressed")
     if dataset.standardisation is not None:
         columns["population"], columns["expected"] = dataset.standardisation
     else:

@@ -77,7 +77,10 @@ strata_options = _together(
 )
 
 suppressed_option = click.option(
-    "--suppressed", type=Range(), metavar="LOW-HIGH", help="Counts marked as suppressed lie in this range."
+    "--suppressed",
+    type=Range(),
+    metavar="LOW-HIGH",
+    help="Counts marked as suppressed lie in this range. No output shows a count in it.",
 )
 
 

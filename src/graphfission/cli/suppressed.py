@@ -24,8 +24,8 @@ def check_marks(marks: pd.Series, given: CountRange) -> None:
     if marks.empty:
         warn(
             "none-suppressed",
-            f"No cell of {marks.name!r} is marked as suppressed, so --suppressed has no effect. Empty cells "
-            "and absent rows are nodes without data.",
+            f"No cell of {marks.name!r} is marked as suppressed, so --suppressed only hides the counts that "
+            "lie in its range. Empty cells and absent rows are nodes without data.",
             "If the download left suppressed rows out, get it again with them.",
         )
         return

@@ -33,6 +33,7 @@ _READING_NOTES = {
     *("sheet-chosen", "layer-chosen", "column-chosen", "key-followed", "no-header", "no-id-column"),
     *("ids-respelled", "column-renamed", "values-missing", "attributes-missing", "part-of-graph"),
     *("suppressed-in-range", "standardised-rates", "counts-rounded", "controlled-estimates"),
+    *("shown-in-hidden-range", "own-columns-left-out"),
 }
 
 _NOT_KEPT = (

@@ -10,6 +10,7 @@ from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.core.labels import Labelling, as_floats, refuse_nodes
 from graphfission.data.binding import at_nodes, denominators_of
+from graphfission.data.complementary import above_their_range, node_to_withhold
 from graphfission.families.base import Family
 
 WIDEST_RANGE = 100
@@ -82,8 +83,15 @@ class RangeLaw:
         return special.softmax(self._log_probabilities(eta), axis=0)
 
 
-def read_hidden(hidden: Any, y: FloatArray, family: Family, labelling: Labelling) -> HiddenCounts | None:
-    """None where no count is hidden. A node without an exposure has no data, whatever its range."""
+def read_hidden(
+    hidden: Any, y: FloatArray, family: Family, labelling: Labelling
+) -> tuple[FloatArray, HiddenCounts | None]:
+    """``y`` without any count of the range, so that no result can give one away, and the hidden counts.
+
+    Those are None where there are none. A node without an exposure has no data, whatever its range.
+    """
+    if isinstance(hidden, HiddenCounts):
+        return y, hidden
     if not family.is_count or type(family).log_probability is Family.log_probability:
         raise refusal(
             "hidden-without-counts",
@@ -91,21 +99,46 @@ def read_hidden(hidden: Any, y: FloatArray, family: Family, labelling: Labelling
             "Use the Poisson, binomial or negative binomial family.",
         )
     low, high = _read_ranges(hidden, labelling)
+    nodes, sizes = labelling.nodes, family.pooling_weights(np.zeros(len(y)))
+    is_withheld = np.zeros(len(y), dtype=bool)
     if family.wording.scale == "log-odds" and (trials := denominators_of(family)) is not None:
+        is_withheld = (low < high) & (low == trials) & (sizes > 0)  # A mark here would be the count itself.
         high = np.minimum(high, trials)
-    is_hidden = np.isnan(y) & (low <= high) & family.has_data(low)
-    if (is_shown := (low <= y) & (y <= high) & family.has_data(y)).any():
+    is_marked = np.isnan(y) & (low <= high) & (sizes > 0) & ~is_withheld
+    is_shown = (low <= y) & (y <= high) & (sizes > 0) & ~is_withheld
+    if is_shown.any():
         warn(
             "shown-in-hidden-range",
-            f"A count inside the hidden range is shown at {counted(is_shown.sum(), 'node')}: "
-            f"{list_some(labelling.nodes[is_shown])}.",
-            "Check the range: where zeros are shown, it starts at 1.",
+            f"A count inside the hidden range was given at {counted(is_shown.sum(), 'node')}, and is hidden "
+            f"too: {list_some(nodes[is_shown])}.",
+            "Where zeros may be shown, the range starts at 1." if (y[is_shown] == 0).any() else "",
         )
+    y, is_hidden = np.where(is_shown | is_withheld, np.nan, y), is_marked | is_shown
+    if not family.has_data(y).any():
+        raise InputError("Every count lies in the hidden range. Add up more years, or larger areas.")
+    if is_hidden.any() and (node := node_to_withhold(y, sizes, low, high, is_hidden)) is not None:
+        is_withheld[node], y[node] = True, np.nan
+    if is_withheld.any():
+        warn(
+            "withheld",
+            f"A hidden count could have been worked out from the {family.wording.out_of}. To prevent that, "
+            f"the count at {list_some(nodes[is_withheld])} is withheld, and is taken as no data.",
+        )
+    is_absurd = is_marked & above_their_range(y, sizes, high, is_hidden) if is_marked.any() else is_marked
+    if is_absurd.any():
+        warn(
+            "range-not-believable",
+            f"The hidden range is not believable at {list_some(nodes[is_absurd])}: a place of that size "
+            "would have a far higher count. It may be a complementary suppression, which protects another "
+            "count, and is taken as no data.",
+        )
+    is_hidden &= ~is_absurd & ~is_withheld
     if not is_hidden.any():
-        return None
+        return y, None
+    low, high = np.where(is_absurd | is_withheld, np.nan, [low, high])
     read = HiddenCounts(low, high, is_hidden)
-    family.check(read.with_stand_ins(y), labelling.nodes)
-    return read
+    family.check(read.with_stand_ins(y), nodes)
+    return y, read
 
 
 def _read_ranges(hidden: Any, labelling: Labelling) -> list[FloatArray]:

@@ -60,15 +60,15 @@ class NodeData:
     ) -> "NodeData":
         """From a ``y`` that has been joined to the graph."""
         family = bind(family, y, labelling)
-        has_data = family.has_data(y)
-        if not has_data.any():
+        if not family.has_data(y).any():
             raise InputError("No node has data.")
         if hidden is not None and graph.periods is not None:
             raise InputError(
                 "Hidden counts cannot be followed over time. Map one period, or the total of several, "
                 "which hides fewer."
             )
-        ranges = None if hidden is None else read_hidden(hidden, y, family, labelling)
+        y, ranges = (y, None) if hidden is None else read_hidden(hidden, y, family, labelling)
+        has_data = family.has_data(y)
         if ranges is not None:
             has_data = has_data | ranges.is_hidden
         read = None if covariates is None else read_covariates(covariates, graph, has_data)
