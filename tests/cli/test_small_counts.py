@@ -10,7 +10,7 @@ import shapely
 import graphfission as gf
 from support.commands import run
 
-FLAGS = "--value cases --family poisson --exposure people --suppressed 1-9"
+FLAGS = "--value cases --family poisson --exposure people --suppressed 1-9 --round-counts"
 CORNERS = gf.Graph.grid(5, 5).coordinates
 SMALL = [3, 11, 18]
 
@@ -20,9 +20,10 @@ def outputs(folder, small_counts, *, is_marked, monkeypatch):
     monkeypatch.chdir(folder)
     raw = np.random.default_rng(0).poisson(25, 25)
     raw[SMALL] = small_counts
+    given = raw + np.where(np.arange(25) < 2, 0.5, 0)
     columns = {
         "id": [f"A{node}" for node in range(25)],
-        "cases": np.where(raw < 10, "*", raw.astype(str)) if is_marked else raw,
+        "cases": np.where(raw < 10, "*", given.astype(str)) if is_marked else given,
         "people": 2000,
         "raw_cases": raw,
         "crude_rate": raw / 2000,

@@ -135,6 +135,14 @@ def test_expected_counts_that_add_up_to_the_total_do_not_give_a_lone_hidden_coun
     assert expected.sum() - (values.nodes["observed"] * expected).sum() > 9
 
 
+def test_a_total_among_the_counts_does_not_give_a_lone_hidden_count_away():
+    counts = np.append(3, np.random.default_rng(0).poisson(30, 142))
+    people = np.append(np.full(143, 1000), 143_000)
+    with pytest.warns(gf.GraphFissionWarning):
+        values = gf.estimate_nodes(GRID, [*counts, counts.sum()], gf.Poisson(people), hidden=(1, 9), rng=0)
+    assert values.nodes.index[values.nodes["observed"].isna()].tolist() == [0, 143]
+
+
 def test_one_trial_does_not_give_its_hidden_count_away():
     trials = np.append([1, 1], np.full(142, 60))
     counts = np.append([0, 1], np.random.default_rng(0).binomial(60, 0.5, 142))

@@ -70,6 +70,7 @@ def read_values(sources: Sources, inputs: Inputs, *, whole: bool) -> tuple[pd.Se
         )
     if (
         y.count() > 10
+        and inputs.suppressed is None  # This would give the sum of the hidden counts.
         and y.min() >= 0
         and (y > 0).sum() > 5
         and np.isclose(2 * y.max(), y.sum(), rtol=1e-9, atol=0)
@@ -125,7 +126,8 @@ def without_zero_exposure(y: pd.Series, exposure: float | pd.Series | None, inpu
             f"{problem} No rate can explain that. Correct the exposure, or treat those nodes as having no "
             "data with --zero-exposure-as-missing."
         )
-    warn("zero-exposure", f"{problem} Their counts, {y[impossible].sum():,.0f} in all, were left out.")
+    total = "" if inputs.suppressed else f", {y[impossible].sum():,.0f} in all,"
+    warn("zero-exposure", f"{problem} Their counts{total} were left out.")
     return y.mask(impossible)
 
 

@@ -30,7 +30,6 @@ def whole_counts(y: pd.Series, *, may_round: bool) -> pd.Series:
     rounded = y.where(y < 0, np.floor(y)) + steps[np.argsort(order)]
     warn(
         "counts-rounded",
-        f"{y.name!r} was rounded up or down at {counted(len(fractional), 'node')}, so as to keep its total: "
-        f"{y.sum():,.2f} became {rounded.sum():,.0f}.",
+        f"{y.name!r} was rounded up or down at {counted(len(fractional), 'node')}, so as to keep its total.",
     )
     return rounded

@@ -51,13 +51,19 @@ def above_their_range(y: FloatArray, sizes: FloatArray, high: FloatArray, is_mar
 def node_to_withhold(
     y: FloatArray, sizes: FloatArray, low: FloatArray, high: FloatArray, is_hidden: BoolArray
 ) -> int | None:
-    """Expected counts often add up to the total count, and less the shown counts may leave just one answer.
+    """The count to withhold where a total, less the shown counts, would leave just one answer.
 
-    The node is chosen by its expected count alone, so that the choice tells nothing of its own count.
+    The total may be the largest count, or the sum of expected counts. For those, the node is chosen by its
+    expected count alone, so that the choice tells nothing of its own count.
     """
     is_shown = ~np.isnan(y) & (sizes > 0)
-    rest = np.round(sizes[is_shown | is_hidden].sum() - y[is_shown].sum())
     least, most = low[is_hidden].sum(), high[is_hidden].sum()
-    if rest not in (least, most) and not (is_hidden.sum() == 1 and least <= rest <= most):
-        return None
-    return int(np.argmin(np.where(is_shown, np.abs(sizes - 3 * high[is_hidden].max()), np.inf)))
+
+    def gives_away(rest: float) -> bool:
+        return rest in (least, most) or (is_hidden.sum() == 1 and least <= rest <= most)
+
+    if is_shown.sum() > 1 and gives_away(2 * np.nanmax(y) - np.nansum(y)):
+        return int(np.nanargmax(y))
+    if gives_away(np.round(sizes[is_shown | is_hidden].sum() - np.nansum(y))):
+        return int(np.argmin(np.where(is_shown, np.abs(sizes - 3 * high[is_hidden].max()), np.inf)))
+    return None

@@ -121,7 +121,7 @@ def read_hidden(
     if is_withheld.any():
         warn(
             "withheld",
-            f"A hidden count could have been worked out from the {family.wording.out_of}. To prevent that, "
+            "A hidden count could have been worked out from the other figures. To prevent that, "
             f"the count at {list_some(nodes[is_withheld])} is withheld, and is taken as no data.",
         )
     is_absurd = is_marked & above_their_range(y, sizes, high, is_hidden) if is_marked.any() else is_marked
