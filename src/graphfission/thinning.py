@@ -193,6 +193,10 @@ def with_lineage(family: Family, lineage: int) -> Family:
     return family.with_arguments(_lineage=lineage)
 
 
+def is_part(family: Family) -> bool:
+    return _lineage(family) != 0
+
+
 def _leave_one_out(parts: list[Part], outside: list[Part]) -> Iterator[tuple[Part, Part]]:
     """By halving, so that the work is not quadratic in the parts and nothing is subtracted."""
     if len(parts) == 1:

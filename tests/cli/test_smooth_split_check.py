@@ -146,3 +146,10 @@ def test_geojson_features_numbered_from_0_keep_their_ids():
     Path("z.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     Path("z.csv").write_text("id,v\n2,1\n0,5\n1,3\n")
     assert "Nodes with a row: 3 of 3" in run("check z.csv z.geojson").stdout
+
+
+@pytest.mark.parametrize("command", ["split", "smooth", "map --draws 19"])
+def test_every_command_checks_the_family(command):
+    nodes, _ = write_study()
+    nodes.assign(cases=10 * np.random.default_rng(0).negative_binomial(1, 0.2, 36)).to_csv("nodes.csv")
+    assert run(f"{command} {FILES} {COUNTS} --seed 1 --out out").stderr.count("Neighbouring counts vary") == 1

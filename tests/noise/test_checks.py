@@ -2,6 +2,7 @@ import re
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -124,3 +125,60 @@ def test_the_top_of_a_long_tail_is_not_wild_but_a_code_above_it_is():
     assert not any("far beyond" in text for text in gf.check_data(gf.Graph.grid(30, 30), y, gf.Poisson()))
     y[5] = 123456
     assert gf.check_data(gf.Graph.grid(30, 30), y, gf.Poisson())[0].startswith("The value at 5 is far")
+
+
+def overall(graph, y, family):
+    return np.full(len(y), np.mean(y / family.exposure))
+
+
+ENTRIES = {
+    "analyze": lambda *data: gf.analyze(*data, n_splits=1, rng=0),
+    "fission": lambda *data: gf.fission(*data, rng=0),
+    "TrendFilterCV": lambda *data: gf.TrendFilterCV(n_folds=2, rng=0).fit(*data),
+    "cross_validate": lambda *data: gf.cross_validate(overall, *data, n_folds=2, rng=0),
+    "estimate_nodes": lambda *data: gf.estimate_nodes(*data, rng=0),
+}
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+def test_every_entry_warns_once_of_counts_in_large_batches(name):
+    counts = 10 * np.random.default_rng(0).negative_binomial(1, 0.3, 100)
+    with pytest.warns(gf.GraphFissionWarning) as caught:
+        ENTRIES[name](gf.Graph.grid(10, 10), counts, gf.Poisson())
+    assert [warning.message.notice.code for warning in caught].count("overdispersed") == 1
+
+
+@pytest.mark.parametrize("name", ["TrendFilterCV", "cross_validate", "estimate_nodes"])
+def test_places_that_merely_differ_are_no_cause_for_a_warning_on_their_own_values(name, recwarn):
+    rng = np.random.default_rng(0)
+    data = gf.Graph.grid(10, 10), rng.poisson(100 * rng.lognormal(0, 0.3, 100)), gf.Poisson(100)
+    ENTRIES[name](*data)
+    assert not [warning for warning in recwarn if warning.category is gf.GraphFissionWarning]
+    assert "no reason to change the family" in gf.check_data(*data)[0]
+
+
+def test_the_estimate_of_the_sd_is_checked():
+    y = np.random.default_rng(0).normal(scale=np.repeat([1.0, 8.0], 200))
+    with pytest.warns(gf.GraphFissionWarning, match="not of one size"):
+        gf.estimate_noise(GRID, y)
+
+
+def test_sparse_batches_over_time_are_found_and_a_season_on_unequal_places_is_not():
+    graph, rng = gf.Graph.grid(8, 8).over_time(range(30)), np.random.default_rng(0)
+    means = np.outer(rng.lognormal(0, 1, 64), np.exp(-(((np.arange(30) - 15) / 4) ** 2))).ravel()
+    alarms = sum(bool(gf.check_data(graph, rng.poisson(means), gf.Poisson())) for _ in range(40))
+    found = sum(
+        bool(gf.check_data(graph, rng.negative_binomial(means, 0.5), gf.Poisson())) for _ in range(40)
+    )
+    assert alarms <= stats.binom.ppf(0.9995, 40, 0.02)
+    assert found >= stats.binom.ppf(0.0005, 40, 0.95)
+
+
+@pytest.mark.parametrize("year", range(2001, 2009))
+def test_no_year_of_influenza_passes_for_poisson_counts(shared_data, year):
+    folder = shared_data / "southern_germany_flu"
+    table = pd.read_csv(folder / "counts.csv", dtype={"id": str}).query(f"period.str.startswith('{year}')")
+    table = table.set_index(["id", table["period"].str[5:].astype(int)])
+    graph = gf.read_graph(folder / "edges.csv").over_time(table.index.unique(1))
+    found = gf.check_data(graph, table["cases"], gf.Poisson(table["population"]))
+    assert any("come in batches" in text for text in found)

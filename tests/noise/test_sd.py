@@ -8,6 +8,7 @@ from experiments.awkward_noise import draw_noise
 from support.simulation import mean_and_margin, patches
 
 GRID = gf.Graph.grid(20, 20)
+pytestmark = pytest.mark.filterwarnings("ignore:Many values")
 
 
 def estimates(signal, graph=GRID, **options):

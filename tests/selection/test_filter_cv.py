@@ -52,6 +52,7 @@ def test_the_choice_does_not_depend_on_the_units(order, l1_ratio, scale, shift):
     np.testing.assert_allclose((rescaled.fitted_ - shift) / scale, plain.fitted_, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The noise is not of one size")
 def test_thinning_tunes_nearly_as_well_as_the_truth_and_holding_out_nodes_does_not():
     rng = np.random.default_rng(0)
     log_ratios = {"thinning": [], "holdout": []}
@@ -140,6 +141,7 @@ def test_bad_options_are_named(options, message):
         gf.TrendFilterCV(**options).fit(GRID, np.ones(100), gf.Poisson())
 
 
+@pytest.mark.filterwarnings("ignore:The value at 44")
 def test_one_huge_value_does_not_spoil_the_choice_at_order_1():
     spiked = [np.where(np.arange(100) == 44, height, Y) for height in (1e3, 1e7)]
     low, high = (gf.TrendFilterCV(order=1, rng=0).fit(GRID, y, gf.Gaussian(1.0)) for y in spiked)

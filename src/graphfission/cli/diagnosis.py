@@ -12,10 +12,10 @@ from graphfission.cli.inputs import FAMILY_FLAGS, Inputs
 from graphfission.cli.sources import Sources
 from graphfission.cli.terminal import shell_line
 from graphfission.core.errors import InputError, counted, list_some
+from graphfission.core.notices import Notice
 from graphfission.graph.graph import timeline_of
 from graphfission.io.tables.table import Table
 from graphfission.noise.checks import run_checks
-from graphfission.noise.serial import check_contagion
 from graphfission.noise.size import negative_binomial_size
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
@@ -91,7 +91,7 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
     check_flags(replace(inputs, family=family), family)
     dataset = dataset_from(sources, inputs, family)
-    findings = list(map(str, run_checks(dataset.checked())))
+    findings = run_checks(dataset.checked())
 
     columns = [dataset.y, *(dataset.noise.get(flag) for flag in NOISE_FLAGS)]
     if dataset.covariates is not None:
@@ -101,8 +101,7 @@ def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[st
         described.append(
             f"{counted(timeline.shape[1], 'period')}, in this order: {list_some(timeline.periods.labels)}"
         )
-        findings += map(str, check_contagion(dataset.checked()))
-    return described, findings, _advise(dataset, inputs, family, troubled=bool(findings))
+    return described, list(map(str, findings)), _advise(dataset, inputs, family, findings)
 
 
 def _are_amounts(values: pd.Series) -> bool:
@@ -122,10 +121,10 @@ def _flags(family: str, inputs: Inputs) -> str:
     return shell_line(words + [word for name in inputs.stratum for word in ("--stratum", name)])
 
 
-def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) -> list[str]:
-    flags = _flags(family, inputs)
+def _advise(dataset: Dataset, inputs: Inputs, family: str, findings: list[Notice]) -> list[str]:
+    flags, troubled = _flags(family, inputs), bool(findings)
     lines = [f"{flags} is in doubt: see above." if troubled else f"{flags}: no check speaks against it."]
-    if family == "poisson" and troubled:
+    if family == "poisson" and any(notice.code == "overdispersed" for notice in findings):
         size = negative_binomial_size(dataset.checked())
         if math.isfinite(size):
             better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
@@ -133,6 +132,8 @@ def _advise(dataset: Dataset, inputs: Inputs, family: str, *, troubled: bool) ->
                 f"{flags}, if cases occur independently. The rate then differs from place to place.",
                 f"{better}, if they come in batches. That takes all such differences for noise.",
             ]
+            if inputs.period:
+                lines = [f"{flags} does not fit: see above.", f"{better} allows for batches."]
     if family == "poisson" and inputs.exposure is None:
         if troubled and _are_amounts(dataset.y):
             lines.insert(0, "--family gaussian, if these are amounts such as dollars. If they are counts:")

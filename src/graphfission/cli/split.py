@@ -12,7 +12,7 @@ from graphfission.cli.flag_types import numbers_in
 from graphfission.cli.help import DataCommand
 from graphfission.cli.inputs import Inputs
 from graphfission.cli.terminal import compute, say
-from graphfission.core.errors import warn
+from graphfission.core.errors import warn, warn_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +51,7 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
     from graphfission.cli.dataset import load_dataset
     from graphfission.cli.destination import Destination
     from graphfission.io.output import write_csv
+    from graphfission.noise.checks import run_checks
 
     inputs = Inputs.take_from(given)
     if parts and folds:
@@ -73,6 +74,9 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
         family = gf.Gaussian(sd)
         text = f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right."
         warn("sd-estimated", text)
+    else:  # The estimate of the sd runs the checks too.
+        for notice in compute(lambda: run_checks(data)):
+            warn_of(notice)
 
     def thinned() -> Iterator[Any]:
         if folds:

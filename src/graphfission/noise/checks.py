@@ -1,4 +1,4 @@
-"""The checks that users call, and that every analysis runs."""
+"""The one list of checks, which users call and every entry runs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +20,7 @@ from graphfission.families.poisson import Poisson
 from graphfission.graph.graph import Graph
 from graphfission.noise.overdispersion import check_overdispersion
 from graphfission.noise.sd import inference_sd
+from graphfission.noise.serial import check_contagion
 from graphfission.noise.size import negative_binomial_size
 from graphfission.noise.uneven import check_uneven_noise
 from graphfission.noise.wild import describe_wild_values, wild_values
@@ -34,7 +35,8 @@ def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates
     """Say what speaks against this family for these data, and which model would do better.
 
     It looks for wild values, for Gaussian noise that is often tied or whose size differs across the graph,
-    and for counts that vary more than their law allows. It cannot see heavy tails or correlated noise.
+    and for counts that vary more than their law allows, between neighbours or over time. One graph cannot
+    tell heavy tails or correlated noise from a trend.
 
     Parameters
     ----------
@@ -105,14 +107,20 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
     return sizes[None] if len(sizes) == len(data.graph.nodes) else sizes
 
 
-def run_checks(data: NodeData) -> list[Notice]:
+def run_checks(data: NodeData, *, places_may_differ: bool = False) -> list[Notice]:
+    """``places_may_differ`` is for an entry that estimates each place by itself, and so expects them to."""
     if data.y.ndim == 2:
-        return _check_some_signals(data)
-    overdispersion = check_overdispersion(data)
-    return [*check_wild_values(data), *check_sd(data), *([] if overdispersion is None else [overdispersion])]
+        return _check_some_signals(data, places_may_differ)
+    return [*_check_wild_values(data), *check_noise(data, places_may_differ=places_may_differ)]
 
 
-def _check_some_signals(data: NodeData) -> list[Notice]:
+def check_noise(data: NodeData, *, places_may_differ: bool) -> list[Notice]:
+    """All but the check for wild values, for an entry that deals with those itself."""
+    overdispersion = check_overdispersion(data, places_may_differ=places_may_differ)
+    return [*check_sd(data), *([] if overdispersion is None else [overdispersion]), *check_contagion(data)]
+
+
+def _check_some_signals(data: NodeData, places_may_differ: bool) -> list[Notice]:
     """One notice of each kind that a quarter of the checked signals get. Fewer may get one by chance."""
     totals = np.asarray(data.y.sum(axis=0) if sparse.issparse(data.y) else np.nansum(np.abs(data.y), axis=0))
     ranked = np.argsort(-totals, kind="stable")[: max(_MOST_CHECKED, len(totals) // 2)]
@@ -120,7 +128,9 @@ def _check_some_signals(data: NodeData) -> list[Notice]:
     names, by_code = signal_names(data.labelling, len(totals)), dict[str, list[tuple[int, Notice]]]()
     for index in checked:
         signal = data.with_part(*one_signal(data.y, data.family, index))
-        for notice in run_checks(signal) if signal.has_data.any() else ():
+        for notice in (
+            run_checks(signal, places_may_differ=places_may_differ) if signal.has_data.any() else ()
+        ):
             by_code.setdefault(notice.code, []).append((index, notice))
     return [
         replace(
@@ -150,7 +160,7 @@ def with_sd_by_signal(data: NodeData, estimate: Callable[[NodeData], float]) -> 
     return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
 
 
-def check_wild_values(data: NodeData) -> list[Notice]:
+def _check_wild_values(data: NodeData) -> list[Notice]:
     if data.family.needs_sd:
         try:
             data = data.with_part(data.y, data.family.with_arguments(sd=inference_sd(data, 0).sd))
@@ -186,7 +196,7 @@ def _check_ties(data: NodeData) -> list[Notice]:
     if share < _MOSTLY_TIED:
         return []
     text = (
-        f"Many values ({share:.0%}) are exactly {values[counts.argmax()]:g}, which Gaussian noise does not "
+        f"Many values ({share:.0%}) are exactly {values[counts.argmax()]:zg}, which Gaussian noise does not "
         "do. The intervals may be too short, above all at the other values."
     )
     return [

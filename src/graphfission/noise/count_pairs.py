@@ -17,12 +17,10 @@ _MOST_IN_PATCHES, _N_PATCHES = 5_000, 8  # Edges, for the slower look inside reg
 
 def without_covariates(data: NodeData) -> tuple[FloatArray, Family, IntArray] | None:
     """Counts and their family, with covariates folded into the exposure, and the edges that have data."""
-    counts, family = data.y, data.family
-    has_data, edges = data.has_data, data.graph.edges
-    edges = edges if has_data.all() else edges[has_data[edges].all(axis=1)]
-    if not family.is_count or len(edges) < _FEWEST_PAIRS or not np.nansum(data.y):
+    counts, family, edges = data.y, data.family, _edges_with_counts(data)
+    if len(edges) < _FEWEST_PAIRS:
         return None
-    if data.graph.periods is not None and (in_time := _successive_pairs(data, edges)) is not None:
+    if (in_time := successive_pairs(data)) is not None:
         return in_time
     if data.design is None:
         return counts, family, edges
@@ -30,10 +28,19 @@ def without_covariates(data: NodeData) -> tuple[FloatArray, Family, IntArray] | 
     return None if adjusted is None else (*adjusted, edges)
 
 
-def _successive_pairs(data: NodeData, edges: IntArray) -> tuple[FloatArray, Family, IntArray] | None:
+def _edges_with_counts(data: NodeData) -> IntArray:
+    has_data, edges = data.has_data, data.graph.edges
+    if not data.family.is_count or not np.nansum(data.y):
+        return edges[:0]
+    return edges if has_data.all() else edges[has_data[edges].all(axis=1)]
+
+
+def successive_pairs(data: NodeData) -> tuple[FloatArray, Family, IntArray] | None:
     """A place's own periods, less the overall trend. Lasting differences between places are no noise."""
-    assert data.graph.periods is not None
+    if data.graph.periods is None:
+        return None
     margins, family = Margins.of(np.arange(len(data.y)), len(data.graph.periods)), data.family
+    edges = _edges_with_counts(data)
     edges = edges[margins.places[edges[:, 0]] == margins.places[edges[:, 1]]]
     if len(edges) < _FEWEST_PAIRS or is_at_bound(data):
         return None

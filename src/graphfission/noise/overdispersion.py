@@ -13,7 +13,7 @@ from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.operators import label_components
-from graphfission.noise.count_pairs import some_pairs, some_patches, without_covariates
+from graphfission.noise.count_pairs import some_pairs, some_patches, successive_pairs, without_covariates
 from graphfission.noise.sd import trimmed_sd
 from graphfission.noise.size import size_of_pairs
 from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
@@ -21,9 +21,39 @@ from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
 _BOOTSTRAP_DRAWS, _FEWEST_DRAWS, _CLEAR = 199, 20, 6.0  # The last is in sds of the draws.
 _CAP = 1.5  # In sds, so that a few borders that the fit missed count for little.
 _MOST_AS_LARGE = 1  # So that clean data fire the check with probability 2/200.
+_TWOFOLD_SIZE = 2.35  # At this size, the rates of half of all neighbours differ twofold or more.
+_CAP_OVER_TIME = 3.0  # In sds, so that one true outbreak counts for little.
+_LEAST_OVER_TIME = 1.2  # Under this, an interval is less than a tenth too short.
 
 
-def check_overdispersion(data: NodeData) -> Notice | None:
+def check_overdispersion(data: NodeData, *, places_may_differ: bool) -> Notice | None:
+    """Where the model lets places differ, one graph speaks against it only if they differ beyond belief."""
+    if (in_time := successive_pairs(data)) is not None:
+        return _check_periods(*in_time)
+    return _check_neighbours(data, _TWOFOLD_SIZE if places_may_differ else np.inf)
+
+
+def _check_periods(counts: FloatArray, family: Family, edges: IntArray) -> Notice | None:
+    """A pair with one event has the same spread under any law, and sparse counts have few other pairs."""
+
+    def dispersion_of(counts: FloatArray) -> float:
+        differences = _standardised_differences(counts, family, pairs[counts[pairs].sum(axis=1) > 1])
+        return float(np.minimum(differences**2, _CAP_OVER_TIME**2).sum() / max(len(differences), 1))
+
+    counts, family, pairs = some_pairs(counts, family, edges)
+    rng = stream(zlib.crc32(counts.tobytes()), Purpose.CHECK)
+    dispersion, flat = dispersion_of(counts), np.full(len(counts), pooled_value(family, counts))
+    draws = (dispersion_of(family.draw_data(flat, rng)) for _ in count())
+    if dispersion < _LEAST_OVER_TIME or not _is_unusual(dispersion, draws):
+        return None
+    text = (
+        f"From one period to the next, a place's count varies {dispersion:.2f} times as much as the "
+        f"{family.wording.law} law allows. Cases that come in batches do that, as infections do."
+    )
+    return _notice(text, "{}", family, size_of_pairs(counts, family.pooling_weights(counts), pairs))
+
+
+def _check_neighbours(data: NodeData, largest_size: float) -> Notice | None:
     """A quick look at all edges comes first. What that finds may be no more than the borders of regions."""
     adjusted = without_covariates(data)
     if adjusted is None:
@@ -35,6 +65,9 @@ def check_overdispersion(data: NodeData) -> Notice | None:
     draws = (_trimmed_dispersion(family.draw_data(flat, rng), family, pairs) for _ in count())
     if dispersion <= 1 or not _is_unusual(dispersion, draws):
         return None
+    size = size_of_pairs(counts, family.pooling_weights(counts), pairs)
+    if size > largest_size:
+        return None
     # Noise far beyond the law would make every node a region, and leave no edge inside one.
     patches = _Patches(*some_patches(*adjusted, rng), bluntness=np.sqrt(max(dispersion / 2, 1)))
     inside, refitted = patches.dispersion_inside(patches.counts)
@@ -43,18 +76,23 @@ def check_overdispersion(data: NodeData) -> Notice | None:
     ):
         return None
 
-    size, words = size_of_pairs(counts, family.pooling_weights(counts), pairs), family.wording
+    words = family.wording
     text = (
         f"Neighbouring counts vary {dispersion:.2f} times as much as the {words.law} law allows, and not "
-        f"only at borders. One graph cannot tell why. If cases occur independently, the {words.quantity} "
-        f"differs from node to node, and this family is right for each place's own {words.quantity}. If "
-        "they come in batches, the intervals are too short."
+        f"only at borders. If cases occur independently, the {words.quantity} differs from node to node: "
+        "that is no reason to change the family. If they come in batches, as infections do, the intervals "
+        "are too short. One graph cannot tell which."
     )
+    return _notice(text, "For batches only: {} That takes all such differences for noise.", family, size)
+
+
+def _notice(text: str, remedy: str, family: Family, size: float) -> Notice:
+    words = family.wording
     if not np.isfinite(size) or not words.if_overdispersed:
         return Notice("overdispersed", text)
-    remedy = words.if_overdispersed.format(size=size)
-    remedy = f"Only then, {remedy[0].lower()}{remedy[1:]} That takes all such differences for noise."
-    return Notice("overdispersed", text, remedy, {"law": words.law})
+    return Notice(
+        "overdispersed", text, remedy.format(words.if_overdispersed.format(size=size)), {"law": words.law}
+    )
 
 
 def _is_unusual(observed: float, draws: Iterator[float]) -> bool:

@@ -22,7 +22,7 @@ from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import with_sd_by_signal
 from graphfission.noise.sd import tuning_sd
-from graphfission.selection.estimate_noise import with_announced_sd
+from graphfission.selection.estimate_noise import warn_of_doubts, with_announced_sd
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
@@ -297,7 +297,9 @@ class _Trial:
 def _with_sd_by_column(data: NodeData) -> NodeData:
     if data.y.ndim == 1 or not data.family.needs_sd:
         return with_announced_sd(data, [0])
-    return with_sd_by_signal(data, lambda signal: tuning_sd(signal, 0))
+    known = with_sd_by_signal(data, lambda signal: tuning_sd(signal, 0))
+    warn_of_doubts(data)
+    return known
 
 
 def _read_grid(param_grid: Any) -> list[dict[str, Any]]:

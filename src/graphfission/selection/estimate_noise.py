@@ -9,9 +9,10 @@ from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData, read_data
 from graphfission.graph.graph import Graph
-from graphfission.noise.checks import check_wild_values, describe_share_of_noise
+from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.differences import Differences
 from graphfission.noise.sd import tuning_sd
+from graphfission.thinning import is_part
 from graphfission.trend.problem import Fit, TrendProblem
 
 
@@ -19,6 +20,8 @@ def estimate_noise(
     graph: Graph, y: Any, *, order: int = 0, covariates: Any = None, method: str = "trimmed"
 ) -> float:
     """Estimate the standard deviation of Gaussian noise, from one value for each node.
+
+    It warns of what `check_data` finds, and where it takes most of the variation as noise.
 
     Parameters
     ----------
@@ -50,8 +53,12 @@ def estimate_noise(
     order = check_order(order)
     one_of("method", method, ("trimmed", "paper"))
     data = read_data(graph, y, None, covariates)
-    if method == "trimmed":
-        return tuning_sd(data, order)
+    sd = tuning_sd(data, order) if method == "trimmed" else _papers_sd(data, order)
+    warn_of_doubts(data, sd)
+    return sd
+
+
+def _papers_sd(data: NodeData, order: int) -> float:
     Differences.of(data, order)  # Refuses data without noise.
     n_observed = np.count_nonzero(data.has_data)
     lam = np.sqrt(n_observed * np.log(n_observed)) / 2  # Their √(log n / n), on our scale.
@@ -71,15 +78,17 @@ def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
 
 
 def with_announced_sd(data: NodeData, orders: list[int]) -> NodeData:
-    """`with_tuning_sd`, with the warnings that an estimate calls for."""
+    """`with_tuning_sd`, with the warnings that the data and an estimate call for."""
     known = with_tuning_sd(data, orders)
-    if data.family.needs_sd:
-        for notice in [
-            *check_wild_values(known),
-            *describe_share_of_noise(data, np.sqrt(known.family.loss_multiple(data.y))),
-        ]:
-            warn_of(notice)
+    warn_of_doubts(data, np.sqrt(known.family.loss_multiple(data.y)) if data.family.needs_sd else None)
     return known
+
+
+def warn_of_doubts(data: NodeData, estimated_sd: float | None = None) -> None:
+    """A part is not checked, or each split of an analysis would repeat what was said of the whole."""
+    notices = [] if is_part(data.family) else run_checks(data, places_may_differ=True)
+    for notice in notices + ([] if estimated_sd is None else describe_share_of_noise(data, estimated_sd)):
+        warn_of(notice)
 
 
 def residual_sd(data: NodeData, fit: Fit) -> float:
