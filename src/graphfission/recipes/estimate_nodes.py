@@ -16,9 +16,8 @@ from graphfission.data.node_data import NodeData, is_at_bound, read_data, read_r
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph, timeline_of
-from graphfission.noise.checks import check_sd, describe_share_of_noise
+from graphfission.noise.checks import check_noise, describe_share_of_noise
 from graphfission.noise.sd import inference_sd
-from graphfission.noise.serial import check_contagion
 from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.own_values.estimation import OwnValues, fit_own_values
 from graphfission.own_values.over_time import fit_over_time
@@ -115,7 +114,7 @@ def estimate_nodes(
     if model is not None:
         check_model(model)
     data = read_data(graph, y, family, covariates, hidden=hidden)
-    notices = [*check_sd(data), *check_contagion(data)]
+    notices = check_noise(data, places_may_differ=True)
     estimated_sd = None
     if data.family.needs_sd:
         estimated_sd, upper = inference_sd(data, 0)
