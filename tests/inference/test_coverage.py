@@ -106,3 +106,17 @@ def test_skewed_families_are_covered_where_plain_wald_limits_are_not(
     assert sum(mean_and_margin((nodes["lower"] <= 1000) & (nodes["upper"] >= 1000))) > 0.95
     wald_margin = stats.norm.ppf(0.975) / np.sqrt(per_region * shape / 2)
     assert sum(mean_and_margin(np.abs(np.log(nodes["estimate"].clip(1e-9) / 1000)) < wald_margin)) < 0.95
+
+
+@pytest.mark.filterwarnings("ignore:The noise is not of one size")
+def test_an_unknown_sd_that_differs_across_the_graph_is_allowed_for():
+    graph, rng = gf.Graph.grid(18, 18), np.random.default_rng(0)
+    sds = 1 + 9 * np.exp(-((graph.coordinates - graph.coordinates[0]) ** 2).sum(axis=1) / 100)
+    covered = {"default": [], "one sd": []}
+    for seed in range(25):
+        y = np.where(rng.random(324) < 0.05, np.nan, sds * rng.normal(size=324))
+        for name, family in [("default", None), ("one sd", gf.Gaussian(np.median(sds)))]:
+            nodes = gf.analyze(graph, y, family, n_splits=1, rng=seed).nodes[sds > 6]
+            covered[name].append(((nodes["lower"] <= 0) & (nodes["upper"] >= 0)).mean())
+    assert sum(mean_and_margin(covered["one sd"])) < 0.95 <= sum(mean_and_margin(covered["default"]))
+    assert np.mean(covered["default"]) > 0.85

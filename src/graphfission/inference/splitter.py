@@ -1,11 +1,13 @@
 """Drawing the splits of one data set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from graphfission.core.arguments import per_pair_arguments
+from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
 from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, positive_number, proportion
@@ -17,6 +19,7 @@ from graphfission.inference.held_back import HeldBack
 from graphfission.inference.thinned import HeldBackPart
 from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.sd import inference_sd
+from graphfission.noise.uneven import check_uneven_noise, local_sds
 from graphfission.thinning import Part, split_part, with_lineage
 
 
@@ -31,6 +34,7 @@ class Splitter:
     added_sd: float | None = None
     bracket: Bracket | None = None
     noise: str | tuple[float, float] = "trimmed"  # How the bracket was asked for.
+    relative_sds: FloatArray | None = None  # Where the noise is plainly not of one size.
 
     @classmethod
     def prepare(
@@ -51,12 +55,24 @@ class Splitter:
             added_sd = positive_number("added_sd", added_sd)
             fraction = float(sd**2 / (sd**2 + added_sd**2))
         bracket = make_bracket(noise, data, order, sd, upper, seed)
-        return cls(data, order, fraction, seed, float(added_sd), bracket, noise)
+        is_default = isinstance(noise, str) and noise == "trimmed" and not per_pair_arguments(data.family)
+        relative = local_sds(data) / sd if is_default and check_uneven_noise(data) else None
+        return cls(data, order, fraction, seed, float(added_sd), bracket, noise, relative)
 
     def doubts(self) -> list[Notice]:
         """What speaks against the family, and what an estimated sd assumes."""
         of_sd = [] if self.bracket is None else describe_share_of_noise(self.data, self.bracket.central)
-        return [*run_checks(self.data), *of_sd]
+        return [*map(self._as_allowed_for, run_checks(self.data)), *of_sd]
+
+    def _as_allowed_for(self, notice: Notice) -> Notice:
+        if notice.code != "uneven-noise" or self.relative_sds is None:
+            return notice
+        text = (
+            f"The noise is not of one size: it differs about {notice.values['ratio']:.1f}-fold across the "
+            "graph. Each node's sd was estimated from the differences around it, so the intervals are long "
+            "where those are large, and a real spot can pass for noise there."
+        )
+        return replace(notice, text=text)
 
     def draw(self, index: int) -> tuple[Part, HeldBack]:
         """The selection part of a split, and what is held back. They depend on the seed and index alone."""
@@ -68,6 +84,11 @@ class Splitter:
             )
             return selection, HeldBackPart(*held_back)
         noise = stream(self.seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
+        if (relative := self.relative_sds) is not None:
+            sds, noise = np.hypot(self.bracket.central, self.added_sd) * relative, noise * relative
+            shape = sparse.diags_array(np.where(self.data.has_data, relative**2, 0.0), format="csr")
+            selection = Part(y + noise, with_lineage(family.with_arguments(sd=sds), 1))
+            return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket, shape)
         if (correlation := per_pair_arguments(family).get("correlation")) is not None:
             noise = correlation.correlate(noise)
         noisier_sd = inference_sd(self.data.with_part(y + noise, family), self.order).sd

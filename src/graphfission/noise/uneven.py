@@ -10,6 +10,8 @@ from graphfission.data.node_data import NodeData
 from graphfission.noise.differences import Differences
 
 _FEWEST_EDGES = 20
+_SMOOTHING_STEPS = 3
+_MEAN_ROOT_OF_NORMAL = 0.8222
 _MOST_WORK = 5_000_000  # Neighbours visited. Past it, evenly spaced edges stand for the rest.
 
 
@@ -37,7 +39,25 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
         "quarter of the graph as in the quietest. With one sd, intervals are too short where it is noisy.",
         "Give an sd for each node or, if the values come from counts, analyse the counts "
         "(Poisson, or binomial for an event against a baseline).",
+        {"ratio": ratio},
     )
+
+
+def local_sds(data: NodeData) -> FloatArray:
+    """The sd around each node, from the mean root of the differences, which a few jumps hardly move.
+
+    That is Cressie and Hawkins's (1980) estimate. A quiet stretch may be luck or ties, so none is taken
+    for quieter than a quarter of the graph.
+    """
+    graph = data.graph
+    rows = graph.difference(0)[np.flatnonzero(data.has_data[graph.edges].all(axis=1))]
+    ends, roots = abs(rows).T, np.sqrt(np.abs(_unexplained(rows, data)) / np.sqrt(2))
+    totals = ends @ np.column_stack([roots, np.ones(len(roots))])
+    for _ in range(_SMOOTHING_STEPS):
+        totals = ends @ (ends.T @ totals)
+    means = np.divide(*totals.T, out=np.full(graph.n_nodes, roots.mean()), where=totals[:, 1] > 0)
+    sds = (means / _MEAN_ROOT_OF_NORMAL) ** 2
+    return np.maximum(sds, np.quantile(sds[sds > 0], 0.25))
 
 
 def _unexplained(rows: sparse.csr_array, data: NodeData) -> FloatArray:
