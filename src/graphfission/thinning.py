@@ -57,8 +57,8 @@ def thin(
     ----------
     y : array, Series, DataFrame or sparse matrix
         The data, with a row for each node and optionally a column for each signal. NaN means no data, and
-        sparse counts stay sparse. Thin all signals in one call, because separate calls with one seed share
-        their noise. In a symmetric matrix each pair is thinned once, so its parts are symmetric too.
+        sparse counts stay sparse. In a symmetric matrix each pair is thinned once, so its parts are symmetric
+        too.
     family : Family
         The law of the noise in ``y``. A Gaussian one needs its sd or covariance. The parts are independent
         only at the true sd, size or shape.
@@ -81,7 +81,11 @@ def thin(
     """
     whole, labelling = _bind(y, family)
     parts = split_part(
-        whole, _read_fractions(fractions), resolve_seed(rng), Purpose.THIN, labelling=labelling
+        whole,
+        _read_fractions(fractions),
+        seed_for(whole.y, resolve_seed(rng)),
+        Purpose.THIN,
+        labelling=labelling,
     )
     return [restore_part(part, labelling) for part in parts]
 
@@ -144,8 +148,18 @@ def folds(
     [2.0, 2.0, 2.0, 2.0]
     """
     whole, labelling = _bind(y, family)
-    pairs = fold_parts(whole, n_folds, resolve_seed(rng), labelling)
+    pairs = fold_parts(whole, n_folds, seed_for(whole.y, resolve_seed(rng)), labelling)
     return ((restore_part(train, labelling), restore_part(test, labelling)) for train, test in pairs)
+
+
+def seed_for(y: Any, seed: int) -> int:
+    """A seed of this signal's own, or a loop over signals with one seed would give them all one noise.
+
+    It depends only on where the values rise, and so not on their units.
+    """
+    if y.ndim == 2:
+        return seed
+    return seed + (zlib.crc32(np.packbits(np.diff(y[~np.isnan(y)]) > 0).tobytes()) << 64)
 
 
 def split_part(

@@ -169,7 +169,7 @@ def test_likely_slips_are_pointed_out(study):
     change_third_row(study[0], id="Scotland", cases=study[0]["cases"].drop(2).sum())
     assert "'Scotland' is the sum of all the others" in analyze().stderr
     change_third_row(study[0], speed=-999)
-    assert "code for no data" in analyze("--value speed").stderr
+    assert "code for no data" in analyze("--value speed", status=2).stderr
 
 
 @pytest.mark.parametrize("first", [0, 1])

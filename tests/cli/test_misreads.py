@@ -30,7 +30,8 @@ def nodes(tmp_path, monkeypatch):
 def test_a_code_for_no_data_is_named_in_any_column(nodes, column, cells, flags, words):
     nodes.loc[[2, 20], column] = cells
     nodes.to_csv("nodes.csv", index=False)
-    shown = run(f"check nodes.csv edges.csv --value speed {flags}").stdout
+    status = 2 if words and cells[0] < 0 else 0
+    shown = run(f"check nodes.csv edges.csv --value speed {flags}", status).output
     assert (words in shown and "'01003'" in shown) if words else "taken at its word" not in shown
 
 

@@ -122,7 +122,10 @@ def test_counts_by_period_go_straight_into_a_map():
     TABLE.assign(date=days).to_csv("points.csv", index=False)
     town().to_crs(4326).to_file("streets.gpkg")
     line = "snap points.csv streets.gpkg --period month --out counts.gpkg"
-    assert "only a part of '2020-04'" in run(line).stderr
+    result = run(line)
+    assert "only a part of '2020-04'" in result.stderr
+    assert f"{(days.month == 4).sum()}  in a period that is only partly" in result.stdout
+    assert set(geopandas.read_file("counts.gpkg")["period"]) == {"2020-01", "2020-02", "2020-03"}
     result = run(f"{line} --start 2020-01-01 --end 2020-04-01")
     assert f"{(days.month == 4).sum()}  outside" in result.stdout
     assert "only a part" not in result.stderr

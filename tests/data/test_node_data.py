@@ -51,7 +51,13 @@ def test_an_array_beside_a_reordered_series_is_not_read_silently():
 
 def test_an_array_on_nodes_numbered_out_of_order_is_not_read_silently():
     with pytest.warns(gf.GraphFissionWarning, match=r"2, 0, 1.*nodes=range"):
-        gf.TrendFilter().fit(gf.Graph.from_edges([(2, 0), (0, 1)]), [1, 2, 3])
+        gf.TrendFilter().fit(gf.Graph.from_edges([(2, 0), (0, 1)], nodes=[2, 0, 1]), [1, 2, 3])
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_array_follows_the_numbers_of_an_edge_list(first):
+    graph = gf.Graph.from_edges(np.array([(2, 0), (3, 1)]) + first)
+    np.testing.assert_allclose(gf.TrendFilter(lam=100).fit(graph, [1, 10, 3, 20]).fitted_, [2, 15, 2, 15])
 
 
 def test_labels_that_only_one_side_has():

@@ -292,8 +292,7 @@ def test_an_unlabelled_basis_or_mask_beside_a_reordered_series_warns():
         inference.contrast(QUARTERS == 0, [63])
 
 
-def test_a_basis_fitted_to_all_the_data_is_called_out():
+def test_a_basis_fitted_to_all_the_data_is_refused():
     y, known = patches(8) + np.random.default_rng(0).normal(size=64), gf.Gaussian(1.0)
-    with pytest.warns(gf.GraphFissionWarning, match="fitted to all the data"):
-        inference = gf.fission(GRID, y, known, rng=0).infer(gf.TrendFilter().fit(GRID, y).basis_)
-    assert "do not hold" in inference.summary().replace("\n   ", "")
+    with pytest.raises(gf.InputError, match="fitted to all the data"):
+        gf.fission(GRID, y, known, rng=0).infer(gf.TrendFilter().fit(GRID, y).basis_)

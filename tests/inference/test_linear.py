@@ -145,18 +145,9 @@ def test_bad_weights_are_named(weights, message):
         gf.fission(GRID, y, gf.Gaussian(1.0), rng=0).infer(WHOLE).linear(weights)
 
 
-def test_a_basis_without_a_constant_is_questioned_beside_covariates():
+def test_a_basis_without_a_constant_is_refused_beside_covariates():
     x, column = np.random.default_rng(0).normal(5, 1, (2, 64))
     split = gf.fission(GRID, 3 * x + column, gf.Gaussian(0.1), covariates=x, rng=0)
-    for basis, is_questioned in ((column, True), (np.column_stack([TOP, ~TOP]), False)):
-        codes = [notice.code for notice in split.infer(gf.Basis.from_matrix(basis)).notices]
-        assert ("basis-without-constant" in codes) == is_questioned
-
-
-@pytest.mark.parametrize("family", [gf.Poisson(20), gf.Binomial(50), gf.Gamma(20), gf.Gaussian(4), None])
-@pytest.mark.parametrize("scale", [1e-200, 1e200])
-def test_the_interval_scales_with_the_weights(family, scale):
-    inference = gf.fission(GRID, np.random.default_rng(0).poisson(20, 64), family, rng=1).infer(WHOLE)
-    weights = np.where(TOP, 1.0, -0.5)
-    expected = inference.linear(weights) * [scale, scale, scale, 1]
-    np.testing.assert_allclose(inference.linear(scale * weights), expected, rtol=1e-9)
+    with pytest.raises(gf.InputError, match="column of ones"):
+        split.infer(gf.Basis.from_matrix(column))
+    assert len(split.infer(gf.Basis.from_matrix(np.column_stack([TOP, ~TOP]))).basis_coefficients) == 2

@@ -80,8 +80,15 @@ def test_every_point_is_accounted_for(shape):
     assert counts.attrs == {"n_points": 6, "counted": 1, "too_far": 1, "invalid": 4, "tied": 0}
     assert gf.count_points(good[:0], places).tolist() == [0] * len(places)
     if shape != "polygons":
-        with pytest.warns(gf.GraphFissionWarning, match="Counted 1 point more than"):
-            assert gf.count_points(table, places).attrs["invalid"] == 4
+        with pytest.warns(gf.GraphFissionWarning, match="Left out 1 point over"):
+            assert gf.count_points(table, places).attrs == counts.attrs
+        assert gf.count_points(table, places, max_distance=np.inf).attrs["counted"] == 2
+
+
+def test_of_two_junctions_at_one_place_the_second_has_no_count():
+    places = geopandas.GeoSeries(shapely.points([(1000, 1000), (1000, 1000), (1090, 1000)]))
+    with pytest.warns(gf.GraphFissionWarning, match="share their place"):
+        np.testing.assert_array_equal(gf.count_points([(1001, 1000)], places), [1, np.nan, 0])
 
 
 def test_metres_hold_across_a_continent_and_the_date_line():

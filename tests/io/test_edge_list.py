@@ -6,8 +6,8 @@ import pytest
 from graphfission import GraphFissionWarning, InputError
 from graphfission.io.graphs.edge_list import read_edge_list
 
-PATH = {(3, 1): 1, (1, 2): 1, (2, 4): 1}
-WEIGHTED = {(3, 1): 0.5, (1, 2): 2, (2, 4): 1}
+PATH = {(1, 3): 1, (1, 2): 1, (2, 4): 1}
+WEIGHTED = {(1, 3): 0.5, (1, 2): 2, (2, 4): 1}
 
 
 @pytest.fixture
@@ -20,7 +20,10 @@ def read(tmp_path):
 
 
 def edges_of(graph):
-    return {tuple(graph.nodes[ends]): weight for ends, weight in zip(graph.edges, graph.weights, strict=True)}
+    return {
+        tuple(sorted(graph.nodes[ends])): weight
+        for ends, weight in zip(graph.edges, graph.weights, strict=True)
+    }
 
 
 @pytest.mark.parametrize(
@@ -73,8 +76,9 @@ def test_what_is_left_out_is_noted(read, content, note):
 @pytest.mark.parametrize(
     ("content", "nodes"),
     [
-        ("5,0\n2,5\n1,3\n", [5, 0, 2, 1, 3]),
-        ("500,-1\n2,500\n", [500, -1, 2]),
+        ("5,0\n2,5\n1,3\n", [0, 1, 2, 3, 5]),
+        ("500,-1\n2,500\n", [-1, 2, 500]),
+        ("10,02\n9,10\n", ["02", "9", "10"]),
         ("01,1\n1,2\n", ["01", "1", "2"]),
         ("1,2\n2,x\n", ["1", "2", "x"]),
         ("1,2.0\n2,3.0\n", ["1", "2", "3"]),
@@ -103,7 +107,7 @@ def test_files_written_by_networkx_numpy_and_pandas(tmp_path):
     nx.to_pandas_adjacency(source).to_csv(path)
     assert edges_of(read_edge_list(path)) == WEIGHTED
     np.savetxt(path, list(PATH))
-    assert list(read_edge_list(path).nodes) == ["3", "1", "2", "4"]
+    assert list(read_edge_list(path).nodes) == ["1", "2", "3", "4"]
     np.savetxt(path, nx.to_numpy_array(source), fmt="%g")
     assert edges_of(read_edge_list(path)) == {(0, 1): 0.5, (1, 2): 2, (2, 3): 1}
     pd.DataFrame(list(PATH), columns=["from", "to"]).to_parquet(path)

@@ -163,6 +163,13 @@ def test_the_estimate_of_the_sd_is_checked():
         gf.estimate_noise(GRID, y)
 
 
+def test_a_change_that_a_region_shares_is_not_taken_for_batches():
+    graph, rng = gf.Graph.grid(10, 10).over_time(range(4)), np.random.default_rng(0)
+    means = 100 * np.exp(np.outer(np.arange(100) // 10 / 15, np.arange(4))).ravel()
+    alarms = sum(bool(gf.check_data(graph, rng.poisson(means), gf.Poisson())) for _ in range(40))
+    assert alarms <= stats.binom.ppf(0.9995, 40, 0.02)
+
+
 def test_sparse_batches_over_time_are_found_and_a_season_on_unequal_places_is_not():
     graph, rng = gf.Graph.grid(8, 8).over_time(range(30)), np.random.default_rng(0)
     means = np.outer(rng.lognormal(0, 1, 64), np.exp(-(((np.arange(30) - 15) / 4) ** 2))).ravel()

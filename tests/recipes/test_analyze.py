@@ -206,7 +206,10 @@ def test_far_extrapolation_is_named():
 
     y = np.where(np.arange(144) < 36, np.arange(144) / 5 + Y - TRUTH, np.nan)
     with pytest.warns(gf.GraphFissionWarning, match="extrapolated"):
-        gf.analyze(GRID, y, gf.Gaussian(1.0), selector=Line(), n_splits=2, rng=0)
+        result = gf.analyze(GRID, y, gf.Gaussian(1.0), selector=Line(), n_splits=2, rng=0)
+    assert result.nodes[LIMITS].iloc[:48].notna().all(axis=None)
+    assert result.nodes[LIMITS].iloc[-24:].isna().all(axis=None)
+    assert "nan" not in result.summary()
 
 
 def test_simultaneous_intervals_hold_all_at_once_and_plain_ones_do_not():

@@ -112,7 +112,7 @@ def test_own_values_warn_of_a_separating_covariate_too():
         gf.estimate_nodes(GRID, COUNTS * (X < 0.5), gf.Poisson(), covariates=X >= 0.5, rng=0)
 
 
-@pytest.mark.parametrize("fill", [-9999, 1e13, np.float32(1e20), -3.4e38])
+@pytest.mark.parametrize("fill", [-9999, 1e13, np.float32(1e20)])
 def test_a_whole_patch_of_fill_values_is_named(fill):
     y = np.where(np.arange(100) < 10, float(fill), X)
     with pytest.warns(gf.GraphFissionWarning, match="'y' is .* at 10 nodes"):
@@ -120,9 +120,10 @@ def test_a_whole_patch_of_fill_values_is_named(fill):
     assert [notice.code for notice in result.notices] == ["maybe-missing-code"]
 
 
-def test_a_code_in_a_covariate_is_named():
-    income = pd.Series(X, name="income").mask(np.arange(100) == 5, -666666666)
-    with pytest.warns(gf.GraphFissionWarning, match="'income' is -666666666 at 1 node.*: 5"):
+@pytest.mark.parametrize("code", [-666666666, -3.4e38])
+def test_a_code_that_can_be_nothing_else_is_refused(code):
+    income = pd.Series(X, name="income").mask(np.arange(100) == 5, code)
+    with pytest.raises(gf.InputError, match=r"'income' is .* at 1 node.*: 5"):
         gf.TrendFilter().fit(GRID, COUNTS, gf.Poisson(), covariates=income)
 
 

@@ -41,8 +41,6 @@ def test_each_signal_is_thinned_at_its_own_size_and_with_its_own_noise(form):
     parts = gf.thin(form(y), gf.NegativeBinomial([np.inf, 1, np.inf]), 2, rng=0)
     correlations = np.corrcoef(np.hstack([signals.as_dense(part.y) for part in parts]).T)
     assert np.abs(correlations - np.eye(6)).max() < 4 / np.sqrt(n)
-    one_by_one = [gf.thin(column, gf.Poisson(), 2, rng=0)[0].y for column in (y[:, 0], y[:, 2])]
-    assert np.corrcoef(one_by_one)[0, 1] > 4 / np.sqrt(n)
 
 
 def test_sizes_are_each_signals_own_and_are_matched_by_name():
@@ -218,3 +216,27 @@ def test_sizes_follow_their_signals():
 def test_misuse_is_named(call, message):
     with pytest.raises(gf.InputError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+def test_no_interval_leaves_out_a_0_that_the_test_keeps():
+    counts = np.random.default_rng(0).negative_binomial(0.3, 0.03, (64, 200))
+    table = gf.fission(gf.Graph.grid(8, 8), counts, gf.Poisson(), rng=0).compare(np.arange(64) < 20)
+    leaves_out = (table["lower"] > 0) | (table["upper"] < 0)
+    assert leaves_out.any()
+    assert (table["p_value"][leaves_out] <= 0.05).all()
+
+
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+@pytest.mark.parametrize(
+    "select",
+    [
+        lambda graph, y: gf.thin(y, gf.Gaussian(1.0), 2, rng=0)[0].y,
+        lambda graph, y: next(gf.folds(y, gf.Gaussian(1.0), n_folds=2, rng=0))[0].y,
+        lambda graph, y: gf.fission(graph, y, gf.Gaussian(1.0), rng=0).selection.y,
+        lambda graph, y: gf.fission(graph, y, rng=0).selection.y,
+    ],
+)
+def test_signals_that_are_split_one_by_one_with_one_seed_share_no_noise(select):
+    parts = [select(gf.Graph.grid(30, 30), y) for y in np.random.default_rng(0).normal(size=(2, 900))]
+    assert abs(np.corrcoef(parts)[0, 1]) < 3.5 / 30  # With shared noise it would be 1/2.

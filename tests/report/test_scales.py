@@ -74,7 +74,7 @@ def test_skewed_positive_values_get_both_arms_and_no_negative_tick(infer_by_labe
 
 def test_a_run_that_finds_nothing_stays_pale(infer_by_labels):
     y = np.random.default_rng(0).normal(size=36)
-    result = infer_by_labels(gf.Graph.grid(6, 6), y, np.arange(36) // 9, reference=0)
+    result = infer_by_labels(gf.Graph.grid(6, 6), y, np.arange(36) // 9, reference=0, level=0.999)
     assert (result.regions["verdict"] == "unclear").all()
     assert np.abs(Colours(result._describe()).codes("estimate").astype(int) - MIDDLE).max() <= 0.4 * MIDDLE
     assert [tick.label[0] for tick in ticks_of(result) if tick.position in (0, 1)] == ["≤", "≥"]

@@ -33,6 +33,7 @@ BY_CODE = {
     "periods-unordered": "Give it, as in --periods before,after. Leave out rows of totals with --where.",
     "period-is-total": "Leave out its rows with --where 'COL!=VALUE'.",
     "periods-ambiguous": "{remedy} Or give their order with --periods.",
+    "missing-code": "Leave those cells empty, or leave their rows out with --where 'COL!=VALUE'.",
     "not-a-workbook": "Leave out --sheet.",
     "open-ended": "{remedy} To treat them as no data, say --suppressed-as-missing.",
     "suppressed": (
@@ -86,6 +87,7 @@ BY_CODE = {
         "midnight."
     ),
     "periods-empty": "If the files do not cover them, or a few times are mistyped, give --start and --end.",
+    "periods-left-out": "If the files do cover that time, say so with --start and --end.",
     "periods-partial": "Limit the time to whole periods with --start and --end.",
     "taken-as-utc": "If they are by the local clock already, leave out --timezone.",
     "too-many-periods": "Choose a longer --period, or limit the time with --start and --end.",

@@ -98,7 +98,7 @@ def run_snap(request: Request) -> None:
     _check_counts(tally, windows, reach)
     note_ties(locator, tally.tied, int(tally.counts.sum()))
     if calendar is not None:
-        calendar.note_gaps(tally)
+        calendar.note_gaps(tally, time_is_limited=windows is not None)
     crs = locator.node_crs or (None if request.planar else node_crs)
     with output.staged(request.out.parent, inputs) as folder:
         periods = calendar.labels if calendar else None
@@ -221,6 +221,8 @@ def _account(tally: Tally, windows: Windows | None, calendar: Calendar | None, r
     ]
     if windows is not None:
         fates.append((tally.outside, "outside the time windows"))
+    elif tally.outside:
+        fates.append((tally.outside, "in a period that is only partly covered"))
     width = len(f"{tally.n_rows:,}") + 2
     lines = [
         f"Read {counted(tally.n_rows, 'point')}:",

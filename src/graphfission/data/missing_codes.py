@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import counted, list_some, warn
+from graphfission.core.errors import counted, list_some, refusal, warn
 
 _NINES = np.array([10**digits - 1 for digits in range(3, 13)], dtype=float)
 _CENSUS = [-111111111 * digit for digit in (2, 3, 5, 6, 8)]
@@ -14,17 +14,29 @@ _LEAST_FILL_VALUE = 1e30  # Rasters are filled with 9.97e36, or with -3.4e38 in 
 
 
 def note_missing_codes(column: pd.Series, *, fewest: int = 1) -> None:
-    """Warn of usual codes that lie twice as far out as any other value. The index names the nodes."""
+    """Warn of usual codes that lie twice as far out as any other value. The index names the nodes.
+
+    Refuse those that can be nothing else: a fill value, or a negative code where no value is negative.
+    """
     values = column.to_numpy()
     coded = column.isin(_CODES).to_numpy() | (np.isfinite(values) & (np.abs(values) >= _LEAST_FILL_VALUE))
     if not coded.any() or not (others := column[~coded]).count():
         return
     found = column[coded & np.where(values < 0, values / 2 < others.min(), values / 2 > others.max())]
-    if len(found) >= fewest:
-        codes = " or ".join(f"{code:.12g}" for code in found.unique()[:5])
-        warn(
-            "maybe-missing-code",
-            f"{column.name!r} is {codes} at {counted(len(found), 'node')}, and was taken at its word: "
-            f"{list_some(found.index)}.",
-            "If that is a code for no data, leave those cells empty.",
+    if len(found) < fewest:
+        return
+    codes = " or ".join(f"{code:.12g}" for code in found.unique()[:5])
+    where = f"{column.name!r} is {codes} at {counted(len(found), 'node')}"
+    if (
+        (found < 0) & ((others.min() >= 0) | (found <= max(_CENSUS))) | (found.abs() >= _LEAST_FILL_VALUE)
+    ).any():
+        raise refusal(
+            "missing-code",
+            f"{where}, which is a code for no data: {list_some(found.index)}.",
+            "Leave those cells empty.",
         )
+    warn(
+        "maybe-missing-code",
+        f"{where}, and was taken at its word: {list_some(found.index)}.",
+        "If that is a code for no data, leave those cells empty.",
+    )

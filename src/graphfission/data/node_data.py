@@ -222,7 +222,7 @@ def _warn_of_positions_as_labels(nodes: pd.Index, labels: pd.Index) -> None:
 
 
 def _warn_of_shuffled_numbering(nodes: pd.Index) -> None:
-    """An edge list names nodes in order of first appearance, but its user expects y[i] at node i."""
+    """networkx keeps nodes in the order in which they were added, but its user may expect y[i] at node i."""
     if (
         nodes.dtype.kind in "iu"
         and not nodes.is_monotonic_increasing

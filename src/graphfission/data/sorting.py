@@ -11,7 +11,7 @@ from graphfission.core.joining import sorting_order
 from graphfission.core.labels import Labelling
 from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
-from graphfission.families.base import Family, pooled_value
+from graphfission.families.base import pooled_value
 from graphfission.graph.graph import Graph, renumbered, timeline_of
 
 
@@ -36,7 +36,7 @@ class SortedData:
         graph, order = _in_sorted_order(data.graph)
         place = np.argsort(order)
         family = at_nodes(data.family, order)
-        _check_travels_with_nodes(data, family, order)
+        refuse_unlisted_arrays(data)
         covariates = data.covariates and replace(
             data.covariates, standardised=data.covariates.standardised[order]
         )
@@ -57,8 +57,10 @@ def _in_sorted_order(graph: Graph) -> tuple[Graph, IntArray]:
     return renumbered(graph, np.argsort(order)), order
 
 
-def _check_travels_with_nodes(data: NodeData, moved: Family, order: IntArray) -> None:
+def refuse_unlisted_arrays(data: NodeData) -> None:
     """An array that a user's family does not list would stay behind, and be read at the wrong nodes."""
+    order = np.roll(np.arange(len(data.y)), 1)
+    moved = at_nodes(data.family, order)
     with np.errstate(all="ignore"):
         eta = np.full(
             len(order),

@@ -31,7 +31,7 @@ def from_pairs(
     plan = link(labels, ends[:, 0], ends[:, 1], None if weights is False else weights, merge=merge)
     if coordinates is None:
         return plan
-    return plan._replace(coordinates=align_coordinates(coordinates, labels, order_given=nodes is not None))
+    return plan._replace(coordinates=align_coordinates(coordinates, labels))
 
 
 def locate_pairs(edges: Any, nodes: Iterable[Any] | None, weights: Any) -> tuple[pd.Index, IntArray, Any]:
@@ -107,6 +107,8 @@ def _locate(ends: np.ndarray, nodes: Iterable[Any] | None) -> tuple[pd.Index, In
     if seen.dtype.kind == "f" and (abs(seen) < 2**53).all() and (seen % 1 == 0).all():
         seen = seen.astype(np.int64)
     named = pd.Index(seen, tupleize_cols=False).infer_objects()
+    if nodes is None and named.dtype.kind in "iu":  # Whoever numbers nodes expects y[i] at node i.
+        return named.sort_values(), np.argsort(named.argsort())[codes]
     if nodes is None:
         return node_index(named) if len(named) == 0 else named, codes
     labels = node_index(nodes)

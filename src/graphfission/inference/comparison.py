@@ -38,7 +38,11 @@ def compare_regions(y: Any, family: Family, regions: IntArray, tail: float) -> C
             compare(np.where(regions[:, None] >= 0, block, np.nan), of_block, is_inside, tail)
             for _, block, of_block in dense_blocks(y, family)
         ]
-    return Comparisons(*np.concatenate(blocks, axis=2))
+    estimate, lower, upper, p_value = np.concatenate(blocks, axis=2)
+    # The limits trust the family, so they must not leave out a 0 that the more cautious test keeps.
+    keeps_zero = p_value > 2 * tail
+    lower, upper = np.where(keeps_zero, [np.minimum(lower, 0), np.maximum(upper, 0)], [lower, upper])
+    return Comparisons(estimate, lower, upper, p_value)
 
 
 def _of_any_family(y: FloatArray, family: Family, is_inside: BoolArray, tail: float) -> FloatArray:

@@ -20,7 +20,7 @@ from graphfission.inference.thinned import HeldBackPart
 from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.sd import inference_sd
 from graphfission.noise.uneven import check_uneven_noise, local_sds
-from graphfission.thinning import Part, split_part, with_lineage
+from graphfission.thinning import Part, seed_for, split_part, with_lineage
 
 
 @dataclass(frozen=True)
@@ -75,17 +75,18 @@ class Splitter:
         return replace(notice, text=text)
 
     def draw(self, index: int) -> tuple[Part, HeldBack]:
-        """The selection part of a split, and what is held back. They depend on the seed and index alone."""
-        y, family = self.data.y, self.data.family
+        """The selection part of a split, and what is held back. They do not depend on other splits."""
+        y, family, seed = self.data.y, self.data.family, seed_for(self.data.y, self.seed)
         if self.bracket is None or self.added_sd is None:
             fractions = np.array([self.fraction, 1 - self.fraction])
             selection, held_back = split_part(
-                Part(y, family), fractions, self.seed, Purpose.FISSION, index, labelling=self.data.labelling
+                Part(y, family), fractions, seed, Purpose.FISSION, index, labelling=self.data.labelling
             )
             return selection, HeldBackPart(*held_back)
-        noise = stream(self.seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
+        noise = stream(seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
         if (relative := self.relative_sds) is not None:
-            sds, noise = np.hypot(self.bracket.central, self.added_sd) * relative, noise * relative
+            # Real spots raise the local sd too, so selection, which may do anything, believes half of it.
+            sds, noise = np.hypot(self.bracket.central, self.added_sd) * np.sqrt(relative), noise * relative
             shape = sparse.diags_array(np.where(self.data.has_data, relative**2, 0.0), format="csr")
             selection = Part(y + noise, with_lineage(family.with_arguments(sd=sds), 1))
             return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket, shape)

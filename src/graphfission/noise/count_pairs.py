@@ -7,6 +7,7 @@ from graphfission.core.nearest import nearest_of
 from graphfission.data.binding import at_nodes
 from graphfission.data.margins import Margins
 from graphfission.data.node_data import NodeData, is_at_bound
+from graphfission.data.sorting import refuse_unlisted_arrays
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.operators import upper_triangle
 
@@ -32,6 +33,7 @@ def _edges_with_counts(data: NodeData) -> IntArray:
     has_data, edges = data.has_data, data.graph.edges
     if not data.family.is_count or not np.nansum(data.y):
         return edges[:0]
+    refuse_unlisted_arrays(data)
     return edges if has_data.all() else edges[has_data[edges].all(axis=1)]
 
 
@@ -52,8 +54,17 @@ def successive_pairs(data: NodeData) -> tuple[FloatArray, Family, IntArray] | No
     return None if adjusted is None else (*adjusted, edges)
 
 
+def neighbouring_steps(data: NodeData, steps: IntArray) -> IntArray:
+    """Rows of four nodes: a place in two successive periods, and a neighbour in the same two."""
+    is_start = np.zeros(len(data.y), dtype=bool)
+    is_start[steps[:, 0]] = True
+    edges = data.graph.edges[is_start[data.graph.edges].all(axis=1)]
+    edges = evenly_spaced(edges[edges[:, 1] - edges[:, 0] > 1])  # A place's own periods are consecutive.
+    return edges[:, [0, 0, 1, 1]] + [0, 1, 0, 1]
+
+
 def some_pairs(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:
-    return _on_edges(counts, family, evenly_spaced(edges))
+    return on_rows(counts, family, evenly_spaced(edges))
 
 
 def evenly_spaced(edges: IntArray) -> IntArray:
@@ -70,12 +81,12 @@ def some_patches(
         links = upper_triangle(len(counts), edges, np.ones(len(edges)))
         steps = nearest_of(seeds, links + links.T)[1][edges].max(axis=1)
         edges = edges[np.sort(np.argsort(steps, kind="stable")[:_MOST_IN_PATCHES])]
-    return _on_edges(counts, family, edges)
+    return on_rows(counts, family, edges)
 
 
-def _on_edges(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:
+def on_rows(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:
     nodes, pairs = np.unique(edges, return_inverse=True)
-    return counts[nodes], at_nodes(family, nodes), pairs.reshape(-1, 2)
+    return counts[nodes], at_nodes(family, nodes), pairs.reshape(edges.shape)
 
 
 def _covariate_offsets(data: NodeData, design: FloatArray, edges: IntArray) -> FloatArray:

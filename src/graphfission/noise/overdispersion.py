@@ -13,7 +13,14 @@ from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.operators import label_components
-from graphfission.noise.count_pairs import some_pairs, some_patches, successive_pairs, without_covariates
+from graphfission.noise.count_pairs import (
+    neighbouring_steps,
+    on_rows,
+    some_pairs,
+    some_patches,
+    successive_pairs,
+    without_covariates,
+)
 from graphfission.noise.sd import trimmed_sd
 from graphfission.noise.size import size_of_pairs
 from graphfission.solvers.cuts.fused_lasso import CutGraph, FusedLassoPath
@@ -29,18 +36,26 @@ _LEAST_OVER_TIME = 1.2  # Under this, an interval is less than a tenth too short
 def check_overdispersion(data: NodeData, *, places_may_differ: bool) -> Notice | None:
     """Where the model lets places differ, one graph speaks against it only if they differ beyond belief."""
     if (in_time := successive_pairs(data)) is not None:
-        return _check_periods(*in_time)
+        counts, family, steps = in_time
+        return _check_periods(*on_rows(counts, family, neighbouring_steps(data, steps)))
     return _check_neighbours(data, _TWOFOLD_SIZE if places_may_differ else np.inf)
 
 
-def _check_periods(counts: FloatArray, family: Family, edges: IntArray) -> Notice | None:
-    """A pair with one event has the same spread under any law, and sparse counts have few other pairs."""
+def _check_periods(counts: FloatArray, family: Family, squares: IntArray) -> Notice | None:
+    """Each place's change against its neighbour's, since a change that they share may well be real."""
 
     def dispersion_of(counts: FloatArray) -> float:
-        differences = _standardised_differences(counts, family, pairs[counts[pairs].sum(axis=1) > 1])
-        return float(np.minimum(differences**2, _CAP_OVER_TIME**2).sum() / max(len(differences), 1))
+        # One event has the same spread under any law, and sparse counts have little else.
+        totals = counts[squares[:, ::2]] + counts[squares[:, 1::2]]
+        rows = squares[(totals.min(axis=1) > 0) & (totals.max(axis=1) > 1)]
+        (own, of_own), (other, of_other) = (
+            _changes(counts, family, steps) for steps in (rows[:, :2], rows[:, 2:])
+        )
+        ratios = (own - other) ** 2 / np.maximum(of_own + of_other, 1e-300)
+        return float(np.minimum(ratios, _CAP_OVER_TIME**2).sum() / max(len(rows), 1))
 
-    counts, family, pairs = some_pairs(counts, family, edges)
+    if not counts.any():
+        return None
     rng = stream(zlib.crc32(counts.tobytes()), Purpose.CHECK)
     dispersion, flat = dispersion_of(counts), np.full(len(counts), pooled_value(family, counts))
     draws = (dispersion_of(family.draw_data(flat, rng)) for _ in count())
@@ -48,9 +63,11 @@ def _check_periods(counts: FloatArray, family: Family, edges: IntArray) -> Notic
         return None
     text = (
         f"From one period to the next, a place's count varies {dispersion:.2f} times as much as the "
-        f"{family.wording.law} law allows. Cases that come in batches do that, as infections do."
+        f"{family.wording.law} law allows, beyond the changes that its neighbours share. Cases that come in "
+        "batches do that, as infections do."
     )
-    return _notice(text, "{}", family, size_of_pairs(counts, family.pooling_weights(counts), pairs))
+    size = size_of_pairs(counts, family.pooling_weights(counts), np.unique(squares.reshape(-1, 2), axis=0))
+    return _notice(text, "{}", family, size)
 
 
 def _check_neighbours(data: NodeData, largest_size: float) -> Notice | None:
@@ -144,11 +161,16 @@ def _trimmed_dispersion(counts: FloatArray, family: Family, pairs: IntArray) -> 
 
 
 def _standardised_differences(counts: FloatArray, family: Family, pairs: IntArray) -> FloatArray:
-    """Between neighbours, at their pooled value. Pairs without any event are left out."""
+    """Between neighbours. Pairs without any event are left out."""
+    changes, variances = _changes(counts, family, pairs[counts[pairs[:, 0]] + counts[pairs[:, 1]] > 0])
+    informative = variances > 0
+    return changes[informative] / np.sqrt(variances[informative])
+
+
+def _changes(counts: FloatArray, family: Family, pairs: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Each pair's difference over its pooled value, and the variance of that. Each must have an event."""
     first, second = pairs.T
     sizes = family.pooling_weights(counts)
     pooled = (counts[first] + counts[second]) / (sizes[first] + sizes[second])
     variances = sum(at_nodes(family, end).variance_of(pooled) / sizes[end] ** 2 for end in (first, second))
-    differences = counts[first] / sizes[first] - counts[second] / sizes[second]
-    informative = variances > 0
-    return differences[informative] / np.sqrt(variances)[informative]
+    return (counts[first] / sizes[first] - counts[second] / sizes[second]) / pooled, variances / pooled**2

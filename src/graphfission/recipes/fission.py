@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arguments import align_arguments, per_pair_arguments
-from graphfission.core.errors import InputError, warn_of
+from graphfission.core.errors import InputError, refusal, warn_of
 from graphfission.core.labels import Labelling
-from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, one_of, proportion
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
@@ -190,8 +189,9 @@ class Split:
         with one_blas_thread:
             span = span_on(basis, data.graph, held_back.observed)
             intervals = intervals_on(span, data, held_back, level, simultaneous=simultaneous)
-        of_basis = self._describe_double_use(basis) + _describe_missing_constant(intervals.given, data)
-        inference = Inference(data, settings, intervals, self._doubts + of_basis)
+        self._refuse_double_use(basis)
+        _refuse_missing_constant(intervals.given, data)
+        inference = Inference(data, settings, intervals, self._doubts)
         warn_of_new(inference, [*data.notices, *self._doubts])
         return inference
 
@@ -247,20 +247,17 @@ class Split:
             found = compare_regions(y, family, regions, tail)
         return comparison_table(found, region_names, data.labelling, names)
 
-    def _describe_double_use(self, basis: Basis) -> list[Notice]:
+    def _refuse_double_use(self, basis: Basis) -> None:
         data = self._splitter.data
         selected = data.with_part(np.asarray(self.selection.y), data.family)
-        if not was_fitted_to(basis, data) or was_fitted_to(basis, selected):
-            return []
-        text = (
-            "This basis was fitted to all the data, so these intervals do not hold: they are too confident."
-        )
-        return [Notice("data-used-twice", text, "Fit it to split.selection instead.")]
+        if was_fitted_to(basis, data) and not was_fitted_to(basis, selected):
+            text = "This basis was fitted to all the data, so no interval on it would hold."
+            raise refusal("data-used-twice", text, "Fit it to split.selection instead.")
 
 
-def _describe_missing_constant(given: MatrixSpan | None, data: NodeData) -> list[Notice]:
+def _refuse_missing_constant(given: MatrixSpan | None, data: NodeData) -> None:
     ones = np.ones(data.graph.n_nodes)
     if given is None or data.covariates is None or np.allclose(given.projector(ones).apply(ones), 1):
-        return []
+        return
     text = "The covariates are centred, and this basis holds no constant that could make up for that."
-    return [Notice("basis-without-constant", text, "Add a column of ones, or the coefficients will be off.")]
+    raise refusal("basis-without-constant", text, "Add a column of ones.")

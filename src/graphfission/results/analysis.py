@@ -86,7 +86,9 @@ class Analysis(SplitResult):
         self._choices, self._shared_notices = _choices, _notices
         mean, self._mc_errors = _average(_splits)
         mean = self.splits[0]._by_node() if len(_splits) == 1 else off_bound(mean, _data, self.level, None)
-        self._add_notices(_describe_extrapolation(mean.estimate, self._data.has_data))
+        is_far = _is_far_extrapolation(mean.estimate, self._data.has_data)
+        mean = mean.only(~is_far)
+        self._add_notices(_describe_extrapolation(is_far))
         if self._has_tested_regions:
             sides, support = self.splits[0]._verdicts().sides, np.where(np.isnan(mean.estimate), np.nan, 1.0)
         else:
@@ -243,18 +245,21 @@ class Analysis(SplitResult):
         return len(self._splits) == 1 and self._splits[0].is_by_region
 
 
-def _describe_extrapolation(estimate: FloatArray, has_data: BoolArray) -> list[Notice]:
+def _is_far_extrapolation(estimate: FloatArray, has_data: BoolArray) -> BoolArray:
     lowest, highest = (
         np.nanmin(estimate[has_data], initial=np.inf),
         np.nanmax(estimate[has_data], initial=-np.inf),
     )
     reach = highest - lowest + 1e-9 * abs(highest)
-    far = np.count_nonzero((estimate > highest + reach) | (estimate < lowest - reach))
-    if not far:
+    return (estimate > highest + reach) | (estimate < lowest - reach)
+
+
+def _describe_extrapolation(is_far: BoolArray) -> list[Notice]:
+    if not is_far.any():
         return []
-    where = f"At {counted(int(far), 'node')} without data"
-    text = f"{where} the trend is extrapolated far beyond its range elsewhere."
-    return [Notice("extrapolated", text, "Do not rely on it there. Order 0 does not extrapolate.")]
+    where = f"At {counted(int(is_far.sum()), 'node')} without data"
+    text = f"{where} the trend would be extrapolated far beyond its range elsewhere, so there is no estimate."
+    return [Notice("extrapolated", text, "Order 0 does not extrapolate.")]
 
 
 def _average(splits: Sequence[SplitIntervals]) -> tuple[Intervals, Intervals]:

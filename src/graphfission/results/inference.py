@@ -175,11 +175,6 @@ class Inference(SplitResult):
         return off_bound(self._split.by_node(), self._data, self.level, regions)
 
     @property
-    def _tested_regions(self) -> pd.DataFrame | None:
-        """With covariates the nodes of a region differ, so its test is no verdict on each of them."""
-        return self.regions if self._split.is_by_region else None
-
-    @property
     def _adjustment(self) -> str:
         return f"{'Bonferroni' if self._settings.simultaneous else 'Holm'}-adjusted over all regions"
 
@@ -187,14 +182,14 @@ class Inference(SplitResult):
         return {"nodes": self.nodes} | ({} if self.regions is None else {"regions": self.regions})
 
     def _headline(self) -> str:
-        if self._tested_regions is None:
+        if self.regions is None or not self._split.is_by_region:  # With covariates, a region's nodes differ.
             sides = sides_of(self._by_node(), self.reference)
             return (
                 f"Of {counted(len(sides), node_noun(self._data.graph))}, {np.sum(sides > 0):,} have an "
                 f"interval above and {np.sum(sides < 0):,} below {self._against_reference()}."
             )
-        chosen = counted(len(self._tested_regions), "region")
-        found = tally(self._tested_regions, self._verdicts(), self._data.graph, self._against_reference())
+        chosen = counted(len(self.regions), "region")
+        found = tally(self.regions, self._verdicts(), self._data.graph, self._against_reference())
         return f"The data chose {chosen}. {found}"
 
     def _coverage_notes(self) -> list[str]:
@@ -221,17 +216,17 @@ class Inference(SplitResult):
 
     def _verdicts(self) -> Verdicts:
         span = self._split.span
-        if self.regions is None or not isinstance(span, RegionSpan) or not self._split.is_by_region:
-            sides = sides_of(self._by_node(), self.reference)
+        sides = sides_of(self._by_node(), self.reference)
+        if self.regions is None or not isinstance(span, RegionSpan):
             return Verdicts("node", sides, np.full(len(sides), -1), pd.Index([]))
-        tested = self.regions["verdict"].map(VERDICTS.index).to_numpy(float) - 1
-        return Verdicts(
-            "region", tested[span.regions], span.regions, self.regions.index, groups_cover_map=True
-        )
+        title = None if self._split.is_by_region else "Each node's own interval against the reference"
+        if self._split.is_by_region:
+            sides = (self.regions["verdict"].map(VERDICTS.index).to_numpy(float) - 1)[span.regions]
+        return Verdicts("region", sides, span.regions, self.regions.index, groups_cover_map=True, title=title)
 
     def _findings(self) -> Findings | None:
         span = self._split.span
-        if self.regions is None or not isinstance(span, RegionSpan) or not self._split.is_by_region:
+        if self.regions is None or not isinstance(span, RegionSpan):
             return None
         members = members_of(span.regions, span.shape[1], self._data)
         table = self.regions.assign(nodes=members.to_numpy()).sort_values("p_value", kind="stable")

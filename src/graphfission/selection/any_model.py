@@ -26,7 +26,7 @@ from graphfission.selection.estimate_noise import warn_of_doubts, with_announced
 from graphfission.selection.rules import RULES, choose, error_columns
 from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
-from graphfission.thinning import Part, fold_parts, users_copy
+from graphfission.thinning import Part, fold_parts, seed_for, users_copy
 
 Score = Callable[[Any, Any, Family], float]
 
@@ -256,7 +256,7 @@ class _Trial:
         if score is not None and not callable(score):
             raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
         data = _with_sd_by_column(read_data(graph, y, family, covariates, several_columns=True))
-        pairs = fold_parts(Part(data.y, data.family), n_folds, seed, data.labelling)
+        pairs = fold_parts(Part(data.y, data.family), n_folds, seed_for(data.y, seed), data.labelling)
         scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
         return cls(UsersModel(model, data), data, scored, score)
 

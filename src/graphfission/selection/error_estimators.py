@@ -12,7 +12,7 @@ from graphfission.data.node_data import NodeData
 from graphfission.families.base import total_deviance, unit_deviances
 from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.solvers.smoother import smoother_trace
-from graphfission.thinning import Part, fold_parts
+from graphfission.thinning import Part, fold_parts, seed_for
 from graphfission.trend.paths import Paths
 from graphfission.trend.problem import TrendProblem
 from graphfission.trend.solver_input import SolverInput
@@ -36,7 +36,9 @@ def error_estimator(
         return _Sure(problem, data)
     if method == "holdout":
         return _HoldOut(problem, _hold_out_nodes(data, n_folds, seed), n_jobs)
-    return _Folds(problem, list(fold_parts(Part(data.y, data.family), n_folds, seed)), n_jobs)
+    return _Folds(
+        problem, list(fold_parts(Part(data.y, data.family), n_folds, seed_for(data.y, seed))), n_jobs
+    )
 
 
 class _Folds:
@@ -66,7 +68,9 @@ class WeightedFolds(_Folds):
     def __init__(
         self, problem: TrendProblem, data: NodeData, n_folds: int, seed: int, weights: FloatArray
     ) -> None:
-        super().__init__(problem, list(fold_parts(Part(data.y, data.family), n_folds, seed)), n_jobs=1)
+        super().__init__(
+            problem, list(fold_parts(Part(data.y, data.family), n_folds, seed_for(data.y, seed))), n_jobs=1
+        )
         self._weights = weights
 
     def _score(self, fold: int, fitted: FloatArray) -> float:

@@ -60,8 +60,11 @@ class Calendar:
             tally.counts, self._periods = counts, pd.period_range(first, last)
         return pd.PeriodIndex(times, freq=self._frequency).asi8 - first.ordinal
 
-    def note_gaps(self, tally: Tally) -> None:
-        """A period that the files do not cover would pass for a fall at every place."""
+    def note_gaps(self, tally: Tally, *, time_is_limited: bool) -> None:
+        """A period that the files do not cover would pass for a fall at every place.
+
+        So a first or last one that they cover in part is left out, unless the user chose the time.
+        """
         sizes, labels = tally.counts.sum(axis=1), self.labels
         if len(labels) == 1:
             warn("one-period", f"All the points lie in one {self.unit}, so there is no change to follow.")
@@ -78,10 +81,20 @@ class Calendar:
         covered_to = self._span[1] + pd.Timedelta(days=int(self._dates_only))
         gaps = np.array([self._span[0] - starts[0], stops[1] - covered_to]) / np.array(list(stops - starts))
         is_partial = (gaps > _MOST_UNCOVERED) & (gaps * np.median(sizes) > _MANY_POINTS)
-        if is_partial.any():
+        if not is_partial.any():
+            return
+        text = (
+            f"The points run from {self._span[0]} to {self._span[1]}, which covers only a part of "
+            f"{list_some(labels[[0, -1]][is_partial])}. That would look like a change at every place."
+        )
+        whole = slice(int(is_partial[0]), len(labels) - int(is_partial[1]))
+        if time_is_limited:
+            warn("periods-partial", text, "Limit the time to whole periods.")
+        elif not sizes[whole].any():
+            raise refusal("no-whole-period", text, "Count by shorter periods.")
+        else:
+            tally.outside += int(sizes.sum() - sizes[whole].sum())
+            tally.counts, self._periods = tally.counts[whole], self._periods[whole]
             warn(
-                "periods-partial",
-                f"The points run from {self._span[0]} to {self._span[1]}, which covers only a part of "
-                f"{list_some(labels[[0, -1]][is_partial])}. That would look like a change at every place.",
-                "Limit the time to whole periods.",
+                "periods-left-out", f"{text} So those points were left out.", "To keep them, state the time."
             )

@@ -11,7 +11,7 @@ from graphfission.core.options import finite_number
 from graphfission.graph import earth, ground
 from graphfission.graph.blueprint import node_index
 from graphfission.graph.coordinates import as_coordinates, crs_text, geo_series, point_coordinates, xy_columns
-from graphfission.io.events.locator import Locator
+from graphfission.io.events.locator import TOO_FAR, Locator
 from graphfission.io.events.shape_locator import ShapeLocator, kind_of, note_ties
 from graphfission.io.events.snapping import Snapper
 from graphfission.io.events.tally import Tally
@@ -35,8 +35,8 @@ def count_points(points: Any, places: Any, *, max_distance: float | None = None)
         `Graph.from_lines` or `Graph.from_polygons`.
     max_distance : float, optional
         Points further than this from every place are left out. It is in metres, or in the units of the
-        coordinates if neither side has a reference system. By default there is no limit for junctions and
-        segments, and a polygon gets only the points in it or on its border.
+        coordinates if neither side has a reference system. By default it is twice the places' usual
+        spacing, and at least 100 m. A polygon then gets only the points in it or on its border.
 
     Returns
     -------
@@ -60,23 +60,21 @@ def count_points(points: Any, places: Any, *, max_distance: float | None = None)
         raise InputError("places must be a GeoDataFrame or GeoSeries of points, lines or polygons.")
     rows, point_crs = _as_rows(points)
     locator = _locator(series, point_crs, max_distance)
-    tally, n_distant, farthest = Tally(np.zeros((1, len(series)), dtype=np.int64)), 0, 0.0
+    tally = Tally(np.zeros((1, len(series)), dtype=np.int64))
     if locator.in_metres:
         locator.check_fit(_coordinates(rows[:: max(1, len(rows) // _CHUNK)]))
     for start in range(0, len(rows), _CHUNK):
         found = locator.locate(_coordinates(rows[start : start + _CHUNK]))
+        if max_distance is None and np.isinf(locator.max_distance):  # They would pile up at the map's edge.
+            found.node[(found.node >= 0) & (found.distance > locator.near)] = TOO_FAR
         tally.add(found)
-        distances = found.distance[found.node >= 0]
-        n_distant += int((distances > locator.near).sum())
-        farthest = max(farthest, distances.max(initial=0))
 
-    if n_distant and np.isinf(locator.max_distance):
+    if tally.too_far and max_distance is None and np.isinf(locator.max_distance):
         unit = " m" if locator.in_metres else ""
         warn(
-            "distant-points-counted",
-            f"Counted {counted(n_distant, 'point')} more than {locator.near:,.0f}{unit} from every place, "
-            f"and up to {farthest:,.0f}{unit}. They pile up at the edge of the map.",
-            "Leave them out with max_distance.",
+            "distant-points-left-out",
+            f"Left out {counted(tally.too_far, 'point')} over {locator.near:,.4g}{unit} from every place.",
+            "To count them too, give a larger max_distance.",
         )
     return _as_series(tally, locator, series.index)
 

@@ -34,6 +34,7 @@ class Snapper(Locator):
         order = np.lexsort((id_ranks(ids), xy[:, 1], xy[:, 0]))
         order = order[self.placed[order]]
         self._positions = order[~pd.DataFrame(xy[order]).duplicated().to_numpy()]
+        self.placed = np.isin(np.arange(len(xy)), self._positions)  # A count of 0 would be a false low.
         self._tree = KDTree(places[self._positions])
         self._set_near(places[self._positions])
         reach = earth.chord(max_distance) if self.in_metres else max_distance
@@ -72,5 +73,6 @@ def _note_shared_places(ids: pd.Index, xy: FloatArray) -> None:
     if len(shared):
         warn(
             "nodes-coincide",
-            f"These nodes share their place with another, and one gets all its points: {list_some(shared)}.",
+            "These nodes share their place with another. One gets all its points, and the others have no "
+            f"count: {list_some(shared)}.",
         )

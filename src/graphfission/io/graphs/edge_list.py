@@ -42,8 +42,8 @@ def read_edge_list(
 ) -> Graph:
     """Read a table of edges, with or without a header.
 
-    The ends are the columns with names such as ``source`` and ``target``, or else the first two. Nodes are
-    in order of first appearance. Their labels are integers if that keeps their spelling, else text.
+    The ends are the columns with names such as ``source`` and ``target``, or else the first two. Labels are
+    integers if that keeps their spelling. Whole numbers are sorted, and others come as they first appear.
     A square matrix, a table of each node's neighbours and a (2, m) edge index are recognised too.
 
     Parameters
@@ -98,23 +98,23 @@ def _attributes_of_lines(path: Path) -> pd.DataFrame:
 
 
 def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntArray, IntArray]:
-    """The labels in order of first appearance, and each edge's two positions among them."""
+    """The labels, as `read_edge_list` orders them, and each edge's two positions among them."""
     n_ends = 2 * len(sources)
     if sources.dtype.kind == "i":
         first, second = sources.to_numpy(), targets.to_numpy()
         largest = max(first.max(), second.max())
         if min(first.min(), second.min()) >= 0 and largest < 2 * n_ends:
             # Small numbers index an array directly, in a fraction of the time that hashing takes.
-            rank = np.full(largest + 1, n_ends, dtype=np.int32)
-            np.minimum.at(rank, first, np.arange(0, n_ends, 2, dtype=np.int32))
-            np.minimum.at(rank, second, np.arange(1, n_ends, 2, dtype=np.int32))
-            present = np.flatnonzero(rank < n_ends)
-            present = present[np.argsort(rank[present], kind="stable")]
-            rank[present] = np.arange(len(present), dtype=np.int32)
-            return pd.Index(present, dtype=np.int64), rank[first], rank[second]
+            is_present = np.zeros(largest + 1, dtype=bool)
+            is_present[first] = is_present[second] = True
+            rank = np.cumsum(is_present) - 1
+            return pd.Index(np.flatnonzero(is_present), dtype=np.int64), rank[first], rank[second]
     # Text stays in Arrow's storage, if that is where it is.
     in_turn = sources.append(targets).take(np.arange(n_ends).reshape(2, -1).T.ravel())
     positions, labels = in_turn.factorize()
+    if labels.dtype.kind == "i" or labels.str.fullmatch("[0-9]+").all():
+        order = np.argsort(labels.to_numpy(None if labels.dtype.kind == "i" else float), kind="stable")
+        labels, positions = labels[order], np.argsort(order)[positions]
     return labels, positions[0::2], positions[1::2]
 
 
