@@ -117,6 +117,14 @@ def test_periods_include_their_zeros_and_are_read_as_time(unit, late, labels):
     assert gf.Graph.grid(1, 2).over_time(table["period"][::-1]).periods.tolist() == labels
 
 
+def test_a_season_that_starts_late_in_every_year_keeps_its_first_and_last():
+    rows = np.arange(900)
+    TABLE.assign(date=[f"{2018 + row % 4}-07-{1 + row % 31:02}" for row in rows]).to_csv("points.csv")
+    town().to_crs(4326).to_file("streets.gpkg")
+    run("snap points.csv streets.gpkg --period year --out counts.csv")
+    assert set(pd.read_csv("counts.csv")["period"]) == {2018, 2019, 2020, 2021}
+
+
 def test_counts_by_period_go_straight_into_a_map():
     days = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(900) % 105, "D")
     TABLE.assign(date=days).to_csv("points.csv", index=False)

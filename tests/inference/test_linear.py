@@ -151,3 +151,20 @@ def test_a_basis_without_a_constant_is_refused_beside_covariates():
     with pytest.raises(gf.InputError, match="column of ones"):
         split.infer(gf.Basis.from_matrix(column))
     assert len(split.infer(gf.Basis.from_matrix(np.column_stack([TOP, ~TOP]))).basis_coefficients) == 2
+
+
+def test_a_basis_needs_its_constant_only_where_there_are_data():
+    x, noise = np.random.default_rng(0).normal(size=(2, 64))
+    y = np.where(TOP, 3 * x + noise, np.nan)
+    split = gf.fission(GRID, y, gf.Gaussian(1.0), covariates=x, rng=0)
+    slope = split.infer(gf.Basis.from_matrix(TOP.astype(float))).coefficients.iloc[0]
+    assert slope["lower"] < 3 < slope["upper"]
+
+
+@pytest.mark.parametrize("family", [gf.Poisson(20), gf.Binomial(50), gf.Gamma(20), gf.Gaussian(4), None])
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_interval_scales_with_the_weights(family, scale):
+    inference = gf.fission(GRID, np.random.default_rng(0).poisson(20, 64), family, rng=1).infer(WHOLE)
+    weights = np.where(TOP, 1.0, -0.5)
+    expected = inference.linear(weights) * [scale, scale, scale, 1]
+    np.testing.assert_allclose(inference.linear(scale * weights), expected, rtol=1e-9)

@@ -120,6 +120,13 @@ def test_a_whole_patch_of_fill_values_is_named(fill):
     assert [notice.code for notice in result.notices] == ["maybe-missing-code"]
 
 
+@pytest.mark.parametrize(("unit", "value"), [(10, -99), (1e9, -1e10), (1e29, 2e30)])
+def test_a_value_that_only_looks_like_a_code_is_kept(unit, value):
+    covariate = pd.Series(unit * np.abs(X)).mask(np.arange(100) == 5, value)
+    with pytest.warns(gf.GraphFissionWarning, match="at 1 node"):
+        gf.TrendFilter().fit(GRID, COUNTS, gf.Poisson(), covariates=covariate)
+
+
 @pytest.mark.parametrize("code", [-666666666, -3.4e38])
 def test_a_code_that_can_be_nothing_else_is_refused(code):
     income = pd.Series(X, name="income").mask(np.arange(100) == 5, code)

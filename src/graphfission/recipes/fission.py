@@ -256,8 +256,9 @@ class Split:
 
 
 def _refuse_missing_constant(given: MatrixSpan | None, data: NodeData) -> None:
-    ones = np.ones(data.graph.n_nodes)
-    if given is None or data.covariates is None or np.allclose(given.projector(ones).apply(ones), 1):
+    if given is None or data.covariates is None:
         return
-    text = "The covariates are centred, and this basis holds no constant that could make up for that."
-    raise refusal("basis-without-constant", text, "Add a column of ones.")
+    ones = data.has_data.astype(float)
+    if not np.allclose(given.projector(ones).apply(ones)[data.has_data], 1, atol=1e-3):
+        text = "The covariates are centred, and this basis holds no constant that could make up for that."
+        raise refusal("basis-without-constant", text, "Add a column of ones.")

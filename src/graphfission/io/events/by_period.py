@@ -81,6 +81,8 @@ class Calendar:
         covered_to = self._span[1] + pd.Timedelta(days=int(self._dates_only))
         gaps = np.array([self._span[0] - starts[0], stops[1] - covered_to]) / np.array(list(stops - starts))
         is_partial = (gaps > _MOST_UNCOVERED) & (gaps * np.median(sizes) > _MANY_POINTS)
+        if len(sizes) > 2:  # Events of a season start late in every year, and the first is then no smaller.
+            is_partial &= sizes[[0, -1]] < (1 - gaps / 2) * np.median(sizes[1:-1])
         if not is_partial.any():
             return
         text = (
@@ -88,10 +90,8 @@ class Calendar:
             f"{list_some(labels[[0, -1]][is_partial])}. That would look like a change at every place."
         )
         whole = slice(int(is_partial[0]), len(labels) - int(is_partial[1]))
-        if time_is_limited:
+        if time_is_limited or len(sizes[whole]) < 2:
             warn("periods-partial", text, "Limit the time to whole periods.")
-        elif not sizes[whole].any():
-            raise refusal("no-whole-period", text, "Count by shorter periods.")
         else:
             tally.outside += int(sizes.sum() - sizes[whole].sum())
             tally.counts, self._periods = tally.counts[whole], self._periods[whole]

@@ -73,7 +73,7 @@ def count_points(points: Any, places: Any, *, max_distance: float | None = None)
         unit = " m" if locator.in_metres else ""
         warn(
             "distant-points-left-out",
-            f"Left out {counted(tally.too_far, 'point')} over {locator.near:,.4g}{unit} from every place.",
+            f"Left out {counted(tally.too_far, 'point')} over {locator.near:,.6g}{unit} from every place.",
             "To count them too, give a larger max_distance.",
         )
     return _as_series(tally, locator, series.index)
