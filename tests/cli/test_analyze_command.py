@@ -174,6 +174,8 @@ def test_likely_slips_are_pointed_out(study):
 
 @pytest.mark.parametrize("first", [0, 1])
 def test_a_numbered_graph_is_joined_by_order_only_on_request(study, first):
+    loops = pd.DataFrame({"source": study[0]["id"], "target": study[0]["id"]})  # They set the nodes' order.
+    pd.concat([loops, study[1]]).to_csv("edges.csv", index=False)
     analyze()
     (study[1].astype(int) - 1001 + first).to_csv("numbered.csv", index=False)
     assert "--by-order" in analyze(files="nodes.csv numbered.csv", status=2).stderr

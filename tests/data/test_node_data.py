@@ -60,6 +60,11 @@ def test_an_array_follows_the_numbers_of_an_edge_list(first):
     np.testing.assert_allclose(gf.TrendFilter(lam=100).fit(graph, [1, 10, 3, 20]).fitted_, [2, 15, 2, 15])
 
 
+def test_an_array_follows_a_chain_of_other_ids():
+    ids = [70, 12, 45]
+    assert gf.Graph.from_edges([ids[:2], ids[1:]]).nodes.tolist() == ids
+
+
 def test_labels_that_only_one_side_has():
     with pytest.warns(gf.GraphFissionWarning) as caught:
         fit = fitted(pd.Series({"z": 5.0, "a": 1.0, "c": 1.0, "d": 1.0, "y": 7.0}))

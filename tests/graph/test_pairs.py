@@ -49,8 +49,8 @@ def test_nodes_come_in_order_of_first_appearance_and_loops_keep_theirs():
 )
 def test_every_form_gives_the_same_graph(edges):
     graph = Graph.from_edges(edges)
-    pd.testing.assert_index_equal(graph.nodes, pd.Index([3, 5, 9]), exact=False)
-    assert (graph.edges.tolist(), graph.weights.tolist()) == ([[0, 1], [0, 2]], [1, 1])
+    pd.testing.assert_index_equal(graph.nodes, pd.Index([5, 3, 9]), exact=False)
+    assert (graph.edges.tolist(), graph.weights.tolist()) == ([[0, 1], [1, 2]], [1, 1])
 
 
 def test_tuples_are_labels():
@@ -100,6 +100,7 @@ def test_labelled_coordinates_are_matched_by_label():
         (pd.DataFrame({"edge": [1], "a": [2], "b": [3]}), {}, "Cannot tell which two"),
         (pd.DataFrame({"a": [7], "b": ["7"]}), {}, "dtype=str"),
         (pd.DataFrame({"a": [1], "b": [2]}), {"weights": "w"}, "no column 'w'"),
+        ([(7, 4)], {"coordinates": np.eye(2)}, "nodes=range"),
         ([(1, 2)], {"coordinates": pd.DataFrame(np.eye(2))}, "set_index"),
         ([(0, 1)], {"coordinates": np.eye(3)}, r"shape \(2, 2\)"),
     ],

@@ -76,9 +76,10 @@ def test_what_is_left_out_is_noted(read, content, note):
 @pytest.mark.parametrize(
     ("content", "nodes"),
     [
-        ("5,0\n2,5\n1,3\n", [0, 1, 2, 3, 5]),
-        ("500,-1\n2,500\n", [-1, 2, 500]),
-        ("10,02\n9,10\n", ["02", "9", "10"]),
+        ("5,0\n2,5\n1,3\n", [5, 0, 2, 1, 3]),
+        ("4,0\n2,4\n1,3\n", [0, 1, 2, 3, 4]),
+        ("3,1\n2,3\n", [1, 2, 3]),
+        ("500,-1\n2,500\n", [500, -1, 2]),
         ("01,1\n1,2\n", ["01", "1", "2"]),
         ("1,2\n2,x\n", ["1", "2", "x"]),
         ("1,2.0\n2,3.0\n", ["1", "2", "3"]),
@@ -109,7 +110,7 @@ def test_files_written_by_networkx_numpy_and_pandas(tmp_path):
     np.savetxt(path, list(PATH))
     assert list(read_edge_list(path).nodes) == ["1", "2", "3", "4"]
     np.savetxt(path, nx.to_numpy_array(source), fmt="%g")
-    assert edges_of(read_edge_list(path)) == {(0, 1): 0.5, (1, 2): 2, (2, 3): 1}
+    assert edges_of(read_edge_list(path)) == {(0, 1): 0.5, (0, 2): 2, (2, 3): 1}
     pd.DataFrame(list(PATH), columns=["from", "to"]).to_parquet(path)
     assert edges_of(read_edge_list(path)) == PATH
 

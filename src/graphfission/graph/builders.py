@@ -43,8 +43,8 @@ class Builders:
             The two ends of each edge. A DataFrame has columns such as ``source`` and ``target``, or just two
             columns.
         nodes : sequence, optional
-            All labels, islands included, in the order that arrays of values will follow. By default
-            integers are sorted, and other labels are in order of first appearance.
+            All labels, islands included, in the order that arrays of values will follow. By default the
+            numbers 0 to n − 1 or 1 to n are sorted, and other labels are in order of first appearance.
         weights : array, column name or False, optional
             One weight for each listed edge. A larger weight ties its ends more strongly. By default a
             DataFrame's column ``weight`` is used, and no other. False leaves it out.

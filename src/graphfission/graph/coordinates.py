@@ -32,11 +32,16 @@ def as_coordinates(values: Any, n_nodes: int | None = None) -> FloatArray:
     return xy
 
 
-def align_coordinates(values: Any, nodes: pd.Index) -> FloatArray:
+def align_coordinates(values: Any, nodes: pd.Index, *, order_given: bool) -> FloatArray:
     """Coordinates in the order of ``nodes``: a DataFrame or dict by label, an array by position."""
     if isinstance(values, Mapping):
         values = pd.DataFrame(list(values.values()), index=pd.Index(list(values), tupleize_cols=False))
     if not isinstance(values, pd.DataFrame):
+        if not order_given and nodes.dtype.kind in "iu" and not nodes.is_monotonic_increasing:
+            raise InputError(
+                f"The edges bring the nodes in the order {list_some(nodes)}, which is unlikely to be that of "
+                "the coordinates. Give the order of their rows with nodes=, such as nodes=range(n)."
+            )
         return as_coordinates(values, len(nodes))
     if not values.index.is_unique:
         repeated = values.index[values.index.duplicated()].unique()

@@ -31,7 +31,7 @@ def from_pairs(
     plan = link(labels, ends[:, 0], ends[:, 1], None if weights is False else weights, merge=merge)
     if coordinates is None:
         return plan
-    return plan._replace(coordinates=align_coordinates(coordinates, labels))
+    return plan._replace(coordinates=align_coordinates(coordinates, labels, order_given=nodes is not None))
 
 
 def locate_pairs(edges: Any, nodes: Iterable[Any] | None, weights: Any) -> tuple[pd.Index, IntArray, Any]:
@@ -107,12 +107,23 @@ def _locate(ends: np.ndarray, nodes: Iterable[Any] | None) -> tuple[pd.Index, In
     if seen.dtype.kind == "f" and (abs(seen) < 2**53).all() and (seen % 1 == 0).all():
         seen = seen.astype(np.int64)
     named = pd.Index(seen, tupleize_cols=False).infer_objects()
-    if nodes is None and named.dtype.kind in "iu":  # Whoever numbers nodes expects y[i] at node i.
-        return named.sort_values(), np.argsort(named.argsort())[codes]
     if nodes is None:
-        return node_index(named) if len(named) == 0 else named, codes
+        return (node_index(named), codes) if len(named) == 0 else in_numbered_order(named, codes)
     labels = node_index(nodes)
     return labels, _positions(labels, named)[codes]
+
+
+def in_numbered_order(labels: pd.Index, positions: IntArray) -> tuple[pd.Index, IntArray]:
+    """Whoever numbers the nodes from 0 or 1 expects the values to go by those numbers. Other labels stay."""
+    is_text = labels.dtype.kind not in "iu"
+    if is_text and not (labels == "1").any():
+        return labels, positions
+    for first in (0, 1):
+        numbers = pd.RangeIndex(first, first + len(labels))
+        ranks = (numbers.astype(str) if is_text else numbers).get_indexer(labels)
+        if (ranks >= 0).all():
+            return labels[np.argsort(ranks)], ranks[positions]
+    return labels, positions
 
 
 def _positions(labels: pd.Index, named: pd.Index) -> IntArray:

@@ -12,6 +12,7 @@ from graphfission.core.errors import InputError, counted, list_some, refusal, wa
 from graphfission.core.joining import written_out
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
+from graphfission.graph.pairs import in_numbered_order
 from graphfission.io.graphs.end_columns import CENSUS_ENDS, END_PAIRS, end_columns, named_ends
 from graphfission.io.graphs.fields import as_labels
 from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
@@ -43,7 +44,7 @@ def read_edge_list(
     """Read a table of edges, with or without a header.
 
     The ends are the columns with names such as ``source`` and ``target``, or else the first two. Labels are
-    integers if that keeps their spelling. Whole numbers are sorted, and others come as they first appear.
+    integers if that keeps their spelling. Nodes are in the order that `Graph.from_edges` gives them.
     A square matrix, a table of each node's neighbours and a (2, m) edge index are recognised too.
 
     Parameters
@@ -107,14 +108,13 @@ def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntAr
             # Small numbers index an array directly, in a fraction of the time that hashing takes.
             is_present = np.zeros(largest + 1, dtype=bool)
             is_present[first] = is_present[second] = True
-            rank = np.cumsum(is_present) - 1
-            return pd.Index(np.flatnonzero(is_present), dtype=np.int64), rank[first], rank[second]
+            if is_present[1:].all():
+                start = int(not is_present[0])
+                return pd.Index(np.arange(start, largest + 1), dtype=np.int64), first - start, second - start
     # Text stays in Arrow's storage, if that is where it is.
     in_turn = sources.append(targets).take(np.arange(n_ends).reshape(2, -1).T.ravel())
     positions, labels = in_turn.factorize()
-    if labels.dtype.kind == "i" or labels.str.fullmatch("[0-9]+").all():
-        order = np.argsort(labels.to_numpy(None if labels.dtype.kind == "i" else float), kind="stable")
-        labels, positions = labels[order], np.argsort(order)[positions]
+    labels, positions = in_numbered_order(labels, positions)
     return labels, positions[0::2], positions[1::2]
 
 

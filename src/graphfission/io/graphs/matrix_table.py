@@ -16,7 +16,7 @@ def may_start_with_ids(table: Table) -> bool:
     width = len(table.columns)
     if table.has_header or width < _SMALLEST_UNLABELLED or len(table) not in (width, width + 1):
         return False
-    return len({column.iloc[0] for column in table.head(1)[1:]}) == width - 1
+    return len({column.iloc[0] for column in table.head(1)}) == width
 
 
 def as_matrix(table: Table) -> pd.DataFrame | None:
