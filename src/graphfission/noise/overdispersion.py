@@ -42,17 +42,17 @@ def check_overdispersion(data: NodeData, *, places_may_differ: bool) -> Notice |
 
 
 def _check_periods(counts: FloatArray, family: Family, squares: IntArray) -> Notice | None:
-    """Each place's change against its neighbour's, since a change that they share may well be real."""
+    """The spread of a place's changes, less the share that its neighbours have too, which may be real."""
+    steps, of_square = np.unique(squares.reshape(-1, 2), axis=0, return_inverse=True)
 
     def dispersion_of(counts: FloatArray) -> float:
         # One event has the same spread under any law, and sparse counts have little else.
-        totals = counts[squares[:, ::2]] + counts[squares[:, 1::2]]
-        rows = squares[(totals.min(axis=1) > 0) & (totals.max(axis=1) > 1)]
-        (own, of_own), (other, of_other) = (
-            _changes(counts, family, steps) for steps in (rows[:, :2], rows[:, 2:])
-        )
-        ratios = (own - other) ** 2 / np.maximum(of_own + of_other, 1e-300)
-        return float(np.minimum(ratios, _CAP_OVER_TIME**2).sum() / max(len(rows), 1))
+        telling, changes = counts[steps].sum(axis=1) > 1, np.full(len(steps), np.nan)
+        changes[telling] = _standardised(counts, family, steps[telling]).clip(-_CAP_OVER_TIME, _CAP_OVER_TIME)
+        side_by_side = changes[of_square.reshape(-1, 2)]
+        own, other = side_by_side[~np.isnan(side_by_side).any(axis=1)].T
+        shared = 2 * (own @ other) / (own @ own + other @ other or 1.0)
+        return float((1 - max(shared, 0)) * np.nansum(changes**2) / max(np.sum(~np.isnan(changes)), 1))
 
     if not counts.any():
         return None
@@ -66,7 +66,7 @@ def _check_periods(counts: FloatArray, family: Family, squares: IntArray) -> Not
         f"{family.wording.law} law allows, beyond the changes that its neighbours share. Cases that come in "
         "batches do that, as infections do."
     )
-    size = size_of_pairs(counts, family.pooling_weights(counts), np.unique(squares.reshape(-1, 2), axis=0))
+    size = size_of_pairs(counts, family.pooling_weights(counts), steps)
     return _notice(text, "{}", family, size)
 
 
@@ -161,16 +161,16 @@ def _trimmed_dispersion(counts: FloatArray, family: Family, pairs: IntArray) -> 
 
 
 def _standardised_differences(counts: FloatArray, family: Family, pairs: IntArray) -> FloatArray:
-    """Between neighbours. Pairs without any event are left out."""
-    changes, variances = _changes(counts, family, pairs[counts[pairs[:, 0]] + counts[pairs[:, 1]] > 0])
-    informative = variances > 0
-    return changes[informative] / np.sqrt(variances[informative])
+    """Between neighbours. Pairs without any event, or without any failure, are left out."""
+    differences = _standardised(counts, family, pairs[counts[pairs[:, 0]] + counts[pairs[:, 1]] > 0])
+    return differences[~np.isnan(differences)]
 
 
-def _changes(counts: FloatArray, family: Family, pairs: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Each pair's difference over its pooled value, and the variance of that. Each must have an event."""
+def _standardised(counts: FloatArray, family: Family, pairs: IntArray) -> FloatArray:
+    """Each pair's difference in sds at its pooled value, and NaN where it cannot vary."""
     first, second = pairs.T
     sizes = family.pooling_weights(counts)
     pooled = (counts[first] + counts[second]) / (sizes[first] + sizes[second])
     variances = sum(at_nodes(family, end).variance_of(pooled) / sizes[end] ** 2 for end in (first, second))
-    return (counts[first] / sizes[first] - counts[second] / sizes[second]) / pooled, variances / pooled**2
+    differences = counts[first] / sizes[first] - counts[second] / sizes[second]
+    return differences / np.sqrt(np.where(variances > 0, variances, np.nan))
