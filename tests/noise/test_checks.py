@@ -137,6 +137,7 @@ ENTRIES = {
     "TrendFilterCV": lambda *data: gf.TrendFilterCV(n_folds=2, rng=0).fit(*data),
     "cross_validate": lambda *data: gf.cross_validate(overall, *data, n_folds=2, rng=0),
     "estimate_nodes": lambda *data: gf.estimate_nodes(*data, rng=0),
+    "find_clusters": lambda *data: gf.find_clusters(*data, shapes=False, n_draws=19, rng=0),
 }
 
 
@@ -148,7 +149,7 @@ def test_every_entry_warns_once_of_counts_in_large_batches(name):
     assert [warning.message.notice.code for warning in caught].count("overdispersed") == 1
 
 
-@pytest.mark.parametrize("name", ["TrendFilterCV", "cross_validate", "estimate_nodes"])
+@pytest.mark.parametrize("name", ["TrendFilterCV", "cross_validate", "estimate_nodes", "find_clusters"])
 def test_places_that_merely_differ_are_no_cause_for_a_warning_on_their_own_values(name, recwarn):
     rng = np.random.default_rng(0)
     data = gf.Graph.grid(10, 10), rng.poisson(100 * rng.lognormal(0, 0.3, 100)), gf.Poisson(100)

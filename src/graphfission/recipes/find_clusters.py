@@ -19,8 +19,7 @@ from graphfission.data.node_data import NodeData, is_at_bound, read_data
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, timeline_of
-from graphfission.noise.checks import check_sd_is_even
-from graphfission.noise.serial import check_contagion
+from graphfission.noise.checks import check_noise, check_sd_is_even
 from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.results.base import warn_of_new
 from graphfission.results.cluster_table import cluster_table
@@ -202,8 +201,10 @@ def _refuse_impossible(settings: ClusterSettings, data: NodeData) -> None:
 
 
 def _check(data: NodeData) -> list[Notice]:
-    notices = [*check_sd_is_even(data), *check_contagion(data)]
-    if not data.family.needs_sd:
+    if data.family.needs_sd:  # The values are shuffled, which needs neither their sd nor their law.
+        notices = check_sd_is_even(data)
+    else:
+        notices = check_noise(data, places_may_differ=True)
         notices += describe_wild_values(data, wild_values(data), "It can be a cluster by itself.")
     n_covariates, n_nodes = len(data.covariate_names), int(data.has_data.sum())
     if n_covariates > max(n_nodes / _NODES_PER_COVARIATE, 1):
