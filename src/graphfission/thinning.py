@@ -155,10 +155,10 @@ def folds(
 def seed_for(y: Any, seed: int) -> int:
     """A seed of this signal's own, or a loop over signals with one seed would give them all one noise.
 
-    It depends only on where the values rise, and so not on their units.
+    It depends only on where the values rise, and so not on their units. A matrix goes by its rows' totals.
     """
     if y.ndim == 2:
-        return seed
+        y = np.ravel(y.sum(axis=1) if sparse.issparse(y) else np.nansum(y, axis=1))
     return seed + (zlib.crc32(np.packbits(np.diff(y[~np.isnan(y)]) > 0).tobytes()) << 64)
 
 

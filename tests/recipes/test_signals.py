@@ -232,6 +232,7 @@ def test_no_interval_leaves_out_a_0_that_the_test_keeps():
     "select",
     [
         lambda graph, y: gf.thin(y, gf.Gaussian(1.0), 2, rng=0)[0].y,
+        lambda graph, y: gf.thin(np.column_stack([y, y[::-1]]), gf.Gaussian(1.0), 2, rng=0)[0].y[:, 0],
         lambda graph, y: next(gf.folds(y, gf.Gaussian(1.0), n_folds=2, rng=0))[0].y,
         lambda graph, y: gf.fission(graph, y, gf.Gaussian(1.0), rng=0).selection.y,
         lambda graph, y: gf.fission(graph, y, rng=0).selection.y,
