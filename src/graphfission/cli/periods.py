@@ -25,7 +25,7 @@ def over_time(sources: Sources, places: Graph, inputs: Inputs) -> Sources:
             f"leave them out with --where '{inputs.period}!='."
         )
     labels = main.table.ids(inputs.period or "")
-    refuse_sparse_periods(len(labels), np.count_nonzero(main.rows >= 0), labels.nunique())
+    refuse_sparse_periods(len(labels), int((main.rows >= 0).sum()), labels.nunique())
     stated = None if inputs.periods is None else _in_stated_order(labels, inputs.periods)
     graph = places.over_time(labels if stated is None else stated)
     assert graph.periods is not None

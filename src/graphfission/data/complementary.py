@@ -62,7 +62,7 @@ def node_to_withhold(
     def gives_away(rest: float) -> bool:
         return rest in (least, most) or (is_hidden.sum() == 1 and least <= rest <= most)
 
-    if is_shown.sum() > 1 and gives_away(2 * np.nanmax(y) - np.nansum(y)):
+    if is_shown.sum() > 1 and gives_away(float(2 * np.nanmax(y) - np.nansum(y))):
         return int(np.nanargmax(y))
     if gives_away(np.round(sizes[is_shown | is_hidden].sum() - np.nansum(y))):
         return int(np.argmin(np.where(is_shown, np.abs(sizes - 3 * high[is_hidden].max()), np.inf)))

@@ -60,7 +60,7 @@ def neighbouring_steps(data: NodeData, steps: IntArray) -> IntArray:
     is_start[steps[:, 0]] = True
     edges = data.graph.edges[is_start[data.graph.edges].all(axis=1)]
     edges = evenly_spaced(edges[edges[:, 1] - edges[:, 0] > 1])  # A place's own periods are consecutive.
-    return edges[:, [0, 0, 1, 1]] + [0, 1, 0, 1]
+    return edges[:, [0, 0, 1, 1]] + np.array([0, 1, 0, 1])
 
 
 def some_pairs(counts: FloatArray, family: Family, edges: IntArray) -> tuple[FloatArray, Family, IntArray]:

@@ -55,7 +55,9 @@ def local_sds(data: NodeData) -> FloatArray:
     totals = ends @ np.column_stack([roots, np.ones(len(roots))])
     for _ in range(_SMOOTHING_STEPS):
         totals = ends @ (ends.T @ totals)
-    means = np.divide(*totals.T, out=np.full(graph.n_nodes, roots.mean()), where=totals[:, 1] > 0)
+    means = np.divide(
+        totals[:, 0], totals[:, 1], out=np.full(graph.n_nodes, roots.mean()), where=totals[:, 1] > 0
+    )
     sds = (means / _MEAN_ROOT_OF_NORMAL) ** 2
     return np.maximum(sds, np.quantile(sds[sds > 0], 0.25))
 
