@@ -32,6 +32,7 @@ def table(tmp_path, monkeypatch):
     return rows
 
 
+@pytest.mark.filterwarnings("ignore:From one period")  # Four of the 16 places double at once.
 def test_a_long_table_gives_the_librarys_results_in_every_file(table):
     more = "--stratum sex --covariate smog --covariate income --name label --rule rook"
     run(f"map long.csv areas.gpkg {FLAGS} {more} --draws 19 --seed 1 --out out")

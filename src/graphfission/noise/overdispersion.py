@@ -64,10 +64,10 @@ def _check_periods(counts: FloatArray, family: Family, squares: IntArray) -> Not
     text = (
         f"From one period to the next, a place's count varies {dispersion:.2f} times as much as the "
         f"{family.wording.law} law allows, beyond the changes that its neighbours share. Cases that come in "
-        "batches do that, as infections do."
+        "batches do that, as infections do. So does a sudden real change in a few places."
     )
     size = size_of_pairs(counts, family.pooling_weights(counts), steps)
-    return _notice(text, "{}", family, size)
+    return _notice(text, "For batches: {}", family, size)
 
 
 def _check_neighbours(data: NodeData, largest_size: float) -> Notice | None:
