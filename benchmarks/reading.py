@@ -13,8 +13,6 @@ from benchmarks.table import Row, times_as_long
 from benchmarks.workloads import Run
 
 # The command's own reader, which has no public name.
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.sources import read_sources
 
 _SPELLINGS = {"integer": "{}", "zero-padded": "{:07d}", "text": "n{}"}
 
@@ -42,9 +40,7 @@ def _write_files(graph: gf.Graph, style: str, nodes: Path, edges: Path) -> None:
 
 def _time_readers(style: str, nodes: Path, edges: Path) -> list[float]:
     def ours() -> None:
-        sources = read_sources(Inputs(nodes, edges, value="cases"))
-        for column in ("cases", "expected"):
-            sources.main.by_node(sources.table.numbers(column))
+        gf.read_data(nodes, edges, value="cases", family="poisson", exposure="expected")
 
     def pandas() -> None:
         # Left to itself, pandas would drop the leading zeros.

@@ -43,7 +43,11 @@ WITH_EXAMPLES = [name for name, value in PUBLIC.items() if ">>>" in (value.__doc
 
 def entries(section):
     """Each name or type of a NumPy-style section, with its description."""
-    return [(head.partition(" : ")[0].lstrip("*"), text.strip()) for head, text in ENTRY.findall(section)]
+    return [
+        (name.lstrip("*"), text.strip())
+        for head, text in ENTRY.findall(section)
+        for name in head.partition(" : ")[0].split(", ")
+    ]
 
 
 def parameters_of(documented):

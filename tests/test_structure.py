@@ -9,7 +9,6 @@ import pytest
 
 import graphfission as gf
 from graphfission.cli.remedies import BY_CODE
-from graphfission.cli.terminal import _READING_NOTES
 
 SOURCE = Path(gf.__file__).parent
 MODULES = [
@@ -89,11 +88,6 @@ def texts(tree):
 def test_only_the_command_names_flags():
     outside = [text for package, _, tree in MODULES if package != "cli" for text in texts(tree)]
     assert [text for text in outside if re.search(r"(?<![\w-])--[a-z]", text)] == []
-
-
-def test_each_reading_note_is_a_notice():
-    spelled = {text for _, file, tree in MODULES if file != "terminal.py" for text in texts(tree)}
-    assert spelled >= _READING_NOTES
 
 
 def test_each_of_the_commands_remedies_answers_a_notice():

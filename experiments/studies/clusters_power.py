@@ -11,7 +11,7 @@ from experiments.study import Cell, Report, Row, Settings, Study
 from experiments.tables import mean_and_error, summarise
 from graphfission.clusters.cluster_test import ClusterTest
 from graphfission.clusters.search import Scope
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import as_node_data, with_part
 
 GROUPS = {
     "circles": ["rural01", "rural08", "mixed04", "mixed16", "urban04", "urban16"],
@@ -43,11 +43,11 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, method:
     else:
         nodes = (load_graph if "without" in method else with_places)(graph, settings.data)
         direction, seed = "both" if "both" in method else "above", int(rng.integers(2**32))
-        first = read_data(nodes, rng.multinomial(600, people / people.sum()), gf.Poisson(people))
+        first = as_node_data(nodes, rng.multinomial(600, people / people.sum()), gf.Poisson(people))
         drawn = ClusterTest.prepare(first, direction, Scope(), seed).draw_null(n_draws, None)
 
         def top_cluster(counts: np.ndarray) -> tuple[np.ndarray, float]:
-            data = first.with_part(counts, first.family)
+            data = with_part(first, counts, first.family)
             test = ClusterTest.prepare(data, direction, Scope(), int(rng.integers(2**32)))
             high = [cluster for cluster in test.find(drawn, 0.05).clusters if cluster.side > 0][:1]
             if not high:

@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:
     from graphfission.core.errors import InputError as InputError
     from graphfission.core.notices import Notice as Notice
     from graphfission.data.expected import expected_counts as expected_counts
+    from graphfission.data.node_data import NodeData as NodeData
     from graphfission.families.base import Family as Family
     from graphfission.families.binomial import Binomial as Binomial
     from graphfission.families.gamma import Gamma as Gamma
@@ -30,9 +31,11 @@ if _typing.TYPE_CHECKING:
     from graphfission.noise.checks import estimate_size as estimate_size
     from graphfission.recipes.analyze import analyze as analyze
     from graphfission.recipes.estimate_nodes import estimate_nodes as estimate_nodes
+    from graphfission.recipes.filter_cv import TrendFilterCV as TrendFilterCV
     from graphfission.recipes.find_clusters import find_clusters as find_clusters
     from graphfission.recipes.fission import Split as Split
     from graphfission.recipes.fission import fission as fission
+    from graphfission.recipes.read_data import read_data as read_data
     from graphfission.results.analysis import Analysis as Analysis
     from graphfission.results.clusters import Clusters as Clusters
     from graphfission.results.inference import Inference as Inference
@@ -40,7 +43,6 @@ if _typing.TYPE_CHECKING:
     from graphfission.selection.any_model import GraphSearchCV as GraphSearchCV
     from graphfission.selection.any_model import cross_validate as cross_validate
     from graphfission.selection.estimate_noise import estimate_noise as estimate_noise
-    from graphfission.selection.filter_cv import TrendFilterCV as TrendFilterCV
     from graphfission.thinning import Part as Part
     from graphfission.thinning import combine as combine
     from graphfission.thinning import folds as folds
@@ -64,13 +66,14 @@ _HOMES = {
     "Inference": "results.inference",
     "InputError": "core.errors",
     "NegativeBinomial": "families.negative_binomial",
+    "NodeData": "data.node_data",
     "NodeEstimates": "results.node_estimates",
     "Notice": "core.notices",
     "Part": "thinning",
     "Poisson": "families.poisson",
     "Split": "recipes.fission",
     "TrendFilter": "trend.filter",
-    "TrendFilterCV": "selection.filter_cv",
+    "TrendFilterCV": "recipes.filter_cv",
     "Wording": "families.hook_types",
     "analyze": "recipes.analyze",
     "check_data": "noise.checks",
@@ -84,6 +87,7 @@ _HOMES = {
     "find_clusters": "recipes.find_clusters",
     "fission": "recipes.fission",
     "folds": "thinning",
+    "read_data": "recipes.read_data",
     "read_graph": "io.graphs.read",
     "thin": "thinning",
 }

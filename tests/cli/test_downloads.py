@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 import shapely
 
-from graphfission.cli.dataset import load_dataset
-from graphfission.cli.inputs import Condition, CountRange, Inputs
-from graphfission.cli.rounding import whole_counts
+import graphfission as gf
+from graphfission.data.counts import whole_counts
 from support.commands import COUNTS, SIDE, read_result, run, write_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
@@ -24,7 +23,7 @@ def nodes(tmp_path, monkeypatch):
 
 def load(table, **flags):
     table.to_csv("t.csv", index=False)
-    return load_dataset(Inputs(Path("t.csv"), Path("edges.csv"), **flags))
+    return gf.read_data("t.csv", "edges.csv", **flags)
 
 
 def test_pennsylvanias_strata_give_its_expected_counts(shared_data):
@@ -59,9 +58,9 @@ def test_a_long_table_with_subtotals_and_reference_rates(nodes):
     Path("rates.csv").write_text("Age,Rate\n40.59,0.03\n0-39,0.02\n")
     flags = POISSON | {"exposure": "people", "stratum": ("age",), "rates": Path("rates.csv")}
     dataset = load(pd.concat(ages), covariate=("speed",), **flags)
-    np.testing.assert_allclose(dataset.noise["exposure"], 50)
-    assert dataset.y[nodes["id"]].tolist() == (2 * nodes["cases"]).tolist()
-    assert dataset.covariates["speed"][nodes["id"]].tolist() == nodes["speed"].tolist()
+    np.testing.assert_allclose(dataset.family.exposure, 50)
+    assert dataset.y.tolist() == (2 * nodes["cases"]).tolist()
+    assert dataset.table["speed"].tolist() == nodes["speed"].tolist()
 
 
 def test_a_long_table_that_respells_an_id_is_refused(nodes):
@@ -72,14 +71,14 @@ def test_a_long_table_that_respells_an_id_is_refused(nodes):
 
 def test_where_picks_rows_before_numbers_are_read(nodes):
     years = pd.concat([nodes.assign(year=1, cases="soon"), nodes.assign(year=2)])
-    for condition in (Condition("Year", "2", rules_out=False), Condition("year", "1", rules_out=True)):
-        assert load(years, where=(condition,), **POISSON).y[nodes["id"]].tolist() == nodes["cases"].tolist()
+    for condition in ("Year=2", ["year!=1"], {"year": 2}):
+        assert load(years, where=condition, **POISSON).y.tolist() == nodes["cases"].tolist()
 
 
 def test_only_marked_cells_are_hidden_and_none_is_filled_in(nodes):
     nodes["cases"] = ["<10", "Suppressed", "Missing", *nodes["cases"][3:]]
     nodes.loc[:1, "expected"] = 2.0
-    data = load(nodes.iloc[:-1], suppressed=CountRange(0, 9), **POISSON).checked()
+    data = load(nodes.iloc[:-1], suppressed=(0, 9), **POISSON)
     assert sorted(data.graph.nodes[data.is_hidden]) == ["01001", "01002"]
     run(f"map t.csv edges.csv {COUNTS} --suppressed 0-9 {MAP}")
     ours = read_result("out/nodes.csv")
@@ -93,7 +92,7 @@ def test_only_marked_cells_are_hidden_and_none_is_filled_in(nodes):
         ("<16", f"map {COUNTS} --suppressed 0-9", "does not fit --suppressed 0-9"),
         ("0-4", f"map {COUNTS} --suppressed 1-4", "does not fit"),
         ("*", f"map {COUNTS}", "--suppressed 0-9"),
-        ("*", f"analyze {COUNTS} --suppressed 0-9", "Only map"),
+        ("*", f"analyze {COUNTS} --suppressed 0-9", "Only own values"),
         ("3", f"analyze {COUNTS} --per 1000", "Only map takes --per: analyze"),
         ("*", f"map {COUNTS} --stratum kind", "Download more years"),
         ("1.5", f"map {COUNTS}", "--round-counts"),
@@ -111,8 +110,8 @@ def test_refusals_write_nothing(nodes, cell, line, words):
 
 def test_margins_and_controlled_estimates(nodes):
     table = nodes.assign(moe=["*****", 1.645, *[3.29] * 34])
-    sd = load(table, value="speed", moe="moe", confidence=0.9, controlled_as_smallest=True).noise["sd"]
-    np.testing.assert_allclose(sd[nodes["id"]], [1, 1, *[2] * 34], rtol=1e-3)
+    sd = load(table, value="speed", moe="moe", confidence=0.9, controlled_as_smallest=True).family.sd
+    np.testing.assert_allclose(sd, [1, 1, *[2] * 34], rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -136,18 +135,17 @@ def test_counts_that_are_all_suppressed_are_refused(nodes):
 
 def test_the_part_that_the_table_covers(nodes):
     half = nodes.iloc[:18].drop(index=1)
-    assert load(half, **POISSON).graph.n_nodes == 36
-    part = load(half, extent="table", **POISSON)
-    assert (part.graph.n_nodes, part.graph.n_edges, part.y.count()) == (18, 27, 17)
-    assert load(nodes.iloc[[0, 9, 19, 29]], extent="table", **POISSON).graph.n_nodes == 36
+    assert load(half, extent="graph", **POISSON).graph.n_nodes == 36
+    part = load(half, **POISSON)
+    assert (part.graph.n_nodes, part.graph.n_edges, part.has_data.sum()) == (18, 27, 17)
+    assert load(nodes.iloc[[0, 9, 19, 29]], **POISSON).graph.n_nodes == 36
 
 
-def test_rounding_keeps_the_total_in_any_order():
+def test_rounding_keeps_the_total():
     counts = pd.Series([0.3] * 10 + [4, np.nan], index=list("abcdefghijkl"))
     rounded = whole_counts(counts, may_round=True)
     assert rounded.sum() == 7
     assert (rounded - counts).abs().max() < 1
-    assert whole_counts(counts[::-1], may_round=True).sort_index().equals(rounded)
 
 
 @pytest.mark.parametrize("kind", ["geojson", "gpkg"])

@@ -5,6 +5,7 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
+import graphfission as gf
 from graphfission.cli.main import main
 
 GRID, QUEEN = "36 nodes, 60 edges, 1 component", "36 nodes, 110 edges, 1 component"
@@ -57,13 +58,24 @@ CASES = [
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(("folder", "command", "status", "phrases"), CASES, ids=[case[0] for case in CASES])
 def test_case(shared_data, tmp_path, monkeypatch, folder, command, status, phrases):
-    cases, out = shared_data.parent / "cases", tmp_path / "counts.csv"
-    if not cases.is_dir():
-        pytest.skip("the cases are not at ../shared/cases")
-    monkeypatch.chdir(cases / folder)
+    out = tmp_path / "counts.csv"
+    monkeypatch.chdir(shared_data.parent / "cases" / folder)
     run = CliRunner().invoke(main, [word.format(out=out) for word in shlex.split(command)])
     output = " ".join(run.output.split())
     assert run.exit_code == status, output
     assert [phrase for phrase in phrases if phrase not in output] == [], output
     if command.startswith("snap"):
         assert [line.rpartition(",")[2] for line in out.read_text().splitlines()[1:]] == ["2"] * 36
+
+
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+@pytest.mark.parametrize(("folder", "arguments"), [case[:2] for case in READ], ids=[case[0] for case in READ])
+def test_the_command_and_python_write_the_same_tables(shared_data, tmp_path, monkeypatch, folder, arguments):
+    monkeypatch.chdir(shared_data.parent / "cases" / folder)
+    line = f"smooth {arguments} --lam 1 --folds 2 --seed 1 --out {tmp_path / 'command'}"
+    assert CliRunner().invoke(main, line.split()).exit_code == 0
+    files, *flags = (words.split() for words in arguments.split(" --"))
+    data = gf.read_data(*files, **{name.replace("-", "_"): (*value, True)[0] for name, *value in flags})
+    record = gf.TrendFilterCV(lams=[1], n_folds=2, rng=1).fit(data).save(tmp_path / "python")
+    for name in {"nodes.csv", "cv.csv", *record["files"]} - {"report.html", "summary.json"}:
+        assert (tmp_path / "python" / name).read_bytes() == (tmp_path / "command" / name).read_bytes()

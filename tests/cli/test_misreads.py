@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.sources import read_sources
+import graphfission as gf
 from support.commands import run, write_study
 
 
@@ -55,8 +54,8 @@ def test_rows_are_joined_by_the_column_that_geoda_names(name):
     Path(name).write_text(GEODA[name])
     Path("t.csv").write_text("ID,POLY_ID,v\n1,2,20\n2,3,30\n3,1,10\n")
     with pytest.warns(UserWarning, match="'POLY_ID', so the rows were joined by that, and not by 'ID'"):
-        sources = read_sources(Inputs(Path("t.csv"), Path(name)))
-    assert sources.main.by_node(sources.table.numbers("v")).to_dict() == {1: 10, 2: 20, 3: 30}
+        data = gf.read_data("t.csv", name, value="v", family="gaussian")
+    assert data.table["v"].to_dict() == {1: 10, 2: 20, 3: 30}
     assert "leave out --id" in run(f"check t.csv {name} --id ID").stdout
     assert "leave out --by-order" in run(f"check t.csv {name} --by-order").stdout
 
@@ -65,4 +64,4 @@ def test_ids_that_agree_with_geodas_column_keep_their_spelling():
     Path("w.gal").write_text(GEODA["w.gal"])
     Path("t.csv").write_text("id,POLY_ID\n02,2\n03,3\n01,1\n")
     with pytest.warns(UserWarning, match="spell differently"):
-        assert list(read_sources(Inputs(Path("t.csv"), Path("w.gal"))).graph.nodes) == ["01", "02", "03"]
+        assert list(gf.read_data("t.csv", "w.gal", value="POLY_ID", sd=1).graph.nodes) == ["01", "02", "03"]

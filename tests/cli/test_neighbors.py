@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 from sklearn.neighbors import kneighbors_graph
 
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.sources import read_sources
+import graphfission as gf
 from support.commands import COUNTS, run, write_study
 
 
@@ -16,7 +15,7 @@ def nodes(tmp_path, monkeypatch):
     table[["x", "y"]] = np.random.default_rng(0).uniform([10, 60], [12, 61], (len(table), 2))
     table.to_csv("nodes.csv", index=False)
     layer = geopandas.GeoSeries.from_xy(table["x"], table["y"], crs=4326)
-    geopandas.GeoDataFrame(table[["id"]], geometry=layer).to_file("nodes.gpkg")
+    geopandas.GeoDataFrame(table[["id", "speed"]], geometry=layer).to_file("nodes.gpkg")
     return table
 
 
@@ -25,7 +24,7 @@ def nodes(tmp_path, monkeypatch):
     ("file", "planar"), [("nodes.csv", False), ("nodes.csv", True), ("nodes.gpkg", False)]
 )
 def test_the_graph_is_scikit_learns(nodes, tmp_path, file, planar):
-    graph = read_sources(Inputs(tmp_path / file, neighbors=3, planar=planar)).graph
+    graph = gf.read_data(tmp_path / file, value="speed", neighbors=3, planar=planar).graph
     near = kneighbors_graph(np.radians(nodes[["y", "x"]]), 3, metric="euclidean" if planar else "haversine")
     assert list(graph.nodes) == list(nodes["id"])
     assert set(map(frozenset, graph.edges)) == set(map(frozenset, zip(*near.nonzero(), strict=True)))
@@ -42,7 +41,7 @@ def test_parts_keep_their_places(nodes):
     [
         ("nodes.csv", "--neighbors K"),
         ("nodes.gpkg", "--neighbors K"),
-        ("nodes.csv edges.csv --neighbors 3", "GRAPH is one already"),
+        ("nodes.csv edges.csv --neighbors 3", "is one already"),
         ("nodes.csv edges.csv --planar", "made with --neighbors"),
         ("nodes.csv --neighbors 3 --value y", "--x and --y"),
         ("nodes.csv --neighbors 3 --x x", "go together"),

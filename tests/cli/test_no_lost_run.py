@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 import graphfission as gf
-from graphfission.cli import computing
+from graphfission.cli import dask_cluster
 from support.commands import COUNTS, SIDE, run, write_study
 
 COMMANDS = {"analyze": "--splits 2", "map": "--draws 19", "smooth": "--folds 2"}
@@ -51,7 +51,7 @@ def test_optional_outputs_do_not_take_the_tables_with_them(nodes, command, monke
         raise OSError(errno.ENOSPC, "No space left on device")
 
     write_polygons(nodes)
-    monkeypatch.setattr("graphfission.cli.destination.write_shapes", fill_up)
+    monkeypatch.setattr("graphfission.results.saving.write_shapes", fill_up)
     monkeypatch.setattr("graphfission.report.page.write_report", lambda *_, **__: 1 / 0)
     shown = on_polygons(command).stderr
     assert "nodes.geojson (No space left on device)" in shown
@@ -74,7 +74,7 @@ def test_names_are_written_as_they_are_into_any_folder(nodes, geo):
 
 @pytest.mark.parametrize("out", ["x" * 300, f"new/{'x' * 300}/deeper", "/".join(["x" * 200] * 30)], ids=len)
 def test_a_name_that_is_too_long_is_refused_before_the_fit(out, monkeypatch):
-    monkeypatch.setattr(gf, "analyze", None)
+    monkeypatch.setattr(gf, "analyze", lambda *_, **__: 1 / 0)
     assert "too long" in run(f"analyze nodes.csv edges.csv {COUNTS} --out {out}", 2).stderr
     assert "too long" in run(f"snap nodes.csv nodes.csv --out {out}.csv", 2).stderr
     assert "too long" in run(f"demo --out {out}", 2).stderr
@@ -114,7 +114,7 @@ def refused_on(cluster):
 
 
 def test_a_scheduler_without_workers_is_named(cluster, monkeypatch):
-    monkeypatch.setattr(computing, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 1)
     assert "has no workers" in refused_on(cluster)
 
 

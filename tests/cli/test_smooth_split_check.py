@@ -40,20 +40,20 @@ def test_smooth_gives_the_librarys_fit(study):
     ],
 )
 def test_parts_add_up_to_the_whole(study, options, totals):
-    nodes, graph = study
+    nodes = study[0]
     run(f"split {FILES} {options} --parts 0.75,0.25 --seed 1 --out out")
     large, small = (read_result(f"out/part_{number}.csv") for number in (1, 2))
     for column, total in totals.items():
-        whole = nodes.loc[graph.nodes, total] if isinstance(total, str) else total
+        whole = nodes[total] if isinstance(total, str) else total
         np.testing.assert_allclose(large[column] + small[column], whole)
         assert large[column].sum() / small[column].sum() == pytest.approx(3, rel=0.2)
 
 
 def test_gaussian_folds_carry_their_sd_and_can_be_analysed(study):
-    nodes, graph = study
+    nodes = study[0]
     run(f"split {FILES} --value speed --sd 2 --folds 4 --seed 1 --out out")
     train, test = read_result("out/train_4.csv"), read_result("out/test_4.csv")
-    np.testing.assert_allclose(0.75 * train["speed"] + 0.25 * test["speed"], nodes.loc[graph.nodes, "speed"])
+    np.testing.assert_allclose(0.75 * train["speed"] + 0.25 * test["speed"], nodes["speed"])
     np.testing.assert_allclose([train["sd"].max(), test["sd"].max()], [2 / 0.75**0.5, 4])
     run("smooth out/train_4.csv edges.csv --value speed --sd sd --folds 2 --out fit")
     assert "sd was estimated" in run(f"split {FILES} --value speed --out out").stderr

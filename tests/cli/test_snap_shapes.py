@@ -138,7 +138,8 @@ def test_counts_by_period_go_straight_into_a_map():
     assert f"{(days.month == 4).sum()}  outside" in result.stdout
     assert "only a part" not in result.stderr
     run_next(result)
-    february = pd.read_csv("results/nodes.csv").query("period == '2020-02'")["count"]
+    february = pd.read_csv("results/nodes.csv", index_col="id").query("period == '2020-02'")["count"]
+    february = february[geopandas.read_file("counts.gpkg")["id"].unique()]
     assert (
         february.tolist() == nearest_by_geopandas(POINTS[days.month == 2], town().to_crs(4326), 100).tolist()
     )

@@ -15,10 +15,10 @@ def test_a_warning_carries_its_code_text_and_remedy_into_the_result():
     assert result.notices == [notice]
     assert result.warnings == [f"{notice.text} {notice.remedy}"] == [caught[0].message.args[0]]
     assert "--" not in str(notice)
-    assert in_flags(notice).endswith("--family negative-binomial --size estimate.")
+    assert str(in_flags(notice)).endswith("--family negative-binomial --size estimate.")
 
 
 def test_braces_in_a_users_text_stay_text():
-    assert in_flags(gf.Notice("suppressed", "In {a}.", "Or {b}.")).endswith(
+    assert in_flags(gf.Notice("suppressed", "In {a}.", "Or {b}.")).remedy.endswith(
         "--suppressed-as-missing. Or {b}."
     )

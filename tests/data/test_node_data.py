@@ -92,7 +92,7 @@ def test_no_exposure_and_no_count_is_no_data():
         ({"x": [1, 2, 3, 5], "one": [4, 4, 4, 4]}, "constant: 'one'"),
         ({"x": [1, 2, 3, 5], "other": [0, 1, 0, 0], "twice": [3, 5, 7, 11]}, "graph: 'x', 'twice'"),
         ({"x": [1, None, 3, 5]}, "'x' is missing or infinite at 1 node: 'b'"),
-        ({"kind": list("uvuv")}, "not numeric: 'kind'"),
+        ({"kind": ["1", "2", "n/a", "5"]}, "'kind' holds numbers as text"),
     ],
 )
 def test_bad_covariates_are_named(covariates, message):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import as_node_data
 from graphfission.graph.periods import read_periods
 from graphfission.noise.sd import inference_sd
 
@@ -100,7 +100,7 @@ def test_named_levels_tell_periods_from_nodes_with_the_same_labels():
     y = pd.Series(np.arange(400.0), timed.nodes).rename_axis(["id", "week"])
     days = pd.Series(np.arange(1.0, 21), pd.RangeIndex(20, name="week"))
     for graph, given in [(timed, y.swaplevel()), (PLACES.over_time(range(20)), y)]:
-        assert read_data(graph, given, gf.Poisson(days)).observed == pytest.approx(y / np.tile(days, 20))
+        assert as_node_data(graph, given, gf.Poisson(days)).observed == pytest.approx(y / np.tile(days, 20))
 
 
 def test_lasting_differences_and_a_trend_are_no_overdispersion():
@@ -129,8 +129,8 @@ def test_rows_are_joined_by_both_labels_and_a_value_by_node_holds_throughout():
 def test_the_sd_comes_from_the_differences_that_lose_the_trend(lasting, shared):
     rng, timed = np.random.default_rng(0), gf.Graph.grid(8, 8).over_time(range(30))
     y = (rng.normal(size=(64, 30)) + rng.normal(0, lasting, (64, 1)) + rng.normal(0, shared, 30)).ravel()
-    assert inference_sd(read_data(timed, y), 0).sd == pytest.approx(1, abs=4 * len(y) ** -0.5)
-    assert not lasting or inference_sd(read_data(gf.Graph.from_sparse(timed.adjacency), y), 0).sd > 1.2
+    assert inference_sd(as_node_data(timed, y), 0).sd == pytest.approx(1, abs=4 * len(y) ** -0.5)
+    assert not lasting or inference_sd(as_node_data(gf.Graph.from_sparse(timed.adjacency), y), 0).sd > 1.2
 
 
 def test_tuning_and_thinning_keep_the_labels():

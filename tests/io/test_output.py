@@ -154,14 +154,14 @@ def test_the_next_run_puts_in_order_what_a_kill_left(tmp_path):
     folders, _ = signal_each_step(tmp_path, signal.SIGKILL)
     assert ["summary.json" in files_of(folder) for folder in folders] == [True] * 2 + [False] * 6
     for folder in folders:
-        output.check_destination(folder, ["other.csv"], [])
+        output.check_destination(folder, ["other.csv"], [], "map")
     assert list(map(files_of, folders)) == [OLD] * 5 + [NEW] * 3
 
 
 def test_a_run_that_is_still_writing_is_left_alone(tmp_path):
     with output.staged(tmp_path, []) as stage:
         (stage / "a.csv").write_text("new")
-        output.check_destination(tmp_path, ["other.csv"], [])
+        output.check_destination(tmp_path, ["other.csv"], [], "map")
     assert contents(tmp_path) == {"a.csv": "new"}
 
 
@@ -170,5 +170,5 @@ def test_a_hidden_folder_without_a_lock_goes_when_it_is_old(tmp_path):
     for folder in (recent, old):
         (folder / "new").mkdir(parents=True)
     os.utime(old, (0, 0))
-    output.check_destination(tmp_path, ["other.csv"], [])
+    output.check_destination(tmp_path, ["other.csv"], [], "map")
     assert list(tmp_path.iterdir()) == [recent]

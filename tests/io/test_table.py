@@ -183,7 +183,7 @@ def test_numbers(read, delimiter, written, options, numbers):
 def test_cells_that_cannot_be_read_for_sure_are_refused(read, delimiter, written, message):
     with pytest.raises(InputError) as refused:
         read(column_of(written, delimiter)).numbers("v")
-    assert re.search(message, in_flags(refused.value.notice))
+    assert re.search(message, str(in_flags(refused.value.notice)))
 
 
 def test_open_ended_values_can_be_left_out(read):

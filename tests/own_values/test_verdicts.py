@@ -5,7 +5,7 @@ from statsmodels.stats.multitest import multipletests
 
 import graphfission as gf
 from experiments.studies.high_places import false_share, plain_list
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import as_node_data
 from graphfission.own_values.verdicts import q_values
 from support.simulation import FAMILIES, mean_and_margin, patches, simulate
 
@@ -35,7 +35,7 @@ def assert_agrees(nodes, reference):
 def test_with_even_weights_the_q_values_are_statsmodels_of_the_exact_tests(family, law):
     y, null = law(np.linspace(0.2, 0.8, 100)).rvs(random_state=0), law(0.3)
     mid_p = null.sf(y) + (null.pmf(y) / 2 if family.is_count else 0)
-    q = q_values(read_data(GRID, y, family), np.full(100, 0.3), np.ones(100), np.zeros(100))
+    q = q_values(as_node_data(GRID, y, family), np.full(100, 0.3), np.ones(100), np.zeros(100))
     theirs = multipletests(mid_p, method="fdr_bh")[1]
     assert q[theirs < 0.4] == pytest.approx(theirs[theirs < 0.4], abs=1e-12)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import as_node_data
 from graphfission.report.description import CardLine, Colouring, Description, Findings, Layer, Verdicts
 from graphfission.results.base import Result
 
@@ -42,7 +42,7 @@ class Degrees(Result):
 
 
 def test_a_new_kind_of_result_gets_a_summary_a_plot_and_a_page(browser, tmp_path):
-    result = Degrees(read_data(gf.Graph.grid(3, 3), np.zeros(9)), DegreeSettings(), [])
+    result = Degrees(as_node_data(gf.Graph.grid(3, 3), np.zeros(9)), DegreeSettings(), [])
     assert "hub verdict nodes degree includes 1 above 1 4.00 4" in " ".join(result.summary().split())
     ax = result.plot(pytest.importorskip("matplotlib.figure").Figure().subplots())
     assert ax.get_title(loc="left") == "streets: neighbours of a node"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import as_node_data
 from graphfission.report import page as page_module
 from graphfission.report.colours import Colours
 from graphfission.report.description import (
@@ -37,7 +37,7 @@ class NoSettings:
 
 class Given(Result):
     def __init__(self, description):
-        super().__init__(read_data(gf.Graph.grid(1, 2), np.zeros(2)), NoSettings(), [])
+        super().__init__(as_node_data(gf.Graph.grid(1, 2), np.zeros(2)), NoSettings(), [])
         self.description = description
 
     def _describe(self):

@@ -116,12 +116,13 @@ def test_from_python_the_tables_are_the_results(visit, analysis):
         for name in ("nodes.csv", "areas.csv")
     )
     assert nodes.pop("name").dropna().to_dict() == {13: "'@home"}
+    assert nodes.pop("cases").count() == 143
     alike = {"check_dtype": False, "check_names": False, "check_exact": True}
     pd.testing.assert_frame_equal(nodes, analysis.nodes.astype({"area": float}), **alike)
     assert [list(map(int, cell.split("; "))) for cell in areas.pop("nodes")] == analysis.areas[
         "nodes"
     ].tolist()
-    pd.testing.assert_frame_equal(areas, analysis.areas.drop(columns="nodes"), **alike)
+    pd.testing.assert_frame_equal(areas.drop(columns="names"), analysis.areas.drop(columns="nodes"), **alike)
 
 
 def test_users_text_stays_text_in_a_picture(visit, marked_up):

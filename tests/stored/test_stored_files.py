@@ -29,7 +29,7 @@ def test_stored_parts_are_still_input(study):
 def test_a_stored_summary_still_guards_its_folder_and_names_its_files():
     shutil.copytree(STORED / "split", "parts")
     refused = run(f"smooth nodes.csv edges.csv {COUNTS} --out parts", status=2)
-    assert "results of graphfission split" in refused.output
+    assert "another kind, 'split'" in refused.output
 
     shutil.copytree(STORED / "analyze", "results")
     run(f"analyze nodes.csv edges.csv {COUNTS} --splits 3 --out results")

@@ -6,17 +6,18 @@ import click
 
 from graphfission.cli import options
 from graphfission.cli.help import DataCommand
-from graphfission.cli.inputs import Inputs
 from graphfission.cli.terminal import compute, notes, say
-from graphfission.core.notices import ReadingNote
+from graphfission.core.notices import Notice
+from graphfission.data.options import NOISE_ARGUMENTS, GraphRules, Repairs, Roles
+
+_NO_VALUE = "describes the column of --value, which is not named"
 
 
 @click.command(cls=DataCommand, short_help="Say what was read, and what looks wrong.")
 @options.data_options(value_required=False, default_family="as the values suggest")
 @options.strata_options
-@options.suppressed_option
 @options.reading_options
-def check(**given: Any) -> None:
+def check(**flags: Any) -> None:
     """Say what was read, what looks wrong, and which family fits. Writes nothing.
 
     Without --value, it lists the columns. Without --family, it tries the one that the values and the other
@@ -27,24 +28,30 @@ def check(**given: Any) -> None:
       graphfission check nodes.csv edges.csv --value cases --exposure expected
     """
     from graphfission.cli import diagnosis
-    from graphfission.cli.sources import read_sources
+    from graphfission.data.sources import read_sources
 
-    inputs = Inputs.take_from(given)
-    diagnosis.check_value_is_named(inputs)
-    sources = read_sources(inputs)
-    sections = {"Table": diagnosis.describe_table(sources), "Graph": sources.graph.summary().splitlines()}
-    findings: list[str] = []
-    if inputs.value is None:
-        sections["Columns"] = diagnosis.describe_columns(sources.table)
-        advice = ["Name a column with --value to find out."]
+    roles, repairs, rules = Roles.taken_from(flags), Repairs.taken_from(flags), GraphRules.taken_from(flags)
+    if roles.value is None:
+        roles.refuse(["family", *NOISE_ARGUMENTS, "covariate", "moe", "lower", "upper"], _NO_VALUE)
+        repairs.refuse(["suppressed"], _NO_VALUE)
+    sources = read_sources(**flags, roles=roles, rules=rules)
+    sections = {
+        "Table": diagnosis.describe_table(sources.main),
+        "Graph": sources.graph.summary().splitlines(),
+    }
+    findings, advice = list[Notice](), ["Name a column with --value to find out."]
+    if roles.value is None:
+        sections["Columns"] = diagnosis.describe_columns(sources.main.table)
     else:
-        sections["Values"], findings, advice = compute(lambda: diagnosis.examine_values(sources, inputs))
+        sections["Values"], findings, advice = compute(
+            lambda: diagnosis.examine_values(sources, roles, repairs)
+        )
     gathered = notes()
-    messages = dict.fromkeys(gathered.messages + findings)
-    if how := [f"- {text}" for text in messages if isinstance(text, ReadingNote)]:
+    notices = dict.fromkeys(gathered.notices + findings)
+    if how := [f"- {notice}" for notice in notices if notice.severity == "note"]:
         sections["How the files were read"] = how
-    sections["What looks wrong"] = [f"- {text}" for text in messages if not isinstance(text, ReadingNote)]
+    sections["What looks wrong"] = [f"- {notice}" for notice in notices if notice.severity == "warning"]
     sections["Which family fits"] = advice
-    gathered.shown = len(gathered.messages)  # Here they are the output.
+    gathered.shown = len(gathered.notices)  # Here they are the output.
     for title, lines in sections.items():
         say("\n  ".join([title, *(lines or ["Nothing."])]))

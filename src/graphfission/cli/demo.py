@@ -1,17 +1,19 @@
 """``graphfission demo``: the main job on a simulated city, beside the known truth."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import graphfission as gf
+from graphfission.cli.running import run
 from graphfission.cli.terminal import shell_line
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SEED = 1
-_INPUT_FLAGS = {"value": "simulated_trips", "family": "poisson", "exposure": "usual_trips"}
+_INPUT_FLAGS: dict[str, Any] = {"value": "simulated_trips", "family": "poisson", "exposure": "usual_trips"}
 
 
 @click.command(short_help="Try it on a simulated city.")
@@ -33,16 +35,11 @@ def demo(out: Path) -> None:
     Example:
       graphfission demo --out demo-results
     """
-    from graphfission.cli.analyze import run_analysis
-    from graphfission.cli.dataset import load_dataset
     from graphfission.cli.demo_city import simulate_city
-    from graphfission.cli.destination import Destination
-    from graphfission.cli.inputs import Inputs
-    from graphfission.cli.map import run_map
     from graphfission.io import output
 
-    output.check_destination(out, [output.SUMMARY], [], "graphfission analyze")
-    output.check_destination(out / "map", [output.SUMMARY], [], "graphfission map")
+    output.check_destination(out, [output.SUMMARY], [], "analyze")
+    output.check_destination(out / "map", [output.SUMMARY], [], "map")
     city = simulate_city(_SEED)
     files = [out / "input" / "junctions.csv", out / "input" / "streets.csv"]
     with output.staged(out / "input", []) as folder:
@@ -53,13 +50,19 @@ def demo(out: Path) -> None:
         f"Simulated data: a day of taxi trips at {len(city.junctions):,} junctions of a made-up city.\n"
         f"A parade closes some streets and a match draws a crowd. Can we find where?\n\n$ {command}\n"
     )
-    dataset = load_dataset(Inputs.take_from({"nodes": files[0], "graph": files[1], **_INPUT_FLAGS}))
-    result = run_analysis(dataset, Destination(out, files, command), reference=1.0, rng=_SEED, n_jobs=-1)
+    data = gf.read_data(*files, **_INPUT_FLAGS)
+    common: dict[str, Any] = {"rng": _SEED, "n_jobs": -1}
+    result = run("analyze", data, lambda: gf.analyze(data, reference=1.0, **common), out, command)
     click.echo("\n" + "\n".join(_against_truth(result.nodes, city.truth)))
 
     command = _command("map", files, out / "map")
     click.echo(f"\nThen each junction's own ratio:\n\n$ {command}\n")
-    own = run_map(dataset, Destination(out / "map", files, command), {}, reference=1.0, rng=_SEED, n_jobs=-1)
+
+    def own_values_and_clusters() -> Any:
+        values = gf.estimate_nodes(data, reference=1.0, **common)
+        return gf.find_clusters(data, **common).with_estimates(values)
+
+    own = run("map", data, own_values_and_clusters, out / "map", command)
     click.echo(f"\nAgainst the truth:\n{_coverage(own.nodes, city.truth)}")
     click.echo(
         f"\nOpen {out / 'report.html'} to see the areas, and {out / 'map' / 'report.html'} for each junction."

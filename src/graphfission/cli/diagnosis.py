@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import pandas as pd
 
-from graphfission.cli.columns import are_counts, read_values
-from graphfission.cli.dataset import Dataset, dataset_from
-from graphfission.cli.flag_checks import NOISE_FLAGS, check_flags
-from graphfission.cli.inputs import FAMILY_FLAGS, Inputs
-from graphfission.cli.sources import Sources
 from graphfission.cli.terminal import shell_line
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.notices import Notice
-from graphfission.graph.graph import timeline_of
+from graphfission.data.counts import are_counts
+from graphfission.data.joined import Joined
+from graphfission.data.node_data import NodeData
+from graphfission.data.options import FAMILY_ARGUMENTS, Repairs, Roles
+from graphfission.data.sources import Sources
 from graphfission.io.tables.table import Table
 from graphfission.noise.checks import run_checks
 from graphfission.noise.size import negative_binomial_size
+from graphfission.recipes.read_data import data_in
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "cells or tabs", "|": "bars", " ": "spaces"}
 _MOST_COLUMNS = 40
@@ -24,20 +24,9 @@ _LARGE = 100
 _HUGE_DISPERSION = 50
 
 
-def check_value_is_named(inputs: Inputs) -> None:
-    """Refuse flags that describe a column of values, where none is named."""
-    given = [
-        flag
-        for flag in ("family", *NOISE_FLAGS, "covariate", "moe", "lower", "upper", "suppressed")
-        if getattr(inputs, flag)
-    ]
-    if given and inputs.value is None:
-        raise InputError(f"--{given[0]} needs --value: the column to check.")
-
-
-def describe_table(sources: Sources) -> list[str]:
+def describe_table(main: Joined) -> list[str]:
     """The table's size and layout, and how much of the graph it covers."""
-    table = sources.table
+    table = main.table
     lines = [f"{table.name}: {counted(len(table), 'row')}, {counted(len(table.columns), 'column')}"]
     if table.layout is not None:
         mark = {".": "; decimal points", ",": "; decimal commas", None: ""}[table.layout.decimal]
@@ -45,7 +34,7 @@ def describe_table(sources: Sources) -> list[str]:
             f"Data from row {table.layout.lines_before_data + 1}; split by "
             f"{_DELIMITERS[table.layout.delimiter]}{mark}"
         )
-    lines.append(f"Nodes with a row: {(sources.rows >= 0).sum():,} of {len(sources.rows):,}")
+    lines.append(f"Nodes with a row: {(main.rows >= 0).sum():,} of {len(main.rows):,}")
     return lines
 
 
@@ -71,37 +60,28 @@ def _describe(values: pd.Series) -> str:
     )
 
 
-def examine_values(sources: Sources, inputs: Inputs) -> tuple[list[str], list[str], list[str]]:
+def examine_values(
+    sources: Sources, roles: Roles, repairs: Repairs
+) -> tuple[list[str], list[Notice], list[str]]:
     """What the values are, what the library's checks find, and which family to use."""
-    flagged = [
-        name
-        for flag in ("sd", "trials", "size", "shape", "exposure")
-        for name, flags in FAMILY_FLAGS.items()
-        if flag in flags and getattr(inputs, flag) is not None
-    ]
-    family = inputs.family or next(iter(flagged), None) or ("gaussian" if inputs.gives_sd else None)
-    if family is None and (inputs.stratum or inputs.suppressed or inputs.round_counts):
-        family = "poisson"
-    if family is None:
-        values = (
-            sources.table.numbers(inputs.value or "", whole=True, lenient=True)
-            if inputs.period
-            else read_values(sources, inputs, whole=True)[0]
-        )
-        family = "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
-    check_flags(replace(inputs, family=family), family)
-    dataset = dataset_from(sources, inputs, family)
-    findings = run_checks(dataset.checked())
+    roles = replace(roles, family=roles.family or _likely_family(sources.main.table, roles, repairs))
+    data = data_in(sources, roles := roles.checked(repairs), repairs)
+    findings, described = run_checks(data), [_describe(column) for _, column in data.table.items()]
+    if (periods := data.graph.periods) is not None:
+        described.append(f"{counted(len(periods), 'period')}, in this order: {list_some(periods)}")
+    return described, findings, _advise(data, roles, repairs, findings)
 
-    columns = [dataset.y, *(dataset.noise.get(flag) for flag in NOISE_FLAGS)]
-    if dataset.covariates is not None:
-        columns += [column for _, column in dataset.covariates.items()]
-    described = [_describe(column) for column in columns if isinstance(column, pd.Series)]
-    if (timeline := timeline_of(dataset.graph)) is not None:
-        described.append(
-            f"{counted(timeline.shape[1], 'period')}, in this order: {list_some(timeline.periods.labels)}"
-        )
-    return described, list(map(str, findings)), _advise(dataset, inputs, family, findings)
+
+def _likely_family(table: Table, roles: Roles, repairs: Repairs) -> str:
+    for argument in ("sd", "trials", "size", "shape", "exposure"):
+        if getattr(roles, argument) is not None:
+            return next(family for family, own in FAMILY_ARGUMENTS.items() if argument in own)
+    if roles.percent_of or roles.gives_sd:
+        return "binomial" if roles.percent_of else "gaussian"
+    if roles.stratum or repairs.suppressed or repairs.round_counts:
+        return "poisson"
+    values = table.numbers(roles.value or "", whole=True, lenient=True)
+    return "poisson" if are_counts(values) and not _are_amounts(values) else "gaussian"
 
 
 def _are_amounts(values: pd.Series) -> bool:
@@ -109,41 +89,39 @@ def _are_amounts(values: pd.Series) -> bool:
     return bool(values.quantile(0.05) >= _LARGE and values.var() > _HUGE_DISPERSION * values.mean())
 
 
-def _flags(family: str, inputs: Inputs) -> str:
-    words = ["--family", family]
-    for flag in FAMILY_FLAGS[family]:
-        if getattr(inputs, flag) is not None:
-            words += [f"--{flag}", getattr(inputs, flag)]
-    for flag in ("moe", "lower", "upper", "confidence", "suppressed"):
-        if getattr(inputs, flag) is not None:
-            words += [f"--{flag}", str(getattr(inputs, flag))]
-    words += ["--period", inputs.period] if inputs.period else []
-    return shell_line(words + [word for name in inputs.stratum for word in ("--stratum", name)])
+def _flags(roles: Roles, repairs: Repairs) -> str:
+    named = ["family", *FAMILY_ARGUMENTS[roles.family or ""], "moe", "lower", "upper", "confidence", "period"]
+    given = [
+        (name, getattr(roles, name)) for name in (["percent_of", "period"] if roles.percent_of else named)
+    ]
+    given += [("suppressed", repairs.suppressed), *(("stratum", name) for name in roles.stratum)]
+    flags = ((f"--{name.replace('_', '-')}", str(value)) for name, value in given if value is not None)
+    return shell_line([word for flag in flags for word in flag])
 
 
-def _advise(dataset: Dataset, inputs: Inputs, family: str, findings: list[Notice]) -> list[str]:
-    flags, troubled = _flags(family, inputs), bool(findings)
+def _advise(data: NodeData, roles: Roles, repairs: Repairs, findings: list[Notice]) -> list[str]:
+    family, flags, troubled, values = roles.family, _flags(roles, repairs), bool(findings), pd.Series(data.y)
     lines = [f"{flags} is in doubt: see above." if troubled else f"{flags}: no check speaks against it."]
     if family == "poisson" and any(notice.code == "overdispersed" for notice in findings):
-        size = negative_binomial_size(dataset.checked())
+        size = negative_binomial_size(data)
         if math.isfinite(size):
-            better = _flags("negative-binomial", replace(inputs, size=f"{size:.3g}"))
+            better = _flags(replace(roles, family="negative-binomial", size=f"{size:.3g}"), repairs)
             lines = [
                 f"{flags}, if cases occur independently. The rate then differs from place to place.",
                 f"{better}, if they come in batches. That takes all such differences for noise.",
             ]
-            if inputs.period:
+            if roles.period:
                 lines = [f"{flags} does not fit: see above.", f"{better} allows for batches."]
-    if family == "poisson" and inputs.exposure is None:
-        if troubled and _are_amounts(dataset.y):
+    if family == "poisson" and roles.exposure is None:
+        if troubled and _are_amounts(values):
             lines.insert(0, "--family gaussian, if these are amounts such as dollars. If they are counts:")
         lines.append("Where nodes differ in population, name it with --exposure, to compare rates.")
         lines.append("Counts out of a total are binomial (--trials), and rounded measurements are gaussian.")
-    if family == "gaussian" and are_counts(dataset.y) and inputs.confidence is None:
-        if _are_amounts(dataset.y):
+    if family == "gaussian" and are_counts(values) and roles.confidence is None:
+        if _are_amounts(values):
             lines.append("The values are large and vary widely, as amounts such as dollars do.")
         lines.append("They are whole numbers. If they are counts, try --family poisson, with --exposure.")
-    elif family == "gaussian" and not inputs.gives_sd:
+    elif family == "gaussian" and not roles.gives_sd:
         lines.append("This takes one sd for all nodes. Give standard errors with --sd, if you have them.")
         lines.append("If the values are rates, their counts are better: --family poisson with --exposure.")
     return lines

@@ -6,8 +6,6 @@ from typing import Any
 
 import click
 
-from graphfission.cli.inputs import Condition, CountRange
-
 
 class Finite(click.FloatRange):
     """A number in a range, which may be written with a decimal comma. NaN and infinity are refused."""
@@ -47,26 +45,6 @@ class Amount(Finite):
             value = re.sub("[^0-9]", "", value)
         number = super().convert(value, param, ctx)
         return int(number) if number.is_integer() else number
-
-
-class RowCondition(click.ParamType):
-    name = "condition"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Condition:
-        found = re.fullmatch(r"(.+?)(!=|==?)(.*)", str(value), re.DOTALL)
-        if not found:
-            self.fail(f"{value!r} is not COL=VALUE or COL!=VALUE, such as Year=2020.", param, ctx)
-        return Condition(found[1].strip(), found[3].strip(), rules_out=found[2] == "!=")
-
-
-class Range(click.ParamType):
-    name = "range"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> CountRange:
-        found = re.fullmatch(r" *([0-9]{1,9}) *[-–] *([0-9]{1,9}) *", str(value))
-        if not found or int(found[1]) > int(found[2]):
-            self.fail(f"{value!r} is not the least and the most that is hidden, such as 0-9.", param, ctx)
-        return CountRange(int(found[1]), int(found[2]))
 
 
 def numbers_in(text: str, flag: str) -> list[float]:

@@ -4,7 +4,7 @@ import click
 
 _SECTIONS = {
     "Clusters": "direction shapes max_share max_radius max_periods centre adjust alpha draws",
-    "The noise": "family sd moe lower upper confidence exposure trials size shape",
+    "The noise": "family sd moe lower upper confidence exposure trials percent_of size shape",
     "Strata and periods": "stratum rates period periods",
     "Suppressed and irregular values": (
         "suppressed suppressed_as_missing zero_exposure_as_missing round_counts controlled_as_smallest"

@@ -21,6 +21,8 @@ from graphfission.cli.terminal import INTERRUPTED, gathering_warnings, notes, pr
 from graphfission.core.errors import InputError
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+# Which part of a file was read may be the very cause of a refusal.
+_CHOICES = {"sheet-chosen", "sheet-skipped", "layer-chosen", "column-chosen", "key-followed"}
 
 
 class _Refusal(click.ClickException):
@@ -43,8 +45,8 @@ class _Commands(click.Group):
             with gathering_warnings():
                 return super().invoke(ctx)
         except InputError as error:
-            choices = [f"Note: {text}" for text in notes().choices]
-            raise _Refusal(printable("\n".join([in_flags(error.notice), *choices]))) from error
+            choices = [f"Note: {notice}" for notice in notes().notices if notice.code in _CHOICES]
+            raise _Refusal(printable("\n".join([str(in_flags(error.notice)), *choices]))) from error
         except MemoryError as error:
             raise click.ClickException(
                 "Out of memory. Try a part of the graph, fewer periods, or fewer --jobs if you ran several."

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from graphfission.cli.flag_types import Finite, Range, RowCondition, Share
-from graphfission.cli.inputs import DECIMAL_MARKS, FAMILY_FLAGS
+from graphfission.cli.flag_types import Finite, Share
 from graphfission.cli.terminal import shell_line
+from graphfission.data.options import FAMILY_ARGUMENTS
 
 Decorator = Callable[[Any], Any]
 
@@ -42,11 +42,11 @@ def _choice(flag: str, choices: Any, help: str) -> Decorator:
 def data_options(*, value_required: bool = True, default_family: str = "gaussian") -> Decorator:
     """The files, the columns and the noise model."""
     return _together(
-        click.argument("nodes", type=click.Path(path_type=Path)),
+        click.argument("table", metavar="NODES", type=click.Path(path_type=Path)),
         click.argument("graph", type=click.Path(path_type=Path), required=False),
         _column("--value", "The values: counts or measurements.", required=value_required),
         _column("--id", "The node ids.  [default: id]"),
-        _choice("--family", FAMILY_FLAGS, f"The law of the noise.  [default: {default_family}]"),
+        _choice("--family", FAMILY_ARGUMENTS, f"The law of the noise.  [default: {default_family}]"),
         _per_node("--sd", "Gaussian: the standard error. Estimated from the graph if left out."),
         _column("--moe", "In place of --sd: the margin of error."),
         _column("--lower", "In place of --sd: the lower confidence limit."),
@@ -59,6 +59,9 @@ def data_options(*, value_required: bool = True, default_family: str = "gaussian
         ),
         _per_node("--exposure", "Poisson, negative binomial: the population or the expected count."),
         _per_node("--trials", "Binomial: what the value is a count out of."),
+        _per_node(
+            "--percent-of", "The values are percentages of this base. In a survey, those who answered."
+        ),
         _per_node("--size", "Negative binomial: r in the variance mean + mean^2/r, or 'estimate'."),
         _per_node("--shape", "Gamma: the shape."),
         _column("--covariate", "Adjust for this column. May be repeated.", multiple=True),
@@ -76,41 +79,22 @@ strata_options = _together(
     ),
 )
 
-suppressed_option = click.option(
-    "--suppressed",
-    type=Range(),
-    metavar="LOW-HIGH",
-    help="Counts marked as suppressed lie in this range. No output shows a count in it.",
-)
+
+def _refuse_per(context: click.Context, _: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        raise click.UsageError(
+            f"Only map takes --per: {context.command.name} gives rates for one unit of the exposure. For "
+            "rates per 1,000, give it a column of exposures in thousands."
+        )
 
 
-def _refused(flag: str, reason: str) -> Decorator:
-    """A flag of map's, for a command that cannot use it."""
+no_per_option = click.option("--per", hidden=True, expose_value=False, callback=_refuse_per)
 
-    def refuse(context: click.Context, _: click.Parameter, value: str | None) -> None:
-        if value is not None:
-            raise click.UsageError(reason.format(command=context.command.name))
-
-    return click.option(flag, hidden=True, expose_value=False, callback=refuse)
-
-
-no_suppressed_option = _refused(
-    "--suppressed",
-    "Only map can use the range of --suppressed: {command} splits each count, and so needs to know it. "
-    "Use map, or leave those nodes out with --suppressed-as-missing.",
-)
-no_per_option = _refused(
-    "--per",
-    "Only map takes --per: {command} gives rates for one unit of the exposure. For rates per 1,000, give it "
-    "a column of exposures in thousands.",
-)
-
-decimal_option = _choice("--decimal", DECIMAL_MARKS, "The decimal mark, where a table does not show it.")
+decimal_option = _choice("--decimal", ("point", "comma"), "The decimal mark, where a table does not show it.")
 
 reading_options = _together(
     click.option(
         "--where",
-        type=RowCondition(),
         metavar="COL=VALUE",
         multiple=True,
         help="Read only these rows; with != all others. May be repeated.",
@@ -120,7 +104,12 @@ reading_options = _together(
     _choice(
         "--extent",
         ("table", "graph"),
-        "Analyse the part that the table covers, or the whole graph.  [default: table for map, else graph]",
+        "Analyse the part that the table covers, or the whole graph.  [default: table]",
+    ),
+    click.option(
+        "--suppressed",
+        metavar="LOW-HIGH",
+        help="For map: counts marked as suppressed lie in this range. No output shows a count in it.",
     ),
     click.option("--round-counts", is_flag=True, help="Round apportioned counts, keeping their total."),
     click.option(
@@ -208,6 +197,11 @@ reference_option = click.option(
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Do the work on the Dask cluster with this scheduler."
 )
+
+
+def take(flags: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Remove these from a command's flags. What is left at the end are the keywords of ``read_data``."""
+    return {name: flags.pop(name) for name in names}
 
 
 def command_line() -> str:

@@ -1,7 +1,13 @@
 """The library's remedies, in terms of the command's flags."""
 
+import re
+import shlex
+from dataclasses import replace
+
 from graphfission.core.notices import Notice
 
+# The library writes a keyword that is also a flag as `name` or `name=value`.
+_KEYWORD = re.compile(r"`([a-z_]+)(?:=('?)([^`]*)\2)?`")
 _NAME_BOTH = "Name both reference systems, as in --crs EPSG:4326 --node-crs EPSG:32618."
 _SECOND_TIME = "add the column of the times of day with a second --time."
 
@@ -40,10 +46,6 @@ BY_CODE = {
         "Give map the range in which they lie, as in --suppressed 0-9; only map of one period takes one. Or "
         "treat them as no data with --suppressed-as-missing. {remedy}"
     ),
-    "suppressed-beside": (
-        "Only the counts of --value can lie in a range. Get these in full, leave their rows out "
-        "with --where, or treat them as no data with --suppressed-as-missing."
-    ),
     "layer-chosen": "Name another with --layer.",
     "no-layers": "Leave out --layer.",
     "sheet-chosen": "Name another with --sheet.",
@@ -55,11 +57,6 @@ BY_CODE = {
     "duplicate-stratum": (
         "If another column tells them apart, name it with a further --stratum, or pick one of its values "
         "with --where. If not, remove the repeats."
-    ),
-    "suppressed-strata": (
-        "A node's count is the sum of its strata, and neither that nor the strata's rates are known "
-        "where some are hidden. Download more years or wider strata, until no cell is hidden. Or "
-        "download one row for each node, and use --suppressed without --stratum."
     ),
     # Points.
     "mixed-units": f"{_NAME_BOTH} If neither is in degrees, say --planar.",
@@ -102,9 +99,14 @@ BY_CODE = {
 """Each may quote the notice's ``values``, and the library's own ``remedy``."""
 
 
-def in_flags(notice: Notice) -> str:
+def in_flags(notice: Notice) -> Notice:
     """The notice as the command says it."""
-    if notice.code == "overdispersed" and notice.remedy:
-        return f"{notice} On the command line: {_IF_OVERDISPERSED[notice.values['law']]}."
     remedy = BY_CODE.get(notice.code, "{remedy}").format(remedy=notice.remedy, **notice.values)
-    return f"{notice.text} {remedy}".strip()
+    if notice.code == "overdispersed" and notice.remedy:
+        remedy = f"{notice.remedy} On the command line: {_IF_OVERDISPERSED[notice.values['law']]}."
+    return replace(notice, text=_KEYWORD.sub(_as_flag, notice.text), remedy=_KEYWORD.sub(_as_flag, remedy))
+
+
+def _as_flag(keyword: re.Match[str]) -> str:
+    flag = f"--{keyword[1].replace('_', '-')}"
+    return flag if keyword[3] in (None, "True") else f"{flag} {shlex.quote(keyword[3])}"

@@ -5,16 +5,15 @@ from typing import Any
 
 import click
 
+import graphfission as gf
 from graphfission.cli import options
 from graphfission.cli.flag_types import numbers_in
 from graphfission.cli.help import DataCommand
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.terminal import compute, notes, say
+from graphfission.cli.running import run
 
 
 @click.command(cls=DataCommand, short_help="Smooth the values, tuned by cross-validation.")
 @options.data_options()
-@options.no_suppressed_option
 @options.no_per_option
 @options.out_option
 @click.option(
@@ -58,7 +57,7 @@ from graphfission.cli.terminal import compute, notes, say
 @options.jobs_option
 @options.drawing_options
 @options.reading_options
-def smooth(out: Path, geo: str | None, **given: Any) -> None:
+def smooth(out: Path, geo: str | None, seed: int, jobs: int | None, **flags: Any) -> None:
     """Fit one trend to all the data, with its smoothness chosen by cross-validation.
 
     It gives no intervals. For those, use map or analyze.
@@ -70,39 +69,17 @@ def smooth(out: Path, geo: str | None, **given: Any) -> None:
     Example:
       graphfission smooth sensors.csv edges.csv --value speed --order 0,1 --out smoothed
     """
-    import pandas as pd
-
-    import graphfission as gf
-    from graphfission.cli.dataset import load_dataset
-    from graphfission.cli.destination import Destination, summary_text, with_index
-    from graphfission.io.output import write_csv
-
-    inputs = Inputs.take_from(given)
-    orders = numbers_in(given["order"], "--order")
-    settings = {
-        "order": [int(order) if order.is_integer() else order for order in orders],
-        "l1_ratio": numbers_in(given["l1_ratio"], "--l1-ratio"),
-        "lams": None if given["lam"] is None else numbers_in(given["lam"], "--lam"),
-        "n_folds": given["folds"],
-        "rule": given["cv_rule"],
-        "method": given["method"],
-    }
-    dataset = load_dataset(inputs)
-    destination = Destination.of_command(out, inputs, geo)
-    destination.check(dataset, ["nodes.csv", "cv.csv", "coefficients.csv", "report.html"])
-    model = gf.TrendFilterCV(**settings, n_jobs=given["jobs"] or -1, rng=given["seed"])
-    data = dataset.checked()
-    fit = compute(lambda: model.fit(data.graph, data))
-    text = summary_text(fit)
-    chosen = {name: getattr(fit, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
-    settings |= {"family": data.family.wording.law, "covariates": data.covariate_names}
-    summary = {"seed": given["seed"], "settings": settings, "fit": chosen, "summary": text}
-    with destination.writing(dataset, summary) as folder:
-        write_csv(fit.cv_results_, folder / "cv.csv")
-        if dataset.covariates is not None:
-            estimates = pd.Series(fit.coef_, index=dataset.covariates.columns, name="estimate")
-            write_csv(with_index(estimates, "covariate"), folder / "coefficients.csv")
-        nodes = pd.DataFrame({"observed": fit.observed_, "fitted": fit.fitted_})
-        destination.write_nodes(dataset, nodes, folder)
-        destination.write_report(dataset, fit, notes().messages, folder)
-    say(text)
+    given = options.take(flags, "order", "l1_ratio", "lam", "folds", "cv_rule", "method")
+    orders: list[Any] = numbers_in(given["order"], "--order")
+    model = gf.TrendFilterCV(
+        order=[int(order) if order.is_integer() else order for order in orders],
+        l1_ratio=numbers_in(given["l1_ratio"], "--l1-ratio"),
+        lams=None if given["lam"] is None else numbers_in(given["lam"], "--lam"),
+        n_folds=given["folds"],
+        rule=given["cv_rule"],
+        method=given["method"],
+        n_jobs=jobs or -1,
+        rng=seed,
+    )
+    data = gf.read_data(**flags)
+    run("smooth", data, lambda: model.fit(data), out, options.command_line(), geo)

@@ -11,10 +11,10 @@ import click
 import numpy as np
 from scipy import stats
 
-from graphfission.cli.inputs import DECIMAL_MARKS
 from graphfission.cli.snap_table import LAYER_SUFFIXES, length_column, write_counts
 from graphfission.cli.terminal import notes, say, shell_line
 from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.data.sources import DECIMAL_MARKS
 from graphfission.io import output
 from graphfission.io.events.by_period import Calendar
 from graphfission.io.events.locator import Locator
@@ -165,7 +165,7 @@ def _check_files(request: Request, inputs: list[Path]) -> None:
         raise InputError(f"There is no file {list_some(absent)}. Check the name and the folder.")
     if len({path.resolve() for path in request.points}) < len(request.points):
         raise InputError("A file of points is named twice, so its points would count twice. Name it once.")
-    output.check_destination(request.out.parent, [request.out.name], inputs)
+    output.check_destination(request.out.parent, [request.out.name], inputs, "snap")
 
 
 def _with_progress(chunks: Iterator[Table], tally: Tally) -> Iterator[Table]:

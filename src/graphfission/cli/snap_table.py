@@ -5,14 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from graphfission.cli.own_columns import writable
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, note, warn
 from graphfission.graph.ground import line_lengths
 from graphfission.io import output
 from graphfission.io.events.locator import Locator
 from graphfission.io.events.places import Places
 from graphfission.io.events.shape_locator import ShapeLocator
-from graphfission.io.shapes import RESERVED_COLUMNS, shapes_for, write_shapes
+from graphfission.io.shapes import RESERVED_COLUMNS, shapes_for, writable, write_shapes
 from graphfission.io.tables.table import Table
 
 LAYER_SUFFIXES = (".gpkg", ".geojson")
@@ -82,9 +81,9 @@ def _own_columns(places: Places, taken: set[str], *, typed: bool) -> pd.DataFram
         while free.lower() in taken or (free != name and free in table.columns):
             free = f"old_{free}"
         if free != name:
-            warn("column-renamed", f"{table.name} has a column {name!r} already. It is kept as {free!r}.")
+            note("column-renamed", f"{table.name} has a column {name!r} already. It is kept as {free!r}.")
         if typed and table.layout is None:
-            column = writable(table.as_given()[name])
+            column = writable(table.as_given()[[name]])[name]
         elif name == places.ids.name:
             column = table.text(name)
         else:

@@ -1,30 +1,24 @@
 """``graphfission split``: independent parts of the data, as files for other tools."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import graphfission as gf
 from graphfission.cli import options
 from graphfission.cli.flag_types import numbers_in
 from graphfission.cli.help import DataCommand
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.terminal import compute, say
+from graphfission.cli.running import announce
+from graphfission.cli.terminal import compute, notes, say
 from graphfission.core.errors import warn, warn_of
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from graphfission.cli.dataset import Dataset
 
 _MOST_PARTS = 1000
 
 
 @click.command(cls=DataCommand, short_help="Split the values into independent parts, as files.")
 @options.data_options()
-@options.no_suppressed_option
 @options.out_option
 @click.option("--parts", metavar="N|F,F...", help="How many equal parts, or their shares.  [default: 2]")
 @click.option(
@@ -36,7 +30,7 @@ _MOST_PARTS = 1000
 @options.order_option("Gaussian without --sd: the order of the trend that the estimate of the sd allows for.")
 @options.seed_option
 @options.reading_options
-def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int, **given: Any) -> None:
+def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int, **flags: Any) -> None:
     """Split the values into independent parts, each of which has every node.
 
     Writes part_1.csv, part_2.csv and so on, and summary.json. Each part has its own sd, exposure, trials,
@@ -47,50 +41,45 @@ def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int
       graphfission split nodes.csv edges.csv --value cases \\
           --family poisson --exposure expected --parts 0.7,0.3 --out parts
     """
-    import graphfission as gf
-    from graphfission.cli.dataset import load_dataset
-    from graphfission.cli.destination import Destination
     from graphfission.io.output import write_csv
-    from graphfission.noise.checks import run_checks
+    from graphfission.results.files import part_table
+    from graphfission.results.saving import check_folder, writing
 
-    inputs = Inputs.take_from(given)
     if parts and folds:
         raise click.UsageError("Give --parts or --folds, not both.")
-    sd_is_unknown = inputs.family in (None, "gaussian") and not inputs.gives_sd
-    if order and not sd_is_unknown:
-        raise click.UsageError("Here --order serves only to estimate an unknown Gaussian sd. Leave it out.")
     shares = [1 / folds] * folds if folds else _shares(parts or "2")
     kinds = ("train", "test") if folds else ("part",)
     names = [f"{kind}_{number + 1}.csv" for number in range(len(shares)) for kind in kinds]
+    data = gf.read_data(**flags)
+    if order and not data.family.needs_sd:
+        raise click.UsageError("Here --order serves only to estimate an unknown Gaussian sd. Leave it out.")
+    check_folder(out, "split", data, names)
+    family = compute(lambda: _checked_family(data, order))
+    if folds:
+        thinned = chain.from_iterable(gf.folds(data.y, family, n_folds=folds, rng=seed))
+    else:
+        thinned = chain(gf.thin(data.y, family, shares, rng=seed))
+    record = {"seed": seed, "settings": {"family": family.wording.law, "fractions": shares, "n_folds": folds}}
+    with writing(out, "split", data, record, options.command_line(), notes().notices) as draft:
+        for name, part in zip(names, thinned, strict=True):
+            table = part_table(part, data, with_places=flags["neighbors"] is not None)
+            write_csv(table, draft / name)
+    announce(record, out)
+    say(f"{len(names)} files with the columns {', '.join(table.columns)}. Seed {seed}.")
 
-    dataset = load_dataset(inputs)
-    destination = Destination.of_command(out, inputs, "none")
-    destination.check(dataset, names)
-    # Covariates are only copied into the parts, unless they help to estimate the sd.
-    data = (dataset if sd_is_unknown else replace(dataset, covariates=None)).checked()
-    family = data.family
-    if sd_is_unknown:
-        sd = compute(lambda: gf.estimate_noise(data.graph, data, order=order))
-        family = gf.Gaussian(sd)
-        text = f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right."
-        warn("sd-estimated", text)
-    else:  # The estimate of the sd runs the checks too.
-        for notice in compute(lambda: run_checks(data)):
+
+def _checked_family(data: "gf.NodeData", order: int) -> "gf.Family":
+    from graphfission.data.node_data import as_node_data
+    from graphfission.noise.checks import run_checks
+
+    if not data.family.needs_sd:
+        for notice in run_checks(as_node_data(data, None)):
             warn_of(notice)
-
-    def thinned() -> Iterator[Any]:
-        if folds:
-            for pair in gf.folds(data.y, family, n_folds=folds, rng=seed):
-                yield from pair
-        else:
-            yield from gf.thin(data.y, family, shares, rng=seed)
-
-    settings = {"family": family.wording.law, "fractions": shares, "n_folds": folds}
-    with destination.writing(dataset, {"seed": seed, "settings": settings}) as folder:
-        for name, part in zip(names, thinned(), strict=True):
-            frame = _as_table(dataset, part, with_places=inputs.neighbors is not None)
-            write_csv(frame, folder / name)
-    say(f"{len(names)} files with the columns {', '.join(frame.columns)}. Seed {seed}.")
+        return data.family
+    sd = gf.estimate_noise(data, order=order)  # This runs the checks too.
+    text = f"The sd was estimated as {sd:.4g}. The parts are independent only as far as that is right."
+    warn("sd-estimated", text)
+    return gf.Gaussian(sd)
 
 
 def _shares(parts: str) -> list[float]:
@@ -101,26 +90,3 @@ def _shares(parts: str) -> list[float]:
         advice = f"give a whole number from 2 to {_MOST_PARTS}, or shares such as 0.7,0.3."
         raise click.BadParameter(advice, param_hint="--parts")
     return [1 / shares[0]] * int(shares[0])
-
-
-def _as_table(dataset: "Dataset", part: Any, *, with_places: bool) -> "pd.DataFrame":
-    """A part's values, then its family's arguments under their own names, then covariates and places."""
-    import pandas as pd
-
-    from graphfission.cli.destination import with_ids
-    from graphfission.cli.flag_checks import NOISE_FLAGS
-
-    noise = {flag: value for flag in NOISE_FLAGS if (value := getattr(part.family, flag, None)) is not None}
-    name = "value" if str(dataset.y.name).casefold() in ("id", *noise) else dataset.y.name
-    frame = pd.DataFrame({name: part.y, **noise}, index=dataset.graph.nodes)
-    if dataset.covariates is not None:
-        frame = _beside(frame, dataset.covariates, "_covariate")
-    if with_places:  # No graph file exists, so the next command needs them to make the same graph.
-        places = pd.DataFrame(dataset.graph.coordinates, index=frame.index, columns=["x", "y"])
-        frame = _beside(frame, places, "_place")
-    return with_ids(dataset, frame)
-
-
-def _beside(frame: "pd.DataFrame", more: "pd.DataFrame", suffix: str) -> "pd.DataFrame":
-    """Add columns, with the suffix where a name is taken."""
-    return frame.join(more.rename(columns={name: f"{name}{suffix}" for name in frame.columns}))

@@ -17,24 +17,12 @@ import click
 
 from graphfission.cli.remedies import in_flags
 from graphfission.core.errors import GraphFissionWarning
-from graphfission.core.notices import ReadingNote
+from graphfission.core.notices import Notice
 
 INTERRUPTED = 130
 """The shell's exit status for Ctrl-C."""
 
 Result = TypeVar("Result")
-
-# Which part of a file was read may be the very cause of a refusal.
-_CHOICES = {"sheet-chosen", "sheet-skipped", "layer-chosen", "column-chosen", "key-followed"}
-
-# These say what was done with an ordinary file, or what a flag asked for. They cast no doubt on the result.
-_READING_NOTES = {
-    *("labels-skipped", "units-skipped", "remarks-skipped", "comments-skipped", "total-row", "total-strata"),
-    *("sheet-chosen", "layer-chosen", "column-chosen", "key-followed", "no-header", "no-id-column"),
-    *("ids-respelled", "column-renamed", "values-missing", "attributes-missing", "part-of-graph"),
-    *("suppressed-in-range", "standardised-rates", "counts-rounded", "controlled-estimates"),
-    *("shown-in-hidden-range", "own-columns-left-out"),
-}
 
 _NOT_KEPT = (
     "The compiled code cannot be kept, so every run repeats this step. Set NUMBA_CACHE_DIR to a folder that "
@@ -57,36 +45,26 @@ def say(text: str, *, err: bool = False) -> None:
 
 @dataclass
 class Notes:
-    """The warnings and reading notes of one run, each once, in order."""
+    """The warnings and reading notes of one run, each once, in order and in terms of flags."""
 
-    messages: list[str] = field(default_factory=list)
-    choices: list[str] = field(default_factory=list)
-    """Those that a refusal repeats."""
+    notices: list[Notice] = field(default_factory=list)
     shown: int = 0
     _held_from: int | None = None
-    _in_summary: list[str] = field(default_factory=list)
 
     def show(self) -> None:
         """Print those not yet printed."""
-        due = self.messages[self.shown : self._held_from]
-        self.shown += len(due)
-        for message in due:
-            if message not in self._in_summary:
-                say(f"{'Note' if isinstance(message, ReadingNote) else 'Warning'}: {message}", err=True)
+        first, self.shown = self.shown, len(self.notices)
+        for index, notice in enumerate(self.notices[first : self.shown], first):
+            if self._held_from is None or index < self._held_from or notice.severity == "note":
+                say(f"{notice.severity.capitalize()}: {notice}", err=True)
 
     @contextmanager
-    def leaving_to_summary(self) -> Iterator[list[str]]:
-        """Give a list to fill with the warnings that standard output will carry.
-
-        Where both streams are the terminal, those are not printed here too. New warnings then wait until
-        the list is known.
-        """
-        if not (sys.stdout.isatty() and sys.stderr.isatty()):
-            yield []
-            return
-        self._held_from = len(self.messages)
+    def leaving_to_summary(self) -> Iterator[None]:
+        """The summary will carry the new warnings. Where both streams are the terminal, once is enough."""
+        self._held_from = len(self.notices) if sys.stdout.isatty() and sys.stderr.isatty() else None
         try:
-            yield self._in_summary
+            yield
+            self.show()
         finally:
             self._held_from = None
 
@@ -111,9 +89,8 @@ def gathering_warnings() -> Iterator[None]:
         def gather(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
             if not isinstance(message, GraphFissionWarning):
                 show_others(printable(str(message)), category, *where, **named)
-            elif (text := in_flags(message.notice)) not in gathered.messages:
-                gathered.messages.append(ReadingNote(text) if message.notice.code in _READING_NOTES else text)
-                gathered.choices += [text] if message.notice.code in _CHOICES else []
+            elif (notice := in_flags(message.notice)) not in gathered.notices:
+                gathered.notices.append(notice)
 
         warnings.simplefilter("always", GraphFissionWarning)
         warnings.showwarning = gather

@@ -97,6 +97,10 @@ def warn(code: str, text: str, remedy: str = "", **values: Any) -> None:
     warn_of(Notice(code, text, remedy, values))
 
 
+def note(code: str, text: str, remedy: str = "", **values: Any) -> None:
+    warn_of(Notice(code, text, remedy, values, "note"))
+
+
 def warn_of(notice: Notice) -> None:
     """Warn, pointing at the first caller outside this package."""
     for collected in _collectors.get():

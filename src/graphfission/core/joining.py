@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, note, warn
 
 _BLANK = ["", " "]
 _FEW_ISLANDS = 5
@@ -70,7 +70,7 @@ def join(nodes: pd.Index, ids: pd.Index, *, by_order_hint: str) -> Join:
         _refuse_smaller_numbering(nodes, ids, ids[islands])
     if len(respelled):
         first = respelled[0]
-        warn(
+        note(
             "ids-respelled",
             f"Matched {counted(len(respelled), 'id')} that the table and the graph spell differently, such "
             f"as {str(ids[rows[first]])!r} and {str(nodes[first])!r}. The results use the table's spelling.",

@@ -2,13 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 NOT_CONVERGED = "not-converged"
-
-
-class ReadingNote(str):
-    """A message that only says how a file was read. It is shown apart from the warnings."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +23,8 @@ class Notice:
         What to do about it. It may be empty.
     values : dict
         The figures that the remedy quotes, so that it can be put in other words.
+    severity : {"warning", "note"}
+        A note only says what was done with an ordinary file, and casts no doubt on the result.
 
     Examples
     --------
@@ -42,6 +40,7 @@ class Notice:
     text: str
     remedy: str = ""
     values: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    severity: Literal["warning", "note"] = "warning"
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}".strip()

@@ -13,6 +13,7 @@ from graphfission.core.labels import Labelling, align, refuse_nodes
 from graphfission.graph.graph import Graph
 
 MOST_COVARIATES = 1_000
+_MOST_CATEGORIES = 60
 _COLLINEAR = 1e-7
 
 
@@ -31,7 +32,9 @@ def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covar
     if isinstance(covariates, pd.Series):
         covariates = covariates.to_frame("x0" if covariates.name is None else covariates.name)
     if isinstance(covariates, pd.DataFrame):
-        _refuse_text(covariates)
+        covariates = _with_indicators(covariates)
+        if not is_one_column or covariates.shape[1] > 1:
+            labelling, is_one_column = Labelling.of(covariates, graph.nodes), False
     values = align(covariates, graph.nodes, "covariates").reshape(graph.n_nodes, -1)
     has_data = np.asarray(has_data.reshape(graph.n_nodes, -1).any(axis=1))
     if values.shape[1] == 0:
@@ -75,20 +78,32 @@ def centre_within(columns: FloatArray, groups: IntArray, weights: FloatArray) ->
     return columns - ((membership @ columns) / np.where(totals > 0, totals, 1.0)[:, None])[groups]
 
 
-def _refuse_text(covariates: pd.DataFrame) -> None:
-    categorical = [
-        name for name, dtype in covariates.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)
-    ]
-    text = [
-        name
-        for name, column in covariates.items()
-        if pd.api.types.infer_dtype(column, skipna=True) in ("string", "mixed")
-    ]
-    if categorical or text:
-        raise InputError(
-            f"A covariate is not numeric: {list_some(categorical + text)}. "
-            "Turn categories into 0/1 columns, as pandas.get_dummies(..., drop_first=True) does."
-        )
+def _with_indicators(covariates: pd.DataFrame) -> pd.DataFrame:
+    """A column of categories or text becomes an indicator of each category but the first."""
+    columns = []
+    for name, column in covariates.items():
+        if pd.api.types.infer_dtype(column, skipna=True) not in ("string", "categorical"):
+            columns.append(column)
+            continue
+        levels = column.astype("category").cat.remove_unused_categories().cat.categories
+        if not 2 <= len(levels) <= _MOST_CATEGORIES:
+            raise InputError(
+                f"The covariate {name!r} has {counted(len(levels), 'category', 'categories')}. "
+                f"A covariate needs numbers, or 2 to {_MOST_CATEGORIES} categories."
+            )
+        if pd.api.types.infer_dtype(column, skipna=True) == "string" and _are_mostly_numbers(levels):
+            raise InputError(
+                f"The covariate {name!r} holds numbers as text. Convert it with pandas.to_numeric, or with "
+                "astype('category') if they are codes."
+            )
+        for level in levels[1:]:
+            indicator = (column == level).astype(float).where(column.notna())
+            columns.append(indicator.rename(f"{name}: {level} vs {levels[0]}"))
+    return pd.concat(columns, axis=1) if columns else covariates
+
+
+def _are_mostly_numbers(texts: pd.Index) -> bool:
+    return bool(pd.to_numeric(pd.Series(texts), errors="coerce").notna().mean() > 0.5)
 
 
 def collinear_columns(centred: FloatArray) -> BoolArray:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, counted, list_some, refusal, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.labels import Labelling, as_floats, refuse_nodes
 from graphfission.data.binding import at_nodes, denominators_of
 from graphfission.data.complementary import above_their_range, node_to_withhold
@@ -90,8 +90,6 @@ def read_hidden(
 
     Those are None where there are none. A node without an exposure has no data, whatever its range.
     """
-    if isinstance(hidden, HiddenCounts):
-        return y, hidden
     if not family.is_count or type(family).log_probability is Family.log_probability:
         raise refusal(
             "hidden-without-counts",
@@ -107,7 +105,7 @@ def read_hidden(
     is_marked = np.isnan(y) & (low <= high) & (sizes > 0) & ~is_withheld
     is_shown = (low <= y) & (y <= high) & (sizes > 0) & ~is_withheld
     if is_shown.any():
-        warn(
+        note(
             "shown-in-hidden-range",
             f"A count inside the hidden range was given at {counted(is_shown.sum(), 'node')}, and is hidden "
             f"too: {list_some(nodes[is_shown])}.",

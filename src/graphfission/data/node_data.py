@@ -1,16 +1,16 @@
 """The user's graph, values, family and covariates, checked once and put in one order."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arguments import bind, given_arguments
+from graphfission.core.arguments import bind, given_arguments, per_node_arguments
 from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import InputError, collecting_notices, list_some, warn
+from graphfission.core.errors import InputError, collecting_notices, counted, list_some, warn
 from graphfission.core.foreign import refuse_containers
 from graphfission.core.joining import join
 from graphfission.core.labels import (
@@ -29,6 +29,7 @@ from graphfission.data.cells import join_cells
 from graphfission.data.covariates import Covariates, read_covariates
 from graphfission.data.hidden import HiddenCounts, read_hidden
 from graphfission.data.missing_codes import note_missing_codes
+from graphfission.data.origin import Origin
 from graphfission.data.signals import one_signal, read_sparse
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, timeline_of, with_labels
@@ -36,87 +37,139 @@ from graphfission.graph.graph import Graph, timeline_of, with_labels
 _BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class NodeData:
-    """Arrays in the order of ``graph.nodes``. With several signals, ``y`` may be a sparse matrix."""
+    """A graph with its values, their family and any covariates, as `read_data` returns them.
+
+    Every function that takes ``(graph, y, family)`` takes this in their place. Its arrays follow
+    ``graph.nodes``. The fields after ``notices`` are the library's own, and may change.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph, whose nodes have the table's ids. With periods, it is a graph over time.
+    y : array
+        The values, with NaN where there is none or where a count is hidden.
+    family : Family
+        The law of their noise, with its arguments.
+    notices : tuple of Notice
+        What reading them gave cause to say.
+    labelling, covariates, hidden, origin : optional
+        The labels of the input, the covariates, the ranges of hidden counts, and the rest of what was read.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"cases": [9, 12, 10, 31]})
+    >>> data = gf.read_data(table, gf.Graph.grid(2, 2), value="cases", family="poisson")
+    >>> data
+    <NodeData: 'cases' at 4 nodes, Poisson>
+    >>> gf.find_clusters(data, n_draws=99, rng=0).clusters.loc[1, "nodes"]
+    [3]
+    """
 
     graph: Graph
-    y: FloatArray
+    y: FloatArray  # With several signals, it may be a sparse matrix.
     family: Family
+    notices: tuple[Notice, ...] = field(default=(), kw_only=True)
     labelling: Labelling
     covariates: Covariates | None = None
-    notices: tuple[Notice, ...] = ()  # The warnings that reading them gave.
-    hidden: HiddenCounts | None = None  # ``y`` is NaN at those nodes, unless this is `with_stand_ins`.
-
-    @classmethod
-    def checked(
-        cls,
-        graph: Graph,
-        y: FloatArray,
-        family: Family,
-        labelling: Labelling,
-        covariates: Any = None,
-        hidden: Any = None,
-    ) -> "NodeData":
-        """From a ``y`` that has been joined to the graph."""
-        family = bind(family, y, labelling)
-        if not family.has_data(y).any():
-            raise InputError("No node has data.")
-        if hidden is not None and graph.periods is not None:
-            raise InputError(
-                "Hidden counts cannot be followed over time. Map one period, or the total of several, "
-                "which hides fewer."
-            )
-        y, ranges = (y, None) if hidden is None else read_hidden(hidden, y, family, labelling)
-        has_data = family.has_data(y)
-        if ranges is not None:
-            has_data = has_data | ranges.is_hidden
-        read = None if covariates is None else read_covariates(covariates, graph, has_data)
-        return cls(graph, y, family, labelling, read, hidden=ranges)
+    hidden: HiddenCounts | None = None
+    origin: Origin = field(default_factory=Origin)
 
     @property
-    def is_hidden(self) -> BoolArray:
-        return np.zeros(len(self.y), dtype=bool) if self.hidden is None else self.hidden.is_hidden
-
-    def with_stand_ins(self) -> "NodeData":
-        """Hidden counts then count as data. Their stand-ins must never reach a result."""
-        return self if self.hidden is None else replace(self, y=self.hidden.with_stand_ins(self.y))
+    def table(self) -> pd.DataFrame:
+        """By node: the values, the family's arguments and the covariates, under their columns' names."""
+        columns = [pd.Series(self.y, self.graph.nodes, name=self.labelling.name), *self._arguments()]
+        if self.covariates is not None:
+            columns.append(
+                pd.DataFrame(np.asarray(self.covariates.given), self.graph.nodes, self.covariates.names)
+            )
+        return pd.concat(columns, axis=1)
 
     @property
     def observed(self) -> FloatArray:
-        """The data on the scale of a fit."""
+        """The values on the scale of a fit, such as the raw rates."""
         return self.family.raw_estimate(self.y)
 
     @property
-    def pooling_weights(self) -> FloatArray:
-        return self.family.pooling_weights(self.y)
-
-    @property
     def has_data(self) -> BoolArray:
+        """Whether each node has a value that can be used."""
         return self.family.has_data(self.y)
 
     @property
+    def is_hidden(self) -> BoolArray:
+        """Whether each node's count is known only to lie in a range."""
+        return np.zeros(len(self.y), dtype=bool) if self.hidden is None else self.hidden.is_hidden
+
+    @property
+    def pooling_weights(self) -> FloatArray:
+        """Each node's weight in a pooled value, such as its exposure. It is 0 without data."""
+        return self.family.pooling_weights(self.y)
+
+    @property
     def design(self) -> FloatArray | None:
-        """The covariates, standardised."""
+        """The covariates, with mean 0 and sd 1."""
         return None if self.covariates is None else self.covariates.standardised
 
     @property
     def covariate_names(self) -> list[str]:
+        """One for each column of ``design``."""
         return [] if self.covariates is None else list(map(str, self.covariates.names))
 
-    def fingerprint(self) -> int:
-        """Tells whether two calls were given the same values."""
-        return zlib.crc32(self.y.tobytes())
+    def _arguments(self) -> list[pd.Series]:
+        return [
+            pd.Series(values, self.graph.nodes, name=self.origin.headings.get(name, name))
+            for name, values in per_node_arguments(self.family).items()
+        ]
 
-    def covariates_keyword(self) -> dict[str, Any]:
-        """For a user's model: the covariates as they were given, but in the graph's order."""
-        return {} if self.covariates is None else {"covariates": self.covariates.given.copy()}
-
-    def with_part(self, y: FloatArray, family: Family) -> "NodeData":
-        return replace(self, y=y, family=family)
+    def __repr__(self) -> str:
+        where = counted(self.graph.n_nodes, "node")
+        return f"<NodeData: {self.labelling.name!r} at {where}, {self.family.wording.law}>"
 
 
-def read_data(
+def checked_data(
+    graph: Graph,
+    y: FloatArray,
+    family: Family,
+    labelling: Labelling,
+    covariates: Any = None,
+    hidden: Any = None,
+) -> NodeData:
+    """From a ``y`` that has been joined to the graph."""
+    family = bind(family, y, labelling)
+    if not family.has_data(y).any():
+        raise InputError("No node has data.")
+    if hidden is not None and graph.periods is not None:
+        raise InputError(
+            "Hidden counts cannot be followed over time. Map one period, or the total of several, "
+            "which hides fewer."
+        )
+    y, ranges = (y, None) if hidden is None else read_hidden(hidden, y, family, labelling)
+    has_data = family.has_data(y) if ranges is None else family.has_data(y) | ranges.is_hidden
+    read = None if covariates is None else read_covariates(covariates, graph, has_data)
+    return NodeData(graph, y, family, labelling, read, ranges)
+
+
+def with_stand_ins(data: NodeData) -> NodeData:
+    """Hidden counts then count as data. Their stand-ins must never reach a result."""
+    return data if data.hidden is None else replace(data, y=data.hidden.with_stand_ins(data.y))
+
+
+def with_part(data: NodeData, y: FloatArray, family: Family) -> NodeData:
+    return replace(data, y=y, family=family)
+
+
+def fingerprint(data: NodeData) -> int:
+    """Tells whether two calls were given the same values."""
+    return zlib.crc32(data.y.tobytes())
+
+
+def covariates_keyword(data: NodeData) -> dict[str, Any]:
+    """For a user's model: the covariates as they were given, but in the graph's order."""
+    return {} if data.covariates is None else {"covariates": data.covariates.given.copy()}
+
+
+def as_node_data(
     graph: Any,
     y: Any,
     family: Any = None,
@@ -124,19 +177,28 @@ def read_data(
     *,
     several_columns: bool = False,
     hidden: Any = None,
+    takes_hidden: bool = False,
 ) -> NodeData:
-    """Check and align what the user passed. Labels that only ``y`` has become islands.
-
-    The command joins its files itself, and passes the outcome as ``y``.
-    """
-    if isinstance(y, NodeData):
-        return y
+    """Check and align what the user passed. Labels that only ``y`` has become islands."""
+    if isinstance(graph, NodeData):
+        if any(given is not None for given in (y, family, covariates, hidden)):
+            raise InputError(
+                "A NodeData holds its values, family, covariates and hidden counts. Name those in read_data."
+            )
+        if graph.origin.is_suppressed is not None and not takes_hidden:
+            raise InputError(
+                "Only own values and clusters can use the range of `suppressed`, since a count must be known "
+                "to be split. Or leave those nodes out with `suppressed_as_missing=True`."
+            )
+        return graph
+    if y is None and isinstance(graph, Graph):
+        raise InputError("Give the values as y, or in place of the graph give what read_data returns.")
     with collecting_notices() as notices:
-        data = _read_data(graph, y, family, covariates, several_columns, hidden)
+        data = _aligned(graph, y, family, covariates, several_columns, hidden)
     return replace(data, notices=tuple(notices))
 
 
-def _read_data(
+def _aligned(
     graph: Any, y: Any, family: Any, covariates: Any, several_columns: bool, hidden: Any
 ) -> NodeData:
     refuse_containers(graph, y)
@@ -181,7 +243,7 @@ def _read_data(
     for name, value in (given_arguments(family) | {"covariates": covariates} | ends).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)
-    data = NodeData.checked(graph, values, family, labelling, covariates, hidden)
+    data = checked_data(graph, values, family, labelling, covariates, hidden)
     _note_codes(data)
     return data
 

@@ -10,7 +10,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.joining import sorting_order
 from graphfission.core.labels import Labelling
 from graphfission.data.binding import at_nodes
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, with_stand_ins
 from graphfission.families.base import pooled_value
 from graphfission.graph.graph import Graph, renumbered, timeline_of
 
@@ -42,7 +42,7 @@ class SortedData:
         )
         hidden = data.hidden and data.hidden.at(order)
         moved = NodeData(
-            graph, data.with_stand_ins().y[order], family, Labelling(graph.nodes), covariates, hidden=hidden
+            graph, with_stand_ins(data).y[order], family, Labelling(graph.nodes), covariates, hidden=hidden
         )
         return cls(moved, order, place)
 

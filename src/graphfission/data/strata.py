@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, counted, list_some, refusal, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.labels import as_floats
 
 _ALL = r"totals?|all|all (?:ages|races|sexes|persons)|both|both sexes|persons"
@@ -109,7 +109,7 @@ class StratifiedCounts:
                 f"There is only a total at {counted(self.rows['place'][is_alone].nunique(), 'node')}, such "
                 f"as {self._spell_first(self.rows[is_alone])}. Such a node has no data.",
             )
-        warn(
+        note(
             "total-strata",
             f"Left out {counted(is_total.sum(), 'row')} where {distinct.name!r} is {list_some(totals)}, as "
             "totals of the other strata.",

@@ -11,11 +11,13 @@ _SAMPLED_ABOVE, _LEAST_SAMPLE, _SAMPLED_SHARE, _PATCH_SIZE = 50_000, 30_000, 0.0
 _LEAST_SHARE_OF_EDGES = 0.85
 
 
-def subgraph(graph: Graph, kept: BoolArray) -> Graph:
-    """These nodes, with their shapes and the edges between them."""
-    inside = kept[graph.edges].all(axis=1)
-    source, target = (np.cumsum(kept) - 1)[graph.edges[inside]].T
-    part = Graph(link(graph.nodes[kept], source, target, graph.weights[inside]))
+def subgraph(graph: Graph, kept: BoolArray | IntArray) -> Graph:
+    """These nodes in this order, with their shapes and the edges between them."""
+    nodes, numbers = graph.nodes[kept], np.full(graph.n_nodes, -1)
+    numbers[kept] = np.arange(len(nodes))
+    inside = (numbers[graph.edges] >= 0).all(axis=1)
+    source, target = numbers[graph.edges[inside]].T
+    part = Graph(link(nodes, source, target, graph.weights[inside]))
     coordinates, geometry = (None if of is None else of[kept] for of in (graph.coordinates, graph.geometry))
     return with_drawing(part, coordinates, geometry, graph.crs)
 

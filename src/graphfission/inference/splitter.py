@@ -12,7 +12,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, positive_number, proportion
 from graphfission.core.seeding import Purpose, stream
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, with_part
 from graphfission.inference.added_noise import Bracket, HeldBackNoise
 from graphfission.inference.brackets import make_bracket
 from graphfission.inference.held_back import HeldBack
@@ -92,6 +92,6 @@ class Splitter:
             return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket, shape)
         if (correlation := per_pair_arguments(family).get("correlation")) is not None:
             noise = correlation.correlate(noise)
-        noisier_sd = inference_sd(self.data.with_part(y + noise, family), self.order).sd
+        noisier_sd = inference_sd(with_part(self.data, y + noise, family), self.order).sd
         selection = Part(y + noise, with_lineage(family.with_arguments(sd=noisier_sd), 1))
         return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket, family.gradient_covariance(y))

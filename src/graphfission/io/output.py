@@ -26,11 +26,12 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     write_guarded_csv(frame, path.absolute())
 
 
-def write_summary(folder: Path, content: dict[str, Any]) -> None:
+def write_summary(folder: Path, content: dict[str, Any]) -> dict[str, Any]:
     """Write summary.json, with the format's version and the names of the files already in the folder."""
     files = sorted([*(path.name for path in folder.iterdir()), SUMMARY])
     document = _plain({"format_version": SUMMARY_FORMAT, **content, "files": files})
     (folder / SUMMARY).write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    return document
 
 
 def _plain(value: Any) -> Any:
@@ -46,18 +47,16 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else str(value).encode(errors="replace").decode()
 
 
-def check_destination(
-    folder: Path, names: Collection[str], inputs: Collection[Path], command: str | None = None
-) -> None:
+def check_destination(folder: Path, names: Collection[str], inputs: Collection[Path], kind: str) -> None:
     """Refuse at once a folder that cannot take these files, or where they would cost an input or results.
 
-    ``command`` is the shell line of the run that would write them. What a killed run left in the folder
+    ``kind`` is that of the results, such as "map". What a killed run left in the folder
     is put in order first.
     """
     clear_abandoned(folder)
     try:
         _check_writable(folder, names)
-        _check_contents(folder, names, inputs, command)
+        _check_contents(folder, names, inputs, kind)
     except OSError as error:
         raise refusal("unusable-folder", f"Cannot write into {folder}: {error.strerror or error}.") from error
 
@@ -77,20 +76,18 @@ def _check_writable(folder: Path, names: Collection[str]) -> None:
         probe.write(b"room")
 
 
-def _check_contents(
-    folder: Path, names: Collection[str], inputs: Collection[Path], command: str | None
-) -> None:
+def _check_contents(folder: Path, names: Collection[str], inputs: Collection[Path], kind: str) -> None:
     if clashes := [str(folder / name) for name in names if _is_input(folder / name, inputs)]:
         raise refusal("unusable-folder", f"The results would overwrite the input {list_some(clashes)}.")
     if folders := [str(folder / name) for name in names if (folder / name).is_dir()]:
         raise refusal("unusable-folder", f"A result cannot replace the folder {list_some(folders)}.")
-    earlier_command, earlier = _recorded_run(folder)
+    earlier_kind, earlier = _recorded_run(folder)
     if set(names).isdisjoint(earlier):
         return
-    if _program(earlier_command) != _program(command):
+    if earlier_kind != kind:
         raise refusal(
             "folder-taken",
-            f"{folder} holds the results of {_program(earlier_command) or 'another command'}: "
+            f"{folder} holds results of another kind, {earlier_kind!r}: "
             f"{list_some(earlier)}. Writing there would destroy some of them, or the record of their seed.",
             "Choose another folder, or delete them first.",
         )
@@ -102,21 +99,20 @@ def _check_contents(
         )
 
 
-def _program(command: str | None) -> str:
-    return " ".join((command or "").split()[:2])
-
-
 def _is_input(path: Path, inputs: Collection[Path]) -> bool:
     return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
 
 
 def _recorded_run(folder: Path) -> tuple[str, list[str]]:
-    """The command in a folder's summary.json, and those of its files that are still there."""
+    """The kind in a folder's summary.json, and those of its files that are still there."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         summary = json.loads((folder / SUMMARY).read_bytes())
         if "format_version" in summary:
             present = sorted(path.name for path in folder.iterdir() if path.is_file())
-            return str(summary.get("command") or ""), [name for name in present if name in summary["files"]]
+            kind = summary.get("kind") or "".join(
+                str(summary.get("command")).split()[1:2]
+            )  # Format 1 has none.
+            return kind, [name for name in present if name in summary["files"]]
     return "", []
 
 
@@ -125,7 +121,7 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
     """Give an empty folder to write into, and move what it holds into ``folder`` if all goes well.
 
     If a new summary.json is among the files, the other files that the old one lists are removed. The old
-    one must be of the same command.
+    one must be of the same kind.
     """
     created = [path for path in (folder.absolute(), *folder.absolute().parents) if not os.path.exists(path)]
     try:

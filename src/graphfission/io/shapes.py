@@ -1,6 +1,7 @@
 """Results with their polygons or lines, as GeoJSON or GeoPackage."""
 
 import io
+import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -49,3 +50,19 @@ def write_shapes(frame: pd.DataFrame, shapes: Any, path: Path) -> None:
         warnings.filterwarnings("ignore", "'crs' was not provided")  # The input had none either.
         pyogrio.write_dataframe(layer, content, layer=path.stem, **options)
     path.write_bytes(content.getbuffer())
+
+
+def writable(table: pd.DataFrame) -> pd.DataFrame:
+    """Whole numbers stay whole beside a node without a shape, and lists become JSON text."""
+    table = table.copy()
+    for position, (_, column) in enumerate(table.items()):
+        if column.dtype.kind in "iub":
+            table.isetitem(position, column.convert_dtypes())
+        elif column.dtype == object:
+            table.isetitem(position, column.map(_flat))
+    return table
+
+
+def _flat(cell: Any) -> Any:
+    cell = cell.tolist() if isinstance(cell, np.ndarray) else cell
+    return json.dumps(cell, ensure_ascii=False, default=str) if isinstance(cell, list | dict) else cell

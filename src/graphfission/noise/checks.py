@@ -13,7 +13,7 @@ from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import InputError, list_some, warn_of
 from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
-from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.signals import each_signal, one_signal, signal_names
 from graphfission.families.base import Family
 from graphfission.families.poisson import Poisson
@@ -31,7 +31,9 @@ _SIZE_BY_SIGNAL = "To thin many signals, give the negative binomial the sizes fr
 _MOSTLY_NOISE, _MOSTLY_TIED = 0.5, 0.5
 
 
-def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates: Any = None) -> list[str]:
+def check_data(
+    graph: Graph | NodeData, y: Any = None, family: Family | None = None, *, covariates: Any = None
+) -> list[str]:
     """Say what speaks against this family for these data, and which model would do better.
 
     It looks for wild values, for Gaussian noise that is often tied or whose size differs across the graph,
@@ -40,8 +42,8 @@ def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours.
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
     y : array, Series, DataFrame or sparse matrix
         One value for each node, or a row for each node with a column for each signal. NaN means no data. A
         pandas object is matched to the nodes by label. Of a matrix, up to 12 of the larger signals are
@@ -62,18 +64,21 @@ def check_data(graph: Graph, y: Any, family: Family | None = None, *, covariates
     >>> gf.check_data(gf.Graph.grid(20, 20), counts, gf.Poisson())[0][:24]
     'Neighbouring counts vary'
     """
-    return list(map(str, run_checks(read_data(graph, y, family, covariates, several_columns=True))))
+    data = as_node_data(graph, y, family, covariates, several_columns=True, takes_hidden=True)
+    return list(map(str, run_checks(data)))
 
 
-def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any = None) -> Any:
+def estimate_size(
+    graph: Graph | NodeData, y: Any = None, *, exposure: Any = None, covariates: Any = None
+) -> Any:
     """Estimate the size of a `NegativeBinomial`, from how much neighbouring counts differ.
 
     A rate that changes from node to node lowers the estimate, which lengthens intervals.
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours.
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
     y : array, Series, DataFrame or sparse matrix
         One value for each node, or a row for each node with a column for each signal. NaN means no data. A
         pandas object is matched to the nodes by label. The values must be counts.
@@ -96,11 +101,14 @@ def estimate_size(graph: Graph, y: Any, *, exposure: Any = None, covariates: Any
     >>> round(gf.estimate_size(gf.Graph.grid(50, 50), counts))
     2
     """
-    data = read_data(graph, y, Poisson(exposure), covariates, several_columns=True)
+    family = None if isinstance(graph, NodeData) and exposure is None else Poisson(exposure)
+    data = as_node_data(graph, y, family, covariates, several_columns=True)
+    if not isinstance(data.family, Poisson):
+        raise InputError("A size is estimated from Poisson counts. Read them with family='poisson'.")
     if data.y.ndim == 1:
         return negative_binomial_size(data)
     sizes = np.array(
-        [negative_binomial_size(data.with_part(*part)) for part in each_signal(data.y, data.family)]
+        [negative_binomial_size(with_part(data, *part)) for part in each_signal(data.y, data.family)]
     )
     if data.labelling.columns is not None:
         return pd.Series(sizes, data.labelling.columns, name="size")
@@ -127,7 +135,7 @@ def _check_some_signals(data: NodeData, places_may_differ: bool) -> list[Notice]
     checked = ranked[:: -(-len(ranked) // _MOST_CHECKED)]
     names, by_code = signal_names(data.labelling, len(totals)), dict[str, list[tuple[int, Notice]]]()
     for index in checked:
-        signal = data.with_part(*one_signal(data.y, data.family, index))
+        signal = with_part(data, *one_signal(data.y, data.family, index))
         for notice in (
             run_checks(signal, places_may_differ=places_may_differ) if signal.has_data.any() else ()
         ):
@@ -148,7 +156,7 @@ def with_sd_by_signal(data: NodeData, estimate: Callable[[NodeData], float]) -> 
     """Each signal's sd is estimated, and then taken as known."""
     if per_pair_arguments(data.family):
         raise InputError("With several signals, a correlation needs its sd.")
-    signals = [data.with_part(column, data.family) for column in data.y.T]
+    signals = [with_part(data, column, data.family) for column in data.y.T]
     names, sds = signal_names(data.labelling, len(signals)), []
     for index, signal in enumerate(signals):
         try:
@@ -157,13 +165,13 @@ def with_sd_by_signal(data: NodeData, estimate: Callable[[NodeData], float]) -> 
             raise InputError(f"In the signal {list_some(names[[index]])}: {error}") from error
     for notice in list(chain.from_iterable(map(describe_share_of_noise, signals, sds)))[:1]:
         warn_of(notice)
-    return data.with_part(data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
+    return with_part(data, data.y, data.family.with_arguments(sd=np.broadcast_to(sds, data.y.shape)))
 
 
 def _check_wild_values(data: NodeData) -> list[Notice]:
     if data.family.needs_sd:
         try:
-            data = data.with_part(data.y, data.family.with_arguments(sd=inference_sd(data, 0).sd))
+            data = with_part(data, data.y, data.family.with_arguments(sd=inference_sd(data, 0).sd))
         except InputError:  # Whatever needs the sd will say so.
             return []
     return describe_wild_values(data, wild_values(data), "It pulls the overall value, and the fit around it.")

@@ -5,7 +5,7 @@ from scipy import special
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.intervals import Intervals
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, with_part
 from graphfission.families.base import Family, pooled_value
 from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import wald
@@ -53,7 +53,7 @@ def node_columns(values: OwnValues, data: NodeData, level: float, reference: Flo
 def with_expected_counts(values: OwnValues, data: NodeData) -> NodeData:
     """The data that the overall value pools: without the wild values, and with the hidden counts' means."""
     counts = values.likelihood.completed(values.posterior.quantile(0.5))
-    return data.with_part(np.where(values.is_wild, np.nan, counts), data.family)
+    return with_part(data, np.where(values.is_wild, np.nan, counts), data.family)
 
 
 def coefficient_intervals(values: OwnValues, data: NodeData, level: float) -> Intervals:

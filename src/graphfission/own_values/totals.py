@@ -9,7 +9,7 @@ from scipy import special
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.labels import Labelling
 from graphfission.data.covariates import Covariates
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import checked_data
 from graphfission.families.base import Family
 from graphfission.families.binomial import Binomial
 from graphfission.families.gaussian import Gaussian
@@ -53,7 +53,7 @@ def fit_effects(
     """Own values of the groups' totals, on the graph of the groups."""
     totals = _totals_of_counts if cells.family.is_count else _pooled_departures
     y, family, level = totals(cells, groups, graph.n_nodes)
-    data = replace(NodeData.checked(graph, y, family, Labelling(graph.nodes)), covariates=covariates)
+    data = replace(checked_data(graph, y, family, Labelling(graph.nodes)), covariates=covariates)
     none = np.zeros(len(y))
     values = fit_own_values(data, none > 0, None, seed, n_jobs, Normal(level, none))
     lower, median, upper = map(values.posterior.quantile, (_TAIL, 0.5, 1 - _TAIL))

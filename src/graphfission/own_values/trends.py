@@ -8,7 +8,7 @@ from scipy import special
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.intervals import Intervals
 from graphfission.core.labels import Labelling
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import checked_data
 from graphfission.families.gaussian import Gaussian
 from graphfission.graph.graph import Timeline
 from graphfission.noise.serial import serial_correlation
@@ -56,7 +56,7 @@ def fit_trends(
     slopes -= np.average(np.nan_to_num(slopes), weights=np.isfinite(slopes) / sds**2)
 
     places = timeline.places
-    data = NodeData.checked(places, slopes, Gaussian(sds), Labelling(places.nodes))
+    data = checked_data(places, slopes, Gaussian(sds), Labelling(places.nodes))
     none = np.zeros(len(sds))
     own = node_columns(fit_own_values(data, none > 0, None, seed, n_jobs), data, level, none)
     by_place = Intervals(own["estimate"], own["lower"], own["upper"])

@@ -8,7 +8,7 @@ from graphfission.core.notices import NOT_CONVERGED, Notice
 from graphfission.core.options import MOST_PARTS, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread, parallel_map
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
-from graphfission.data.node_data import read_data
+from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.split_intervals import SplitIntervals, intervals_on
@@ -21,8 +21,8 @@ from graphfission.trend.basis import span_on
 
 
 def analyze(
-    graph: Graph,
-    y: Any,
+    graph: Graph | NodeData,
+    y: Any = None,
     family: Family | None = None,
     *,
     order: int = 0,
@@ -44,8 +44,8 @@ def analyze(
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours.
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
     y : array or Series
         One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
         an array follows ``graph.nodes``.
@@ -105,7 +105,7 @@ def analyze(
         raise InputError(
             f"selector must be an estimator, such as TrendFilterCV(order=1), or a function: not {selector!r}."
         )
-    data = read_data(graph, y, family, covariates)
+    data = as_node_data(graph, y, family, covariates)
     with one_blas_thread:
         splitter = Splitter.prepare(
             data, order=order, fraction=fraction, noise=noise, added_sd=None, seed=resolve_seed(rng)
@@ -142,7 +142,7 @@ class _Recipe:
     def run(self, index: int) -> _Run:
         splitter = self.splitter
         part, held_back = splitter.draw(index)
-        selection = splitter.data.with_part(*part)
+        selection = with_part(splitter.data, *part)
         seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
         order = None
         if self.selector is None:

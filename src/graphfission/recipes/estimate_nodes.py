@@ -12,8 +12,9 @@ from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.binding import at_nodes
 from graphfission.data.cells import refuse_unlinked_periods
-from graphfission.data.node_data import NodeData, is_at_bound, read_data, read_reference
+from graphfission.data.node_data import NodeData, as_node_data, is_at_bound, read_reference, with_part
 from graphfission.data.sorting import SortedData
+from graphfission.data.standardising import as_standardised_rates
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph, timeline_of
 from graphfission.noise.checks import check_noise, describe_share_of_noise
@@ -43,14 +44,14 @@ _WHAT_WILD_VALUES_GET = (
 
 
 def estimate_nodes(
-    graph: Graph,
-    y: Any,
+    graph: Graph | NodeData,
+    y: Any = None,
     family: Family | None = None,
     *,
     covariates: Any = None,
     level: float = 0.95,
     reference: float | None = None,
-    per: float = 1,
+    per: float | None = None,
     model: Any = None,
     hidden: Any = None,
     n_jobs: int | None = None,
@@ -65,8 +66,9 @@ def estimate_nodes(
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours. On one from `Graph.over_time`, the result also has
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
+        On one from `Graph.over_time`, the result also has
         each place's trend.
     y : array or Series
         One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
@@ -83,8 +85,9 @@ def estimate_nodes(
     reference : float, optional
         The value that ``p_above`` and the verdicts refer to, in the units of the estimates. By default it is
         the pooled value of all the data, or over time that of each period.
-    per : float
-        The exposure for which the rates of counts are given, such as 100,000 people.
+    per : float, optional
+        The exposure for which the rates of counts are given, such as 100,000 people. By default it is 1, or
+        100 for percentages. With strata, it turns the ratios into indirectly standardised rates.
     model : estimator or function, optional
         A model of your own, which competes with the built-in fits. It is a function of ``(graph, y, family)``
         that returns a fit, or an estimator with such a ``fit`` and then ``fitted_``. It gets each training
@@ -113,15 +116,18 @@ def estimate_nodes(
     """
     if model is not None:
         check_model(model)
-    data = read_data(graph, y, family, covariates, hidden=hidden)
+    data = as_node_data(graph, y, family, covariates, hidden=hidden, takes_hidden=True)
+    per = data.origin.default_per if per is None else per
+    if per != 1 and data.origin.population is not None:
+        data = as_standardised_rates(data)
     notices = check_noise(data, places_may_differ=True)
     estimated_sd = None
     if data.family.needs_sd:
         estimated_sd, upper = inference_sd(data, 0)
         notices += describe_share_of_noise(data, estimated_sd)
-        data = data.with_part(data.y, data.family.with_arguments(sd=upper))
+        data = with_part(data, data.y, data.family.with_arguments(sd=upper))
     is_wild = wild_values(data)
-    ordinary = data.with_part(np.where(is_wild, np.nan, data.y), data.family)
+    ordinary = with_part(data, np.where(is_wild, np.nan, data.y), data.family)
     settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
     ordered = SortedData.of(data, "estimate_nodes")
     level, trends = settings.level, None

@@ -15,7 +15,7 @@ from graphfission.core.notices import Notice
 from graphfission.core.options import one_of, positive_number, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import NodeData, is_at_bound, read_data
+from graphfission.data.node_data import NodeData, as_node_data, is_at_bound
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, timeline_of
@@ -33,8 +33,8 @@ _NODES_PER_COVARIATE = 10
 
 
 def find_clusters(
-    graph: Graph,
-    y: Any,
+    graph: Graph | NodeData,
+    y: Any = None,
     family: Family | None = None,
     *,
     covariates: Any = None,
@@ -61,8 +61,9 @@ def find_clusters(
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours. Circles are by distance where it has coordinates, and
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
+        Circles are by distance where it has coordinates, and
         else by steps along its edges. On one from `Graph.over_time`, a cluster is a set of places in a run of
         periods.
     y : array or Series
@@ -116,7 +117,7 @@ def find_clusters(
     >>> found.p_value < 0.001, sorted(found.clusters.loc[1, "nodes"])
     (True, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
     """
-    data = read_data(graph, y, family, covariates, hidden=hidden)
+    data = as_node_data(graph, y, family, covariates, hidden=hidden, takes_hidden=True)
     ordered = SortedData.of(data, "find_clusters")
     if not isinstance(shapes, bool | np.bool_):
         raise InputError(f"shapes must be True or False, not {shapes!r}.")

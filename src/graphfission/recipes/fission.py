@@ -12,7 +12,7 @@ from graphfission.core.labels import Labelling
 from graphfission.core.options import check_order, one_of, proportion
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.comparison import compare_regions
@@ -32,8 +32,8 @@ from graphfission.trend.matrix_span import MatrixSpan
 
 
 def fission(
-    graph: Graph,
-    y: Any,
+    graph: Graph | NodeData,
+    y: Any = None,
     family: Family | None = None,
     *,
     order: int = 0,
@@ -47,8 +47,8 @@ def fission(
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours.
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
     y : array, Series, DataFrame or sparse matrix
         One value for each node, or a row for each node with a column for each signal. NaN means no data. A
         pandas object is matched to the nodes by label. Several signals are for `Split.compare`.
@@ -87,7 +87,7 @@ def fission(
     >>> list(split.infer(chosen.basis_).nodes)
     ['observed', 'estimate', 'lower', 'upper', 'region']
     """
-    data = read_data(graph, y, family, covariates, several_columns=True)
+    data = as_node_data(graph, y, family, covariates, several_columns=True)
     if data.y.ndim == 2 and data.family.needs_sd:
         data = with_sd_by_signal(data, lambda signal: inference_sd(signal, check_order(order)).upper)
     with one_blas_thread:
@@ -249,7 +249,7 @@ class Split:
 
     def _refuse_double_use(self, basis: Basis) -> None:
         data = self._splitter.data
-        selected = data.with_part(np.asarray(self.selection.y), data.family)
+        selected = with_part(data, np.asarray(self.selection.y), data.family)
         if was_fitted_to(basis, data) and not was_fitted_to(basis, selected):
             text = "This basis was fitted to all the data, so no interval on it would hold."
             raise refusal("data-used-twice", text, "Fit it to split.selection instead.")

@@ -156,6 +156,7 @@ class Description:
     headline: str
     run: str
     warnings: Sequence[str] = ()
+    reading_notes: Sequence[str] = ()
     notes: Sequence[str]
     level: float | None = None
     values: Mapping[str, FloatArray]

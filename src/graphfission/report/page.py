@@ -4,7 +4,6 @@ import base64
 import hashlib
 import html
 import uuid
-from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from os import PathLike
@@ -15,7 +14,6 @@ import numpy as np
 
 from graphfission.core.errors import InputError
 from graphfission.core.formats import percent
-from graphfission.core.notices import ReadingNote
 from graphfission.report import downloads, sections
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.description import Description
@@ -44,12 +42,10 @@ def write_report(
     *,
     names: GivenNames = None,
     command: str | None = None,
-    notes: Sequence[str] = (),
-    tables: downloads.Paths | None = None,
+    tables: downloads.Tables = (),
 ) -> None:
     """Write the page whole, or leave ``path`` as it was."""
-    notes = [notes] if isinstance(notes, str) else notes
-    page = _render(description, MOST_NODES, _MOST_TABLE_ROWS, names, command, notes, tables)
+    page = _render(description, MOST_NODES, _MOST_TABLE_ROWS, names, tables, command)
     target = Path(path).expanduser().resolve()
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
@@ -64,9 +60,9 @@ def write_report(
         ) from error
 
 
-def notebook_view(description: Description) -> str:
+def notebook_view(description: Description, names: GivenNames, tables: downloads.Tables) -> str:
     """The page in a sandboxed frame, which shares no style, id or script with what is around it."""
-    page = _render(description, _MOST_NODES_IN_NOTEBOOK, _MOST_TABLE_ROWS_IN_NOTEBOOK)
+    page = _render(description, _MOST_NODES_IN_NOTEBOOK, _MOST_TABLE_ROWS_IN_NOTEBOOK, names, tables)
     page = page.encode(errors="replace").decode()
     return (
         '<iframe title="graphfission report" sandbox="allow-scripts allow-downloads" '
@@ -79,18 +75,12 @@ def _render(
     description: Description,
     most_nodes: int,
     most_rows: int,
-    given_names: GivenNames = None,
+    given_names: GivenNames,
+    tables: downloads.Tables,
     command: str | None = None,
-    notes: Sequence[str] = (),
-    tables: downloads.Paths | None = None,
 ) -> str:
     names = None if given_names is None else read_names(given_names, places_of(description.graph).nodes)
-    held = (
-        downloads.of_result(description, names, most_rows)
-        if tables is None
-        else downloads.of_files(tables, most_rows)
-    )
-    held.sort(key=lambda download: download.name != "nodes.csv")
+    held = sorted(downloads.of(tables, most_rows), key=lambda file: (file.name != "nodes.csv", file.name))
     description = told_by_place(description)
     whole = compose(description, most_nodes)
     scene = with_fewer_periods(whole, _CELLS_FOR_A_NODE * most_nodes)
@@ -100,11 +90,10 @@ def _render(
     legends = build_legends(colours, drawing)
     width, height = drawing.first_view.size
     script = "\n".join(map(_asset, [*_SCRIPTS, *(_SCRIPTS_OVER_TIME if periods else ()), "main.js"]))
-    messages = dict.fromkeys([*description.warnings, *notes])
     return _template().render(
         description=description,
-        warnings=[text for text in messages if not isinstance(text, ReadingNote)],
-        reading_notes=[text for text in messages if isinstance(text, ReadingNote)],
+        warnings=list(dict.fromkeys(description.warnings)),
+        reading_notes=description.reading_notes,
         colours=colours,
         level=description.level and percent(description.level),
         drawing=drawing,

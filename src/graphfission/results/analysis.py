@@ -88,7 +88,7 @@ class Analysis(SplitResult):
         mean = self.splits[0]._by_node() if len(_splits) == 1 else off_bound(mean, _data, self.level, None)
         is_far = _is_far_extrapolation(mean.estimate, self._data.has_data)
         mean = mean.only(~is_far)
-        self._add_notices(_describe_extrapolation(is_far))
+        self.notices += _describe_extrapolation(is_far)
         if self._has_tested_regions:
             sides, support = self.splits[0]._verdicts().sides, np.where(np.isnan(mean.estimate), np.nan, 1.0)
         else:

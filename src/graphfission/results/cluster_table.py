@@ -9,7 +9,7 @@ import pandas as pd
 from graphfission.clusters.cluster import Cluster
 from graphfission.clusters.p_values import PValue
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, with_stand_ins
 from graphfission.graph.graph import timeline_of
 from graphfission.results.groups import name_verdicts
 
@@ -43,7 +43,7 @@ def cluster_table(
     """``order`` gives the user's node for each of the clusters' own."""
     timeline, members = timeline_of(data.graph), [order[cluster.nodes] for cluster in clusters]
     labels = (data.graph if timeline is None else timeline.places).nodes
-    n_periods, weights = data.graph.n_nodes // len(labels), data.with_stand_ins().pooling_weights
+    n_periods, weights = data.graph.n_nodes // len(labels), with_stand_ins(data).pooling_weights
     rows = pd.DataFrame(index=pd.RangeIndex(1, len(clusters) + 1, name="cluster"))
     table = ClusterTable(rows, members, weights, overall)
 

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, counted
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, read_reference
+from graphfission.data.standardising import crude_rate
 from graphfission.report.description import CardLine, Column, Description, Findings, Verdicts
 from graphfission.report.estimates import counts_for_card, estimate_layers
 from graphfission.report.units import Units, describe_run
@@ -81,6 +82,8 @@ class Clusters(Result):
     1         above        6  180.0            80.0
     """
 
+    _kind = "clusters"
+
     def __init__(
         self,
         _data: NodeData,
@@ -137,6 +140,8 @@ class Clusters(Result):
         True
         """
         nodes, per = self._data.graph.nodes, getattr(values, "settings", {}).get("per", 1)
+        if per != 1 and self._data.origin.population is not None:
+            per *= crude_rate(self._data)
         is_same = isinstance(values, NodeEstimates) and len(values.nodes) == len(nodes)
         is_same = is_same and values.nodes.index.equals(nodes)
         is_same = is_same and all(
@@ -165,8 +170,17 @@ class Clusters(Result):
         both.nodes = values.nodes.assign(**{name: self.nodes[name].array for name in ("cluster", "core")})
         both.settings = values.settings | self.settings
         both.notices = list(dict.fromkeys([*values.notices, *self.notices]))
-        both.warnings = list(map(str, both.notices))
+        both._kind = "map"
         return both
+
+    def _record(self) -> dict[str, Any]:
+        record = ({} if self.estimates is None else self.estimates._record()) | super()._record()
+        record |= {
+            "p_value": self.p_value,
+            "variation": self.variation,
+            "clusters_cut_short": self.is_cut_short,
+        }
+        return record if self.strongest is None else record | {"strongest": self.strongest.to_dict()}
 
     def _words(self) -> ClusterWords:
         return ClusterWords(
@@ -189,7 +203,6 @@ class Clusters(Result):
         return replace(
             shown,
             headline=self._headline(),
-            warnings=self.warnings,
             notes=[*shown.notes, *self._words().notes(), *notes],
             verdicts=Verdicts(
                 "cluster",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, with_stand_ins
 
 VERDICTS = ("below", "unclear", "above")
 
@@ -17,7 +17,7 @@ def name_verdicts(sides: FloatArray) -> Any:
 
 def members_of(groups: IntArray, n_groups: int, data: NodeData) -> pd.Series:
     """The labels in each group from 0, the largest node first, as lists. Group −1 is left out."""
-    order = np.lexsort((-data.with_stand_ins().pooling_weights, groups))
+    order = np.lexsort((-with_stand_ins(data).pooling_weights, groups))
     bounds = np.searchsorted(groups[order], np.arange(n_groups + 1)).tolist()
     labels = data.graph.nodes[order].tolist()
     return pd.Series([labels[bounds[group] : bounds[group + 1]] for group in range(n_groups)], dtype=object)

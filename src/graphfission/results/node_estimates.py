@@ -1,6 +1,7 @@
 """Each node's own value."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -8,7 +9,7 @@ from graphfission.core.arrays import FloatArray
 from graphfission.core.formats import percent
 from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, with_stand_ins
 from graphfission.graph.graph import timeline_of
 from graphfission.own_values.trends import Trends
 from graphfission.own_values.verdicts import sides_at
@@ -92,6 +93,8 @@ class NodeEstimates(Result):
     35      25.0      25.0      1.0
     """
 
+    _kind = "estimates"
+
     def __init__(
         self,
         _data: NodeData,
@@ -130,6 +133,10 @@ class NodeEstimates(Result):
             f"{tally[0].upper()}{tally[1:]} it."
         )
 
+    def _record(self) -> dict[str, Any]:
+        trend = {} if self.overall_trend is None else {"overall_trend": self.overall_trend.to_dict()}
+        return super()._record() | trend
+
     def _describe(self) -> Description:
         data, settings, words = self._data, self._settings, self._units.words
         figures = self.nodes.drop(columns=["q_value", "verdict"])
@@ -139,11 +146,10 @@ class NodeEstimates(Result):
         shown = Description(
             graph=data.graph,
             speaks_of_places=True,
-            weights=data.with_stand_ins().pooling_weights,
+            weights=with_stand_ins(data).pooling_weights,
             subject=data.labelling.name,
             headline=self._headline(),
             run=describe_run(data, self._units, settings.estimated_sd, f"seed {self.seed}", noun="place"),
-            warnings=self.warnings,
             notes=self._notes(),
             level=self.level,
             values=values | counts,

@@ -28,6 +28,8 @@ from graphfission.trend.region_span import RegionSpan
 class SplitResult(Result):
     """Intervals from one split or more. It has a ``level`` and a ``reference``."""
 
+    _kind = "analyze"
+
     def __init__(
         self,
         data: NodeData,
@@ -38,7 +40,7 @@ class SplitResult(Result):
         super().__init__(data, settings, notices)
         self._settings, self._splits, self._units = settings, splits, Units.of(data)
         self.level, self.reference = settings.level, settings.reference
-        self._add_notices(describe_lost_coefficients(data, self.coefficients["estimate"].to_numpy(float)))
+        self.notices += describe_lost_coefficients(data, self.coefficients["estimate"].to_numpy(float))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -118,7 +120,6 @@ class SplitResult(Result):
                 counted(len(self._splits), "split"),
                 f"seed {self.seed}",
             ),
-            warnings=self.warnings,
             notes=self._coverage_notes(),
             level=self.level,
             values={"observed": data.observed, **self._by_node()._asdict(), **counts},

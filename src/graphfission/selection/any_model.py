@@ -17,7 +17,7 @@ from graphfission.core.errors import InputError, warn
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.node_data import NodeData, as_node_data
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import with_sd_by_signal
@@ -33,8 +33,8 @@ Score = Callable[[Any, Any, Family], float]
 
 def cross_validate(
     model: Any,
-    graph: Graph,
-    y: Any,
+    graph: Graph | NodeData,
+    y: Any = None,
     family: Family | None = None,
     *,
     n_folds: int = 10,
@@ -53,8 +53,8 @@ def cross_validate(
     model : estimator or function
         An object with ``fit(graph, y, family)`` and then ``fitted_``, or a function of those three that
         returns the fit. The fit is the mean, the rate for one unit of exposure, or the probability.
-    graph : Graph
-        The graph that says which nodes are neighbours.
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
     y : array, Series, DataFrame or sparse matrix
         One value for each node, or a row for each node with a column for each signal. NaN means no data. A
         pandas object is matched to the nodes by label.
@@ -166,13 +166,15 @@ class GraphSearchCV(BaseEstimator):
         self.n_jobs = n_jobs
         self.rng = rng
 
-    def fit(self, graph: Graph, y: Any, family: Family | None = None, *, covariates: Any = None) -> Self:
+    def fit(
+        self, graph: Graph | NodeData, y: Any = None, family: Family | None = None, *, covariates: Any = None
+    ) -> Self:
         """Score every candidate on the same folds, and refit the choice to all the data.
 
         Parameters
         ----------
-        graph : Graph
-            The graph that says which nodes are neighbours.
+        graph : Graph or NodeData
+            The graph that says which nodes are neighbours, or all the data from `read_data`.
         y : array, Series, DataFrame or sparse matrix
             One value for each node, or a row for each node with a column for each signal. NaN means no data.
             A pandas object is matched to the nodes by label.
@@ -244,7 +246,7 @@ class _Trial:
     def prepare(
         cls,
         model: Any,
-        graph: Graph,
+        graph: Graph | NodeData,
         y: Any,
         family: Any,
         covariates: Any,
@@ -255,7 +257,7 @@ class _Trial:
         check_model(model)
         if score is not None and not callable(score):
             raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
-        data = _with_sd_by_column(read_data(graph, y, family, covariates, several_columns=True))
+        data = _with_sd_by_column(as_node_data(graph, y, family, covariates, several_columns=True))
         pairs = fold_parts(Part(data.y, data.family), n_folds, seed_for(data.y, seed), data.labelling)
         scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
         return cls(UsersModel(model, data), data, scored, score)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from graphfission.core.errors import InputError
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, covariates_keyword
 from graphfission.families.base import unit_deviances
 from graphfission.graph.graph import components_over
 from graphfission.selection.patch_tuning import tune_on_patches
@@ -55,7 +55,7 @@ def choose_by_trend_filter(
 def choose_by_selector(selection: NodeData, selector: Any, seed: int) -> tuple[Basis, int | None]:
     """The basis, and its order if the selector tells."""
     part = users_copy(Part(selection.y, selection.family), selection.labelling)
-    keywords = selection.covariates_keyword() if takes_covariates(selector) else {}
+    keywords = covariates_keyword(selection) if takes_covariates(selector) else {}
     if not hasattr(selector, "fit"):
         return _as_basis(selector(selection.graph, *part, **keywords)), None
     from sklearn.base import clone  # It takes a second to load, and only an estimator needs it.

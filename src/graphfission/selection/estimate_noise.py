@@ -7,7 +7,7 @@ import numpy as np
 from graphfission.core.errors import InputError, warn_of
 from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
-from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.differences import Differences
@@ -17,7 +17,7 @@ from graphfission.trend.problem import Fit, TrendProblem
 
 
 def estimate_noise(
-    graph: Graph, y: Any, *, order: int = 0, covariates: Any = None, method: str = "trimmed"
+    graph: Graph | NodeData, y: Any = None, *, order: int = 0, covariates: Any = None, method: str = "trimmed"
 ) -> float:
     """Estimate the standard deviation of Gaussian noise, from one value for each node.
 
@@ -25,8 +25,8 @@ def estimate_noise(
 
     Parameters
     ----------
-    graph : Graph
-        The graph that says which nodes are neighbours.
+    graph : Graph or NodeData
+        The graph that says which nodes are neighbours, or all the data from `read_data`.
     y : array or Series
         One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
         an array follows ``graph.nodes``.
@@ -52,7 +52,9 @@ def estimate_noise(
     """
     order = check_order(order)
     one_of("method", method, ("trimmed", "paper"))
-    data = read_data(graph, y, None, covariates)
+    data = as_node_data(graph, y, None, covariates)
+    if not data.family.needs_sd:
+        raise InputError("These data have their law of noise already. Read them as Gaussian, without an sd.")
     sd = tuning_sd(data, order) if method == "trimmed" else _papers_sd(data, order)
     warn_of_doubts(data, sd)
     return sd
@@ -72,8 +74,8 @@ def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
     """Fill in an unknown sd. A trend can only inflate an estimate, so the least over the orders is used."""
     if not data.family.needs_sd:
         return data
-    return data.with_part(
-        data.y, data.family.with_arguments(sd=min(tuning_sd(data, order) for order in orders))
+    return with_part(
+        data, data.y, data.family.with_arguments(sd=min(tuning_sd(data, order) for order in orders))
     )
 
 

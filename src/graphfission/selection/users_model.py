@@ -12,7 +12,7 @@ from scipy import sparse
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError
 from graphfission.core.labels import refuse_nodes
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, covariates_keyword
 from graphfission.data.signals import as_dense
 from graphfission.families.base import Family, range_of_fits
 from graphfission.graph.graph import Graph
@@ -51,7 +51,7 @@ class UsersModel:
         """A fitted copy of the estimator. It gets the part with the labels that the user's y had."""
         estimator = _configured(self.model, params)
         estimator.fit(
-            self.data.graph, *users_copy(part, self.data.labelling), **self.data.covariates_keyword()
+            self.data.graph, *users_copy(part, self.data.labelling), **covariates_keyword(self.data)
         )
         if getattr(estimator, "fitted_", None) is None:
             raise InputError("The model gave no fit: an estimator sets fitted_, and a function returns it.")

@@ -10,7 +10,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import as_floats, is_labelled, refuse_nodes, rows_for
 from graphfission.core.nearest import nearest_of
-from graphfission.data.node_data import NodeData
+from graphfission.data.node_data import NodeData, fingerprint
 from graphfission.graph.graph import Graph
 from graphfission.trend.matrix_span import MatrixSpan
 from graphfission.trend.region_span import RegionSpan
@@ -174,7 +174,7 @@ def has_node_labels(basis: Basis) -> bool:
 
 
 def was_fitted_to(basis: Basis, data: NodeData) -> bool:
-    return basis._chosen_on == data.fingerprint()
+    return basis._chosen_on == fingerprint(data)
 
 
 def _refuse_dense(shape: tuple[int, int], advice: str) -> None:

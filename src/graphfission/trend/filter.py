@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from graphfission.core.labels import is_labelled
 from graphfission.core.options import check_order, finite_number
 from graphfission.core.parallel import one_blas_thread
-from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.node_data import NodeData, as_node_data, fingerprint
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.trend.basis import Basis
@@ -61,13 +61,15 @@ class TrendFilter(BaseEstimator):
         self.lam = lam
         self.l1_ratio = l1_ratio
 
-    def fit(self, graph: Graph, y: Any, family: Family | None = None, *, covariates: Any = None) -> Self:
+    def fit(
+        self, graph: Graph | NodeData, y: Any = None, family: Family | None = None, *, covariates: Any = None
+    ) -> Self:
         """Fit the trend to one value for each node.
 
         Parameters
         ----------
-        graph : Graph
-            The graph that says which nodes are neighbours.
+        graph : Graph or NodeData
+            The graph that says which nodes are neighbours, or all the data from `read_data`.
         y : array or Series
             One value for each node, with NaN where there is none. A Series is matched to the nodes by label,
             and an array follows ``graph.nodes``.
@@ -91,7 +93,7 @@ class TrendFilter(BaseEstimator):
         order = check_order(self.order)
         lam = finite_number("lam", self.lam, least=0)
         l1_ratio = finite_number("l1_ratio", self.l1_ratio, 0, 1)
-        data = read_data(graph, y, family, covariates)
+        data = as_node_data(graph, y, family, covariates)
         with one_blas_thread:
             fit = TrendProblem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
         publish_fit(self, fit, data)
@@ -102,7 +104,7 @@ def publish_fit(estimator: Any, fit: Fit, data: NodeData) -> None:
     """Set the attributes that every trend estimator has."""
     fit.warn_if_unconverged()
     estimator.fitted_ = data.labelling.restore(fit.fitted)
-    estimator.basis_ = Basis(fit.span, data.graph.nodes, data.fingerprint())
+    estimator.basis_ = Basis(fit.span, data.graph.nodes, fingerprint(data))
     estimator.df_ = int(fit.df)
     estimator.gap_ = float(fit.gap)
     estimator.coef_ = np.empty(0)

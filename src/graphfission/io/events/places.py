@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, import_extra, list_some, refusal, warn
+from graphfission.core.errors import InputError, import_extra, list_some, note, refusal
 from graphfission.core.joining import check_ids
 from graphfission.graph.coordinates import crs_text
 from graphfission.io.events.locator import Locator
@@ -120,7 +120,7 @@ def _of_shapes(kind: str, table: Table, id: str | None, shapes: np.ndarray, crs:
         ids = pd.Index(names.where(repeat == 0, names + "#" + (repeat + 1).astype(str)))
     else:
         ids = pd.RangeIndex(1, len(table) + 1)
-        warn("no-id-column", f"{table.name} has no column 'id', so its shapes are numbered from 1.")
+        note("no-id-column", f"{table.name} has no column 'id', so its shapes are numbered from 1.")
     return Places(kind, table, ids.rename("id"), shapes, crs, ids_are_made=True)
 
 

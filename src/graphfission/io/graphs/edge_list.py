@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some, refusal, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.joining import written_out
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
@@ -76,7 +76,7 @@ def read_edge_list(
     sources, targets = _ends(table, first, second)
     weights = _weights(table, weight)
     if isinstance(source, bytes) and b"#" in source and (commented := _commented_out(sources, targets)).any():
-        warn("comments-skipped", f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
+        note("comments-skipped", f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
         sources, targets = sources[~commented], targets[~commented]
         weights = None if weights is None else weights[~commented]
     labels, starts, ends = _number_nodes(sources, targets)

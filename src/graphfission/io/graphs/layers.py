@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from graphfission.core.errors import InputError, list_some, warn
+from graphfission.core.errors import InputError, list_some, note
 from graphfission.io.tables.layout import name_key
 
 
@@ -42,5 +42,5 @@ def best_layer(layers: list[Layer], id: str | None, wanted: Collection[str], fil
     ]
     best = [layer.name for layer, score in zip(layers, scores, strict=True) if score == max(scores)]
     if len(best) > 1:
-        warn("layer-chosen", f"{file_name} has the layers {list_some(best)}. Read {best[0]!r}.")
+        note("layer-chosen", f"{file_name} has the layers {list_some(best)}. Read {best[0]!r}.")
     return best[0] if best else None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, note, warn
 from graphfission.core.parallel import thread_map
 from graphfission.io.tables.layout import (
     MAX_COLUMNS,
@@ -107,7 +107,7 @@ class Cells:
         for i in range(np.flatnonzero(~lone)[-1] + 1, len(tail)):
             cell, row = tail[0].iloc[i], tail.index[i]
             if isinstance(cell, str) and (after_gap[i] or _FOOTNOTE.fullmatch(cell)):
-                warn(
+                note(
                     "remarks-skipped",
                     f"{self._name}: skipped the remarks under the table, from row {row} ({cell[:40]!r}).",
                 )

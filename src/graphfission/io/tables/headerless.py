@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from graphfission.core.errors import warn
+from graphfission.core.errors import note, warn
 from graphfission.io.tables.layout import is_number
 
 
@@ -32,7 +32,7 @@ def is_node_header(name: str, wanted: Collection[str], first: list[str], rest: l
         return True
     if not by_number and len(set(first)) == len(first) and all(map(_is_year, first)):
         return True
-    warn("no-header", f"{name} has no header: its first row is data, and its columns are numbered from 1.")
+    note("no-header", f"{name} has no header: its first row is data, and its columns are numbered from 1.")
     return False
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
-from graphfission.core.errors import InputError, warn
+from graphfission.core.errors import InputError, note, warn
 from graphfission.io.tables.numbers import decimal_mark
 from graphfission.io.text import MAX_LINE_BYTES
 
@@ -137,10 +137,10 @@ def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: He
         names = names if not any(cells[-1] for cells in rest) else ["", *names]  # R's unnamed row names.
     if _starts_with_labels(names, rest):
         row = rows[first + 1]
-        warn("labels-skipped", f"{name}: skipped row {row.end}, which holds the columns' labels.")
+        note("labels-skipped", f"{name}: skipped row {row.end}, which holds the columns' labels.")
     elif _starts_with_units(rest):
         row = rows[first + 1]
-        warn("units-skipped", f"{name}: skipped row {row.end}, which seems to hold the columns' units.")
+        note("units-skipped", f"{name}: skipped row {row.end}, which seems to hold the columns' units.")
     return Layout(delimiter, names, True, row.end, decimal)
 
 

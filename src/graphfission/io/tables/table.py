@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray, IntArray
-from graphfission.core.errors import InputError, counted, list_some, refusal, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.formulas import restore_text
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.layout import Layout, name_key
@@ -231,7 +231,7 @@ class Table:
         start = self._position(anchor) + 1
         if found in self.columns[start:]:
             self._chosen[found] = self.columns.index(found, start)
-            warn(
+            note(
                 "column-chosen",
                 f"{self.name} has {self.columns.count(found)} columns named {found!r}. Read column "
                 f"{self._chosen[found] + 1}, the first of them after the values.",

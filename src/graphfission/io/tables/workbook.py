@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from graphfission.core.errors import InputError, import_extra, list_some, refusal, warn
+from graphfission.core.errors import InputError, import_extra, list_some, note, refusal, warn
 from graphfission.io.tables.layout import name_key
 from graphfission.io.tables.sheet_sizes import OVERSIZED_REMEDY, oversized_sheets
 from graphfission.io.text import reading
@@ -60,7 +60,7 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
     best = [name for name, score in scores.items() if score == max(scores.values())]
     best.sort(key=lambda name: bool(_FRONT_MATTER.fullmatch(name_key(name))))
     if len(best) > 1:
-        warn("sheet-chosen", f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
+        note("sheet-chosen", f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     rows = _without_empty_expanse(sheets[best[0]].to_python(skip_empty_area=False))

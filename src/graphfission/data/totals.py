@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.cli.inputs import COUNT_FAMILIES, Inputs
-from graphfission.cli.node_table import id_column
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
-from graphfission.core.errors import counted, list_some, warn
+from graphfission.core.errors import counted, list_some, note, warn
+from graphfission.data.options import COUNT_FAMILIES, Roles
+from graphfission.data.tables import id_column
 from graphfission.io.tables.table import Table
 
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)
@@ -18,11 +18,11 @@ _FEWEST_PARTS = 5
 _SUM_TOLERANCE = 0.005
 
 
-def drop_named_totals(table: Table, inputs: Inputs, nodes: Container[Any]) -> None:
+def drop_named_totals(table: Table, roles: Roles, nodes: Container[Any]) -> None:
     """Rows with a cell such as Total, and no other id or no stratum."""
-    ids = table.find(inputs.id or "id")
+    ids = table.find(roles.id or "id")
     lacks_key = np.zeros(len(table), dtype=bool)
-    for key in filter(None, (ids, inputs.period, *inputs.stratum)):
+    for key in filter(None, (ids, roles.period, *roles.stratum)):
         lacks_key |= table.is_blank(key)
     if lacks_key.all():  # An unused column of ids, in which nothing sets a total apart.
         lacks_key[:] = False
@@ -40,24 +40,24 @@ def drop_named_totals(table: Table, inputs: Inputs, nodes: Container[Any]) -> No
     if not 0 < len(rows) < len(table):
         return
     if rows[0] == len(table) - 1:
-        warn("total-row", f"{table.name}: skipped the last row, {labels[-1]!r}, which is not a node.")
+        note("total-row", f"{table.name}: skipped the last row, {labels[-1]!r}, which is not a node.")
     else:
-        warn(
+        note(
             "total-row", f"{table.name}: skipped {counted(len(rows), 'row')} marked {labels[is_total][0]!r}."
         )
     table.keep_rows(~np.isin(np.arange(len(table)), rows))
 
 
 def drop_totals_among(
-    table: Table, inputs: Inputs, is_island: BoolArray, group_of_row: IntArray | None
+    table: Table, roles: Roles, is_island: BoolArray, group_of_row: IntArray | None
 ) -> bool:
     """Drop the ids outside the graph that their name, or their code and their size, show to be totals.
 
     ``is_island`` is by group of rows. The answer is whether any was dropped.
     """
     groups = np.arange(len(table)) if group_of_row is None else group_of_row
-    ids = table.text(id_column(table, inputs)).groupby(groups).first()
-    by_row, are_additive = _sizes(table, inputs)
+    ids = table.text(id_column(table, roles.id)).groupby(groups).first()
+    by_row, are_additive = _sizes(table, roles)
     sizes = np.bincount(groups, by_row).astype(float)
     islands = ids[is_island]
     own, in_graph = sizes[is_island], sizes[~is_island]
@@ -70,9 +70,9 @@ def drop_totals_among(
     if are_additive:
         is_total |= (n_parts > 1) & _is_sum(own, of_parts)
         is_total |= (np.count_nonzero(in_graph) >= _FEWEST_PARTS) & _is_sum(own, in_graph.sum())
-    if inputs.family in COUNT_FAMILIES and inputs.value and table.find(inputs.value):
+    if roles.family in COUNT_FAMILIES and roles.value and table.find(roles.value):
         # A place can have as many people as others together, but a total cannot have far fewer cases.
-        by_row = table.numbers(inputs.value, whole=True, lenient=True).to_numpy()
+        by_row = table.numbers(roles.value, whole=True, lenient=True).to_numpy()
         counts, known = sum_by(groups, by_row), sum_by(groups, np.nan_to_num(by_row))[~is_island]
         least = np.where(n_parts > 0, _parts_by_code(islands, ids[~is_island], known)[2], known.sum())
         is_total &= ~(counts[is_island] < 0.5 * least)
@@ -82,11 +82,11 @@ def drop_totals_among(
         warn(
             "maybe-total",
             f"The ids {list_some(doubtful)} look like those of totals, such as a state's. They were kept.",
-            f"To leave one out, say --where '{ids.name}!={doubtful.iloc[0]}'.",
+            f"To leave one out, say `where='{ids.name}!={doubtful.iloc[0]}'`.",
         )
     if not is_total.any():
         return False
-    warn(
+    note(
         "total-row",
         f"{table.name}: left out {list_some(islands[is_total])}, as totals of other rows and not "
         f"nodes of the graph.",
@@ -99,18 +99,18 @@ def _is_sum(own: FloatArray, total: Any) -> BoolArray:
     return (own > 0) & np.isclose(own, total, rtol=_SUM_TOLERANCE, atol=0)
 
 
-def _sizes(table: Table, inputs: Inputs) -> tuple[FloatArray, bool]:
+def _sizes(table: Table, roles: Roles) -> tuple[FloatArray, bool]:
     """By row, what a total has more of: people or cases, which add up, or else precision. 0 where unknown."""
 
     def numbers(name: str | None) -> FloatArray | None:
         return table.numbers(name, whole=True, lenient=True).to_numpy() if name and table.find(name) else None
 
-    count = inputs.value if inputs.family in COUNT_FAMILIES else None
-    for name in (inputs.exposure, inputs.trials, count):
+    count = roles.value if roles.family in COUNT_FAMILIES else None
+    for name in (roles.exposure, roles.trials, count):
         if (sizes := numbers(name)) is not None:
             return np.where(np.isfinite(sizes), sizes, 0.0), True
-    lower, upper = numbers(inputs.lower), numbers(inputs.upper)
-    widths = numbers(inputs.sd or inputs.moe) if lower is None or upper is None else upper - lower
+    lower, upper = numbers(roles.lower), numbers(roles.upper)
+    widths = numbers(roles.sd or roles.moe) if lower is None or upper is None else upper - lower
     if widths is None:
         return np.zeros(len(table)), False
     return np.where(widths > 0, widths, np.inf) ** -2.0, False

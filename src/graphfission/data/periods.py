@@ -1,47 +1,46 @@
-"""From the rows of ``--period`` to the graph over time."""
+"""From the rows of periods to the graph over time."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.joined import Joined
-from graphfission.cli.sources import Sources
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.data.cells import note_missing_rows, refuse_sparse_periods
+from graphfission.data.joined import Joined
+from graphfission.data.options import Roles
+from graphfission.data.sources import Sources
 from graphfission.graph.graph import Graph
 
-_MOST_PERIODS_IN_POLYGONS = 100
 
-
-def over_time(sources: Sources, places: Graph, inputs: Inputs) -> Sources:
+def over_time(sources: Sources, places: Graph, roles: Roles) -> Sources:
     """The same tables by (node, period). What other tables say of a node holds in every period."""
     main = sources.main
-    if (is_blank := main.table.is_blank(inputs.period or "")).any():
+    if (is_blank := main.table.is_blank(roles.period or "")).any():
         raise InputError(
-            f"{main.table.name} has no {inputs.period!r} in {counted(is_blank.sum(), 'row')}: "
+            f"{main.table.name} has no {roles.period!r} in {counted(is_blank.sum(), 'row')}: "
             f"{list_some(main.table.row_numbers[is_blank])}. Fill in the periods. If those rows are totals, "
-            f"leave them out with --where '{inputs.period}!='."
+            f"leave them out with `where='{roles.period}!='`."
         )
-    labels = main.table.ids(inputs.period or "")
+    labels = main.table.ids(roles.period or "")
     refuse_sparse_periods(len(labels), int((main.rows >= 0).sum()), labels.nunique())
-    stated = None if inputs.periods is None else _in_stated_order(labels, inputs.periods)
+    stated = None if roles.periods is None else _in_stated_order(labels, roles.periods)
     graph = places.over_time(labels if stated is None else stated)
     assert graph.periods is not None
     if stated is not None and list(graph.periods) != list(stated.cat.categories):
         raise InputError(
-            f"--periods gives another order than the labels do: {list_some(graph.periods)}. Leave it out, or "
+            f"`periods` gives another order than the labels do: {list_some(graph.periods)}. Leave it out, or "
             "write the periods in full, as 2001 or 2001-07."
         )
     n_periods = len(graph.periods)
     cell_of_row = main.node_of_row() * n_periods + graph.periods.get_indexer(labels)
     cells, first, group_of_row = np.unique(cell_of_row, return_index=True, return_inverse=True)
-    if len(cells) < len(cell_of_row) and not inputs.stratum:
+    if len(cells) < len(cell_of_row) and not roles.stratum:
         repeated = graph.nodes[cells[np.bincount(group_of_row) > 1]]
         raise InputError(
             f"{main.table.name} has several rows for one node in one period: {list_some(repeated)}. For "
-            "counts by age, sex and so on, name each with --stratum. Or pick rows with --where COL=VALUE."
+            "counts by age, sex and so on, name each with `stratum`. Or pick rows with `where='COL=VALUE'`."
         )
     rows = np.full(graph.n_nodes, -1)
     rows[cells] = first
@@ -50,21 +49,14 @@ def over_time(sources: Sources, places: Graph, inputs: Inputs) -> Sources:
     def in_each_period(joined: Joined) -> Joined:
         return replace(joined, nodes=graph.nodes, rows=np.repeat(joined.rows, n_periods))
 
-    by_cell = Joined(main.table, graph.nodes, rows, first[group_of_row] if inputs.stratum else None)
+    by_cell = Joined(main.table, graph.nodes, rows, first[group_of_row] if roles.stratum else None)
     return Sources(graph, by_cell, list(map(in_each_period, sources.tables[1:])))
 
 
-def _in_stated_order(labels: pd.Index, stated: str) -> pd.Series:
-    order, given = pd.Index([name.strip() for name in stated.split(",")]), labels.unique()
+def _in_stated_order(labels: pd.Index, stated: Any) -> pd.Series:
+    names = stated.split(",") if isinstance(stated, str) else stated
+    order, given = pd.Index([str(name).strip() for name in names]), labels.unique()
     positions = order.get_indexer(given.astype(str)) if order.is_unique else np.array([-1])
     if (positions < 0).any() or len(order) != len(given):
-        raise InputError(f"--periods must name each of these once, with commas between: {list_some(given)}.")
+        raise InputError(f"`periods` must name each of these once, in their order: {list_some(given)}.")
     return pd.Series(pd.Categorical(given, given[np.argsort(positions)], ordered=True), name=labels.name)
-
-
-def one_row_a_place(columns: pd.DataFrame, periods: pd.Index) -> pd.DataFrame:
-    """For polygons: the estimate of each period as a column, or of the last ones where there are many."""
-    estimates = columns["estimate"].to_numpy().reshape(-1, len(periods))
-    return pd.DataFrame(estimates, columns="estimate_" + periods.astype(str)).iloc[
-        :, -_MOST_PERIODS_IN_POLYGONS:
-    ]

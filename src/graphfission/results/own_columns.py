@@ -1,29 +1,21 @@
 """The columns that the user's polygons came with, beside the results."""
 
-import json
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from graphfission.cli.joined import Joined
-from graphfission.core.errors import list_some, warn
+from graphfission.core.errors import list_some, note
 from graphfission.io.shapes import RESERVED_COLUMNS
 
 
-def with_own_columns(results: pd.DataFrame, polygons: Joined) -> pd.DataFrame:
+def with_own_columns(results: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
     """A column that a result repeats is kept once. One that only shares its name gets ``old_`` in front."""
-    own = polygons.table.as_given()
-    if polygons.first_rows is not None:  # Of a long table, only what a node's rows agree on.
-        text = own.astype(str).fillna("").to_numpy()
-        own = own.loc[:, (text == text[polygons.first_rows]).all(axis=0)]
     # GeoPackage takes names that differ only in case for the same.
     ours = {str(name).casefold(): column for name, column in results.items()}
     taken, kept, renamed = RESERVED_COLUMNS | set(ours), {}, []
     in_use = {name.casefold() for name in own.columns}
     for given, column in own.items():
         name = str(given)
-        column = writable(column).reset_index(drop=True).reindex(polygons.rows).set_axis(results.index)
+        column = column.set_axis(results.index)
         if name.casefold() in ours and _repeats(column, ours[name.casefold()]):
             continue
         while name.casefold() in taken or (name != given and name.casefold() in in_use):
@@ -32,24 +24,12 @@ def with_own_columns(results: pd.DataFrame, polygons: Joined) -> pd.DataFrame:
         taken.add(name.casefold())
         kept[name] = column
     if renamed:
-        warn(
+        note(
             "column-renamed",
             f"Where a column of the shapes has the name of a result's column, it is written with 'old_' "
             f"before that name: {list_some(renamed)}.",
         )
     return pd.concat([results, pd.DataFrame(kept, index=results.index)], axis=1)
-
-
-def writable(column: pd.Series) -> pd.Series:
-    """Whole numbers stay whole beside a node without a polygon, and lists become JSON text."""
-    if column.dtype.kind in "iub":
-        return column.convert_dtypes()
-    return column.map(_flat) if column.dtype == object else column
-
-
-def _flat(cell: Any) -> Any:
-    cell = cell.tolist() if isinstance(cell, np.ndarray) else cell
-    return json.dumps(cell, ensure_ascii=False, default=str) if isinstance(cell, list | dict) else cell
 
 
 def _repeats(own: pd.Series, ours: pd.Series) -> bool:

@@ -1,35 +1,17 @@
-"""Computing a result, here or on a Dask cluster."""
+"""Work on a Dask cluster, and what can go wrong there."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any
 
-from graphfission.cli.remedies import in_flags
-from graphfission.cli.terminal import compute, notes
 from graphfission.core.errors import InputError, import_extra
 
 _CONNECT_SECONDS = 10
 
 
-def compute_result(work: Callable[[], Any], scheduler: str | None) -> tuple[Any, list[str]]:
-    """The result, with its warnings in terms of flags; and the warnings from before, which it lacks."""
-
-    def work_there() -> Any:
-        with _on_cluster(scheduler):
-            return work()
-
-    reading_notes = list(notes().messages)
-    with notes().leaving_to_summary() as in_summary:
-        result = compute(work_there)
-        result.warnings = [in_flags(notice) for notice in result.notices]
-        in_summary += result.warnings
-    return result, reading_notes
-
-
 @contextmanager
-def _on_cluster(address: str | None) -> Iterator[None]:
+def on_cluster(address: str | None) -> Iterator[None]:
     """Send this thread's parallel work to the scheduler at ``address``. None keeps it here."""
     if address is None:
         yield

@@ -5,71 +5,72 @@ from statistics import NormalDist
 
 import pandas as pd
 
-from graphfission.cli.columns import node_numbers
-from graphfission.cli.inputs import Inputs
-from graphfission.cli.sources import Sources
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, note, warn
 from graphfission.core.formats import percent
 from graphfission.core.labels import refuse_nodes
+from graphfission.data.columns import is_column, node_numbers, number_or_column
+from graphfission.data.options import Repairs, Roles
+from graphfission.data.sources import Sources
 
 _CONTROLLED = ["*****", "-555555555"]  # In the ACS's tables, and from its API.
 _LOPSIDED = 2
 
 
-def read_sd(sources: Sources, inputs: Inputs, y: pd.Series) -> pd.Series:
-    """The sd that the flags' columns give."""
-    if inputs.sd is not None:
-        return _errors(sources, inputs, inputs.sd, y)
-    assert inputs.confidence is not None
-    _check_level(sources, inputs, inputs.confidence)
-    z = NormalDist().inv_cdf((1 + inputs.confidence) / 2)
-    margins = _errors(sources, inputs, inputs.moe, y) if inputs.moe else _half_widths(sources, inputs, y)
-    given = "margin of error" if inputs.moe else "distance between the limits"
+def read_sd(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> float | pd.Series:
+    if roles.sd is not None and not is_column(sources, roles.sd):
+        return number_or_column(sources, "sd", roles.sd, repairs)
+    if roles.sd is not None:
+        return _errors(sources, roles, repairs, y)
+    assert roles.confidence is not None
+    _check_level(sources, roles, roles.confidence)
+    z = NormalDist().inv_cdf((1 + roles.confidence) / 2)
+    margins = (_errors if roles.moe else _half_widths)(sources, roles, repairs, y)
+    given = "margin of error" if roles.moe else "distance between the limits"
     refuse_nodes(
         (y.notna() & ~(margins > 0)).to_numpy(),
         y.index,
         f"The {given} is missing, or not above 0,",
-        "Give it, or leave those nodes out with --where.",
+        "Give it, or leave those nodes out with `where`.",
     )
     return (margins / z).rename("sd")
 
 
-def _check_level(sources: Sources, inputs: Inputs, level: float) -> None:
-    for name in filter(None, (inputs.moe, inputs.lower, inputs.upper)):
+def _check_level(sources: Sources, roles: Roles, level: float) -> None:
+    for name in filter(None, (roles.moe, roles.lower, roles.upper)):
         column = sources.holder_of(name).table.require(name)
         stated = re.search(r"(?<![0-9.])(68|80|90|95|99) ?%", column)
         if stated and int(stated[1]) != round(100 * level):
             raise InputError(
-                f"The column {column!r} states another level than --confidence, which is {percent(level)}. "
-                f"Say --confidence 0.{stated[1]}."
+                f"The column {column!r} states another level than `confidence`, which is {percent(level)}. "
+                f"Say `confidence=0.{stated[1]}`."
             )
 
 
-def _errors(sources: Sources, inputs: Inputs, name: str, y: pd.Series) -> pd.Series:
+def _errors(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> pd.Series:
     """A column of standard errors or margins, in which the ACS marks its controlled estimates."""
-    holder = sources.holder_of(name)
+    holder = sources.holder_of(name := roles.moe or roles.sd or "")
     marks = holder.table.has_any_of(name, _CONTROLLED)
     is_controlled = holder.by_node(marks, False) & y.notna()
-    if is_controlled.any() and not inputs.controlled_as_smallest:
+    if is_controlled.any() and not repairs.controlled_as_smallest:
         advice = (
             ""
-            if inputs.moe
-            else " An ACS margin of error is 1.645 sd: name it with --moe, and --confidence 0.9."
+            if roles.moe
+            else " An ACS margin of error is 1.645 sd: name it with `moe`, and `confidence=0.9`."
         )
         raise InputError(
             f"The column {marks.name!r} of {holder.table.name} has "
             f"{holder.table.text(name)[marks].iloc[0]!r} at {counted(is_controlled.sum(), 'node')}: "
             f"{list_some(y.index[is_controlled])}. In the American Community Survey that marks a "
             f"controlled estimate, which has no sampling error, and an sd must be above 0. To give "
-            f"them the smallest error of the other nodes, say --controlled-as-smallest.{advice}"
+            f"them the smallest error of the other nodes, say `controlled_as_smallest=True`.{advice}"
         )
-    errors = node_numbers(holder, inputs, name, needed=y.notna() & ~is_controlled)
+    errors = node_numbers(holder, name, repairs, needed=y.notna() & ~is_controlled)
     if not is_controlled.any():
         return errors
     smallest = errors[y.notna() & (errors > 0)].min()
     if pd.isna(smallest):
         raise InputError(f"Every estimate is controlled, so {y.name!r} has no sampling error to allow for.")
-    warn(
+    note(
         "controlled-estimates",
         f"The smallest other value of {marks.name!r}, {smallest:g}, stands in at "
         f"{counted(is_controlled.sum(), 'node')} with a controlled estimate.",
@@ -77,24 +78,24 @@ def _errors(sources: Sources, inputs: Inputs, name: str, y: pd.Series) -> pd.Ser
     return errors.mask(is_controlled, smallest)
 
 
-def _half_widths(sources: Sources, inputs: Inputs, y: pd.Series) -> pd.Series:
+def _half_widths(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> pd.Series:
     lower, upper = (
-        node_numbers(sources.holder_of(name), inputs, name, needed=y.notna())
-        for name in (inputs.lower or "", inputs.upper or "")
+        node_numbers(sources.holder_of(name), name, repairs, needed=y.notna())
+        for name in (roles.lower or "", roles.upper or "")
     )
     below, above = y - lower, upper - y
     refuse_nodes(
         ((below < 0) | (above < 0)).to_numpy(),
         y.index,
         f"{y.name!r} does not lie between {lower.name!r} and {upper.name!r}",
-        "Name the limits of that column with --lower and --upper.",
+        "Name the limits of that column with `lower` and `upper`.",
     )
     lopsided = (above > _LOPSIDED * below) | (below > _LOPSIDED * above)
     if lopsided.sum() > 0.1 * y.count():
         warn(
             "lopsided-limits",
             f"At {counted(lopsided.sum(), 'node')} one limit is over twice as far from the value as "
-            f"the other, so Gaussian noise is a rough model.",
-            "If the values are rates, their counts are better: --family poisson with --exposure.",
+            f"the other, so the farther one sets the sd.",
+            "If the values are rates, their counts are better: `family='poisson'` with `exposure`.",
         )
-    return (upper - lower) / 2
+    return ((upper - lower) / 2).mask(lopsided, below.clip(lower=above))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError, list_some
+from graphfission.io.shapes import writable
 from graphfission.io.tables.table import Table
 
 
@@ -25,13 +26,13 @@ class Joined:
     def of_groups(
         cls, table: Table, nodes: pd.Index, groups: IntArray, group_of_row: IntArray | None
     ) -> "Joined":
-        """From the fields of a `Matching`."""
+        """``groups`` has each node's group of rows, or -1."""
         if group_of_row is None:
             return cls(table, nodes, groups)
         first = np.unique(group_of_row, return_index=True)[1]
         return cls(table, nodes, np.append(first, -1)[groups], first[group_of_row])
 
-    def at(self, kept: BoolArray) -> "Joined":
+    def at(self, kept: IntArray) -> "Joined":
         return replace(self, nodes=self.nodes[kept], rows=self.rows[kept])
 
     def node_of_row(self) -> IntArray:
@@ -48,13 +49,21 @@ class Joined:
         values = np.append(values, [absent])[self.rows]
         return pd.Series(values, index=self.nodes, name=column.name, copy=False)
 
+    def whole_table(self) -> pd.DataFrame:
+        """By node, with the types that the file gave. Of a long table, what a node's rows agree on."""
+        own = self.table.as_given()
+        if self.first_rows is not None:
+            text = own.astype(str).fillna("").to_numpy()
+            own = own.loc[:, (text == text[self.first_rows]).all(axis=0)]
+        return writable(own).reset_index(drop=True).reindex(self.rows)
+
     def _refuse_differences(self, values: np.ndarray, name: Any) -> None:
         codes = pd.factorize(values)[0]
         if (differs := codes != codes[self.first_rows]).any():
             raise InputError(
                 f"The column {name!r} of {self.table.name} differs between the rows of one node: "
                 f"{list_some(self.nodes[np.unique(self.node_of_row()[differs])])}. It needs one "
-                f"value for each node, here or in a table named by --attributes."
+                f"value for each node, here or in a table named by `attributes`."
             )
 
 

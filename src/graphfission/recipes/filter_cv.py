@@ -1,7 +1,6 @@
 """Trend filtering with its lam chosen by cross-validation."""
 
 from collections.abc import Callable, Sequence
-from os import PathLike
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,31 +8,29 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.core.errors import InputError, collecting_notices, list_some, refusal, warn
 from graphfission.core.labels import as_floats
 from graphfission.core.notices import NOT_CONVERGED
 from graphfission.core.options import MOST_PARTS, check_order, finite_number, one_of, whole_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import NodeData, read_data
+from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.differences import NoNoiseError
 from graphfission.report.description import Description
-from graphfission.report.names import GivenNames
-from graphfission.report.summary import summarise
-from graphfission.selection.cv_description import candidate_curves, describe_fit
+from graphfission.results.base import Shown
+from graphfission.results.tuned_fit import candidate_curves, describe_fit
 from graphfission.selection.error_estimators import METHODS
 from graphfission.selection.estimate_noise import with_announced_sd
 from graphfission.selection.rules import RULES
 from graphfission.selection.tuning import TunedFilter, tune
 from graphfission.trend.filter import publish_fit
-from graphfission.trend.problem import Fit
 
 Option = TypeVar("Option")
 
 
-class TrendFilterCV(BaseEstimator):
+class TrendFilterCV(Shown, BaseEstimator):
     """`TrendFilter`, tuned by cross-validation on one graph.
 
     The data are thinned into independent folds, each of which has every node.
@@ -103,6 +100,7 @@ class TrendFilterCV(BaseEstimator):
     True
     """
 
+    _kind = "smooth"
     fitted_: Any
     df_: int
 
@@ -127,13 +125,15 @@ class TrendFilterCV(BaseEstimator):
         self.n_jobs = n_jobs
         self.rng = rng
 
-    def fit(self, graph: Graph, y: Any, family: Family | None = None, *, covariates: Any = None) -> Self:
+    def fit(
+        self, graph: Graph | NodeData, y: Any = None, family: Family | None = None, *, covariates: Any = None
+    ) -> Self:
         """Choose among the candidates, and refit the choice to all the data.
 
         Parameters
         ----------
-        graph : Graph
-            The graph that says which nodes are neighbours.
+        graph : Graph or NodeData
+            The graph that says which nodes are neighbours, or all the data from `read_data`.
         y : array or Series
             One value for each node, with NaN where there is none. A Series is matched to the nodes by label,
             and an array follows ``graph.nodes``.
@@ -166,8 +166,9 @@ class TrendFilterCV(BaseEstimator):
                 "sure-without-folds", "SURE has no folds, and so no standard error.", "Use rule='min'."
             )
         seed = resolve_seed(self.rng)
-        data = _with_noise_level(read_data(graph, y, family, covariates), orders)
-        with one_blas_thread:
+        given = as_node_data(graph, y, family, covariates)
+        with collecting_notices() as notices, one_blas_thread:
+            data = _with_noise_level(given, orders)
             tuned = tune(
                 data,
                 orders=orders,
@@ -179,29 +180,13 @@ class TrendFilterCV(BaseEstimator):
                 seed=seed,
                 n_jobs=self.n_jobs,
             )
-        _warn_about_curve(tuned, is_users_grid=lams is not None)
-        publish_fit(self, tuned.fit, data)
+            _warn_about_curve(tuned, is_users_grid=lams is not None)
+            publish_fit(self, tuned.fit, data)
         self.lam_, self.order_, self.l1_ratio_, self.seed_ = tuned.lam, tuned.order, tuned.l1_ratio, seed
         self.observed_ = data.labelling.restore(data.observed)
         self.cv_results_ = tuned.table()
-        self._outcome = data, tuned.fit
+        self._data, self._fit, self.notices = given, tuned.fit, [*given.notices, *notices]
         return self
-
-    def summary(self) -> str:
-        """Say in words what was chosen.
-
-        Returns
-        -------
-        str
-            A few paragraphs to print.
-
-        Examples
-        --------
-        >>> cv = gf.TrendFilterCV(rng=0).fit(gf.Graph.grid(6, 6), np.repeat([10, 50], 18), gf.Poisson())
-        >>> print(cv.summary())
-        The smoothed mean count runs from ... to ..., with 2 regions. ...
-        """
-        return summarise(self._description(), None)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the held-out error against lam. This needs the ``plot`` extra.
@@ -223,54 +208,24 @@ class TrendFilterCV(BaseEstimator):
         """
         from graphfission.report.plots import plot_curves
 
-        curves = self._description().curves
+        curves = self._describe().curves
         assert curves is not None
         return plot_curves(curves, ax)
 
-    def to_html(
-        self,
-        path: str | PathLike[str],
-        *,
-        names: GivenNames = None,
-        command: str | None = None,
-        notes: Sequence[str] = (),
-        tables: Sequence[str | PathLike[str]] | None = None,
-    ) -> None:
-        """Write a report of the fit, as one file that opens with no network.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write. One that exists is replaced.
-        names : Series or DataFrame, optional
-            A name to show and to search for, indexed by node, or over time by place. A second column, such as
-            the state, tells namesakes apart.
-        command : str, optional
-            The command that repeats the run, to be shown on the page.
-        notes : sequence of str
-            Further warnings to show, such as those from reading the files.
-        tables : sequence of paths, optional
-            CSV files that the page holds for download, in place of the result's own tables.
-
-        Examples
-        --------
-        >>> cv = gf.TrendFilterCV(rng=0).fit(gf.Graph.grid(6, 6), np.repeat([10, 50], 18), gf.Poisson())
-        >>> cv.to_html("report.html")
-        """
-        from graphfission.report.page import write_report
-
-        write_report(self._description(), path, names=names, command=command, notes=notes, tables=tables)
-
-    def _description(self) -> Description:
-        data, fit = self._data_and_fit()
+    def _describe(self) -> Description:
+        if not hasattr(self, "_fit"):
+            raise NotFittedError("Call fit first.")
         options = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}
         curves = candidate_curves(self.cv_results_, self.method)
-        return describe_fit(data, fit, curves, self.cv_results_, self.df_, options | {"seed": self.seed_})
+        return describe_fit(
+            self._data, self._fit, curves, self.cv_results_, self.df_, options | {"seed": self.seed_}
+        )
 
-    def _data_and_fit(self) -> tuple[NodeData, Fit]:
-        if not hasattr(self, "_outcome"):
-            raise NotFittedError("Call fit first.")
-        return self._outcome
+    def _record(self) -> dict[str, Any]:
+        settings = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}
+        settings |= {"family": self._data.family.wording.law, "covariates": self._data.covariate_names}
+        chosen = {name: getattr(self, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
+        return {"seed": self.seed_, "settings": settings, "fit": chosen}
 
 
 def _candidates(name: str, given: Any, check: Callable[[Any], Option]) -> list[Option]:
@@ -295,7 +250,7 @@ def _with_noise_level(data: NodeData, orders: list[int]) -> NodeData:
     except NoNoiseError as error:
         # Every lam gives the same fit to such data, so any sd serves.
         warn("no-noise", f"{error.notice.text} The fit equals the data, at any lam.")
-        return data.with_part(data.y, data.family.with_arguments(sd=1.0))
+        return with_part(data, data.y, data.family.with_arguments(sd=1.0))
 
 
 def _warn_about_curve(tuned: TunedFilter, *, is_users_grid: bool) -> None:

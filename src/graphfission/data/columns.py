@@ -1,0 +1,134 @@
+"""The columns that the keywords name, by node."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.data.joined import Joined, coordinates_in
+from graphfission.data.missing_codes import note_missing_codes
+from graphfission.data.options import Repairs, Roles
+from graphfission.data.sources import Sources
+from graphfission.graph.coordinates import xy_columns
+from graphfission.graph.graph import Graph, with_drawing
+from graphfission.io.tables.layout import is_number
+from graphfission.io.tables.numbers import is_missing
+
+_USUAL_NAMES = ("name", "streets")
+_USUAL_WITHIN = ("state_name", "state", "province", "county", "country")
+
+
+def node_numbers(
+    holder: Joined,
+    name: str,
+    repairs: Repairs,
+    *,
+    whole: bool = False,
+    needed: pd.Series | None = None,
+    is_value: bool = False,
+) -> pd.Series:
+    """A column by node. Markers do no harm at other places, or at nodes that are not ``needed``."""
+    is_needed = np.ones(len(holder.nodes), dtype=bool) if needed is None else needed.to_numpy(dtype=bool)
+    skipped = ~np.append(is_needed, False)[holder.node_of_row()]
+    try:
+        column = holder.table.numbers(
+            name, whole=whole, suppressed_as_missing=repairs.suppressed_as_missing, excused=skipped
+        )
+    except InputError as error:
+        if error.notice.code != "suppressed" or is_value:
+            raise
+        raise refusal(
+            "suppressed-beside",
+            error.notice.text,
+            "Only the counts of `value` can lie in a range. Get these in full, leave their rows out with "
+            "`where`, or treat them as no data with `suppressed_as_missing=True`.",
+        ) from error
+    by_node = holder.by_node(column)
+    note_missing_codes(by_node)
+    return by_node
+
+
+def is_column(sources: Sources, given: str) -> bool:
+    """For a keyword that takes a number or a column."""
+    return given in sources.main.table.columns or not is_number(given)
+
+
+def number_or_column(sources: Sources, keyword: str, given: str, repairs: Repairs) -> float | pd.Series:
+    if not is_column(sources, given):
+        try:
+            return float(given)
+        except ValueError:
+            raise InputError(
+                f"Write `{keyword}={given!r}` with a decimal point, and no other mark."
+            ) from None
+    is_length = keyword == "exposure" and not any(joined.table.find(given) for joined in sources.tables)
+    if is_length and (lengths := sources.graph.lengths) is not None and given in ("length", lengths.name):
+        return lengths
+    return node_numbers(sources.holder_of(given), given, repairs, whole=keyword == "trials")
+
+
+def read_covariate_columns(sources: Sources, roles: Roles, repairs: Repairs) -> pd.DataFrame | None:
+    names = dict.fromkeys(sources.holder_of(name).table.require(name) for name in roles.covariate)
+    if sources.main.table.require(roles.value or "") in names:
+        raise InputError(f"{roles.value!r} is the value, so it cannot be a covariate too.")
+    columns = {name: _covariate(sources.holder_of(name), name, repairs) for name in names}
+    return pd.DataFrame(columns) if columns else None
+
+
+def _covariate(holder: Joined, name: str, repairs: Repairs) -> pd.Series:
+    """Numbers, or else categories."""
+    table = holder.table
+    if isinstance((given := table.as_given()[name]).dtypes, pd.CategoricalDtype):
+        return holder.by_node(given.astype(object)).astype(given.dtype)
+    if table.numbers(name, lenient=True).notna().any():
+        return node_numbers(holder, name, repairs)
+    text = holder.by_node(table.text(name), "")
+    return text.mask(is_missing(text)).astype("category")
+
+
+def read_names(sources: Sources, roles: Roles) -> pd.DataFrame | None:
+    """By place: its ``name``, and what it lies ``within``, where a table says so."""
+
+    def texts(given: str | None, usual_columns: tuple[str, ...], *, may_differ: bool) -> pd.Series | None:
+        if given:
+            return in_column(sources.holder_of(given), given, may_differ=may_differ)
+        for holder, usual in product(sources.tables, usual_columns):
+            if len(found := [column for column in holder.table.columns if column.casefold() == usual]) == 1:
+                return in_column(holder, found[0], may_differ=may_differ)
+        return None
+
+    def in_column(holder: Joined, column: str, *, may_differ: bool) -> pd.Series:
+        return (replace(holder, first_rows=None) if may_differ else holder).by_node(
+            holder.table.text(column), ""
+        )
+
+    # Over time a place may be renamed, and its first row then names it.
+    columns = {
+        "name": texts(roles.name, _USUAL_NAMES, may_differ=bool(roles.period)),
+        "within": texts(roles.within, _USUAL_WITHIN, may_differ=bool(roles.period or not roles.within)),
+    }
+    known = {role: column for role, column in columns.items() if column is not None}
+    return pd.DataFrame(known) if known else None
+
+
+def with_places(sources: Sources, roles: Roles) -> tuple[Graph, FloatArray | None]:
+    """The graph with its nodes' true places, and failing those a layout that is only for drawing."""
+    graph = sources.graph
+    if roles.x and roles.y:
+        return with_drawing(graph, coordinates=coordinates_in(sources.tables, [roles.x, roles.y])), None
+    for holder in (sources.main, *sources.attributes) if graph.coordinates is None else ():
+        table, true = holder.table, xy_columns(holder.table.columns)
+        columns = true or [table.find("map_x"), table.find("map_y")]
+        # A column y may well hold the values.
+        if None in columns or (holder is sources.main and table.find(roles.value or "") in columns):
+            continue
+        try:
+            places = coordinates_in([holder], list(map(str, columns)))
+        except InputError as error:
+            warn("places-unused", f"The columns {list_some(columns)} were not used to draw the map. {error}")
+        else:
+            return (with_drawing(graph, coordinates=places), None) if true else (graph, places)
+    return graph, None

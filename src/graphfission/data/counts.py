@@ -1,0 +1,182 @@
+"""The column of values, and the counts that cannot be used as they stand."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
+from graphfission.core.labels import refuse_nodes
+from graphfission.data.columns import node_numbers
+from graphfission.data.joined import Joined
+from graphfission.data.options import CountRange, Repairs, Roles
+from graphfission.graph.graph import Graph
+
+_NUMBER = r"([0-9]+)"
+_OWN_RANGES = {
+    rf"(?:<|less than|fewer than|under) ?{_NUMBER}": lambda n: (math.nan, n - 1),
+    rf"(?:<=|≤) ?{_NUMBER}": lambda n: (math.nan, n),
+    rf"{_NUMBER} or (?:fewer|less|under)": lambda n: (math.nan, n),
+    rf"{_NUMBER} ?(?:-|–|to) ?{_NUMBER}": lambda low, high: (low, high),
+    rf"(?:>=?|≥|more than|over) ?{_NUMBER}.*": lambda n: (n, math.inf),
+}
+
+
+def are_counts(values: Any) -> bool:
+    """Whether the values are all whole, and none negative."""
+    known = values[~np.isnan(values)]
+    return bool(((known >= 0) & (known % 1 == 0)).all())
+
+
+def read_values(main: Joined, roles: Roles, repairs: Repairs, *, whole: bool) -> tuple[pd.Series, pd.Series]:
+    """By node: the value, and whether it is marked as lying in the suppressed range."""
+    assert roles.value is not None
+    is_marked = pd.Series(False, index=main.nodes)
+    if repairs.suppressed is not None:
+        marks = main.table.is_suppressed(roles.value)
+        _check_marks(main.table.text(roles.value)[marks], repairs.suppressed)
+        is_marked = main.by_node(marks, False)
+    y = node_numbers(main, roles.value, repairs, whole=whole, needed=~is_marked, is_value=True)
+    if y.isna().all() and is_marked.any():
+        raise InputError(f"Every count of {y.name!r} is suppressed. Download more years, or larger areas.")
+    if y.isna().all():
+        raise InputError(f"The column {y.name!r} of {main.table.name} has no values. Choose another.")
+    empty = y.index[y.isna() & (main.rows >= 0) & ~is_marked]
+    if len(empty):
+        note(
+            "values-missing",
+            f"{y.name!r} has no value at {counted(len(empty), 'node')}: {list_some(empty)}.",
+        )
+    if (
+        y.count() > 10
+        and repairs.suppressed is None  # This would give the sum of the hidden counts.
+        and y.min() >= 0
+        and (y > 0).sum() > 5
+        and np.isclose(2 * y.max(), y.sum(), rtol=1e-9, atol=0)
+    ):
+        warn(
+            "maybe-total",
+            f"{y.name!r} at {list_some([y.idxmax()])} is the sum of all the others. Is it a total?",
+        )
+    return y, is_marked
+
+
+def _check_marks(marks: pd.Series, given: CountRange) -> None:
+    """Say what was taken as hidden. Cells that state their own range must agree with the given one."""
+    if marks.empty:
+        warn(
+            "none-suppressed",
+            f"No cell of {marks.name!r} is marked as suppressed, so `suppressed` only hides the counts that "
+            "lie in its range. Empty cells and absent rows are nodes without data.",
+            "If the download left suppressed rows out, get it again with them.",
+        )
+        return
+    distinct = marks.drop_duplicates()
+    low, high = np.array([_own_range(mark) for mark in distinct], dtype=float).T
+    if (outside := (low < given.low) | (high > given.high) | (high < given.low)).any():
+        raise InputError(
+            f"The column {marks.name!r} has {distinct[outside].iloc[0][:40]!r} in row "
+            f"{distinct.index[outside][0]}, which does not fit `suppressed='{given}'`. Give the range "
+            f"that the agency hides."
+        )
+    if high.max() < given.high or low.min() > given.low:
+        warn(
+            "range-too-wide",
+            f"The cells {list_some(distinct)} state a narrower range than `suppressed='{given}'`, "
+            f"which was used.",
+            "Give the range that the agency hides.",
+        )
+    note(
+        "suppressed-in-range",
+        f"{counted(len(marks), 'count')} of {marks.name!r}, marked {list_some(distinct)}, "
+        f"{'is' if len(marks) == 1 else 'are'} taken to lie between {given.low} and {given.high}.",
+    )
+
+
+def _own_range(mark: str) -> tuple[float, float]:
+    """NaN for an end that the cell does not state."""
+    for pattern, ends in _OWN_RANGES.items():
+        if found := re.fullmatch(pattern, re.sub(r"(?<=[0-9])[,.](?=[0-9]{3})|[.,]0$", "", mark), re.I):
+            return ends(*map(int, found.groups()))  # type: ignore[no-any-return, operator]
+    return math.nan, math.nan
+
+
+def offer_lengths(graph: Graph) -> None:
+    """For counts without an exposure."""
+    if (lengths := graph.lengths) is not None and lengths.max() > 1.1 * lengths.min():
+        warn(
+            "lengths-unused",
+            f"The segments are from {lengths.min():,.4g} to {lengths.max():,.4g} long, and a longer one "
+            "collects more events.",
+            f"For rates by length, say `exposure={lengths.name!r}`.",
+        )
+
+
+def without_zero_exposure(y: pd.Series, exposure: float | pd.Series, repairs: Repairs) -> pd.Series:
+    if not isinstance(exposure, pd.Series):
+        return y
+    impossible = (exposure == 0) & (y > 0)
+    if not impossible.any():
+        return y
+    problem = (
+        f"{y.name!r} is positive where {exposure.name!r} is 0, at {counted(impossible.sum(), 'node')}: "
+        f"{list_some(y.index[impossible])}."
+    )
+    if not repairs.zero_exposure_as_missing:
+        raise InputError(
+            f"{problem} No rate can explain that. Correct the exposure, or treat those nodes as having no "
+            "data with `zero_exposure_as_missing=True`."
+        )
+    total = "" if repairs.suppressed else f", {y[impossible].sum():,.0f} in all,"
+    warn("zero-exposure", f"{problem} Their counts{total} were left out.")
+    return y.mask(impossible)
+
+
+def whole_counts(y: pd.Series, *, may_round: bool) -> pd.Series:
+    """Round the running total, in the order of the nodes.
+
+    That keeps the total, moves each count by less than 1, and does not lose the small fractions, as rounding
+    each count by itself would.
+    """
+    fractional = y.index[(y % 1 > 0) & (y > 0)]
+    if not len(fractional):
+        return y
+    if not may_round:
+        raise refusal(
+            "not-whole",
+            f"The count is not a whole number at {counted(len(fractional), 'node')}: "
+            f"{list_some(fractional)}.",
+            "If cases were apportioned between areas, say `round_counts=True`. If these are rates, give "
+            "their counts and an `exposure`, or use the Gaussian family.",
+        )
+    fractions = np.nan_to_num((y % 1).where(y > 0).to_numpy())
+    steps = np.diff(np.floor(np.cumsum(fractions).round(9) + 0.5), prepend=0)
+    rounded = y.where(y < 0, np.floor(y)) + steps
+    note(
+        "counts-rounded",
+        f"{y.name!r} was rounded up or down at {counted(len(fractional), 'node')}, so as to keep its total.",
+    )
+    return rounded
+
+
+def counts_of_percentages(percentages: pd.Series, bases: float | pd.Series) -> pd.Series:
+    name = percentages.name
+    refuse_nodes(
+        ((percentages < 0) | (percentages > 100)).to_numpy(),
+        percentages.index,
+        f"{name!r} is no percentage from 0 to 100",
+    )
+    refuse_nodes(
+        (percentages.notna() & (percentages * bases).isna()).to_numpy(),
+        percentages.index,
+        "The base is missing",
+    )
+    if 0 < percentages.max() <= 1:
+        warn(
+            "maybe-shares",
+            f"No value of {name!r} is above 1, and they were read as percentages.",
+            "If they are shares of 1, multiply them by 100.",
+        )
+    return (percentages * bases / 100).round().rename(f"{name} as a count")

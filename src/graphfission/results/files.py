@@ -1,0 +1,121 @@
+"""A result's tables as its files hold them: flat, with the nodes' ids, names and input."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfission.core.csv_tables import in_one_cell
+from graphfission.data.node_data import NodeData
+from graphfission.data.options import NOISE_ARGUMENTS
+from graphfission.graph.graph import Graph
+from graphfission.io.shapes import RESERVED_COLUMNS
+from graphfission.report.periods import places_of
+from graphfission.thinning import Part
+
+_MOST_PERIODS_IN_SHAPES = 100
+
+
+def flat_tables(
+    tables: Mapping[str, pd.DataFrame], data: NodeData, names: pd.Series | None
+) -> dict[str, pd.DataFrame]:
+    """By the name of the file. ``names`` is by place."""
+    flat = {}
+    for name, table in tables.items():
+        if name in ("nodes", "trends"):
+            table = with_ids(_with_input(table, data) if name == "nodes" else table, data.graph, names)
+        else:
+            table = _with_members(table, data.graph, names) if "nodes" in table else table
+            table = table.reset_index(drop=table.index.names == [None], allow_duplicates=True)
+        flat[f"{name}.csv"] = table
+    return flat
+
+
+def with_ids(columns: pd.DataFrame, graph: Graph, names: pd.Series | None) -> pd.DataFrame:
+    """Columns by place or by cell, after the places' ids and names, and the periods where they have any."""
+    frame, places = columns.reset_index(drop=True), places_of(graph).nodes
+    n_periods = len(frame) // len(places)
+    if n_periods > 1:
+        frame.insert(0, "period", graph.nodes.get_level_values(-1))
+    if names is not None and "name" not in frame:
+        frame.insert(0, "name", names.to_numpy().repeat(n_periods))
+    ids = places.rename("id") if places.nlevels == 1 else places
+    return pd.concat([ids.repeat(n_periods).to_frame(index=False), frame], axis=1)
+
+
+def by_place(flat: Mapping[str, pd.DataFrame], graph: Graph) -> pd.DataFrame:
+    """For shapes. Over time, a place has its trend, and its estimates of the last periods as columns."""
+    nodes, periods = flat["nodes.csv"], graph.periods
+    if periods is None:
+        return nodes
+    shown = "estimate" if "estimate" in nodes else "fitted" if "fitted" in nodes else "observed"
+    wide = pd.DataFrame(
+        nodes[shown].to_numpy().reshape(-1, len(periods)), columns=f"{shown}_" + periods.astype(str)
+    )
+    ids = nodes.iloc[:: len(periods), : nodes.columns.get_loc("period")].reset_index(drop=True)
+    return pd.concat([flat.get("trends.csv", ids), wide.iloc[:, -_MOST_PERIODS_IN_SHAPES:]], axis=1)
+
+
+def part_table(part: Part, data: NodeData, *, with_places: bool) -> pd.DataFrame:
+    """A part's values, its family's arguments under their own names, and the covariates.
+
+    Where no file holds the graph, the next command needs the places to make the same one.
+    """
+    noise = {
+        name: value for name in NOISE_ARGUMENTS if (value := getattr(part.family, name, None)) is not None
+    }
+    name = "value" if str(data.labelling.name).casefold() in ("id", *noise) else data.labelling.name
+    table, names = pd.DataFrame({name: part.y, **noise}, data.graph.nodes), data.origin.names
+    if data.covariates is not None:
+        table = _beside(table, data.covariates.given, "_covariate")
+    if with_places:
+        table = _beside(table, pd.DataFrame(data.graph.coordinates, table.index, ["x", "y"]), "_place")
+    table = with_ids(table, data.graph, None if names is None else names.get("name"))
+    return table if data.origin.rows is None else table.iloc[np.argsort(data.origin.rows)]
+
+
+def _beside(table: pd.DataFrame, more: pd.DataFrame, suffix: str) -> pd.DataFrame:
+    """Add columns, with the suffix where a name is taken."""
+    return table.join(more.rename(columns={name: f"{name}{suffix}" for name in table.columns}))
+
+
+def _with_input(nodes: pd.DataFrame, data: NodeData) -> pd.DataFrame:
+    """The table starts with the count and what it is out of, or with the standard error."""
+    family, origin = data.family, data.origin
+    columns: dict[str, Any] = {"count": data.y} if family.is_count else {}
+    headings = {
+        "count": data.labelling.name,
+        str(family.wording.out_of): data.labelling.per,
+        **origin.headings,
+    }
+    if origin.is_suppressed is not None:
+        columns["suppressed"] = origin.is_suppressed.astype(int)
+    if origin.population is not None:
+        columns["population"], headings["population"] = origin.population.to_numpy(), origin.population.name
+    columns |= {role: getattr(family, role, None) for role in ("exposure", "trials", "sd")}
+    taken, table = {"id", "name", "period", *RESERVED_COLUMNS, *nodes}, pd.DataFrame(index=nodes.index)
+    for role, column in columns.items():
+        if column is not None and np.ndim(column) < 2:
+            name = str(headings.get(role) or role)
+            # GeoPackage takes names that differ only in case for the same.
+            name = f"{name}_{role}" if name.casefold() in taken else name
+            table[name] = column
+            taken.add(name.casefold())
+    return pd.concat([table, nodes], axis=1)
+
+
+def _with_members(groups: pd.DataFrame, graph: Graph, names: pd.Series | None) -> pd.DataFrame:
+    """Spell out each group's list of nodes, by id and by name. Over time, each place stands once."""
+    members = groups["nodes"].tolist()
+    if graph.periods is not None and "first_period" not in groups:
+        members = [
+            list(dict.fromkeys(cell[0] if len(cell) == 2 else cell[:-1] for cell in own)) for own in members
+        ]
+    spelled = groups.assign(nodes=pd.Series(map(in_one_cell, members), groups.index, object))
+    if names is not None:
+        called = (names.reindex(pd.Index(own, tupleize_cols=False)) for own in members)
+        spelled["names"] = pd.Series(
+            (in_one_cell(list(filter(None, own))) for own in called), groups.index, object
+        )
+    return spelled
