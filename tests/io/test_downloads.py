@@ -9,11 +9,12 @@ import pytest
 from scipy import sparse
 
 import graphfission as gf
-from graphfission import GraphFissionWarning, InputError
+from graphfission import InputError
 from graphfission.core.errors import collecting_notices
 from graphfission.core.joining import join
 from graphfission.io.events.snapping import Snapper
-from graphfission.io.tables.reading import read_chunks, read_table
+from graphfission.io.tables.reading import read_table
+from support.notices import refused_as, warned_of
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def read(tmp_path):
 
 @pytest.mark.parametrize("label", ["Geography", "id"])
 def test_the_census_row_of_labels_is_skipped(read, label):
-    with pytest.warns(GraphFissionWarning, match="row 2, which holds the columns' labels"):
+    with warned_of("labels-skipped", "row 2"):
         table = read(f'"GEO_ID","P1_001N",\n"{label}"," !!Total:",\n"0500000US01001","51",\n', "GEO_ID")
     assert table.numbers("P1_001N").to_dict() == {3: 51}
 
@@ -42,7 +43,7 @@ def test_the_census_row_of_labels_is_skipped(read, label):
     ],
 )
 def test_prefixes_and_underscores_are_matched(nodes, ids):
-    with pytest.warns(GraphFissionWarning, match="spell differently"):
+    with warned_of("ids-respelled"):
         joined = join(pd.Index(nodes), pd.Index(ids), by_order_hint="")
     assert list(joined.rows) == [1, 0]
     assert list(joined.labels) == ids[::-1]
@@ -57,7 +58,7 @@ def test_a_county_is_not_matched_to_a_zip_code():
 
 @pytest.mark.parametrize("cell", ["3 or fewer", "N", "[low]", "[u]", ": c", ": @C"])
 def test_marks_of_suppression(read, cell):
-    with pytest.raises(InputError, match="suppressed values"):
+    with refused_as("suppressed", rows=[3]):
         read(f"id,v\na,4\nb,{cell}\n").numbers("v")
 
 
@@ -68,7 +69,7 @@ def test_marks_of_no_data(read, cell):
 
 def test_eurostat_keys_and_flags(read):
     text = "freq,geo\\TIME_PERIOD\t2021 \t2022 \nA,AT1\t1.234 bp\t: \nA,AT2\t487 \t0 z\nA,AT3\t-2 e\t7 \n"
-    with pytest.warns(GraphFissionWarning, match=r"from 3 values in all: b .*, p \(provisional\), z"):
+    with warned_of("flags-dropped", "3 values"):
         table = read(text, "geo", "2021")
     assert table.columns == ["freq", "geo", "2021", "2022"]
     assert list(table.ids("geo")) == ["AT1", "AT2", "AT3"]
@@ -82,7 +83,7 @@ def test_eurostat_saved_again_by_a_spreadsheet(read, delimiter):
     table = read(text, "geo")
     assert list(table.ids("geo")) == ["AT1", "AT2"]
     assert table.numbers("2021").sum() == 1.5
-    with pytest.raises(InputError, match=r"Row 3 of t\.csv starts with 'AT2'"):
+    with refused_as("keys-missing", rows=[3]):
         read(text.replace("PC,AT2", "AT2"), "geo")
 
 
@@ -93,13 +94,13 @@ def test_eurostat_keys_can_be_named_as_one(read):
 
 
 def test_a_letter_after_a_number_is_no_flag_in_other_files(read):
-    with pytest.raises(InputError, match="not numbers: '5 b'"):
+    with refused_as("not-numbers", rows=[2]):
         read("id\tv\na\t5 b\nb\t7\n").numbers("v")
 
 
 @pytest.mark.parametrize("text", ["1 1\n2 5\n3 7\n", "9 1\n2 5\n1 7\n", "a 1\nb 5\nc 7\n"])
 def test_a_table_without_a_header_has_numbered_columns(read, text):
-    with pytest.warns(GraphFissionWarning, match="has no header"):
+    with warned_of("no-header"):
         assert list(read(text, "1", "2").numbers("2")) == [1, 5, 7]
 
 
@@ -109,7 +110,7 @@ def test_numbers_can_be_names(read, header, column):
 
 
 def test_a_first_row_that_reads_both_ways_is_noted(read):
-    with pytest.warns(GraphFissionWarning, match="taken for the header"):
+    with warned_of("header-of-numbers"):
         assert len(read("1,2\n4,5\n", "1", "2")) == 1
 
 
@@ -132,7 +133,7 @@ def test_stata(tmp_path, version):
     np.testing.assert_equal(table.numbers("v").to_numpy(), [7.3, np.nan])
     assert list(table.numbers("n")) == [36060999680, 0]
     (tmp_path / "cut.dta").write_bytes((tmp_path / "t.dta").read_bytes()[:200])
-    with pytest.raises(InputError, match="Cannot read the Stata file"):
+    with refused_as("unreadable-file", "Stata"):
         read_table(tmp_path / "cut.dta")
 
 
@@ -160,18 +161,16 @@ def test_sas_transport_keeps_zero(read):
     ("name", "start", "program"), [("t.sav", b"$FL2@", "SPSS"), ("t.rds", b"X\n\0", "R data")]
 )
 def test_other_programs_are_named(read, name, start, program):
-    with pytest.raises(InputError, match=f"is an {program} file.*CSV"):
+    with refused_as("format-not-read", format=program):
         read(start, name=name)
 
 
-def test_parquet_keeps_an_index_that_is_a_range(tmp_path, monkeypatch):
+def test_parquet_keeps_an_index_that_is_a_range(tmp_path):
     pytest.importorskip("pyarrow")
     pd.DataFrame({"v": [4, 5, 6]}, index=pd.RangeIndex(10, 40, 10, name="id")).to_parquet(
         tmp_path / "t.parquet"
     )
     assert list(read_table(tmp_path / "t.parquet").ids("id")) == [10, 20, 30]
-    monkeypatch.setattr("graphfission.io.tables.reading._CHUNK_ROWS", 2)
-    assert [list(chunk.ids("id")) for chunk in read_chunks(tmp_path / "t.parquet")] == [[10, 20], [30]]
 
 
 @pytest.mark.filterwarnings("ignore:t.xlsx")

@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graphfission import GraphFissionWarning, InputError
-from graphfission.io.graphs.edge_list import read_edge_list
+from graphfission.io.graphs.edge_list import NoEdgesError, read_edge_list
+from support.notices import refused_as, warned_of
 
 PATH = {(1, 3): 1, (1, 2): 1, (2, 4): 1}
 WEIGHTED = {(1, 3): 0.5, (1, 2): 2, (2, 4): 1}
@@ -65,10 +65,10 @@ def test_weights(read, content, options, edges):
 
 @pytest.mark.parametrize(
     ("content", "note"),
-    [("3 1 0.5\n1 2 2\n2 4 1\n", "weight='3'"), ("3,1\n#3,4\n1,2\n2,4\n", "starting with #")],
+    [("3 1 0.5\n1 2 2\n2 4 1\n", "weights-unused"), ("3,1\n#3,4\n1,2\n2,4\n", "comments-skipped")],
 )
 def test_what_is_left_out_is_noted(read, content, note):
-    with pytest.warns(GraphFissionWarning, match=note):
+    with warned_of(note):
         graph = read(content)
     assert {(int(a), int(b)): weight for (a, b), weight in edges_of(graph).items()} == PATH
 
@@ -83,6 +83,7 @@ def test_what_is_left_out_is_noted(read, content, note):
         ("01,1\n1,2\n", ["01", "1", "2"]),
         ("1,2\n2,x\n", ["1", "2", "x"]),
         ("1,2.0\n2,3.0\n", ["1", "2", "3"]),
+        ("1,2E+00\n2,1.1E+01\n", ["1", "2", "11"]),
         ("NA,null\nnull,nan\n", ["NA", "null", "nan"]),
         ("a b\nc d\n", ["a", "b", "c", "d"]),
         ("county,neighbor\nSanta Fe,Taos\n", ["Santa Fe", "Taos"]),
@@ -96,7 +97,7 @@ def test_labels(read, content, nodes):
 
 
 def test_a_node_typed_in_two_ways_is_pointed_out(read):
-    with pytest.warns(GraphFissionWarning, match="look alike.*'Taos', 'TAOS'"):
+    with warned_of("ids-alike", "'Taos', 'TAOS'"):
         assert read("Taos,Mora\nMora,Quay\nQuay,TAOS\n").n_nodes == 4
 
 
@@ -117,19 +118,23 @@ def test_files_written_by_networkx_numpy_and_pandas(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*fewer cells")
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code"),
     [
-        ("source,target\n", "lists no edges"),
-        ("1\n2\n3\n", "two columns"),
-        ("source,target\n1,2\n3,\n", "no id in the column 'target' in 1 row: 3"),
-        ("1 2\n2 3 4 5\n3 4\n", "more cells"),
-        ("1 2 3 4\n2 1\n3 1\n4 1\n", "more cells"),
-        ("id,name,cases\n" + "".join(f"{i},n{i},5\n" for i in range(20)), "Cannot tell which"),
+        ("1\n2\n3\n", "which-ends"),
+        ("source,target\n1,2\n3,\n", "blank-ids"),
+        ("1 2\n2 3 4 5\n3 4\n", "long-rows"),
+        ("1 2 3 4\n2 1\n3 1\n4 1\n", "long-rows"),
+        ("id,name,cases\n" + "".join(f"{i},n{i},5\n" for i in range(20)), "which-ends"),
     ],
 )
-def test_refusals(read, content, message):
-    with pytest.raises(InputError, match=message):
+def test_refusals(read, content, code):
+    with refused_as(code):
         read(content)
+
+
+def test_a_header_alone_is_no_graph(read):
+    with pytest.raises(NoEdgesError):
+        read("source,target\n")
 
 
 GRID = nx.relabel_nodes(nx.grid_2d_graph(3, 4), lambda at: 101 + 4 * at[0] + at[1])
@@ -161,24 +166,29 @@ def test_other_layouts_give_the_same_graph(read, layout):
     assert set(map(frozenset, edges_of(read(LAYOUTS[layout])))) == set(map(frozenset, GRID.edges))
 
 
+def test_the_first_row_of_a_dense_matrix_of_weights_is_not_its_ids(read):
+    graph = read("0 0.1 0.2 0.3\n0.1 0 0.4 0.5\n0.2 0.4 0 0.6\n0.3 0.5 0.6 0\n")
+    assert (list(graph.nodes), list(graph.weights)) == ([0, 1, 2, 3], [0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
+
+
 def test_a_row_without_neighbours_is_an_island(read):
     graph = read('id,neighbors\nSanta Fe,"Taos, Mora"\nTaos,Santa Fe\nMora,Santa Fe\nLea,\n')
     assert (list(graph.nodes), graph.n_edges) == (["Santa Fe", "Taos", "Mora", "Lea"], 2)
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code"),
     [
-        (MATRIX.to_csv().replace("101,0,1", "101,0,l"), "'l' in row 2, column '102'"),
-        (MATRIX.iloc[:-3].to_csv(index=False, header=False), "Cannot tell which"),
-        (MATRIX.iloc[:-3].to_csv(), "Cannot tell which"),
-        ((PAIRS - 101).set_axis(["p", "q"], axis=1).rename_axis("row").to_csv(), "Cannot tell which"),
-        ('id,neighbors\n1,"7,8,9"\n2,"7,9"\n', "holds lists"),
+        (MATRIX.to_csv().replace("101,0,1", "101,0,l"), "not-numbers-in-matrix"),
+        (MATRIX.iloc[:-3].to_csv(index=False, header=False), "which-ends"),
+        (MATRIX.iloc[:-3].to_csv(), "which-ends"),
+        ((PAIRS - 101).set_axis(["p", "q"], axis=1).rename_axis("row").to_csv(), "which-ends"),
+        ('id,neighbors\n1,"7,8,9"\n2,"7,9"\n', "lists-without-ids"),
     ],
     ids=["a typo", "not square", "labelled, not square", "row numbers first", "lists of other ids"],
 )
-def test_a_layout_that_the_data_do_not_bear_out_is_refused(read, content, message):
-    with pytest.raises(InputError, match=message):
+def test_a_layout_that_the_data_do_not_bear_out_is_refused(read, content, code):
+    with refused_as(code):
         read(content)
 
 

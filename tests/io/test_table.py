@@ -1,7 +1,8 @@
 import bz2
 import gzip
 import io
-import re
+import lzma
+import os
 import sys
 import warnings
 import zipfile
@@ -11,11 +12,10 @@ import pandas as pd
 import pyogrio
 import pytest
 
-from graphfission import GraphFissionWarning, InputError
-from graphfission.cli.remedies import in_flags
-from graphfission.io import unpacking
+from graphfission import InputError
 from graphfission.io.tables import cells, reading
 from graphfission.io.tables.reading import read_chunks, read_table
+from support.notices import refused_as, warned_of
 
 CLEAN = "id,name,cases,rate\n01,Doña Ana,1200,0.5\nNA,Côte,7,-12.25\n1,Lea,,3\n"
 EUROPEAN = "id;name;cases;rate\n01;Doña Ana;1.200;0,5\nNA;Côte;7;-12,25\n1;Lea;;3\n"
@@ -26,6 +26,7 @@ def zipped(content):
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as file:
         file.writestr("nodes.csv", content)
+        file.writestr("__MACOSX/._nodes.csv", "")
     return archive.getvalue()
 
 
@@ -55,7 +56,8 @@ SAVED = {
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "windows-1252": EUROPEAN.encode("cp1252"),
-    "two encodings": CLEAN.encode().replace("ô".encode(), b"\xf4"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "xz": lzma.compress(CLEAN.encode()),
     "separate accents": CLEAN.replace("ñ", "n\u0303"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -94,13 +96,13 @@ def test_a_table_reads_the_same_however_it_is_saved(read, way, piece_bytes, monk
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        (CLEAN + "\nSource: the registry\n", "remarks under the table"),
-        (CLEAN + '"---"\n"Dataset: deaths"\n', "remarks under the table"),
-        ("id,name,cases,rate\n,,people,per year\n" + BODY, "units"),
+        (CLEAN + "\nSource: the registry\n", "remarks-skipped"),
+        (CLEAN + '"---"\n"Dataset: deaths"\n', "remarks-skipped"),
+        ("id,name,cases,rate\n,,people,per year\n" + BODY, "units-skipped"),
     ],
 )
 def test_rows_that_are_not_data_are_skipped_with_a_note(read, content, note):
-    with pytest.warns(GraphFissionWarning, match=note):
+    with warned_of(note):
         assert_is_the_clean_table(read(content))
 
 
@@ -115,7 +117,7 @@ def test_workbooks_and_parquet(tmp_path):
     assert_is_the_clean_table(*read_chunks(tmp_path / "t.parquet"))
     assert_is_the_clean_table(read_table(tmp_path / "t.xlsx", wanted=["id", "cases"]))
     assert list(read_table(tmp_path / "t.xlsx", sheet="other").numbers("v")) == [1.234, 5]
-    with pytest.raises(InputError, match="sheets are 'Notes', 'Data', 'Other'"):
+    with refused_as("no-sheet", "'Notes', 'Data', 'Other'"):
         read_table(tmp_path / "t.xlsx", sheet="Cases")
 
 
@@ -163,38 +165,37 @@ def test_numbers(read, delimiter, written, options, numbers):
 
 
 @pytest.mark.parametrize(
-    ("delimiter", "written", "message"),
+    ("delimiter", "written", "code", "rows"),
     [
-        (",", ["1.091", "487", "3.188"], "'1.091' in row 2.*--decimal"),
-        (",", ["1.200", "487", "3.000", "NA"], "--decimal"),
-        (",", ["1.091", "87", "12"], "--decimal"),
-        (";", ["1.234", "567"], "--decimal"),
-        ("\t", ["1.234", "567"], "--decimal"),
-        (";", ["1,5", "2.5", "3.5"], "not numbers: '1,5' in row 2"),
-        (",", ["12%", "0.12"], "not numbers: '12%'"),
-        (",", ["12¹", "3"], "not numbers"),
-        (",", ["(12)", "3"], "minus sign"),
-        (",", ["1990", "1939-"], "open-ended.*'1939-' in row 3.*put it first.*--suppressed-as-missing"),
-        (",", ["$2,500-", "$31,000.5", "$250,000+"], "open-ended.*in row 2.*in row 4"),
-        (",", ["1 2", "3"], "not numbers"),
-        (",", ["7", "<5", "*", "Suppressed"], "'<5' in row 3.*--suppressed-as-missing.*biases rates upward"),
+        (",", ["1.091", "487", "3.188"], "ambiguous-mark", [2, 4]),
+        (",", ["1.200", "487", "3.000", "NA"], "ambiguous-mark", [2, 4]),
+        (",", ["1.091", "87", "12"], "ambiguous-mark", [2]),
+        (";", ["1.234", "567"], "ambiguous-mark", [2]),
+        ("\t", ["1.234", "567"], "ambiguous-mark", [2]),
+        (";", ["1,5", "2.5", "3.5"], "not-numbers", [2]),
+        (",", ["12%", "0.12"], "not-numbers", [2]),
+        (",", ["12¹", "3"], "not-numbers", [2]),
+        (",", ["(12)", "3"], "not-numbers", [2]),
+        (",", ["1990", "1939-"], "open-ended", [3]),
+        (",", ["$2,500-", "$31,000.5", "$250,000+"], "open-ended", [2, 4]),
+        (",", ["1 2", "3"], "not-numbers", [2]),
+        (",", ["7", "<5", "*", "Suppressed"], "suppressed", [3, 4, 5]),
     ],
 )
-def test_cells_that_cannot_be_read_for_sure_are_refused(read, delimiter, written, message):
-    with pytest.raises(InputError) as refused:
+def test_cells_that_cannot_be_read_for_sure_are_refused(read, delimiter, written, code, rows):
+    with refused_as(code, repr(written[rows[0] - 2]), rows=rows):
         read(column_of(written, delimiter)).numbers("v")
-    assert re.search(message, str(in_flags(refused.value.notice)))
 
 
 def test_open_ended_values_can_be_left_out(read):
     found = read(column_of(["2,500-", "31,250.5", "250,000+", "-4"], ","))
-    with pytest.warns(GraphFissionWarning, match="2 open-ended values"):
+    with warned_of("open-ended-left-out", "2 "):
         values = found.numbers("v", suppressed_as_missing=True)
     np.testing.assert_array_equal(values, [np.nan, 31250.5, np.nan, -4])
 
 
 def test_another_columns_decimal_point_does_not_settle_thousands(read):
-    with pytest.raises(InputError, match="for decimals or for thousands"):
+    with refused_as("ambiguous-mark"):
         read("id;v;x\na;1.091;2.25\nb;487;0.5\n").numbers("v")
     assert list(read("id;v;x\na;1.091;2,25\nb;487;0,5\n").numbers("v")) == [1091, 487]
 
@@ -208,7 +209,7 @@ def test_a_dbase_table(tmp_path):
 @pytest.mark.parametrize(("name", "content"), [("w.gal", "2\n1 1\n2\n2 1\n1\n"), ("w.xml", "<graphml>\n")])
 def test_a_graph_in_the_place_of_a_table(tmp_path, name, content):
     (tmp_path / name).write_text(content)
-    with pytest.raises(InputError, match="order of the arguments"):
+    with refused_as("graph-as-table"):
         read_table(tmp_path / name)
 
 
@@ -230,45 +231,69 @@ def test_the_user_can_name_the_decimal_mark(read, decimal, first):
         (["#a", "\xa0b "], ["#a", "b"]),
     ],
 )
-def test_ids_keep_their_spelling(read, written, ids, monkeypatch):
-    monkeypatch.setattr(cells, "_SCAN_BYTES", 2)
+def test_ids_keep_their_spelling(read, written, ids):
     assert list(read("id,v\n" + "".join(f"{label},1\n" for label in written)).ids("id")) == ids
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "values"),
     [
-        ("", "is empty"),
-        ("id,cases\na,1\n,2\n", "no id in the column 'id' in 1 row: 3"),
-        ("id,cases\na,1\nb,1,200\nc,3\n", "more cells than its 2 columns in 1 row: 3"),
-        ("id,cases\na,1,5\nb,2,5\n", "more cells than its 2 columns"),
-        ('id,cases\na,1\n"b,2\nc,3\n', "quote that is not closed, near row 3"),
-        ('id,cases\n"a,1\n"b",2\nc,3\n', "quote that is not closed"),
-        ("id,csaes\na,1\n", "no column 'cases'. Did you mean 'csaes'"),
-        ("id,cases,cases\na,1,2\n", "2 columns named 'cases'"),
-        ("id x cases\na 1 2\nb 2\nc 3 4\n", "fewer cells"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1", "not a text table"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "Cannot read"),
+        ("", "empty-table", {}),
+        ("id,cases\na,1\n,2\n", "blank-ids", {"rows": [3]}),
+        ("id,cases\na,1\nb,1,200\nc,3\n", "long-rows", {"rows": [3]}),
+        ("id,cases\na,1,5\nb,2,5\n", "long-rows", {"rows": [2, 3]}),
+        ('id,cases\na,1\n"b,2\nc,3\n', "open-quote", {"rows": [3]}),
+        ('id,cases\n"a,1\n"b",2\nc,3\n', "open-quote", {"rows": [2]}),
+        ("id,csaes\na,1\n", "no-column", {"nearest": ["csaes"]}),
+        ("id,cases,cases\na,1,2\n", "columns-repeated", {}),
+        ("id x cases\na 1 2\nb 2\nc 3 4\n", "short-rows", {"rows": [3]}),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1", "not-text", {}),
+        ("id,cases\nŁódź,1\n".encode("utf-16-le"), "not-text", {}),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "unreadable-file", {}),
     ],
 )
-def test_broken_tables_are_refused(read, content, message):
+def test_broken_tables_are_refused(read, content, code, values):
     def use():
         found = read(content, wanted=["id", "cases"])
         return found.ids("id"), found.numbers("cases")
 
-    with pytest.raises(InputError, match=message):
+    with refused_as(code, **values):
         use()
 
 
 def test_a_short_row_is_pointed_out(read):
-    with pytest.warns(GraphFissionWarning, match="fewer cells than columns in 1 row: 4"):
+    with warned_of("short-rows", rows=[4]):
         read("id,a,b\nx,1,2\ny,1,\nz,1\n")
 
 
-def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
-    monkeypatch.setattr(unpacking, "MAX_TABLE_BYTES", 1000)
-    with pytest.raises(InputError, match="limit for a table"):
-        read(gzip.compress(b"id,v\n" + b"1,2\n" * 1000, mtime=0))
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("name", ["é", "ÄÖÜ", "Ñuñoa", "°C", "St Mary’s €"])
+def test_text_that_is_unlike_prose_is_decoded(read, name, encoding):
+    assert set(read(("id;name\n" + f"1;{name}\n" * 30).encode(encoding)).text("name")) == {name}
+
+
+def test_the_first_accent_may_come_late(read):
+    assert read(("id,v\n" + "a,1\n" * 50_000 + "é’,1\n").encode("cp1252")).ids("id")[-1] == "é’"
+
+
+def test_another_code_page_costs_only_the_accents(read):
+    assert list(read("id,v\nZürich,1\nBern,2\n".encode("cp850")).numbers("v")) == [1, 2]
+
+
+@pytest.mark.parametrize("delimiter", ";\t|")
+def test_commas_and_spaces_in_every_name_are_no_delimiter(read, delimiter):
+    rows = [f"Census Tract {i}, Taos County, New Mexico{delimiter}{i},5\n" for i in range(9)]
+    assert read("".join([f"name{delimiter}v\n", *rows])).numbers("v").sum() == 40.5
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="names a pipe as POSIX does")
+@pytest.mark.parametrize("reader", [read_table, lambda path: next(read_chunks(path))])
+def test_a_pipe(reader):
+    source, sink = os.pipe()
+    os.write(sink, gzip.compress(CLEAN.encode()))
+    os.close(sink)
+    assert_is_the_clean_table(reader(f"/dev/fd/{source}"))
+    os.close(source)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

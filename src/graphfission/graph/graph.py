@@ -220,7 +220,7 @@ class Graph(Builders):
         return None if self._plan.periods is None else self._plan.periods.labels
 
     def to_networkx(self) -> Any:
-        """Convert the graph for networkx, which must be installed.
+        """Convert the graph for networkx.
 
         Returns
         -------

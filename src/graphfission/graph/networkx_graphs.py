@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, MissingExtraError
+from graphfission.core.errors import InputError
 from graphfission.graph.blueprint import Blueprint, link, node_index
 from graphfission.graph.coordinates import as_coordinates, xy_columns
 
@@ -47,10 +47,8 @@ def _places(g: Any) -> Any:
 
 def to_networkx(plan: Blueprint) -> Any:
     """See ``Graph.to_networkx``."""
-    try:
-        import networkx
-    except ImportError as error:
-        raise MissingExtraError("to_networkx needs networkx: run pip install networkx.") from error
+    import networkx
+
     g = networkx.Graph() if plan.crs is None else networkx.Graph(crs=plan.crs)
     g.add_nodes_from(plan.nodes)
     if plan.coordinates is not None:

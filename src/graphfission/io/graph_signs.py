@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from graphfission.core.errors import InputError
+from graphfission.core.errors import refusal
 
 Format = Literal[
     "edges",
@@ -39,15 +39,15 @@ BY_CONTENT: dict[Format, re.Pattern[str]] = {
         r'\A\s*County Name\|County GEOID\||\t"?\d{4,5}"?\n\t\t[^\t\n]+, [A-Z]{2}"?\t"?\d{4,5}'
     ),
 }
+_AS_GRAPH = "Save it as GraphML or as an edge list, for example with networkx, igraph or Gephi."
+_AS_SHAPES = "Save it as a GeoPackage or as GeoJSON, for example with QGIS or ogr2ogr."
 _NOT_READ = {
-    "GML": re.compile(r"\A\s*(?:(?:Creator|Version|#).*\n\s*)*graph\s*\["),
-    "Pajek": re.compile(r"\A\s*(?:%.*\n\s*)*\*(?:vertices|network)\s", re.IGNORECASE),
-    "GEXF": re.compile(r"\A\s*<.*<?gexf\b", re.DOTALL),
-    "Graphviz DOT": re.compile(r"\A\s*(?:strict\s+)?(?:di)?graph\b[^,;\n]*\s*\{"),
-}
-_SHAPES_NOT_READ = {
-    "KML": re.compile(r"\A\s*(?:<[?!][^>]*>\s*)*<kml\b"),
-    "Geography Markup Language": re.compile(r"\A\s*(?:<[?!][^>]*>\s*)*<(?:\w+:)?FeatureCollection\b"),
+    "KML": (r"\s*(?:<[?!][^>]*>\s*)*<kml\b", _AS_SHAPES),
+    "Geography Markup Language": (r"\s*(?:<[?!][^>]*>\s*)*<(?:\w+:)?FeatureCollection\b", _AS_SHAPES),
+    "GML": (r"\s*(?:(?:Creator|Version|#).*\n\s*)*graph\s*\[", _AS_GRAPH),
+    "Pajek": (r"(?i)\s*(?:%.*\n\s*)*\*(?:vertices|network)\s", _AS_GRAPH),
+    "GEXF": (r"(?s)\s*<.*<?gexf\b", _AS_GRAPH),
+    "Graphviz DOT": (r"\s*(?:strict\s+)?(?:di)?graph\b[^,;\n]*\s*\{", _AS_GRAPH),
 }
 
 
@@ -57,31 +57,20 @@ def format_by_name(path: Path) -> Format | None:
 
 
 def refuse_other_formats(path: Path, start: str) -> None:
-    """Name a format that has no reader, before it is taken for an edge list."""
-    _refuse_other_shapes(path, start)
-    for name, pattern in _NOT_READ.items():
-        if pattern.match(start):
-            raise InputError(
-                f"{path.name} is in the {name} format, which is not read. Save it as GraphML or as an edge "
-                "list, for example with networkx, igraph or Gephi."
-            )
+    """Name a format that has no reader, before it is taken for a table."""
+    for name, (pattern, remedy) in _NOT_READ.items():
+        if re.match(pattern, start):
+            text = f"{path.name} is in the {name} format, which is not read."
+            raise refusal("format-not-read", text, remedy, format=name)
 
 
 def refuse_graph_as_table(path: Path, text: bytes) -> None:
     """A graph file where a table belongs is nearly always a swap of two arguments."""
     start = text[:2000].decode(errors="ignore")
-    _refuse_other_shapes(path, start)
-    if format_by_name(path) or any(sign.match(start) for sign in (*BY_CONTENT.values(), *_NOT_READ.values())):
-        raise InputError(
-            f"{path.name} is a graph file, where a table is needed. Check the order of the arguments: the "
-            "table comes first, then the graph."
+    refuse_other_formats(path, start)
+    if format_by_name(path) or any(sign.match(start) for sign in BY_CONTENT.values()):
+        raise refusal(
+            "graph-as-table",
+            f"{path.name} is a graph file, where a table is needed.",
+            "Check the order of the arguments: the table comes first, then the graph.",
         )
-
-
-def _refuse_other_shapes(path: Path, start: str) -> None:
-    for name, pattern in _SHAPES_NOT_READ.items():
-        if pattern.match(start):
-            raise InputError(
-                f"{path.name} is in the {name} format, which is not read. Save it as a GeoPackage or as "
-                "GeoJSON, for example with QGIS or ogr2ogr."
-            )

@@ -3,7 +3,9 @@
 import json
 import math
 import os
+import shutil
 import tempfile
+import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +16,6 @@ import pandas as pd
 
 from graphfission.core.csv_tables import write_guarded_csv
 from graphfission.core.errors import list_some, refusal
-from graphfission.io.staging import Stage, clear_abandoned
 
 SUMMARY = "summary.json"
 SUMMARY_FORMAT = 2
@@ -50,10 +51,8 @@ def _plain(value: Any) -> Any:
 def check_destination(folder: Path, names: Collection[str], inputs: Collection[Path], kind: str) -> None:
     """Refuse at once a folder that cannot take these files, or where they would cost an input or results.
 
-    ``kind`` is that of the results, such as "map". What a killed run left in the folder
-    is put in order first.
+    ``kind`` is that of the results, such as "map".
     """
-    clear_abandoned(folder)
     try:
         _check_writable(folder, names)
         _check_contents(folder, names, inputs, kind)
@@ -69,7 +68,7 @@ def _check_writable(folder: Path, names: Collection[str]) -> None:
         raise refusal("unusable-folder", f"Cannot write into {folder}: permission denied.")
     missing = folder.absolute().parts[len(nearest.absolute().parts) :]
     paths = [*(nearest / part for part in missing), *(nearest / name for name in names)]
-    for path in (*paths, *(Stage(folder.absolute()).new / name for name in names)):
+    for path in (*paths, *(_hidden_in(folder.absolute()) / "new" / name for name in names)):
         with suppress(FileNotFoundError):
             path.lstat()  # This raises for a name or a path that is too long.
     with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
@@ -124,18 +123,19 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
     one must be of the same kind.
     """
     created = [path for path in (folder.absolute(), *folder.absolute().parents) if not os.path.exists(path)]
+    hidden = _hidden_in(folder)
+    new, old = hidden / "new", hidden / "old"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        clear_abandoned(folder)
-        stage = Stage(folder)
-        with stage.opened():
-            yield stage.new
-            names = [path.name for path in stage.new.iterdir()]
-            _check_contents(folder, names, inputs, _recorded_run(stage.new)[0])
-            stage.swap(_recorded_run(folder)[1] if SUMMARY in names else [], SUMMARY)
+        new.mkdir(parents=True)
+        old.mkdir()
+        yield new
+        names = [path.name for path in new.iterdir()]
+        _check_contents(folder, names, inputs, _recorded_run(new)[0])
+        _swap(folder, new, old, _recorded_run(folder)[1] if SUMMARY in names else [])
     except BaseException as error:
-        with suppress(OSError):
-            for path in created:
+        shutil.rmtree(new, ignore_errors=True)
+        for path in (old, hidden, *created):
+            with suppress(OSError):  # One that is not empty holds what could not be put back.
                 path.rmdir()
         if isinstance(error, OSError):
             raise refusal(
@@ -143,4 +143,29 @@ def staged(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
                 f"Cannot write into {folder}: {error.strerror or error}. Nothing in it has changed.",
                 "Make room, close any program that has the results open, or choose another folder.",
             ) from error
+        raise
+    shutil.rmtree(hidden, ignore_errors=True)
+
+
+def _hidden_in(folder: Path) -> Path:
+    # Not mkdtemp: on Windows its owner-only permissions would stay with the files.
+    return folder / f".graphfission-{uuid.uuid4().hex}"
+
+
+def _swap(folder: Path, new: Path, old: Path, stale: Collection[str]) -> None:
+    """Move the old files aside and the new ones in, or none. The folder's other files are the user's.
+
+    summary.json leaves first and arrives last, so that it never stands beside a part of a run.
+    """
+    names = sorted((path.name for path in new.iterdir()), key=lambda name: name == SUMMARY)
+    leaving = sorted({*names, *stale}, key=lambda name: name != SUMMARY)
+    moves = [(folder / name, old / name) for name in leaving if os.path.lexists(folder / name)]
+    moves += [(new / name, folder / name) for name in names]
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+    except BaseException:  # Ctrl-C, or a file that a spreadsheet has open.
+        for source, target in reversed(moves):
+            if not os.path.lexists(source):
+                os.replace(target, source)
         raise

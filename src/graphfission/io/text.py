@@ -1,49 +1,45 @@
-"""From a file, however it is compressed and encoded, to UTF-8 with plain line ends."""
+"""From a file, however it is compressed and encoded, to bytes or to UTF-8 with plain line ends."""
 
-import codecs
+import bz2
+import gzip
+import io
 import lzma
+import math
 import os
 import re
 import zipfile
 import zlib
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from graphfission.core.errors import InputError
-from graphfission.io.unpacking import BLOCK_BYTES, unpacked_blocks
+import charset_normalizer
+
+from graphfission.core.errors import import_extra, list_some, refusal
 
 PathLike = str | os.PathLike[str]
 
-MAX_LINE_BYTES = 64 * 2**20
+MAX_BYTES = 4 * 2**30
+"""The most that is read into memory at once, after unpacking."""
+ZIP = b"PK\x03\x04"
 
 _START_BYTES = 2**16
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_PADDING = re.compile(rb'(?<!\0)\0++(?=[,;\t"\r\n])')  # Fixed-width exports fill cells up with NUL.
-_UNREADABLE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    NotImplementedError,
-    UnicodeError,
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+# pandas would hold a zip's whole content, and refuse the zips that macOS makes.
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_OPENERS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
-
-
-# Byte by byte, because a stream cannot start again, and files pasted together mix the two encodings.
-codecs.register_error("graphfission-1252", _as_windows_1252)
+def check_bytes(path: Path, size: float) -> None:
+    """Refuse a file that is too large to hold."""
+    if size > MAX_BYTES:
+        raise refusal(
+            "file-too-large",
+            f"{path.name} holds more than {MAX_BYTES / 2**30:g} GB, which is the limit for a file.",
+            "Remove the columns or rows that the analysis does not use.",
+        )
 
 
 @contextmanager
@@ -52,90 +48,109 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError as error:
-        raise InputError(f"There is no file {path}. Check the name and the folder.") from error
-    except _UNREADABLE as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {path}: {cause}. Check the file, or save it again.") from error
+        raise refusal("no-file", f"There is no file {path}.", "Check the name and the folder.") from error
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
+        text = f"Cannot read {path}: {getattr(error, 'strerror', None) or error}."
+        raise refusal("unreadable-file", text, "Check the file, or save it again.") from error
+
+
+def zipped_files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Without the folders, and what macOS adds."""
+    return [m for m in archive.infolist() if not m.filename.endswith("/") and "__MACOSX" not in m.filename]
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Any]:
+    """The file's content, as a stream of bytes."""
+    with reading(path), path.open("rb") as file:
+        start = file.peek(8)
+        if not start.startswith(ZIP):
+            yield next((open_(file) for magic, open_ in _OPENERS.items() if start.startswith(magic)), file)
+            return
+        with zipfile.ZipFile(file) as archive:
+            members = zipped_files(archive)
+            if len(members) != 1 or members[0].flag_bits & 1:  # That bit marks a password.
+                names = list_some([member.filename for member in members])
+                raise refusal("not-one-file", f"{path.name} holds {names}.", "Unzip it, and name one table.")
+            yield archive.open(members[0])
+
+
+def read_bytes(path: Path) -> bytes:
+    """The whole file, unpacked."""
+    with _unpacked(path) as stream:
+        if not path.is_file():  # A pipe.
+            content = b"".join(
+                islice(iter(lambda: stream.read(_START_BYTES), b""), MAX_BYTES // _START_BYTES + 1)
+            )
+            check_bytes(path, len(content))
+            return content
+        stream.seek(MAX_BYTES)  # This unpacks without keeping anything, so too much is never held.
+        check_bytes(path, MAX_BYTES + len(stream.read(1)))
+        stream.seek(0)
+        return stream.read()
 
 
 def read_text(path: Path) -> bytes:
     """The whole file."""
-    with reading(path):
-        stored = path.stat().st_size
-    return b"".join(_decode(path, max(stored, BLOCK_BYTES), whole=True))
-
-
-def read_bytes(path: Path) -> bytes:
-    """The whole of a binary file, unpacked."""
-    with reading(path):
-        return b"".join(unpacked_blocks(path, BLOCK_BYTES, whole=True))
+    content = read_bytes(path)
+    return _plain(content.decode(_encoding(content), "replace"), path)
 
 
 def read_start(path: Path) -> str:
     """The first lines, for a look at a file that will be read again. A pipe cannot be, and gives none."""
     if not os.path.isfile(path):
         return ""
-    with closing(_decode(path, _START_BYTES)) as blocks:
-        start = next(blocks, b"")
-    return start[: _last_row_end(start) or None].decode(errors="ignore")
+    with _unpacked(path) as stream, _decoded(stream) as text:
+        start = _plain(text.read(_START_BYTES), path).decode()
+    return start[: start.rfind("\n") + 1 or None]
 
 
 def read_blocks(path: Path, size: int) -> Iterator[bytes]:
-    """The file in blocks of about ``size`` bytes, each of which ends where a row ends."""
-    pending = b""
-    for block in _decode(path, size):
-        pending += block
-        cut = _last_row_end(pending)
-        if cut:
-            yield pending[:cut]
-            pending = pending[cut:]
-        elif len(pending) > MAX_LINE_BYTES:
-            raise InputError(f"{path.name} is not a table: it has a line of over {MAX_LINE_BYTES >> 20} MB.")
-    if pending:
-        yield pending
+    """A file of any length in blocks of about ``size`` bytes, each of which ends where a row ends."""
+    with _unpacked(path) as stream, _decoded(stream) as text:
+        while block := text.read(size) + text.readline():
+            lines, quotes, room = [block], block.count('"'), size  # A quote may be astray, and never close.
+            while quotes % 2 and room > 0 and (line := text.readline()):
+                lines.append(line)
+                quotes, room = quotes + line.count('"'), room - len(line)
+            yield _plain("".join(lines), path)
 
 
-def _last_row_end(text: bytes) -> int:
-    """The position after the last line break outside quotes; after the very last, if a quote is astray."""
-    last = end = text.rfind(b"\n")
-    quotes = text.count(b'"', 0, end) if b'"' in text else 0
-    while quotes % 2 and end > 0:
-        previous = text.rfind(b"\n", 0, end)
-        quotes -= text.count(b'"', previous + 1, end)
-        end = previous
-    if end < 0 and len(text) < BLOCK_BYTES:
-        return 0
-    return (end if end >= 0 else last) + 1
+def _decoded(stream: Any) -> io.TextIOWrapper:
+    buffered = io.BufferedReader(stream, _START_BYTES)
+    # Groups of four bytes that end in ASCII do not end inside a character.
+    start = re.match(rb"(?s)(?:.{4})*.{3}[\0-\x7f]", buffered.peek())
+    return io.TextIOWrapper(buffered, _encoding(start[0] if start else b""), "replace", newline="")
 
 
-def _decode(path: Path, size: int, *, whole: bool = False) -> Generator[bytes, None, None]:
-    with reading(path), closing(unpacked_blocks(path, size, whole=whole)) as blocks:
-        raw = next(blocks, b"")
-        encoding = _guess_encoding(raw)
-        errors = "graphfission-1252" if encoding == "utf-8" else "replace"
-        decoder = codecs.getincrementaldecoder(encoding)(errors)
-        held = b""
-        while raw:
-            following = next(blocks, b"")
-            if encoding != "utf-8" or not raw.isascii() or decoder.getstate()[0]:
-                raw = decoder.decode(raw, not following).replace("\ufeff", "").encode()
-            if b"\0" in raw and b"\0" in (raw := _PADDING.sub(b"", raw)):
-                raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet.")
-            raw, held = held + raw, b""
-            if b"\r" in raw:
-                if following and raw.endswith(b"\r"):
-                    raw, held = raw[:-1], b"\r"
-                raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            yield raw if following else raw.rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z.
-            raw = following
+def _encoding(content: bytes) -> str:
+    # The library refuses or misjudges text that is unlike prose, as codes and numbers are. So it judges
+    # only the first character, and takes the first encoding in which all the bytes are valid.
+    matches = charset_normalizer.from_bytes(
+        content,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,
+    )
+    return matches[0].encoding
 
 
-def _guess_encoding(start: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # In UTF-16 without a mark, every other byte of digits and delimiters is zero.
-    even, odd = start[:400:2].count(0), start[1:400:2].count(0)
-    if abs(even - odd) > len(start[:400]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def _plain(text: str, path: Path) -> bytes:
+    content = text.replace("\ufeff", "").encode()
+    if b"\0" in content:  # Fixed-width exports fill cells up with NUL.
+        if re.search(rb"[\1-\10\16-\31]", content):
+            remedy = "Save it as CSV in UTF-8, as xlsx or as Parquet."
+            raise refusal("not-text", f"{path.name} is not a text table.", remedy)
+        content = content.replace(b"\0", b"")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z.
+
+
+def gdal_path(path: Path) -> str:
+    """pyogrio takes a path for a URI, and cuts it at ``!`` or ``;``, unless it is one of GDAL's own."""
+    name = str(path.absolute())
+    is_kept = import_extra("pyogrio.util", "geo", f"Reading {path.name}").vsi_path(name) == name
+    return name if is_kept else f"/vsisubfile/0,{name}"  # The part from byte 0 to the end.

@@ -1,7 +1,8 @@
 import pytest
 
-from graphfission import GraphFissionWarning, InputError
+from graphfission import InputError
 from graphfission.io.graphs.polygons import read_polygons
+from support.notices import refused_as, warned_of
 
 geopandas = pytest.importorskip("geopandas")
 shapely = pytest.importorskip("shapely")
@@ -25,7 +26,7 @@ def test_the_layer_with_the_columns_is_read(levels):
     assert list(read_polygons(levels, "code").v) == [4, 5, 6]
     assert list(read_polygons(levels, wanted=["V"]).v) == [4, 5, 6]
     assert list(read_polygons(levels, wanted=["code", "people"]).people) == [9]
-    with pytest.warns(GraphFissionWarning, match="'country', 'Districts'. Read 'country'"):
+    with warned_of("layer-chosen", "'country', 'Districts'"):
         assert list(read_polygons(levels)["name"]) == ["X"]
 
 
@@ -34,5 +35,5 @@ def test_a_layer_is_read_by_name(levels, tmp_path):
     with pytest.raises(InputError, match=r"no layer 'x'\. Its layers are 'towns', 'country', 'Districts'"):
         read_polygons(levels, layer="x")
     read_polygons(levels, "code").to_file(tmp_path / "one.geojson")
-    with pytest.raises(InputError, match="not a GeoPackage"):
+    with refused_as("no-layers"):
         read_polygons(tmp_path / "one.geojson", layer="x")

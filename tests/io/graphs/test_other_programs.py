@@ -8,8 +8,9 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from graphfission import GraphFissionWarning, InputError, read_graph
+from graphfission import InputError, read_graph
 from graphfission.io.graphs.swm import swm_key_column
+from support.notices import refused_as, warned_of
 
 geopandas = pytest.importorskip("geopandas")
 libpysal = pytest.importorskip("libpysal")
@@ -65,7 +66,7 @@ def test_swm_weights_are_used_on_request(tmp_path):
     path = tmp_path / "w.swm"
     path.write_bytes(swm(fixed=False))
     assert list(read_graph(path, weight="weight").weights) == [30, 35, 40, 56]
-    with pytest.warns(GraphFissionWarning, match="Left out the weights"):
+    with warned_of("weights-unused"):
         assert list(read_graph(path).nodes) == list(LISTS)
     path.write_bytes(swm(fixed=True))
     assert list(read_graph(path, weight="weight").weights) == [2.5] * 4
@@ -81,7 +82,7 @@ def test_a_cut_swm_is_refused_wherever_it_ends(tmp_path):
     path = tmp_path / "w.swm"
     for end in range(len(swm(fixed=False))):
         path.write_bytes(swm(fixed=False)[:end])
-        with pytest.raises(InputError, match="cut short"):
+        with refused_as("bad-graph-file"):
             read_graph(path)
 
 
@@ -114,7 +115,7 @@ def test_a_damaged_file_is_not_taken_for_lists_without_counts(tmp_path, text):
 
 
 def test_gal_ids_with_spaces_are_named(tmp_path):
-    with pytest.raises(InputError, match=r"ids hold spaces.*'New York'"):
+    with refused_as("bad-graph-file", "'New York'"):
         read_graph(written(tmp_path / "w.gal", "2\nNew York 1\nOhio\nOhio 1\nNew York\n"))
 
 
@@ -147,7 +148,7 @@ def test_lines_that_name_their_ends_are_edges(tmp_path, suffix):
         frame.to_file(path)
     assert edges(read_graph(path)) == EDGES
     frame[["length", "geometry"]].to_file(tmp_path / "bare.gpkg")
-    with pytest.raises(InputError, match="holds lines, not polygons"):
+    with refused_as("lines-without-ends"):
         read_graph(tmp_path / "bare.gpkg")
 
 
@@ -162,5 +163,5 @@ def test_zipped_polygons(tmp_path, suffix):
 
 
 def test_kml_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"KML format.*GeoPackage"):
+    with refused_as("format-not-read", format="KML"):
         read_graph(written(tmp_path / "a.kml", '<?xml version="1.0"?>\n<kml xmlns="x">\n</kml>\n'))

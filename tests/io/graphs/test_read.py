@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from graphfission import GraphFissionWarning, InputError, read_graph
 from support.edge_sets import edge_set, pairs_of
+from support.notices import refused_as, warned_of
 
 GRAPHML = """<?xml version="1.0" encoding="utf-8"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
@@ -126,11 +127,11 @@ def test_the_newer_census_layout(read):
 
 def test_gwt_numbers_are_weights_only_on_request(read):
     text = "3\n1 2 0\n2 1 0\n2 3 2.5\n3 2 2.5\n"
-    with pytest.warns(GraphFissionWarning, match="often distances"):
+    with warned_of("weights-unused"):
         assert read(text).weights.tolist() == [1, 1]
     assert read(text, weight=False).weights.tolist() == [1, 1]
     assert read(text, weight="weight").weights.tolist() == [2.5]
-    with pytest.warns(GraphFissionWarning, match="says 3 nodes, but the lines name only 2"):
+    with warned_of("nodes-unlisted", "3", "2"):
         read("3\n1 2 1\n2 1 1\n")
 
 
@@ -146,6 +147,26 @@ def test_graphml_as_networkx_and_igraph_write_it(tmp_path):
     assert graph.coordinates[0].tolist() == [1.5, 2]
     graph = read_graph(tmp_path / "g.xml", id="code", weight="lanes", merge="sum")
     assert (list(graph.nodes), graph.weights.tolist()) == (["07", "8"], [4])
+
+
+def test_graphml_with_defaults_other_cases_and_ids_that_are_floats(read):
+    text = GRAPHML.replace('"weight"><default>1', '"Weight"><default>2.5').replace(
+        '"x"', '"x" attr.type="double"'
+    )
+    assert read(text).weights.tolist() == [1, 2.5]
+    text = text.replace('<node id="2"/><node id="3"/><node id="4"/>', "").replace(
+        "<edge",
+        '<node id="2"><data key="a">3.7e+04</data></node><node id="3"><data key="a">9</data></node><edge',
+        1,
+    )
+    assert list(read(text, id="X").nodes) == [7, 37000, 9]
+
+
+def test_graphml_reads_no_other_file(read, tmp_path):
+    (tmp_path / "other").write_text("5")
+    entity = f'<!DOCTYPE g [<!ENTITY e SYSTEM "{(tmp_path / "other").as_uri()}">]><graphml '
+    with refused_as("bad-graph-file"):
+        read(GRAPHML.replace("<graphml ", entity).replace(">7<", ">&e;<"))
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.json", "a.fgb", "a.parquet", "a.zip", "a.geojson.gz"])
@@ -208,7 +229,7 @@ def test_a_geopackages_primary_key_is_a_column(tmp_path, key, id, nodes):
 
 
 def test_a_name_that_is_too_long_is_refused():
-    with pytest.raises(InputError, match="Cannot read"):
+    with refused_as("unreadable-file"):
         read_graph("x" * 300)
 
 
@@ -251,9 +272,7 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
         ("a", "list(num = c(1, 2), adj = c(2, 1))", {}, "adds up to 3"),
         ("a", "list(num = c(1, 1), adj = c(0, 1))", {}, "from 1 to 2, unlike 0"),
         ("a", GRAPHML[:-20], {}, "cut short"),
-        ("a", GRAPHML.replace('source="3"', 'source="9"'), {}, "does not declare: '9'"),
         ("a", GRAPHML, {"id": "fips"}, "no attribute 'fips'"),
-        ("a", '<!DOCTYPE g [<!ENTITY e "x">]><graphml/>', {}, "entity"),
         ("a", "1 2\n", {"format": "csv"}, "format must be"),
         ("a.geojson", '{"type": "FeatureColl', {}, "Cannot read a.geojson"),
         ("a.geojson", "<OGRVRTDataSource/>", {}, "not a GeoJSON"),
@@ -270,7 +289,7 @@ def test_bad_files_are_named(read, name, text, options, message):
 
 @pytest.mark.parametrize("name", ["a.gal", "a.gpkg", "a.csv"])
 def test_a_missing_file_is_named(tmp_path, name):
-    with pytest.raises(InputError, match="There is no file"):
+    with refused_as("no-file"):
         read_graph(tmp_path / name)
 
 
@@ -322,5 +341,5 @@ def test_a_damaged_file_gives_a_sound_graph_or_an_input_error(tmp_path_factory, 
 )
 def test_a_format_without_a_reader_is_named(tmp_path, name, write):
     write(nx.path_graph("abc"), tmp_path / "graph")
-    with pytest.raises(InputError, match=f"{name} format"):
+    with refused_as("format-not-read", format=name):
         read_graph(tmp_path / "graph")

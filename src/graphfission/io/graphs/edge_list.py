@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,14 +13,13 @@ from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
 from graphfission.graph.pairs import in_numbered_order
 from graphfission.io.graphs.end_columns import CENSUS_ENDS, END_PAIRS, end_columns, named_ends
-from graphfission.io.graphs.fields import as_labels
+from graphfission.io.graphs.fields import Weight, as_labels
 from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
-from graphfission.io.graphs.neighbour_table import Neighbours, as_neighbours
-from graphfission.io.graphs.polygons import holds_lines, is_polygon_file, read_lines
+from graphfission.io.graphs.neighbour_table import as_neighbours
+from graphfission.io.graphs.polygons import holds_lines, is_polygon_file, read_polygons
 from graphfission.io.tables.layout import is_number, name_key
 from graphfission.io.tables.reading import as_table, load
 from graphfission.io.tables.table import Table
-from graphfission.io.text import PathLike
 
 # Names as short as "u" and "v" are too likely to be nodes to show where a table starts.
 _WANTED = ["weight", *(name for pair in END_PAIRS for name in pair if len(name) > 2)]
@@ -29,6 +27,7 @@ _HEADER_WORD = re.compile(
     r"source|target|^from|^to|from$|to$|node|vertex|neighbou?r|adjacent|origin|dest|src|dst|^id|id[12ab]?$"
     r"|code|fips|name|county|region|district|area|gene|protein|user|^v[12]$"
 )
+_WHOLE_FLOAT = r"[0-9]+(?:[.,]0+|(?:[.,][0-9]+)?[eE]\+[0-9]+)"
 _SHORTEST_EDGE_INDEX = 5  # Two shorter rows may be two edges with attributes.
 _MOST_TYPED_LABELS = 100_000  # A longer list was written by a program.
 _NETWORKX_DATA = re.compile(rb" \{(?:[^\n]*?'weight': (?:np\.\w+\()?([^,)}\n]+))?[^\n]*\}$", re.MULTILINE)
@@ -38,24 +37,12 @@ class NoEdgesError(InputError):
     """A list of no edges names no nodes either, so it is a graph only beside a table."""
 
 
-def read_edge_list(
-    path: PathLike, *, weight: str | Literal[False] | None = None, merge: Merge | None = None
-) -> Graph:
-    """Read a table of edges, with or without a header.
+def read_edge_list(path: Path, *, weight: Weight = None, merge: Merge | None = None) -> Graph:
+    """Read a table of edges, a square matrix, a table of each node's neighbours or a (2, m) edge index.
 
-    The ends are the columns with names such as ``source`` and ``target``, or else the first two. Labels are
-    integers if that keeps their spelling. Nodes are in the order that `Graph.from_edges` gives them.
-    A square matrix, a table of each node's neighbours and a (2, m) edge index are recognised too.
-
-    Parameters
-    ----------
-    weight
-        The column of weights; without a header, its number from 1. By default a column named ``weight``
-        is used, and no other. False leaves it out.
-    merge
-        How to combine the weights of an edge that is listed several times.
+    Nodes are in the order that `Graph.from_edges` gives them. Without a header, ``weight`` is a column's
+    number from 1.
     """
-    path = Path(path)
     source = (
         _attributes_of_lines(path) if is_polygon_file(path) and holds_lines(path) else load(path, _WANTED)
     )
@@ -70,7 +57,9 @@ def read_edge_list(
     if matrix is not None or (matrix := as_matrix(table)) is not None:
         return Graph.from_sparse(matrix, weights=weight is not False, merge=merge)
     if not weight and (neighbours := as_neighbours(table)):
-        return _from_neighbours(neighbours)
+        labels = neighbours.ids.append(neighbours.targets).unique().rename(None)
+        starts, ends = labels.get_indexer(neighbours.sources), labels.get_indexer(neighbours.targets)
+        return Graph(link(as_labels(labels), starts, ends, None, both_directions=True))
     table = _as_edge_index(table) or table
     first, second = end_columns(table, weight or None)
     sources, targets = _ends(table, first, second)
@@ -88,7 +77,8 @@ def read_edge_list(
 
 
 def _attributes_of_lines(path: Path) -> pd.DataFrame:
-    frame = read_lines(path, _WANTED + list("uv"))
+    layer = read_polygons(path, wanted=[*_WANTED, "u", "v"])
+    frame = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     if not named_ends(Table(frame, path.name)):
         raise refusal(
             "lines-without-ends",
@@ -187,13 +177,6 @@ def _as_edge_index(table: Table) -> Table | None:
     return Table(ends.astype(np.int64), table.name)
 
 
-def _from_neighbours(links: Neighbours) -> Graph:
-    ids, sources, targets = links
-    labels = ids.append(targets).unique().rename(None)
-    starts, ends = labels.get_indexer(sources), labels.get_indexer(targets)
-    return Graph(link(as_labels(labels), starts, ends, None, both_directions=True))
-
-
 def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:
     if name_key(second) == CENSUS_ENDS[1] and (table.text(second) == "").any():  # That is an island.
         own, other = table.text(first), table.text(second)
@@ -206,13 +189,13 @@ def _ends(table: Table, first: str, second: str) -> tuple[pd.Index, pd.Index]:
 
 def _without_decimals(ids: pd.Index) -> pd.Index:
     """A column that was once floats spells 7 as 7.0, or as 7.000e+00, and the other column may not."""
-    if not all(part.str.fullmatch(r"[0-9]+[.,](?:0+|[0-9]+e\+[0-9]+)").all() for part in (ids[:1], ids)):
+    if not all(part.str.fullmatch(_WHOLE_FLOAT).all() for part in (ids[:1], ids)):
         return ids
     numbers = ids.str.replace(",", ".").astype(float)
     return numbers.astype(np.int64).astype(str) if ((numbers % 1 == 0) & (numbers < 2**53)).all() else ids
 
 
-def _weights(table: Table, weight: str | Literal[False] | None) -> np.ndarray | None:
+def _weights(table: Table, weight: Weight) -> np.ndarray | None:
     if weight is False:
         return None
     column = table.find("weight", "weights") if weight is None else table.require(weight)

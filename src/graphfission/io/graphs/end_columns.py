@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from graphfission.core.errors import InputError, list_some, warn
+from graphfission.core.errors import list_some, refusal, warn
 from graphfission.graph.pairs import END_COLUMNS
 from graphfission.io.tables.layout import name_key
 from graphfission.io.tables.table import Table
@@ -51,14 +51,16 @@ def end_columns(table: Table, weight: str | None) -> tuple[str, str]:
     weights = {"weight", name_key(weight or "weight")}
     columns = [column for column in table.columns if column and name_key(column) not in weights]
     if len(columns) < 2:
-        raise InputError(
+        text = (
             f"{table.name} is not a list of edges: it needs two columns of node ids, such as source,target."
         )
+        raise refusal("which-ends", text)
     if len(columns) > 2 and not _first_two_are_ends(table, columns):
-        raise InputError(
+        raise refusal(
+            "which-ends",
             f"Cannot tell which of the columns {list_some(columns)} of {table.name} hold the ends of the "
             "edges. Name those two 'source' and 'target'. A matrix must be square, with the same ids on both "
-            "sides; a table of each node's neighbours needs the header id,nb1,nb2 and so on."
+            "sides; a table of each node's neighbours needs the header id,nb1,nb2 and so on.",
         )
     if len(columns) > 2 and table.has_header:
         warn(

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.blueprint import node_index
 from graphfission.graph.limits import check_size
@@ -52,13 +52,24 @@ def as_labels(ids: Any) -> pd.Index:
     return labels.astype(np.int64) if labels.str.fullmatch(INTEGER_ID).all() else labels
 
 
+def positions_among(ids: pd.Index, neighbours: np.ndarray) -> IntArray:
+    """Where each listed neighbour has its own entry."""
+    positions = ids.get_indexer(pd.Index(neighbours))
+    if (positions < 0).any():
+        unknown = list_some(pd.unique(neighbours[positions < 0]))
+        raise InputError(
+            f"These neighbours have no entry of their own: {unknown}. Add them, or correct the ids."
+        )
+    return positions
+
+
 def as_numbers(words: Any, what: str) -> FloatArray:
     """Words as floats, or an error that shows those that are not."""
     words = pd.Series(words, dtype=object)
     try:
         return words.to_numpy(dtype=np.float64)
     except ValueError:
-        bad = words[pd.to_numeric(words, errors="coerce").isna()].str[:40]
+        bad = words[pd.to_numeric(words, errors="coerce").isna()].astype(str).str[:40]
         raise InputError(f"Some {what} are not numbers: {list_some(bad)}. Correct them.") from None
 
 

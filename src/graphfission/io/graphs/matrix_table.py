@@ -1,13 +1,16 @@
 """Adjacency matrices saved as tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError
+from graphfission.core.errors import refusal
 from graphfission.io.graphs.end_columns import named_ends
-from graphfission.io.tables.numbers import is_missing
+from graphfission.io.tables.numbers import INTEGER_ID, is_missing
 from graphfission.io.tables.table import Table
 
+_FRACTION = re.compile(r"[0-9]*\.[0-9]*[1-9](?:e-[0-9]+)?")
 _SMALLEST_UNLABELLED = 4  # Three rows of three numbers are as likely to be weighted edges.
 
 
@@ -16,7 +19,9 @@ def may_start_with_ids(table: Table) -> bool:
     width = len(table.columns)
     if table.has_header or width < _SMALLEST_UNLABELLED or len(table) not in (width, width + 1):
         return False
-    return len({column.iloc[0] for column in table.head(1)}) == width
+    first = {column.iloc[0] for column in table.head(1)}
+    # The first row of a symmetric matrix repeats its first column too, but ids are no fractions.
+    return len(first) == width and not any(map(_FRACTION.fullmatch, first))
 
 
 def as_matrix(table: Table) -> pd.DataFrame | None:
@@ -32,7 +37,7 @@ def as_matrix(table: Table) -> pd.DataFrame | None:
     if (values == 0).sum() < n or not (np.ptp(tied.diagonal().astype(int)) == 0 or (tied == tied.T).all()):
         return None
     labels = pd.Index(columns) if table.has_header else pd.RangeIndex(n)
-    if table.has_header and labels.str.fullmatch("0|[1-9][0-9]{0,17}").all():
+    if table.has_header and labels.str.fullmatch(INTEGER_ID).all():
         labels = labels.astype(np.int64)
     return _labelled(table, columns, values, labels)
 
@@ -59,9 +64,10 @@ def _labelled(table: Table, columns: list[str], values: np.ndarray, labels: pd.I
         for position in np.flatnonzero(gaps.any(axis=0)):
             text = cells[columns[position]][gaps[:, position]].str.strip()
             if len(bad := text[~is_missing(text)]):
-                raise InputError(
+                raise refusal(
+                    "not-numbers-in-matrix",
                     f"The matrix in {table.name} has a cell that is not a number: {bad.iloc[0][:40]!r} in "
                     f"row {bad.index[0]}, column {columns[position]!r}. Write 1 or a weight for neighbours, "
-                    "and 0 for the others."
+                    "and 0 for the others.",
                 )
     return pd.DataFrame(np.where(gaps, 0, values), index=labels, columns=labels)

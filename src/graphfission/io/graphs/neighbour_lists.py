@@ -12,7 +12,7 @@ import pandas as pd
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.graph.blueprint import Blueprint, link, node_index
-from graphfission.io.graphs.fields import as_labels, claimed_nodes, is_count, split_header
+from graphfission.io.graphs.fields import as_labels, claimed_nodes, is_count, positions_among, split_header
 
 _SPACED_ID = re.compile(r"(\S+(?: \S+)+) [0-9]+")
 
@@ -62,13 +62,7 @@ def _read_lists(words: list[str], n_nodes: int) -> tuple[pd.Index, IntArray, Int
     starts = _list_starts(words, n_nodes)
     everything = np.array(words, dtype=object)
     ids = node_index(everything[starts])
-    neighbours = np.delete(everything, np.concatenate([starts, starts + 1]))
-    target = ids.get_indexer(pd.Index(neighbours))
-    if (target < 0).any():
-        raise InputError(
-            f"These neighbours have no entry of their own: {list_some(pd.unique(neighbours[target < 0]))}. "
-            "Add one for each, or correct the ids."
-        )
+    target = positions_among(ids, np.delete(everything, np.concatenate([starts, starts + 1])))
     return ids, np.repeat(np.arange(n_nodes), np.diff(starts, append=len(words)) - 2), target
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from graphfission.core.errors import InputError
+from graphfission.core.errors import refusal
 from graphfission.io.graphs.end_columns import named_ends
 from graphfission.io.tables.layout import name_key
 from graphfission.io.tables.numbers import is_missing
@@ -52,9 +52,10 @@ def _from_lists(table: Table, head: dict[str, pd.Series], owners: list[str]) -> 
             if links and (named or len(head) == 2 or _are_mutual(links)):
                 return links
         if (named or len(head) == 2) and head[column].str.fullmatch(_LIST_OF_NUMBERS).any():
-            raise InputError(
+            raise refusal(
+                "lists-without-ids",
                 f"The column {column!r} of {table.name} holds lists, but no other column has their ids, one "
-                "row for each. Add that column, or write one row for each pair of neighbours."
+                "row for each. Add that column, or write one row for each pair of neighbours.",
             )
     return None
 

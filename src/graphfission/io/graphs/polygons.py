@@ -10,23 +10,26 @@ import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from graphfission.core.errors import InputError, import_extra, list_some, refusal
-from graphfission.graph.graph import Graph
 from graphfission.graph.limits import check_size
-from graphfission.io.gdal import gdal_path
 from graphfission.io.graphs.layers import best_layer, list_layers, named_layer
-from graphfission.io.tables.table import Table
-from graphfission.io.text import PathLike, read_bytes, read_start, reading
-from graphfission.io.unpacking import check_bytes
+from graphfission.io.text import (
+    ZIP,
+    PathLike,
+    check_bytes,
+    gdal_path,
+    read_bytes,
+    read_start,
+    reading,
+    zipped_files,
+)
 
 _SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".geoparquet"}
 _SIGNATURES = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "geopackage", b"fgb\x03": "flatgeobuf"}
-_ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _PARQUET_FOOTER_BYTES = 2**20
 
@@ -111,37 +114,13 @@ def holds_lines(path: Path) -> bool:
     return "LineString" in shapes and "Polygon" not in shapes
 
 
-def read_lines(path: Path, wanted: Collection[str]) -> pd.DataFrame:
-    """The attributes of a file of lines, with an index such as OSMnx's u, v and key among them."""
-    frame = read_polygons(path, wanted=wanted)
-    return pd.DataFrame(frame.drop(columns=frame.geometry.name))
-
-
-def read_polygon_graph(path: Path, id: str | None, rule: Literal["queen", "rook"], tolerance: float) -> Graph:
-    """The graph of the file's polygons, labelled by the column ``id``, else by row number from 0."""
-    frame = read_polygons(path, id)
-    return Graph.from_polygons(frame, rule=rule, tolerance=tolerance, nodes=_labels(frame, id, path))
-
-
-def read_line_graph(path: Path, id: str | None, tolerance: float) -> Graph:
-    """The same for lines, as nodes."""
-    frame = read_polygons(path, id)
-    return Graph.from_lines(frame, tolerance=tolerance, nodes=_labels(frame, id, path))
-
-
-def _labels(frame: Any, id: str | None, path: Path) -> pd.Index | None:
-    table = Table(frame.drop(columns=frame.geometry.name), path.name)
-    column = table.find("id") if id is None else id
-    return None if column is None else table.ids(column).rename(None)
-
-
 def _kind(path: Path) -> str | None:
     """By content only: GDAL opens far more than these, including files that only point somewhere else."""
     with reading(path), path.open("rb") as file:
         start = file.read(4096)
         if start.startswith(b"PAR1"):
             return "parquet" if b'"primary_column"' in _footer(path) else None
-        if start.startswith(_ZIP):
+        if start.startswith(ZIP):
             members = _zipped_shapes(path)
             if not members or members[0].filename.lower().endswith(".shp"):
                 return "zip" if members else None
@@ -165,7 +144,7 @@ def _footer(path: Path) -> bytes:
 def _zipped_shapes(path: Path) -> list[zipfile.ZipInfo]:
     """The shapefiles in a zip, or else its other files of shapes. A .json beside others may describe them."""
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        files = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+        files = zipped_files(archive)
         others = (".gpkg", ".geojson", ".fgb", *([".json"] if len(files) == 1 else []))
         shapefiles = [m for m in files if m.filename.lower().endswith(".shp")]
         return shapefiles or [m for m in files if m.filename.lower().endswith(others) and not m.flag_bits & 1]
@@ -186,7 +165,7 @@ def _source(path: Path, kind: str) -> str | bytes:
     with reading(path), path.open("rb") as file:
         check_bytes(path, path.stat().st_size)
         start = file.read(4)
-    if start != _ZIP:
+    if start != ZIP:
         return read_bytes(path) if kind == "geojson" or start.startswith(_GZIP) else gdal_path(path)
     members = _zipped_shapes(path)
     if len(members) > 1:

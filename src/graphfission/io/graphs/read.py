@@ -17,9 +17,10 @@ from graphfission.io.graphs.graphml import parse_graphml
 from graphfission.io.graphs.gwt import parse_gwt
 from graphfission.io.graphs.matrix_market import parse_matrix_market
 from graphfission.io.graphs.neighbour_lists import parse_gal, parse_inla
-from graphfission.io.graphs.polygons import read_line_graph, read_polygon_graph
+from graphfission.io.graphs.polygons import read_polygons
 from graphfission.io.graphs.swm import parse_swm
 from graphfission.io.graphs.winbugs import parse_winbugs
+from graphfission.io.tables.table import Table
 from graphfission.io.text import PathLike, read_bytes, read_text
 
 _WITHOUT_WEIGHTS = {"gal": parse_gal, "inla": parse_inla, "census": parse_census}
@@ -91,16 +92,21 @@ def read_graph(
         return read_edge_list(path, weight=weight, merge=merge)
     if weight and (format in ("polygons", "lines") or format in _WITHOUT_WEIGHTS):
         raise InputError(f"{path.name} has no edge weights. Leave out the weight option.")
-    if format == "polygons":
-        return read_polygon_graph(path, id, rule, tolerance)
-    if format == "lines":
-        return read_line_graph(path, id, tolerance)
+    if format in ("polygons", "lines"):
+        frame = read_polygons(path, id)
+        table = Table(frame.drop(columns=frame.geometry.name), path.name)
+        column = table.find("id") if id is None else id
+        nodes = None if column is None else table.ids(column).rename(None)
+        if format == "lines":
+            return Graph.from_lines(frame, tolerance=tolerance, nodes=nodes)
+        return Graph.from_polygons(frame, rule=rule, tolerance=tolerance, nodes=nodes)
     content = read_bytes(path) if format == "swm" else read_text(path)
     try:
         return Graph(_parse(content, format, id, weight, merge))
     except InputError as error:
         text = f"Cannot read {path.name} in the format {format!r}. {error.notice.text}"
-        raise InputError(replace(error.notice, text=text)) from error
+        code = "bad-graph-file" if error.notice.code == "other" else error.notice.code
+        raise InputError(replace(error.notice, code=code, text=text)) from error
 
 
 def _parse(content: bytes, format: Format, id: str | None, weight: Weight, merge: Merge | None) -> Blueprint:

@@ -9,12 +9,11 @@ import struct
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from graphfission.core.errors import InputError, counted, list_some
+from graphfission.core.errors import InputError, counted
 from graphfission.graph.blueprint import Blueprint, link, node_index
 from graphfission.graph.limits import check_size
-from graphfission.io.graphs.fields import Weight, unnamed_weights
+from graphfission.io.graphs.fields import Weight, positions_among, unnamed_weights
 from graphfission.io.text import read_bytes
 
 
@@ -35,11 +34,7 @@ def parse_swm(content: bytes, weight: Weight, merge: str | None) -> Blueprint:
     ids, counts = node_index(words[starts].astype(np.int64)), words[starts + 1].astype(np.int64)
     source = np.repeat(np.arange(len(ids)), counts)
     rank = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
-    neighbours = words[starts[source] + 2 + rank]
-    target = ids.get_indexer(pd.Index(neighbours))
-    if (target < 0).any():
-        unknown = list_some(pd.unique(neighbours[target < 0]))
-        raise InputError(f"These neighbours have no entry of their own: {unknown}. Make the file again.")
+    target = positions_among(ids, words[starts[source] + 2 + rank])
     at = (starts + 2 + counts)[source] + (0 if is_fixed else 2 * rank)
     values = np.column_stack([words[at], words[at + 1]]).view("<f8").ravel()
     weights = unnamed_weights(values, weight, "the weights, which are often row-standardised")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, counted, list_some, note, warn
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.core.parallel import thread_map
 from graphfission.io.tables.layout import (
     MAX_COLUMNS,
@@ -28,7 +28,7 @@ _FOOTNOTE = re.compile(r"[*©†(\[-].*|\S+ \S+ \S.*|.*: .*|notes?:?|sources?:?"
 _MOST_FOOTNOTES = 200
 _FIRST_ROWS = 100
 _PIECE_BYTES = 2**21
-_SCAN_BYTES = 2**17  # Small enough to stay in the cache.
+_FIRST_BYTES = 2**17
 
 
 class Cells:
@@ -71,25 +71,16 @@ class Cells:
 
     @cached_property
     def _first_rows(self) -> list[list[str]]:
-        lines = self._text[:_SCAN_BYTES].decode(errors="ignore").split("\n")[:-1]
+        lines = self._text[:_FIRST_BYTES].decode(errors="ignore").split("\n")[:-1]
         return list(split_rows(lines[:_FIRST_ROWS], self.layout.delimiter))
 
     @cached_property
     def has_padded_numbers(self) -> bool:
         """Whether some cell starts like 01 or +1, which parsing as an integer would lose."""
-        if b"+" in self._text:
-            return True
-        for start in range(0, len(self._text), _SCAN_BYTES):
-            piece = (
-                self._text[start - 1 : start + _SCAN_BYTES + 1]
-                if start
-                else b"\n" + self._text[: _SCAN_BYTES + 1]
-            )
-            codes = np.frombuffer(piece, dtype=np.uint8)
-            digit = (codes - ord("0")) < 10
-            if ((codes[1:-1] == ord("0")) & digit[2:] & ~digit[:-2] & (codes[:-2] != ord("."))).any():
-                return True
-        return False
+        codes = np.frombuffer(b"\n" + self._text, dtype=np.uint8)
+        digit = (codes - ord("0")) < 10
+        starts_padded = (codes[1:-1] == ord("0")) & digit[2:] & ~digit[:-2] & (codes[:-2] != ord("."))
+        return b"+" in self._text or bool(starts_padded.any())
 
     @cached_property
     def is_plain(self) -> bool:
@@ -128,8 +119,8 @@ class Cells:
             f"{self._name} has fewer cells than columns in {counted(len(short), 'row')}: {list_some(short)}."
         )
         if self.layout.delimiter == SPACES:
-            raise InputError(f"{problem} Write NA where a value is missing.")
-        warn("short-rows", f"{problem} Their last columns were read as empty.")
+            raise refusal("short-rows", problem, "Write NA where a value is missing.", rows=list(short[:5]))
+        warn("short-rows", f"{problem} Their last columns were read as empty.", rows=list(short[:5]))
 
     def _without_comments(self, text: bytes) -> bytes:
         if not any(start[0].encode() in text for start in REMARK_STARTS):
@@ -189,10 +180,9 @@ class Cells:
                 # Delimiters at the end of a row do no harm. Whether there is more is checked afterwards.
                 self._width = int(too_wide[1])
                 if self._width > min(2 * len(self.layout.names) + 50, MAX_COLUMNS):
-                    raise InputError(
-                        f"{self._name} has {counted(len(self.layout.names), 'column')}, but a row with "
-                        f"{self._width:,} cells. Give every row one cell for each column."
-                    ) from error
+                    columns = counted(len(self.layout.names), "column")
+                    text = f"{self._name} has {columns}, but a row with {self._width:,} cells."
+                    raise refusal("long-rows", text, "Give every row one cell for each column.") from error
 
     @long_cells()
     def _split(self, *, strict: bool = False) -> list[list[str]]:
@@ -209,7 +199,8 @@ class Cells:
         if row is None:
             odd = (i for i, line in enumerate(self._text.split(b"\n")) if line.count(b'"') % 2)
             row = self._first_row + next(odd, 0)
-        return InputError(f"{self._name} has a quote that is not closed, near row {row}. Close or remove it.")
+        text = f"{self._name} has a quote that is not closed, near row {row}."
+        return refusal("open-quote", text, "Close or remove it.", rows=[row])
 
     def _check_quotes(self) -> None:
         """A quote left open swallows the rows up to the next one."""
@@ -231,8 +222,9 @@ class Cells:
         rows = self.frame.index[self.frame.iloc[:, width:].notna().any(axis=1)]
         if len(rows):
             mark = "a space" if self.layout.delimiter == SPACES else repr(self.layout.delimiter)
-            raise InputError(
-                f"{self._name} has more cells than its {counted(width, 'column')} in "
-                f"{counted(len(rows), 'row')}: {list_some(rows)}. Put quotes around cells that hold {mark}."
+            where = f"{counted(len(rows), 'row')}: {list_some(rows)}"
+            text = f"{self._name} has more cells than its {counted(width, 'column')} in {where}."
+            raise refusal(
+                "long-rows", text, f"Put quotes around cells that hold {mark}.", rows=list(rows[:5])
             )
         self.frame = self.frame.iloc[:, :width]

@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from graphfission.core.errors import InputError, counted, warn
+from graphfission.core.errors import counted, refusal, warn
+from graphfission.io.tables.layout import long_cells
 
 _KEYS = re.compile(rb'"? *((\w+(?:,\w+)*)\\\w+) *(?:"([,;])|"?(\t|;))')
 _NO_VALUE = re.compile(rb"\t: [a-z]{0,4}(?:@[A-Z])?(?=[\t\n]|\Z)")
@@ -53,18 +54,14 @@ def decimal_of(text: bytes) -> str | None:
     return None if re.search(rb"[0-9],[0-9]", text) else "."
 
 
+@long_cells()
 def _with_keys_apart(text: bytes, name: str, keys: list[str], delimiter: str) -> bytes:
     plain = io.StringIO()
     writer = csv.writer(plain, delimiter="\t", lineterminator="\n")
-    try:
-        for number, cells in enumerate(csv.reader(io.StringIO(text.decode()), delimiter=delimiter), 1):
-            own = keys if number == 1 else "".join(cells[:1]).split(",")
-            if len(own) != len(keys) and "".join(cells[1:]).strip():
-                raise InputError(
-                    f"Row {number} of {name} starts with {cells[0][:40]!r}, where the header has the keys "
-                    f"{','.join(keys)}. Give it a code for each."
-                )
-            writer.writerow([*(own if len(own) == len(keys) else cells[:1]), *map(str.strip, cells[1:])])
-    except csv.Error as error:
-        raise InputError(f"{name} is not a table: {error}. Check for a quote that is not closed.") from error
+    for number, cells in enumerate(csv.reader(io.StringIO(text.decode()), delimiter=delimiter), 1):
+        own = keys if number == 1 else "".join(cells[:1]).split(",")
+        if len(own) != len(keys) and "".join(cells[1:]).strip():
+            problem = f"Row {number} of {name} starts with {cells[0][:40]!r}, not with {','.join(keys)}."
+            raise refusal("keys-missing", problem, "Give it a code for each of these keys.", rows=[number])
+        writer.writerow([*(own if len(own) == len(keys) else cells[:1]), *map(str.strip, cells[1:])])
     return plain.getvalue().encode()

@@ -9,22 +9,21 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
-from graphfission.core.errors import InputError, note, warn
+from graphfission.core.errors import refusal, warn
 from graphfission.io.tables.numbers import decimal_mark
-from graphfission.io.text import MAX_LINE_BYTES
 
 HeaderTest = Callable[[list[str], list[list[str]]], bool]
 """Given a first row and some rows after it, says whether the first is a header."""
 
 SPACES = " "
 MAX_COLUMNS = 20_000
+MOST_TITLE_ROWS = 30
 REMARK_STARTS = ("#", "%", "//", "```")
 
 _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLE_BYTES = 2**20
 _SAMPLE_LINES = 1000
 _SAMPLE_ROWS = 200
-_MOST_TITLE_ROWS = 30
 _NO_ID = re.compile(r"-?|\(.*\)|\[.*\]|units?")
 _CENSUS_LABELS = {("geoid", "geography"), ("geoid", "id"), ("geo.id", "id")}
 _NUMBER = re.compile(r"[+-]?[0-9.,]*[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?")
@@ -68,7 +67,7 @@ def is_number(cell: str) -> bool:
 @contextmanager
 def long_cells() -> Iterator[None]:
     """Lift the csv module's limit of 131,072 characters, which a shape in WKT passes. It is a global one."""
-    before = csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+    before = csv.field_size_limit(2**31 - 1)
     try:
         yield
     finally:
@@ -92,30 +91,28 @@ def is_comment(line: str, delimiter: str, width: int) -> bool:
 
 
 @long_cells()
-def find_layout(text: bytes, name: str, wanted: Collection[str], header_test: HeaderTest | None) -> Layout:
+def find_layout(content: bytes, name: str, wanted: Collection[str], header_test: HeaderTest | None) -> Layout:
     """Work the layout out from the start of the text.
 
     The header is the early row that names most of the ``wanted`` columns, or else the first row that is
     as wide as the table. ``header_test`` is for tables that may have no header.
     """
-    sample = text[: text.find(b"\n", _SAMPLE_BYTES) + 1 or None].decode()
+    sample = content[: content.find(b"\n", _SAMPLE_BYTES) + 1 or None].decode()
     lines = [line + "\n" for line in sample.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\n', lines[0])  # Excel's own hint.
     if declared:
         lines[0] = "\n"
     body = ["\n" if _COMMENT.match(line) else line for line in lines]
-    try:
-        delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _find_delimiter(body)
-        rows = _sample_rows(body, delimiter)
-    except csv.Error as error:
-        raise InputError(f"{name} is not a table: {error}. Check for a quote that is not closed.") from error
+    delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _find_delimiter(body)
+    rows = _sample_rows(body, delimiter)
     if not rows:
-        raise InputError(f"{name} is empty. It needs a header, and one row for each node or edge.")
+        raise refusal(
+            "empty-table", f"{name} is empty.", "It needs a header, and a row for each node or edge."
+        )
     width, _ = _usual([len(row.cells) for row in rows])
     if width > MAX_COLUMNS:
-        raise InputError(
-            f"{name} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Keep those in use."
-        )
+        text = f"{name} has {width:,} columns, and the limit is {MAX_COLUMNS:,}."
+        raise refusal("too-many-columns", text, "Keep those in use.")
     rows = [row for row in rows if not is_comment(lines[row.end - 1], delimiter, width)] or rows
 
     keys = {name_key(column) for column in wanted}
@@ -188,13 +185,11 @@ def _usual(counts: list[int]) -> tuple[int, float]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
+    # clevercsv splits rows like "Tract 1, Taos County, NM;7" at their commas, whatever the header.
     shares, present = {}, {}
     for delimiter in (*_DELIMITERS, SPACES):
-        try:
-            rows = split_rows(lines[: 2 * _SAMPLE_ROWS], delimiter)
-            widths = [len(cells) for cells in rows if "".join(cells).strip()]
-        except csv.Error:
-            widths = []
+        rows = split_rows(lines[: 2 * _SAMPLE_ROWS], delimiter)
+        widths = [len(cells) for cells in rows if "".join(cells).strip()]
         shares[delimiter] = _usual(widths)[1]
         present[delimiter] = sum(width > 1 for width in widths) / max(len(widths), 1)
     # Decimal commas split rows as evenly as the true delimiter does, but not the header.
@@ -215,7 +210,7 @@ def _hits(cells: list[str], keys: set[str]) -> int:
 def _find_first_row(rows: list[_Row], keys: set[str], width: int, name: str) -> int:
     usually_filled, _ = _usual([row.filled for row in rows])
     candidates = []
-    for position, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+    for position, row in enumerate(rows[:MOST_TITLE_ROWS]):
         if row.filled >= 2 and all(is_number(cell) for cell in row.cells if cell):
             candidates.append(position)
             break

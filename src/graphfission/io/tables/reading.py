@@ -6,23 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from graphfission.core.errors import InputError, import_extra, refusal
-from graphfission.io.gdal import gdal_path
+from graphfission.core.errors import refusal
 from graphfission.io.graph_signs import refuse_graph_as_table
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.eurostat import as_plain_table, decimal_of, is_eurostat
 from graphfission.io.tables.headerless import column_numbers, is_node_header
 from graphfission.io.tables.layout import HeaderTest, find_layout
-from graphfission.io.tables.parquet import parquet_frames
-from graphfission.io.tables.statistical import program_of, statistical_frame
 from graphfission.io.tables.table import Table
+from graphfission.io.tables.typed import parquet_batches, read_typed, typed_format
 from graphfission.io.tables.workbook import is_workbook, sheet_as_text
 from graphfission.io.text import PathLike, read_blocks, read_text, reading
-from graphfission.io.unpacking import check_bytes
 
 _CHUNK_BYTES = 2**23
 _CHUNK_ROWS = 100_000
-_DBASE_VERSIONS = (b"\x03", b"\x04", b"\x30", b"\x31", b"\x83", b"\x8b", b"\xf5")
 
 
 def read_table(
@@ -60,10 +56,10 @@ def read_chunks(
     """
     path = Path(path)
     kind = _kind(path, None)
-    if kind not in ("parquet", "text"):
+    if kind not in ("Parquet", "text"):
         yield read_table(path, wanted=wanted, decimal=decimal)
-    elif kind == "parquet":
-        for frame in parquet_frames(path, _CHUNK_ROWS):
+    elif kind == "Parquet":
+        for frame in parquet_batches(path, _CHUNK_ROWS):
             yield Table(frame, path.name, decimal=decimal)
     else:
         blocks = read_blocks(path, _CHUNK_BYTES)
@@ -81,13 +77,9 @@ def read_chunks(
 def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes | pd.DataFrame:
     """The first half of ``read_table``: the file as delimited UTF-8, or as a frame if it has types."""
     kind = _kind(path, sheet)
-    if kind == "parquet":
-        return next(parquet_frames(path, None))
-    if kind == "dbase":
-        return _dbase_frame(path)
     if kind == "workbook":
         return sheet_as_text(path, sheet, wanted)
-    return read_text(path) if kind == "text" else statistical_frame(path, kind)
+    return read_text(path) if kind == "text" else read_typed(path, kind)
 
 
 def as_table(
@@ -130,15 +122,4 @@ def _kind(path: Path, sheet: str | None) -> str:
             f"{path.name} is not a workbook, so it has no sheet {sheet!r}.",
             "Name no sheet.",
         )
-    if path.suffix.lower() == ".dbf" and start.startswith(_DBASE_VERSIONS):
-        return "dbase"
-    return "parquet" if start.startswith(b"PAR1") else program_of(path, start) or "text"
-
-
-def _dbase_frame(path: Path) -> pd.DataFrame:
-    pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
-    check_bytes(path, path.stat().st_size)
-    try:
-        return pyogrio.read_dataframe(gdal_path(path), read_geometry=False)
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"Cannot read the dBASE file {path.name}: {error} Export it again.") from error
+    return typed_format(path, start) or "text"

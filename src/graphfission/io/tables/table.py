@@ -87,9 +87,8 @@ class Table:
         guess = f" Did you mean {' or '.join(repr(by_key[other]) for other in near)}?" if near else ""
         shown = ", ".join(repr(column[:60]) for column in self.columns[:_MOST_COLUMNS_LISTED])
         more = ", ..." if len(self.columns) > _MOST_COLUMNS_LISTED else ""
-        raise InputError(
-            f"{self.name} has no column {name!r}.{guess} Its columns are {shown}{more}. {advice}".strip()
-        )
+        text = f"{self.name} has no column {name!r}.{guess} Its columns are {shown}{more}. {advice}"
+        raise refusal("no-column", text.strip(), nearest=[by_key[other] for other in near])
 
     def text(self, name: str) -> pd.Series:
         """A column as written, without outer spaces; "" where it is empty."""
@@ -121,10 +120,9 @@ class Table:
         text = self.text(name)
         blank = text.index[text.isin([""])]
         if len(blank):
-            raise InputError(
-                f"{self.name} has no id in the column {text.name!r} in {counted(len(blank), 'row')}: "
-                f"{list_some(blank)}. Fill in the ids, or remove those rows."
-            )
+            where = f"the column {text.name!r} in {counted(len(blank), 'row')}: {list_some(blank)}"
+            remedy = "Fill in the ids, or remove those rows."
+            raise refusal("blank-ids", f"{self.name} has no id in {where}.", remedy, rows=list(blank[:5]))
         if self._cells and all(part.str.fullmatch(INTEGER_ID).all() for part in (text[:99], text)):
             return pd.Index(text.astype(np.int64))
         return pd.Index(text)
@@ -243,7 +241,8 @@ class Table:
             return self._chosen[name]
         first, *others = (i for i, column in enumerate(self.columns) if column == name)
         if not all(self._frame[first].equals(self._frame[other]) for other in others):
-            raise InputError(f"{self.name} has {len(others) + 1} columns named {name!r}. Rename all but one.")
+            text = f"{self.name} has {len(others) + 1} columns named {name!r}."
+            raise refusal("columns-repeated", text, "Rename all but one.")
         return first
 
     def _parse(self, text: pd.Series, *, whole: bool) -> Parsed:
@@ -281,7 +280,7 @@ class Table:
         cells = [f"{cell[:40]!r} in row {row}" for row, cell in text[bad].iloc[:5].items()]
         rest = f" and {bad.sum() - len(cells):,} more" if bad.sum() > len(cells) else ""
         problem = f"The column {text.name!r} of {self.name} has {what}: {', '.join(cells)}{rest}."
-        raise refusal(code, problem, advice)
+        raise refusal(code, problem, advice, rows=list(text.index[bad][:5]))
 
 
 def _spell(column: pd.Series) -> pd.Series:
