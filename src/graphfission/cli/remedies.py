@@ -83,6 +83,7 @@ BY_CODE = {
         "Name the times of day too, as in --time DATE --time TIME, or let the windows run from midnight to "
         "midnight."
     ),
+    "digits-as-times": "Give the format, as in --time-format %Y%m%d%H or --time-format 'unix seconds'.",
     "periods-empty": "If the files do not cover them, or a few times are mistyped, give --start and --end.",
     "periods-left-out": "If the files do cover that time, say so with --start and --end.",
     "periods-partial": "Limit the time to whole periods with --start and --end.",

@@ -1,7 +1,6 @@
 """Periods as people write them, put in order on an axis of time."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +8,10 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.graph.dates import DAYS, MONTHS, date_formats, is_iso, parse_dates
 
 _YEAR = "(1[5-9][0-9]{2}|2[01][0-9]{2})"
 _SECONDS = {"year": 365.2425 * 86400, "day": 86400, "hour": 3600}
-_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_DATES = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_MONTHS = ("%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B")
 _CYCLES = (12, 24, 52, 53, 100)  # Months, hours, weeks, and years of two digits.
 _LONGEST_LIKELY_SPAN = 30
 _STATE_ORDER = "List the periods in their order, or write them as years or as dates such as 2001-07-31."
@@ -91,11 +88,8 @@ def _readings(labels: pd.Index) -> list[Axis]:
     for read in (_as_spans_of_years, _as_parts_of_years):
         if (years := read(text)) is not None:
             return [(years, "year")]
-    if text.str.match(rf"{_YEAR}(?:[01][0-9][0-3][0-9]$|-[0-9]{{2}}-)").all():
-        with suppress(ValueError):
-            return [_of_dates(pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=True)))]
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
-    if np.isfinite(numbers).all():
+    if np.isfinite(numbers).all() and not text.str.fullmatch(rf"{_YEAR}[01][0-9][0-3][0-9]").all():
         return _as_numbers(numbers, text)
     return _as_written_dates(text)
 
@@ -169,13 +163,12 @@ def _as_parts_of_years(text: pd.Series) -> FloatArray | None:
 
 def _as_written_dates(text: pd.Series) -> list[Axis]:
     """Every reading that fits all the labels, and differs from the others."""
-    text = text.str.replace(r"[-/., ]+", " ", regex=True)
+    text = text if is_iso(text) else text.str.replace(r"[-/., ]+", " ", regex=True)
     readings: list[pd.DatetimeIndex] = []
-    for form in [*(date + clock for date in _DATES for clock in _CLOCKS), *_MONTHS]:
-        with suppress(ValueError):
-            dates = pd.DatetimeIndex(pd.to_datetime(text, format=form))
-            if not dates.hasnans and not any(map(dates.equals, readings)):
-                readings.append(dates)
+    for format in date_formats(text, (*DAYS, *MONTHS)):
+        dates = pd.DatetimeIndex(parse_dates(text, format))
+        if not dates.hasnans and not any(map(dates.equals, readings)):
+            readings.append(dates)
     return list(map(_of_dates, readings))
 
 

@@ -10,17 +10,15 @@ import pandas as pd
 
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.graph.dates import date_formats, parse_dates, sample_of
 
 OUTSIDE = -1
 
 _WEEK = pd.Timedelta(weeks=1)
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
 _UNIX_UNITS = {"unix seconds": r"\d{9,10}(?:\.\d+)?", "unix milliseconds": r"\d{12,13}"}
-_DATE_ORDERS = (("%m", "%d", "%Y"), ("%d", "%m", "%Y"), ("%Y", "%m", "%d"))
-_DATE_FORMATS = [mark.join(order) for order in _DATE_ORDERS for mark in "/.-"]
-_CLOCK_FORMATS = (" %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p", "")
+_COMPACT = r"(?:19|20)\d\d(?:0[1-9]|1[012])[0-3]\d[0-2]\d(?:[0-5]\d)?"
 _MIDNIGHT = r"[T ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$"
-_SAMPLE = 500
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,7 @@ class Clock:
         filled = text[text != ""]
         if filled.empty:
             return pd.Series(pd.NaT, index=text.index)
-        sample = filled.iloc[:: max(1, len(filled) // _SAMPLE)].astype(object)
+        sample = sample_of(filled)
         self._format = self._format or _find_format(sample, filled)
         absolute = self._format in _UNIX_UNITS or sample.str.contains(_OFFSET).any() or "%z" in self._format
         if absolute and self._zone is None:
@@ -133,7 +131,7 @@ class Clock:
             times = pd.to_datetime(numbers, unit="s" if self._format == "unix seconds" else "ms", utc=True)
         else:
             plain = text.str.removesuffix(" UTC") if absolute else text
-            times = _parse(plain, self._format, utc=self._zone is not None)
+            times = parse_dates(plain, self._format, utc=self._zone is not None)
         local = times if self._zone is None else times.dt.tz_convert(self._zone).dt.tz_localize(None)
         if self.dates_only is not False and times.notna().any():
             self.dates_only = _all_at_midnight(local)
@@ -166,27 +164,17 @@ def _all_at_midnight(times: pd.Series) -> bool:
     return bool((known == known.dt.normalize()).all())
 
 
-def _parse(text: pd.Series, format: str, *, utc: bool = True) -> pd.Series:
-    try:
-        times = pd.to_datetime(text, format=format, errors="coerce", utc=utc)
-    except (ValueError, re.error) as error:
-        raise InputError(f"Cannot read the times of {text.name!r} as {format!r}: {error}") from error
-    if times.dtype.kind != "M":
-        raise InputError(f"Only some times of {text.name!r} carry an offset. Write them all alike.")
-    return times
-
-
 def _find_format(sample: pd.Series, column: pd.Series) -> str:
+    if sample.str.fullmatch(_COMPACT).all():
+        raise refusal(
+            "digits-as-times",
+            f"Times such as {sample.iloc[0]!r} may be a year, month, day and hour, or may count from 1970.",
+            "Give the format, such as '%Y%m%d%H' or 'unix seconds'.",
+        )
     for name, pattern in _UNIX_UNITS.items():
         if sample.str.fullmatch(pattern).mean() > 0.5:
             return name
-    year_first = sample.str.match(r"\d{4}[-/]\d\d?[-/]\d|\d{8}(?:T| |$)")
-    if (year_first & ~sample.str.contains("[AP]M$", case=False)).mean() > 0.5:
-        return "ISO8601"
-    formats = [date + clock for date in _DATE_FORMATS for clock in _CLOCK_FORMATS]
-    fitting = [format for format in formats if _parse(sample, format).notna().any()]
-    shares = {format: _parse(column, format).notna().mean() for format in fitting}
-    best = [format for format, share in shares.items() if share == max(shares.values()) and share > 0.5]
+    best = date_formats(column)
     if len(best) == 1:
         return best[0]
     if best:
