@@ -32,23 +32,11 @@ BY_CODE = {
     "lines-apart": "If their ends miss each other, give a --tolerance. If they only cross, split them there.",
     "lines-without-ends": "{remedy} If the lines themselves are the nodes, say --graph-format lines.",
     # Tables.
-    "ambiguous-mark": (
-        "Name the decimal mark: 1.234 is a little over 1 with --decimal point, and over 1000 with "
-        "--decimal comma. Or save the file without thousands separators."
-    ),
     "periods-unordered": "Give it, as in --periods before,after. Leave out rows of totals with --where.",
     "period-is-total": "Leave out its rows with --where 'COL!=VALUE'.",
     "periods-ambiguous": "{remedy} Or give their order with --periods.",
     "missing-code": "Leave those cells empty, or leave their rows out with --where 'COL!=VALUE'.",
-    "not-a-workbook": "Leave out --sheet.",
-    "open-ended": "{remedy} To treat them as no data, say --suppressed-as-missing.",
-    "suppressed": (
-        "Give map the range in which they lie, as in --suppressed 0-9; only map of one period takes one. Or "
-        "treat them as no data with --suppressed-as-missing. {remedy}"
-    ),
     "layer-chosen": "Name another with --layer.",
-    "no-layers": "Leave out --layer.",
-    "sheet-chosen": "Name another with --sheet.",
     # Strata.
     "cases-without-population": (
         "Correct the population, leave out a stratum with --where 'COL!=VALUE', or leave out just "

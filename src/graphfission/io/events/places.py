@@ -54,7 +54,8 @@ def read_places(
             return _of_shapes(kind, table, id, shapes, crs)
         table = table_of_points(frame, path.name)
     elif layer is not None:
-        raise refusal("no-layers", f"{path.name} is not a GeoPackage, so it has no layer {layer!r}.")
+        text = f"{path.name} is not a GeoPackage, so it has no layer {layer!r}."
+        raise refusal("no-layers", text, "Leave out `layer`.")
     elif detect_format(path) == "graphml":
         table, crs = _graphml_nodes(path)
     else:

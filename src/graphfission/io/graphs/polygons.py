@@ -69,7 +69,7 @@ def read_polygons(
         _check_companions(path)
     if layer is not None and kind != "geopackage":
         text = f"{path.name} is not a GeoPackage, so it has no layer {layer!r}."
-        raise refusal("no-layers", text, "Name no layer.")
+        raise refusal("no-layers", text, "Leave out `layer`.")
     source = _source(path, kind)
     try:
         if kind == "geopackage":

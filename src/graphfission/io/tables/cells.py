@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, counted, list_some, refusal, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.parallel import thread_map
 from graphfission.io.tables.layout import (
     MAX_COLUMNS,

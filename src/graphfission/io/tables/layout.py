@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
-from graphfission.core.errors import refusal, warn
+from graphfission.core.errors import note, refusal, warn
 from graphfission.io.tables.numbers import decimal_mark
 
 HeaderTest = Callable[[list[str], list[list[str]]], bool]

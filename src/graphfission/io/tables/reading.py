@@ -120,6 +120,6 @@ def _kind(path: Path, sheet: str | None) -> str:
         raise refusal(
             "not-a-workbook",
             f"{path.name} is not a workbook, so it has no sheet {sheet!r}.",
-            "Name no sheet.",
+            "Leave out `sheet`.",
         )
     return typed_format(path, start) or "text"

@@ -168,7 +168,8 @@ class Table:
                 text,
                 parsed.ambiguous,
                 "numbers whose mark may be for decimals or for thousands",
-                "Save the file without thousands separators.",
+                "Name the decimal mark: 1.234 is a little over 1 with `decimal='point'`, and over 1000 with "
+                "`decimal='comma'`. Or save the file without thousands separators.",
             )
         if parsed.unreadable.any() and not lenient:
             advice = "Correct them, or leave them empty where there is no data."
@@ -178,7 +179,11 @@ class Table:
         if parsed.suppressed.any() and not lenient:
             bias = "Small counts are the ones that get suppressed, so leaving them out biases rates upward."
             if not suppressed_as_missing:
-                self._refuse("suppressed", text, parsed.suppressed, "suppressed values", bias)
+                advice = (
+                    "For own values and clusters in one period, give the range in which they lie, as in "
+                    f"`suppressed='0-9'`. Or treat them as no data with `suppressed_as_missing=True`. {bias}"
+                )
+                self._refuse("suppressed", text, parsed.suppressed, "suppressed values", advice)
             warn(
                 "suppressed-left-out",
                 f"{counted(parsed.suppressed.sum(), 'suppressed value')} of {name!r} left out. {bias}",
@@ -266,9 +271,8 @@ class Table:
         minus = "" if text[cells].str.endswith("+").all() else " Where a minus means negative, put it first."
         if not allowed:
             what = "open-ended values, whose sign means 'or less' or 'or more'"
-            self._refuse(
-                "open-ended", text, cells, what, f"Write the true values, or leave them empty.{minus}"
-            )
+            advice = "Write the true values, or treat them as no data with `suppressed_as_missing=True`."
+            self._refuse("open-ended", text, cells, what, advice + minus)
         warn(
             "open-ended-left-out",
             f"{counted(cells.sum(), 'open-ended value')} of {text.name!r} left out, such as "

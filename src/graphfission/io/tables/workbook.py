@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from graphfission.core.errors import import_extra, list_some, refusal, warn
+from graphfission.core.errors import import_extra, list_some, note, refusal, warn
 from graphfission.io.tables.layout import MOST_TITLE_ROWS, name_key
 from graphfission.io.text import ZIP, check_bytes, reading
 
@@ -59,7 +59,8 @@ def sheet_as_text(path: Path, sheet: str | None, wanted: Collection[str]) -> byt
     best = [name for name, score in scores.items() if score == max(scores.values())]
     best.sort(key=lambda name: bool(_FRONT_MATTER.fullmatch(name_key(name))))
     if len(best) > 1:
-        warn("sheet-chosen", f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}.")
+        text = f"{path.name}: read the sheet {best[0]!r}, and not {list_some(best[1:])}."
+        note("sheet-chosen", text, "Name another with `sheet`.")
     return _as_text(sheets[best[0]].to_python(skip_empty_area=False))
 
 
