@@ -19,7 +19,6 @@ GROUPS = {
     "irregular, eight counties": ["irural08", "imixed08", "iurban08"],
 }
 _METHODS = ["circular scan", "ours", "ours, without coordinates", "ours, both directions"]
-_SECOND_DRAWS = 199
 
 
 def cells(settings: Settings) -> list[Cell]:
@@ -52,8 +51,11 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, method:
             high = [cluster for cluster in test.find(drawn, 0.05).clusters if cluster.side > 0][:1]
             if not high:
                 return np.empty(0), 0.0 if method == "ours" else np.nan
-            second = test.beyond_variation(high, _SECOND_DRAWS, None) if method == "ours" else []
-            return high[0].nodes, second[0].value <= 0.05 if second else np.nan
+            if method != "ours":
+                return high[0].nodes, np.nan
+            # The default's 999 draws are made only where 99 leave any doubt.
+            p_values = (test.beyond_variation(high, n, None)[0].value for n in (99, 999))
+            return high[0].nodes, next(p_values) <= 0.01 or next(p_values) <= 0.05
 
     truths, rows = pd.read_csv(folder / "clusters.csv").groupby("cluster")["id"], []
     for group, models in GROUPS.items():
