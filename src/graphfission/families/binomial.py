@@ -20,7 +20,7 @@ from graphfission.families.counts import (
 )
 from graphfission.families.hook_types import Wording
 
-_MOST_TRIALS = 10**9 - 1  # The limit of NumPy's hypergeometric sampler.
+_MOST_TRIALS = 10**9 - 1  # The limit of NumPy's hypergeometric samplers.
 
 
 class Binomial(CountFamily):
@@ -79,26 +79,20 @@ class Binomial(CountFamily):
         trials = np.where(np.isnan(y), 0, self.trials)
         check_counts(trials, nodes, "For an exposure, use the Poisson family.", "The number of trials")
         refuse_nodes(y > trials, nodes, "There are more successes than trials", "Are the two swapped?")
-        refuse_nodes(
-            trials > _MOST_TRIALS,
-            nodes,
-            f"The number of trials is above the limit of {_MOST_TRIALS:,}",
-            "Use the Poisson family with the trials as exposure, or the Gaussian family.",
-        )
 
     def split(
         self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
     ) -> list[tuple[FloatArray, Self]]:
         # One random offset rounds all of a node's shares, so they add up and each is right on average.
         trials = np.broadcast_to(self.trials, y.shape)
-        usable = np.isfinite(trials) & (trials >= 0) & (trials <= _MOST_TRIALS)
+        usable = np.isfinite(trials) & (trials >= 0) & (trials <= 2**53)
         whole = as_integers(np.where(usable, trials, 0))
         offset = rng.random(y.shape)
         successes, trials_left = as_integers(y), whole
         parts = []
         for after in np.append(np.cumsum(fractions[::-1])[-2::-1], 0.0):
             dealt = trials_left - np.minimum(as_integers(whole * after + offset), trials_left)
-            counts = rng.hypergeometric(successes, trials_left - successes, dealt)
+            counts = _deal(successes, trials_left - successes, dealt, rng)
             successes, trials_left = successes - counts, trials_left - dealt
             parts.append((with_gaps_of(y, counts), self.with_arguments(trials=with_gaps_of(trials, dealt))))
         return parts
@@ -143,6 +137,17 @@ class Binomial(CountFamily):
     def exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> "_ClopperPearson":
         successes, trials = self._totals(y, groups, n_groups)
         return _ClopperPearson(successes, trials - successes)
+
+
+def _deal(successes: IntArray, failures: IntArray, dealt: IntArray, rng: np.random.Generator) -> IntArray:
+    """A hypergeometric draw of any size. Coins cut a large deck in two, which are dealt in turn."""
+    is_large = successes + failures > _MOST_TRIALS
+    if not is_large.any():
+        return rng.hypergeometric(successes, failures, dealt)
+    good, bad = (rng.binomial(deck, np.where(is_large, 0.5, 1.0)) for deck in (successes, failures))
+    is_used_up = good + bad < dealt
+    rest = np.where(is_used_up, [successes - good, failures - bad, dealt - good - bad], [good, bad, dealt])
+    return is_used_up * good + _deal(rest[0], rest[1], rest[2], rng)
 
 
 @dataclass(frozen=True)
