@@ -29,12 +29,12 @@ def test_it_is_the_cartesian_product_with_lighter_edges_over_gaps():
     [
         ([1999, 2000, 2002], [1, 2], "year"),
         (["9", "10", "12"], [1, 2], "period"),
-        (["2001-11", "2001-12", "2002-02"], [1 / 12, 2 / 12], "year"),
-        (["2001-9", "2001-10", "2001-12"], [1 / 12, 2 / 12], "year"),
-        ([200111, 200112, 200202], [1 / 12, 2 / 12], "year"),
-        (["2001-51", "2001-52", "2002-02"], [1 / 52, 2 / 52], "year"),
-        (["2001-W09", "2001-W10", "2001-W12"], [1 / 52, 2 / 52], "year"),
-        (["Q3 2001", "Q4 2001", "Q2 2002"], [1 / 4, 2 / 4], "year"),
+        (["2001-11", "2001-12", "2002-02"], [1, 2], "month"),
+        (["2001-9", "2001-10", "2001-12"], [1, 2], "month"),
+        ([200111, 200112, 200202], [1, 2], "month"),
+        (["2001-51", "2001-52", "2002-02"], [1.003, 2.007], "week"),
+        (["2001-W09", "2001-W10", "2001-W12"], [1.003, 2.007], "week"),
+        (["Q3 2001", "Q4 2001", "Q2 2002"], [3, 6], "month"),
         (["1968-72", "1984-88", "1998-02"], [16, 14], "year"),
         (["2010-14", "2015-19", "2020-22"], [5, 4], "year"),
         (["2001-07", "2002-07", "2003-01"], [1, 0.5], "year"),
@@ -44,7 +44,7 @@ def test_it_is_the_cartesian_product_with_lighter_edges_over_gaps():
         ([20011231, 20020101, 20020103], [1, 2], "day"),
         (["31.12.2001", "1.1.2002", "3.1.2002"], [1, 2], "day"),
         (["12/31/2001", "1/1/2002", "1/3/2002"], [1, 2], "day"),
-        (["Dec 2001", "Jan 2002", "Mar 2002"], [31, 59], "day"),
+        (["Dec 2001", "Jan 2002", "Mar 2002"], [31 / 30.44, 59 / 30.44], "month"),
         ([datetime.date(2001, 1, day) for day in (1, 2, 4)], [1, 2], "day"),
         (pd.date_range("2012-03-01", periods=3, freq="30min"), [0.5, 0.5], "hour"),
         (pd.period_range("2001", periods=3, freq="Y"), [1, 1], "year"),
@@ -90,8 +90,8 @@ def test_weeks_that_wrap_round_take_their_stated_order():
     assert (periods.labels.tolist(), np.diff(periods.times).tolist()) == ([51, 52, 1], [1, 1])
 
 
-def test_overlapping_spans_get_a_warning():
-    with pytest.warns(gf.GraphFissionWarning, match="share years, such as '2015-2019', '2016-2020'"):
+def test_overlapping_spans_are_refused():
+    with pytest.raises(gf.InputError, match="share years, such as '2015-2019', '2016-2020'"):
         PLACES.over_time(["2016-2020", "2010-2014", "2015-2019"])
 
 

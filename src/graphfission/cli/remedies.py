@@ -33,6 +33,7 @@ BY_CODE = {
     "lines-without-ends": "{remedy} If the lines themselves are the nodes, say --graph-format lines.",
     # Tables.
     "periods-unordered": "Give it, as in --periods before,after. Leave out rows of totals with --where.",
+    "periods-overlap": "Keep only periods that do not overlap, with --where.",
     "period-is-total": "Leave out its rows with --where 'COL!=VALUE'.",
     "periods-ambiguous": "{remedy} Or give their order with --periods.",
     "missing-code": "Leave those cells empty, or leave their rows out with --where 'COL!=VALUE'.",

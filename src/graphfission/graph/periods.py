@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.core.errors import InputError, list_some, refusal
 from graphfission.graph.dates import DAYS, MONTHS, date_formats, is_iso, parse_dates
 
 _YEAR = "(1[5-9][0-9]{2}|2[01][0-9]{2})"
-_SECONDS = {"year": 365.2425 * 86400, "day": 86400, "hour": 3600}
+_IN_DAYS = {"year": 365.2425, "month": 365.2425 / 12, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
 _CYCLES = (12, 24, 52, 53, 100)  # Months, hours, weeks, and years of two digits.
 _LONGEST_LIKELY_SPAN = 30
 _STATE_ORDER = "List the periods in their order, or write them as years or as dates such as 2001-07-31."
@@ -74,7 +74,20 @@ def read_periods(periods: Any) -> Periods:
     if (is_twin := pd.Index(times).duplicated(keep=False)).any():
         raise InputError(f"Some periods are the same time: {list_some(labels[is_twin])}. Spell each one way.")
     order = np.argsort(times)
-    return Periods(labels[order].rename(labels.name or "period"), times[order], unit)
+    return Periods(labels[order].rename(labels.name or "period"), *_in_spanned_unit(times[order], unit))
+
+
+def _in_spanned_unit(times: FloatArray, unit: str) -> Axis:
+    """The longest unit that the times span, so that no slope reaches beyond the data.
+
+    Months and weeks serve only for periods that are about that long.
+    """
+    if unit not in _IN_DAYS:
+        return times, unit
+    span, step = np.ptp(times) * _IN_DAYS[unit], np.median(np.diff(times)) * _IN_DAYS[unit]
+    reach = dict.fromkeys(_IN_DAYS, 1.001 * span) | dict.fromkeys(["month", "week"], 1.1 * step)
+    spanned = next((name for name, days in _IN_DAYS.items() if days <= reach[name]), "minute")
+    return times * (_IN_DAYS[unit] / _IN_DAYS[spanned]), spanned
 
 
 def _readings(labels: pd.Index) -> list[Axis]:
@@ -137,10 +150,10 @@ def _as_spans_of_years(text: pd.Series) -> FloatArray | None:
             return None
     if (gaps < 0).any():
         pair = text.iloc[order[np.argmax(gaps < 0) :][:2]]
-        warn(
+        raise refusal(
             "periods-overlap",
-            f"Some periods share years, such as {list_some(pair)}. Their data are then not independent, so "
-            "the intervals are too short and the p-values too small.",
+            f"Some periods share years, such as {list_some(pair)}. The same data would count more than once, "
+            "so the intervals would be too short.",
             "Keep only periods that do not overlap.",
         )
     return first + lengths / 2
@@ -173,7 +186,4 @@ def _as_written_dates(text: pd.Series) -> list[Axis]:
 
 
 def _of_dates(dates: pd.DatetimeIndex) -> Axis:
-    seconds = (dates - dates.min()).total_seconds().to_numpy(float)
-    days = seconds.max() / _SECONDS["day"]
-    unit = "year" if days > 180 else "day" if days > 2 else "hour"
-    return seconds / _SECONDS[unit], unit
+    return (dates - dates.min()).total_seconds().to_numpy(float) / 86400, "day"
