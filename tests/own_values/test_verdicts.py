@@ -64,14 +64,21 @@ def test_a_verdict_agrees_with_its_interval_and_needs_data(name):
     assert f"{(values.nodes['verdict'] == 'above').sum()} places are clearly above" in repr(values)
 
 
+def test_without_an_sd_a_long_tail_of_the_noise_gets_no_verdicts():
+    graph, noise = gf.Graph.grid(30, 30), np.random.default_rng(0).standard_t(3, 900)
+    found = gf.estimate_nodes(graph, noise, rng=0)
+    as_normal = gf.estimate_nodes(graph, noise, gf.Gaussian(found.settings["estimated_sd"]), rng=0)
+    assert (found.nodes["verdict"] != "unclear").sum() <= 1 < (as_normal.nodes["verdict"] != "unclear").sum()
+
+
 def test_a_hidden_count_is_judged_by_its_range_alone():
-    people = np.where(np.arange(100) % 10 == 0, 8, 40)
-    y = np.random.default_rng(0).poisson(people * np.repeat([0.1, 1, 2], [30, 40, 30]))
+    people = np.where(np.arange(100) % 10 == 0, 8, 25)
+    y = np.random.default_rng(0).poisson(people * np.repeat([0.25, 1, 2], [30, 40, 30]))
     nodes = gf.estimate_nodes(
         GRID, np.where(y < 10, np.nan, y), gf.Poisson(people), hidden=(0, 9), reference=1, rng=0
     ).nodes
     assert_agrees(nodes, 1)
-    # Nine cases are far fewer than 40, and more than 8.
+    # Nine cases are far fewer than 25, and more than 8.
     assert nodes["verdict"][:30].tolist() == np.where(people[:30] == 8, "unclear", "below").tolist()
 
 

@@ -107,7 +107,38 @@ def test_gaussian_values_may_be_scaled_and_shifted():
     y = np.random.default_rng(0).normal(patches(10))
     plain, moved = (gf.estimate_nodes(GRID, data, rng=1) for data in (y, 1e6 * y + 1e9))
     np.testing.assert_allclose((moved.nodes[LIMITS] - 1e9) / 1e6, plain.nodes[LIMITS], atol=1e-5)
-    assert "all roughness from place to place was taken as noise" in " ".join(plain.summary().split())
+    assert "To shorten the intervals, give each value's standard error" in " ".join(plain.summary().split())
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_without_an_sd_intervals_hold_at_every_share_of_real_differences(share):
+    rows = []
+    for seed in range(4):
+        real, noise = np.random.default_rng(seed).standard_t(5, (2, 100))
+        truth = patches(10) + np.sqrt(share) * real
+        y = truth + np.sqrt(1 - share) * noise
+        y[::10] = np.nan
+        found = gf.estimate_nodes(GRID, y, rng=seed)
+        nodes, sd = found.nodes, found.settings["estimated_sd"]
+        as_noise = gf.estimate_nodes(GRID, y, gf.Gaussian(sd), rng=seed).nodes if share == 1 else nodes
+        length = (nodes["upper"] - nodes["lower"])[~np.isnan(y)].mean() / (3.92 * sd)
+        rows.append([covers(nodes, truth).mean(), covers(as_noise, truth).mean(), length])
+        assert (nodes["p_above"] > 0.975).equals(nodes["lower"] > found.reference)
+        assert (nodes["p_above"] < 0.025).equals(nodes["upper"] < found.reference)
+    coverage, of_all_noise, length = np.mean(rows, axis=0)
+    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400)
+    assert coverage > least
+    assert share < 1 or of_all_noise < least
+    assert length < 0.65
+
+
+def test_without_an_sd_the_noisy_part_of_a_map_is_covered_too():
+    graph, is_noisy = gf.Graph.grid(24, 24), np.arange(576) < 144
+    y = np.random.default_rng(0).normal(0, np.where(is_noisy, 6, 1))
+    with pytest.warns(gf.GraphFissionWarning, match="not of one size"):
+        nodes = gf.estimate_nodes(graph, y, rng=0).nodes
+    assert covers(nodes, 0)[is_noisy].mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 144)
+    assert (nodes["verdict"] != "unclear").sum() <= 1
 
 
 def test_a_heavier_edge_ties_its_ends_more_closely():

@@ -1,6 +1,6 @@
 """Drawing the splits of one data set."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from graphfission.inference.held_back import HeldBack
 from graphfission.inference.thinned import HeldBackPart
 from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.sd import inference_sd
-from graphfission.noise.uneven import check_uneven_noise, local_sds
+from graphfission.noise.uneven import as_allowed_for, check_uneven_noise, local_sds
 from graphfission.thinning import Part, seed_for, split_part, with_lineage
 
 
@@ -62,17 +62,8 @@ class Splitter:
     def doubts(self) -> list[Notice]:
         """What speaks against the family, and what an estimated sd assumes."""
         of_sd = [] if self.bracket is None else describe_share_of_noise(self.data, self.bracket.central)
-        return [*map(self._as_allowed_for, run_checks(self.data)), *of_sd]
-
-    def _as_allowed_for(self, notice: Notice) -> Notice:
-        if notice.code != "uneven-noise" or self.relative_sds is None:
-            return notice
-        text = (
-            f"The noise is not of one size: it differs about {notice.values['ratio']:.1f}-fold across the "
-            "graph. Each node's sd was estimated from the differences around it, so the intervals are long "
-            "where those are large, and a real spot can pass for noise there."
-        )
-        return replace(notice, text=text)
+        found = run_checks(self.data)
+        return [*(found if self.relative_sds is None else map(as_allowed_for, found)), *of_sd]
 
     def draw(self, index: int) -> tuple[Part, HeldBack]:
         """The selection part of a split, and what is held back. They do not depend on other splits."""

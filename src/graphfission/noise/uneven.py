@@ -1,5 +1,7 @@
 """Whether the size of Gaussian noise differs across the graph."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -43,15 +45,26 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
     )
 
 
+def as_allowed_for(notice: Notice) -> Notice:
+    """For an entry that gives each node its local sd."""
+    if notice.code != "uneven-noise":
+        return notice
+    text = (
+        f"The noise is not of one size: it differs about {notice.values['ratio']:.1f}-fold across the "
+        "graph. Each node's sd was estimated from the differences around it, so the intervals are long "
+        "where those are large, and a real spot can pass for noise there."
+    )
+    return replace(notice, text=text)
+
+
 def local_sds(data: NodeData) -> FloatArray:
     """The sd around each node, from the mean root of the differences, which a few jumps hardly move.
 
     That is Cressie and Hawkins's (1980) estimate. A quiet stretch may be luck or ties, so none is taken
     for quieter than a quarter of the graph.
     """
-    graph = data.graph
-    rows = graph.difference(0)[np.flatnonzero(data.has_data[graph.edges].all(axis=1))]
-    ends, roots = abs(rows).T, np.sqrt(np.abs(_unexplained(rows, data)) / np.sqrt(2))
+    graph, differences = data.graph, Differences.of(data, 0)
+    ends, roots = abs(differences.rows).T, np.sqrt(np.abs(differences.unexplained()))
     totals = ends @ np.column_stack([roots, np.ones(len(roots))])
     for _ in range(_SMOOTHING_STEPS):
         totals = ends @ (ends.T @ totals)

@@ -19,6 +19,8 @@ from graphfission.own_values.priors import Calibration, Prior, field_prior, spik
 from graphfission.own_values.scales import spread_of
 from graphfission.own_values.smoother import Smoother
 from graphfission.own_values.training import ModelFit, PartFits, Trainer
+from graphfission.own_values.verdicts import degrees_of_tails
+from graphfission.own_values.widening import AnyShareReal, Law, as_normal
 from graphfission.thinning import Part
 
 _MOST_SCORED_NODES = 10_000
@@ -30,7 +32,7 @@ _NODES_OVER_REPEATS, _MOST_REPEATS = 30_000, 16
 class OwnValues(NamedTuple):
     """``from_others`` is what the other nodes alone say. Coefficients are of the standardised covariates."""
 
-    posterior: Posterior
+    posterior: Law
     likelihood: Likelihood
     from_others: Normal
     coef: FloatArray
@@ -38,6 +40,8 @@ class OwnValues(NamedTuple):
     is_wild: BoolArray
     model_weight: float
     baseline: FloatArray | float = 0.0  # The departure that goes with no covariate and no place.
+    dispersion: FloatArray | float = 1.0  # The noise's variance over the family's, where repeats show it.
+    degrees: float = np.inf  # Of Student's law for the noise, where its tails come from the data.
 
 
 def fit_own_values(
@@ -61,6 +65,21 @@ def fit_own_values(
     from_others = field.fits[len(field.fits) // 2].cavity
     return OwnValues(
         Posterior(own, priors, n_jobs), own, from_others, *field.coefficients(), is_wild, model_weight
+    )
+
+
+def for_any_share_real(values: OwnValues, sd: float, loudness: FloatArray) -> OwnValues:
+    """For Gaussian values that were fitted with an estimated sd, as if all their roughness were noise.
+
+    ``loudness`` is the roughness around each node over that sd. A lone extreme value may be noise too, so the
+    verdicts allow for tails as heavy as the roughness has.
+    """
+    own, level = values.likelihood.own_best, values.likelihood.level
+    centre, variance = as_normal(values.posterior)
+    return values._replace(
+        posterior=AnyShareReal(Normal(centre, variance * loudness**2), own, sd * loudness, level),
+        dispersion=loudness**2,
+        degrees=degrees_of_tails(((own - values.from_others.centre) / loudness)[~values.is_wild]),
     )
 
 

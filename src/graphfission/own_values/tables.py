@@ -38,7 +38,8 @@ def node_columns(values: OwnValues, data: NodeData, level: float, reference: Flo
     estimate = np.clip(estimate, *limits.values())
     at_reference = likelihood.departure_of(reference)
     p_above = np.clip(1 - posterior.below(at_reference), 0, 1)
-    q = q_values(data, reference, p_above, leaning_of(values.from_others, at_reference))
+    leaning = leaning_of(values.from_others, at_reference)
+    q = q_values(data, reference, p_above, leaning, values.dispersion, values.degrees)
     columns = {"estimate": estimate, **limits, "p_above": p_above, "q_value": q}
     if data.design is None:
         return columns

@@ -19,8 +19,7 @@ from graphfission.families.roots import increasing_root
 from graphfission.graph.graph import Graph
 from graphfission.own_values.estimation import OwnValues, fit_own_values
 from graphfission.own_values.likelihood import Likelihood, Normal
-
-_TAIL = 0.025
+from graphfission.own_values.widening import as_normal
 
 
 class Effects(NamedTuple):
@@ -56,8 +55,7 @@ def fit_effects(
     data = replace(checked_data(graph, y, family, Labelling(graph.nodes)), covariates=covariates)
     none = np.zeros(len(y))
     values = fit_own_values(data, none > 0, None, seed, n_jobs, Normal(level, none))
-    lower, median, upper = map(values.posterior.quantile, (_TAIL, 0.5, 1 - _TAIL))
-    return Effects(groups, Normal(median, ((upper - lower) / (2 * special.ndtri(_TAIL))) ** 2), values)
+    return Effects(groups, as_normal(values.posterior), values)
 
 
 def _totals_of_counts(

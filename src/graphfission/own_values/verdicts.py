@@ -15,6 +15,7 @@ from graphfission.own_values.likelihood import Normal
 
 _MOST_LEANING = 2.0  # In sds. Beyond this, a few nodes would take all the weight.
 _EVEN_SHARE = 0.25  # Of the weight. It keeps a lone departure within reach.
+_MOST_RESIDUALS, _FEWEST_DEGREES = 20_000, 2.0
 
 
 def leaning_of(from_others: Normal, at_reference: FloatArray) -> FloatArray:
@@ -22,10 +23,18 @@ def leaning_of(from_others: Normal, at_reference: FloatArray) -> FloatArray:
     return (from_others.centre - at_reference) / np.sqrt(from_others.variance)
 
 
-def q_values(data: NodeData, reference: FloatArray, p_above: FloatArray, leaning: FloatArray) -> FloatArray:
+def q_values(
+    data: NodeData,
+    reference: FloatArray,
+    p_above: FloatArray,
+    leaning: FloatArray,
+    dispersion: FloatArray | float = 1.0,
+    degrees: float = np.inf,
+) -> FloatArray:
     """For the side that ``p_above`` favours, and NaN without data. Each side is a list of its own.
 
-    No q-value is below the level at which the node's interval would reach the reference.
+    The tests allow for ``dispersion`` times the family's variance, and for tails of Student's law with these
+    ``degrees``. No q-value is below the level at which the node's interval would reach the reference.
     """
     from scipy import stats  # Slow to load.
 
@@ -34,11 +43,23 @@ def q_values(data: NodeData, reference: FloatArray, p_above: FloatArray, leaning
         score = side * leaning[tested].clip(-_MOST_LEANING, _MOST_LEANING)
         odds = special.ndtr(score) / special.ndtr(-score)
         weights = _EVEN_SHARE + (1 - _EVEN_SHARE) * odds / odds.mean()
-        weighted = np.where(p_values[tested] < 0.5, p_values[tested] / weights, 1.0)
+        own = special.stdtr(degrees, special.ndtri(p_values.clip(1e-300, 1)) / np.sqrt(dispersion))[tested]
+        weighted = np.where(own < 0.5, own / weights, 1.0)
         by_side.append(stats.false_discovery_control(weighted.clip(0, 1)))
     q = np.full(len(tested), np.nan)
     q[tested] = np.where(p_above[tested] < 0.5, *by_side)
     return np.maximum(q, 2 * np.minimum(p_above, 1 - p_above))
+
+
+def degrees_of_tails(residuals: FloatArray) -> float:
+    """Those of the Student's law that fits the known residuals best."""
+    from scipy import stats
+
+    known = residuals[np.isfinite(residuals)]
+    known = known[:: 1 + len(known) // _MOST_RESIDUALS]
+    if not (typical := np.median(np.abs(known))):
+        return _FEWEST_DEGREES
+    return max(stats.t.fit(known / typical, 5, floc=0, scale=1.5)[0], _FEWEST_DEGREES)
 
 
 def sides_at(level: float, q: FloatArray, p_above: FloatArray) -> FloatArray:

@@ -17,10 +17,11 @@ from graphfission.data.sorting import SortedData
 from graphfission.data.standardising import as_standardised_rates
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph, timeline_of
-from graphfission.noise.checks import check_noise, describe_share_of_noise
+from graphfission.noise.checks import check_noise
 from graphfission.noise.sd import inference_sd
+from graphfission.noise.uneven import as_allowed_for, local_sds
 from graphfission.noise.wild import describe_wild_values, wild_values
-from graphfission.own_values.estimation import OwnValues, fit_own_values
+from graphfission.own_values.estimation import OwnValues, fit_own_values, for_any_share_real
 from graphfission.own_values.over_time import fit_over_time
 from graphfission.own_values.tables import (
     coefficient_intervals,
@@ -74,8 +75,9 @@ def estimate_nodes(
         One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
         an array follows ``graph.nodes``.
     family : Family, optional
-        The law of the noise in ``y``. By default it is Gaussian, with its sd estimated from the graph. All
-        roughness from node to node is then taken as noise.
+        The law of the noise in ``y``. By default it is Gaussian, with its sd estimated from the graph. The
+        intervals then hold whether the roughness from node to node is noise or real, so a given sd shortens
+        them.
     covariates : DataFrame, Series or array, optional
         Explanatory variables, with a row for each node. They sharpen the estimates, and the result then also
         maps what they leave unexplained.
@@ -124,7 +126,9 @@ def estimate_nodes(
     estimated_sd = None
     if data.family.needs_sd:
         estimated_sd, upper = inference_sd(data, 0)
-        notices += describe_share_of_noise(data, estimated_sd)
+        is_uneven = any(notice.code == "uneven-noise" for notice in notices)
+        loudness = np.maximum(local_sds(data) / estimated_sd, 1.0) if is_uneven else np.ones(len(data.y))
+        notices = list(map(as_allowed_for, notices))
         data = with_part(data, data.y, data.family.with_arguments(sd=upper))
     is_wild = wild_values(data)
     ordinary = with_part(data, np.where(is_wild, np.nan, data.y), data.family)
@@ -147,6 +151,8 @@ def estimate_nodes(
         )
         with one_blas_thread:
             values, trends = _fit(ordered, is_wild[ordered.order], fit_model, settings, n_jobs)
+            if estimated_sd is not None:
+                values = for_any_share_real(values, upper, loudness[ordered.order])
             if data.hidden and reference is None:
                 pooled = read_reference(None, with_expected_counts(values, ordered.data), settings.per)
                 settings = replace(settings, reference=pooled)
@@ -177,12 +183,9 @@ def _fit(
         return fit_own_values(data, is_wild, model, settings.seed, n_jobs), None
     refuse_unlinked_periods(data.has_data.reshape(timeline.shape), timeline.periods.labels)
     values = fit_over_time(data, timeline, is_wild, model, settings.seed, n_jobs)
-    trends = fit_trends(values, timeline, settings.level, settings.seed, n_jobs)
+    cells, trends = fit_trends(values, timeline, settings.level, settings.seed, n_jobs)
     place = ordered.place[:: timeline.shape[1]] // timeline.shape[1]
-    slopes = trends.slopes.map(lambda by_place: by_place[place])
-    return values.cells, trends._replace(
-        slopes=slopes, p_rising=trends.p_rising[place], q_values=trends.q_values[place]
-    )
+    return cells, trends._replace(slopes={name: column[place] for name, column in trends.slopes.items()})
 
 
 @dataclass(frozen=True)

@@ -56,17 +56,18 @@ class NodeEstimates(Result):
         On a graph over time, a row for each place, with these columns:
 
         - ``slope``, ``lower`` and ``upper`` are its change against the overall trend, on the link scale. They
-          are for one year where the periods span more than half of one, and else for a day, an hour or one
-          step of their numbers.
+          are for one ``settings["time_unit"]``, which is a year where the periods span one. They are NaN
+          where a straight line does not describe the place.
         - ``p_rising`` is the probability that the slope is positive.
         - ``q_value`` and ``verdict`` are as in ``nodes``, and "above" means rising against the overall trend.
         - With two periods, ``change``, ``change_lower`` and ``change_upper`` give that change from the first
           to the second. They are a difference for Gaussian data, and else a ratio.
     overall_trend : Series or None
-        On a graph over time, the ``slope`` of the whole map, with its ``lower`` and ``upper``.
+        On a graph over time, the ``slope`` of the whole map, with its ``lower`` and ``upper``. They are NaN
+        where a straight line does not describe the periods.
     periods : DataFrame or None
         On a graph over time, a row for each period, with the whole map's ``estimate``, ``lower`` and
-        ``upper``.
+        ``upper``. For counts that is the period's total over its exposure.
     model_weight : float
         The share of the estimates' prior that came from your ``model``, from 0 to 1.
     level : float
@@ -219,13 +220,15 @@ class NodeEstimates(Result):
         ]
         if settings.estimated_sd is not None:
             notes[0] += (
-                " The sd was not given, so all roughness from place to place was taken as noise: where "
-                "places really differ from their neighbours, the intervals are too short."
+                " The sd was not given, so the differences between neighbours may be noise or real. Each "
+                "interval holds in both cases and between them, and the estimate lies halfway. To shorten "
+                "the intervals, give each value's standard error, or for a percentage its base: in a survey, "
+                "the number who answered."
             )
         if self._units.words.scale == "log-odds" and self._data.pooling_weights.max() <= 1:
             notes[0] += (
-                " With one trial at each place, a difference between neighbours cannot be told from chance: "
-                "where there are such differences, the intervals are too short."
+                " With one trial at each place, a difference between neighbours cannot be told from chance. "
+                "An interval is then for the probability among places like this one, around it."
             )
         if self._data.hidden is not None:
             notes.append(
