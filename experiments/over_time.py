@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 from scipy.sparse import csgraph
 
 import graphfission as gf
@@ -14,6 +15,8 @@ from experiments.truths import Matrix
 CHANGES = ("static", "rising", "onset", "independent")
 ONSET = 14  # The position of the fifteenth period.
 _N_CHANGING = 10
+EXTRAS = ("none", "ups and downs", "uneven ups and downs", "shared with neighbours", "batches", "contagion")
+_SD, _CARRIED, _BATCH = 0.3, 0.6, 3
 
 
 def real_cells(name: str, data: Path) -> tuple[gf.Graph, pd.DataFrame]:
@@ -41,3 +44,34 @@ def changing_risks(
     course = np.log(1.02) * steps if change == "rising" else np.log(1.4) * (np.arange(n_periods) >= ONSET)
     lasting = log_risks("BYM2 field", places, rng)[0][:, None] + 0.035 * steps + np.outer(is_changing, course)
     return lasting + rng.normal(0, 0.1 * (change == "independent"), lasting.shape), lasting, is_changing
+
+
+def draw_with_extra(
+    extra: str, places: gf.Graph, means: Matrix, rng: np.random.Generator
+) -> tuple[Matrix, Matrix]:
+    """Counts with these means by place and period, and the passing factor in their risks, of mean 1."""
+    passing, averaging = (
+        np.ones(means.shape),
+        places.adjacency / places.adjacency.sum(axis=1).clip(1)[:, None],
+    )
+    if extra == "batches":
+        batches = rng.poisson(means / _BATCH)
+        return batches + rng.poisson((_BATCH - 1) * batches), passing
+    if extra == "contagion":
+        counts, earlier = np.empty(means.shape), np.ones(len(means))
+        for period in np.maximum(
+            np.arange(-10, means.shape[1]), 0
+        ):  # The first ten steps settle the process.
+            counts[:, period] = rng.poisson(means[:, period] * (1 - _CARRIED + _CARRIED * earlier))
+            earlier = counts[:, period] / means[:, period]
+        return counts, passing
+    if extra != "none":
+        shocks = rng.normal(size=means.shape)
+        if extra == "shared with neighbours":
+            shocks += 2 * averaging @ shocks
+            shocks /= shocks.std()
+        shocks[:, 0] /= np.sqrt(1 - _CARRIED**2)
+        sds = _SD * (rng.lognormal(-0.25, 0.5, (len(means), 1)) if extra == "uneven ups and downs" else 1)
+        logs = sds * signal.lfilter([np.sqrt(1 - _CARRIED**2)], [1, -_CARRIED], shocks)
+        passing = np.exp(logs - sds**2 / 2)
+    return rng.poisson(means * passing), passing

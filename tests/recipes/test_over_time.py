@@ -16,7 +16,7 @@ CORNER = np.isin(np.arange(36), [0, 1, 2, 6, 7, 8])
 LASTING = np.random.default_rng(0).normal(0, 2, (36, 1)) + 0.3 * (YEARS - 2005)
 PEOPLE = np.random.default_rng(1).uniform(40, 120, (36, 8))
 
-pytestmark = pytest.mark.filterwarnings("ignore:The noise is not of one size", "ignore:Most of the variation")
+pytestmark = pytest.mark.filterwarnings("ignore:The noise is not of one size", "ignore:From one period")
 
 
 def counts(log_risks, seed=0):

@@ -1,144 +1,197 @@
-"""Which places are rising, and the trend of the whole map."""
+"""The whole map's value in each period, its trend, and which places are rising against it."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from graphfission.core.arrays import BoolArray, FloatArray, sum_by
+from graphfission.core.arrays import FloatArray, sum_by
 from graphfission.core.intervals import Intervals
 from graphfission.core.labels import Labelling
 from graphfission.data.node_data import checked_data
 from graphfission.families.gaussian import Gaussian
-from graphfission.graph.graph import Timeline
-from graphfission.noise.serial import serial_correlation
-from graphfission.own_values.estimation import fit_own_values
+from graphfission.graph.graph import Graph, Timeline
+from graphfission.own_values.estimation import OwnValues, fit_own_values
+from graphfission.own_values.likelihood import Likelihood, Normal
+from graphfission.own_values.lines import Rows, Variation
 from graphfission.own_values.over_time import ValuesOverTime
-from graphfission.own_values.tables import node_columns
+from graphfission.own_values.tables import Columns, node_columns
+from graphfission.own_values.widening import Law, Stretched, as_normal
 
-_MOST_CORRELATION = 0.9
+_FEWEST_EVENTS = 1.5  # One case cannot show how cases bunch.
+# Of a place's variance over the usual one. Without a bound, an outbreak would hide itself.
+_MOST_OWN_FACTOR = 10.0
+# Below a cell's own data. A case where next to none was expected would otherwise rule every figure.
+_FARTHEST_EXPANSION = np.log(30)
 
 
 class Trends(NamedTuple):
-    """Slopes are on the link scale. ``by_period`` is the whole map's value, on the scale of a fit."""
+    """Slopes are on the link scale, and NaN where a line does not describe the data.
 
-    slopes: Intervals
-    p_rising: FloatArray
-    q_values: FloatArray
+    ``slopes`` has the columns of own values, by place. ``by_period`` is on the scale of a fit.
+    ``shift`` is the part of the overall slope that comes from exposure moving between places.
+    ``dispersion`` is how many times the family's variance the intervals allow for, on average.
+    """
+
+    slopes: Columns
     overall_slope: Intervals
+    shift: float
     by_period: Intervals
-
-
-class _Lines(NamedTuple):
-    """A weighted straight line through each row. ``residuals`` are standardised."""
-
-    slopes: FloatArray
-    precisions: FloatArray
-    residuals: FloatArray
+    dispersion: float
 
 
 def fit_trends(
     values: ValuesOverTime, timeline: Timeline, level: float, seed: int, n_jobs: int | None
-) -> Trends:
-    """Each place's slope against the overall trend is a Gaussian value, which then borrows as any does."""
-    likelihood, times = values.cells.likelihood, timeline.periods.times
-    around = values.cells.posterior.quantile(0.5)
-    if likelihood.family.is_count:
-        around = around + _lift_to_own_totals(values, around)
-    information = np.where(values.cells.is_wild, 0.0, likelihood.information(around))
-    steps = np.divide(
-        likelihood.gradient(around), information, out=np.zeros(len(around)), where=information > 0
+) -> tuple[OwnValues, Trends]:
+    """Also the cells' values, widened for counts that vary more from period to period than their law allows.
+
+    That may be real change, or cases that come in batches. The counts cannot tell, so both are allowed for.
+    """
+    cells, effects, times = values.cells, values.periods.law.centre, timeline.periods.times
+    normal = as_normal(cells.posterior)
+    period_steps, of_periods = _scoring_steps(values.periods.values.likelihood, effects)
+    places = _against_periods(values, normal.centre, times)
+    is_count, information = cells.likelihood.family.is_count, places.information
+    variation, dispersion = places.variation(_FEWEST_EVENTS * is_count), np.ones_like(information)
+    # What neighbours share of that, as where infections spread, does not average out between them.
+    shared = 0.0 if variation == Variation() else places.lines(variation).shared_along(timeline.places.edges)
+    if is_count and variation != Variation():
+        cells, dispersion = _widened(cells, normal, places, variation, shared)
+    period_dispersion = np.average(dispersion, axis=0, weights=information + 1e-300)
+    of_totals = _stretched(values.periods.values.posterior, values.periods.law, period_dispersion)
+    shares = (0.5, (1 - level) / 2, (1 + level) / 2)
+    by_period = Intervals(*(_whole_map(values, of_totals.quantile(share)) for share in shares))
+
+    whole, of_periods = (
+        cells.likelihood.family.link(by_period.estimate),
+        (of_periods / period_dispersion)[None],
     )
-    working = (likelihood.level + around - steps).reshape(timeline.shape) - values.periods.law.centre
-    information = information.reshape(timeline.shape)
-    slopes, sds = _slopes(working, information, times)
-    # The periods' effects are smoothed, so part of a weak overall trend is still in every slope.
-    slopes -= np.average(np.nan_to_num(slopes), weights=np.isfinite(slopes) / sds**2)
-
-    places = timeline.places
-    data = checked_data(places, slopes, Gaussian(sds), Labelling(places.nodes))
-    none = np.zeros(len(sds))
-    own = node_columns(fit_own_values(data, none > 0, None, seed, n_jobs), data, level, none)
-    by_place = Intervals(own["estimate"], own["lower"], own["upper"])
-    has_data = np.count_nonzero(information, axis=0) > 0
-    overall = _overall_slope(values, times, has_data, level)
-    return Trends(by_place, own["p_above"], own["q_value"], overall, _by_period(values, level))
+    overall = _overall_slope(Rows((whole + period_steps)[None], of_periods, times), level)
+    # The whole map also changes as its exposure shifts between places, which no period's effect holds.
+    shift = Rows((whole - effects)[None], of_periods, times).lines(Variation()).slopes.item()
+    slopes = _slopes(places, variation, shared, shift, timeline.places, level, seed, n_jobs)
+    return cells, Trends(
+        slopes, overall, shift, by_period, float(np.average(dispersion, weights=information))
+    )
 
 
-def _lift_to_own_totals(values: ValuesOverTime, around: FloatArray) -> FloatArray:
-    """One case where a hundredth was fitted would otherwise give its place a vast and certain slope."""
+def _against_periods(values: ValuesOverTime, median: FloatArray, times: FloatArray) -> Rows:
+    """The cells' data on the link scale, less their periods'.
+
+    They are expanded around each place's line. Around a fit that follows them, they would seem to vary less.
+    """
+    likelihood, is_wild, effects = values.cells.likelihood, values.cells.is_wild, values.periods.law.centre
+    shape, is_count = (-1, len(times)), likelihood.family.is_count
+    offset = likelihood.level - np.resize(effects, len(median))
+    totals, around, around_totals = values.periods.values.likelihood, median, effects
+    if is_count:
+        weights = np.where(is_wild, 0.0, likelihood.information(median)).reshape(shape)
+        around = Rows((offset + median).reshape(shape), weights, times).straightened().ravel() - offset
+        around = around + _step_to_own_totals(values, around)
+        own = likelihood.own_best
+        around = np.where(np.isfinite(own), np.maximum(around, own - _FARTHEST_EXPANSION), around)
+        means = np.where(
+            is_wild, 0.0, likelihood.family.pooling_weights(likelihood.y) * likelihood.fitted(around)
+        )
+        sizes = totals.family.pooling_weights(totals.y).clip(1e-300)
+        around_totals = np.where(
+            totals.has_data, totals.departure_of(means.reshape(shape).sum(axis=0) / sizes), effects
+        )
+    # The periods' effects are smoothed. Their own data must be taken out too, or the slopes would keep them.
+    period_steps = around_totals - effects + _scoring_steps(totals, around_totals)[0]
+    steps, information = _scoring_steps(likelihood, around)
+    working = (offset + around + steps).reshape(shape) - period_steps
+    return Rows(working, np.where(is_wild, 0.0, information).reshape(shape), times)
+
+
+def _widened(
+    cells: OwnValues, normal: Normal, places: Rows, variation: Variation, shared: float
+) -> tuple[OwnValues, FloatArray]:
+    """By each cell's dispersion, which is returned too.
+
+    What carries over from period to period adds further to the part of the error that is its line's.
+    """
+    lines, apart = places.lines(variation), places.lines(variation._replace(correlation=0)).precisions
+    growth = np.divide(apart, lines.precisions, out=np.ones(len(apart)), where=apart > 0).clip(1)[:, None]
+    of_place = places.information.sum(axis=1, keepdims=True)
+    share_of_line = 2 / np.maximum(of_place * normal.variance.reshape(places.values.shape), 2)
+    factors = np.minimum(lines.own_factors(variation.degrees), _MOST_OWN_FACTOR)[:, None]
+    dispersion = factors * variation.dispersion(places.information)
+    in_all = (dispersion * (1 + (growth - 1) * share_of_line)).ravel()
+    posterior = _stretched(cells.posterior, normal, in_all + shared * variation.scatter / normal.variance)
+    covariance = variation.multiple * cells.coef_covariance  # The field has taken up the scatter.
+    return cells._replace(posterior=posterior, dispersion=in_all, coef_covariance=covariance), dispersion
+
+
+def _stretched(law: Law, normal: Normal, dispersion: FloatArray) -> Stretched:
+    """However few the counts, a dispersion multiplies their upper limit, two sds out, by itself at most."""
+    most = (1 + np.log(dispersion) / (2 * np.sqrt(normal.variance))) ** 2
+    return Stretched(law, normal.centre, np.minimum(dispersion, most))
+
+
+def _scoring_steps(likelihood: Likelihood, around: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """How far each node's own data lie from ``around``, and their information."""
+    information, pull = likelihood.information(around), -likelihood.gradient(around)
+    return np.divide(pull, information, out=np.zeros(len(around)), where=information > 0), information
+
+
+def _step_to_own_totals(values: ValuesOverTime, around: FloatArray) -> FloatArray:
+    """One case where a hundredth was fitted would otherwise give its place a vast and certain slope.
+
+    A place without any case keeps half of one.
+    """
     likelihood, places = values.cells.likelihood, values.places.groups
     pull, information = (
         sum_by(places, np.where(values.cells.is_wild, 0.0, by_cell))
         for by_cell in (-likelihood.gradient(around), likelihood.information(around))
     )
-    return np.log1p(np.maximum(pull, 0.0) / np.maximum(information, 1e-300))[places]
+    information = np.maximum(information, 1e-300)
+    return np.log(np.maximum(information + pull, np.minimum(information, 0.5)) / information)[places]
 
 
-def _slopes(values: FloatArray, information: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Their sds allow for scatter around the lines beyond the noise, and for its serial correlation."""
-    freedom = np.maximum(np.count_nonzero(information, axis=1) - 2, 0).sum()
-
-    def lines(scatter: float) -> _Lines:
-        return _fit_lines(values, information / (1 + scatter * information), times)
-
-    def excess(scatter: float) -> float:
-        return float(np.sum(lines(scatter).residuals ** 2)) - freedom
-
-    scatter = 0.0
-    if freedom and excess(0) > 0:
-        from scipy import optimize  # Slow to load, and only a run over time needs it.
-
-        most = np.ptp(values[information > 0]) ** 2 * values.size
-        scatter = optimize.brentq(excess, 0, most, xtol=1e-300, rtol=1e-6, maxiter=1000)
-    slopes, precisions, residuals = lines(scatter)
-    correlation = np.clip(serial_correlation(residuals), 0, _MOST_CORRELATION) if freedom else 0.0
-    has_slope = (np.count_nonzero(information, axis=1) > 1) & (precisions > 0)
-    variances = (1 + correlation) / (1 - correlation) / np.where(has_slope, precisions, 1.0)
-    return np.where(has_slope, slopes, np.nan), np.sqrt(variances)
-
-
-def _fit_lines(values: FloatArray, weights: FloatArray, times: FloatArray) -> _Lines:
-    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    x, z = (each - np.sum(shares * each, axis=1, keepdims=True) for each in (times, values))
-    precisions = np.sum(weights * x**2, axis=1)
-    slopes = np.sum(weights * x * z, axis=1) / np.maximum(precisions, 1e-300)
-    return _Lines(slopes, precisions, np.sqrt(weights) * (z - slopes[:, None] * x))
+def _slopes(
+    rows: Rows,
+    variation: Variation,
+    shared: float,
+    shift: float,
+    graph: Graph,
+    level: float,
+    seed: int,
+    n_jobs: int | None,
+) -> Columns:
+    """Each place's slope is a Gaussian value, which then borrows as any does."""
+    lines, none = rows.lines(variation), np.zeros(graph.n_nodes)
+    variances = lines.own_factors(variation.degrees) / np.where(lines.precisions > 0, lines.precisions, 1.0)
+    data = checked_data(graph, lines.slopes - shift, Gaussian(np.sqrt(variances)), Labelling(graph.nodes))
+    own = fit_own_values(data, none > 0, None, seed, n_jobs)
+    if shared:
+        median, variance = as_normal(own.posterior)
+        floor = shared * np.where(data.has_data, variances, np.median(variances[data.has_data]))
+        own = own._replace(posterior=Stretched(own.posterior, median, 1 + floor / variance))
+    columns = node_columns(own, data, level, none)
+    has_slope = lines.describe_their_rows(variation.degrees)
+    return {name: np.where(has_slope, column, np.nan) for name, column in columns.items()}
 
 
-def _overall_slope(values: ValuesOverTime, times: FloatArray, has_data: BoolArray, level: float) -> Intervals:
+def _overall_slope(whole: Rows, level: float) -> Intervals:
     """Through the periods' own totals. Their posteriors are smoothed, and would look too sure of the line."""
-    likelihood, around = values.periods.values.likelihood, values.periods.law.centre
-    information = likelihood.information(around) * has_data
-    working = around - likelihood.gradient(around) / np.where(information > 0, information, 1.0)
-    slope, sd = _slopes(working[None], information[None], times)
-    n_periods = int(has_data.sum())
-    reach = sd * (
-        special.stdtrit(n_periods - 2, (1 + level) / 2) if n_periods > 4 else special.ndtri((1 + level) / 2)
-    )
-    return Intervals(slope, slope - reach, slope + reach)
+    variation, tail = whole.variation(), (1 - level) / 2
+    line = whole.lines(variation)
+    score = special.ndtri(tail) if variation == Variation() else special.stdtrit(line.freedom, tail)
+    reach = -score / np.sqrt(line.precisions)
+    limits = Intervals(line.slopes, line.slopes - reach, line.slopes + reach)
+    return limits.only(whole.lines(Variation()).describe_their_rows(Variation().degrees))
 
 
-def _by_period(values: ValuesOverTime, level: float) -> Intervals:
-    """Counts are pooled as a total over a total. A cell without data counts with its fit."""
-    cells, totals, places = values.cells.likelihood, values.periods.values, values.places.law.centre
-    weights = cells.family.pooling_weights(cells.y).reshape(len(places), -1)
-    is_seen = (weights > 0) & ~values.cells.is_wild.reshape(weights.shape)
-    usual = (weights.sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1))[:, None]
-    if cells.family.is_count:
-        is_empty = (weights == 0) & ~np.isnan(cells.y).reshape(weights.shape)
-        weights = np.where((weights > 0) | (is_empty & weights.any(axis=0)), weights, usual)
-    else:  # Precisions that change are no change in the map.
-        weights, is_seen = np.broadcast_to(usual, weights.shape), np.zeros_like(is_seen)
-
-    def pooled(share: float) -> FloatArray:
-        effects = totals.posterior.quantile(share)
-        fits = cells.family.inverse_link(values.level + places[:, None] + effects)
-        of_seen = totals.likelihood.family.pooling_weights(totals.likelihood.y) * totals.likelihood.fitted(
-            effects
-        )
-        return (
-            np.where(is_seen.any(axis=0), of_seen, 0.0) + np.sum(weights * fits, axis=0, where=~is_seen)
-        ) / weights.sum(axis=0)
-
-    return Intervals(*map(pooled, (0.5, (1 - level) / 2, (1 + level) / 2)))
+def _whole_map(values: ValuesOverTime, effects: FloatArray) -> FloatArray:
+    """By period, at these effects. Counts are a total over a total, with its fit for a cell without data."""
+    cells, totals, places = values.cells.likelihood, values.periods.values.likelihood, values.places.law
+    fits = cells.family.inverse_link(values.level + places.centre[:, None] + effects)
+    weights = cells.family.pooling_weights(cells.y).reshape(fits.shape)
+    usual = weights.sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1)
+    if not cells.family.is_count:  # A change in the precisions is no change in the map.
+        return usual @ fits / usual.sum()
+    is_missing = np.isnan(cells.y).reshape(fits.shape) | ~weights.any(axis=0)
+    filled = np.where(is_missing, usual[:, None], weights * values.cells.is_wild.reshape(fits.shape))
+    of_seen = totals.family.pooling_weights(totals.y) * totals.fitted(effects)
+    return (of_seen + np.sum(filled * fits, axis=0)) / np.maximum(weights, filled).sum(axis=0)

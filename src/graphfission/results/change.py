@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import counted
 from graphfission.core.formats import numbers, percent
 from graphfission.core.intervals import Intervals
 from graphfission.graph.graph import Timeline
 from graphfission.own_values.trends import Trends
 from graphfission.own_values.verdicts import sides_at
 from graphfission.report.description import CardLine, Colouring, Column, Description, Layer
-from graphfission.report.units import Units
+from graphfission.report.units import Units, describe_range
 from graphfission.results.groups import name_verdicts
 from graphfission.results.single_places import rank_places, tally_places
 
@@ -28,30 +29,62 @@ class Change:
     overall: pd.Series
     units: Units
     unit_of_time: str
+    shift: float
+    dispersion: float
 
     @classmethod
     def of(cls, fitted: Trends, timeline: Timeline, units: Units, level: float) -> "Change":
         """Two periods also get the whole change from one to the other."""
         labels, times, unit = timeline.periods
-        trends = pd.DataFrame(dict(zip(_SLOPE, fitted.slopes, strict=True)), timeline.places.nodes)
-        trends["p_rising"], trends["q_value"] = fitted.p_rising, fitted.q_values
-        trends["verdict"] = name_verdicts(sides_at(level, fitted.q_values, fitted.p_rising))
+        trends = pd.DataFrame(fitted.slopes, timeline.places.nodes)
+        trends = trends.rename(columns={"estimate": "slope", "p_above": "p_rising"})
+        trends["verdict"] = name_verdicts(sides_at(level, fitted.slopes["q_value"], fitted.slopes["p_above"]))
         if len(labels) == 2:
             change = trends[_SLOPE].to_numpy() * np.ptp(times)
             trends[["change", "change_lower", "change_upper"]] = (
                 np.exp(change) if units.words.ratio else change
             )
         periods = units.per * pd.DataFrame(fitted.by_period._asdict(), labels)
-        return cls(trends, periods, pd.Series(np.concatenate(fitted.overall_slope), _SLOPE), units, unit)
+        overall = pd.Series(np.concatenate(fitted.overall_slope), _SLOPE)
+        return cls(trends, periods, overall, units, unit, fitted.shift, fitted.dispersion)
 
     def headline(self) -> str:
         against = tally_places(self.trends, "rising", "falling")
-        slope, lower, upper = numbers(*self._shown(self.overall.to_numpy()))
         first, last = self.periods.index.astype(str)[[0, -1]]
+        return f"From {first} to {last} the overall {self._course()}. Against the whole map, {against}."
+
+    def _course(self) -> str:
+        if self.overall.notna().all():
+            slope, lower, upper = numbers(*self._shown(self.overall.to_numpy()))
+            course = f"{self._subject} changed by {slope}{self._suffix} ({lower} to {upper})"
+            if abs(self.shift) <= self.overall["upper"] - self.overall["slope"]:
+                return course
+            shift = numbers(float(self._shown(np.array(self.shift))))[0]
+            return (
+                f"{course}. A shift of the {self.units.words.out_of} between places accounts for "
+                f"{shift}{self._suffix}"
+            )
+        values = self.periods["estimate"].set_axis(self.periods.index.astype(str))
         return (
-            f"From {first} to {last} the overall {self._subject} changed by {slope}{self._suffix} "
-            f"({lower} to {upper}). Against that trend, {against}."
+            f"{self.units.words.quantity}{self.units.suffix} follows no straight line: it "
+            f"{describe_range(values.to_numpy())}, with its low in {values.idxmin()} and its high in "
+            f"{values.idxmax()}"
         )
+
+    def _notes(self) -> list[str]:
+        notes = [
+            "A slope is a place's straight-line change against the overall trend, so a place can rise "
+            "against it while its own values fall."
+        ]
+        if n_without := int(self.trends["slope"].isna().sum()):
+            notes[0] += f" There is none for {counted(n_without, 'place')} that a line does not describe."
+        if self.dispersion > 1:
+            notes.append(
+                f"From period to period the counts vary {numbers(self.dispersion)[0]} times as much as their "
+                "law allows. Passing changes in risk do that, and so do cases that come in batches or spread "
+                "by contagion. The intervals and the verdicts allow for all three."
+            )
+        return notes
 
     def added_to(self, shown: Description) -> Description:
         slopes = Intervals(*self._shown(self.trends[_SLOPE].to_numpy().T))
@@ -90,11 +123,7 @@ class Change:
             ],
             verdicts=replace(verdicts, title="Slopes above or below the overall trend"),
             findings=findings,
-            notes=[
-                *shown.notes,
-                "A slope is a place's straight-line change against the overall trend, so a place can rise "
-                "against it while its own values fall.",
-            ],
+            notes=[*shown.notes, *self._notes()],
             tables={**shown.tables, "trends": self.trends, "periods": self.periods.rename_axis("period")},
             overall=self.periods["estimate"].to_numpy(),
         )
