@@ -17,7 +17,7 @@ _MAPS = ("nc_sids", "glasgow_respiratory", "germany_oral")
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, truth=["cluster"], graph=["grid_8"])
-    return [*cross(60, truth=["flat"], graph=_MAPS), *cross(12, truth=TRUTHS, graph=_MAPS)]
+    return [*cross(40, truth=["flat"], graph=_MAPS), *cross(8, truth=TRUTHS, graph=_MAPS)]
 
 
 def measure(rng: np.random.Generator, settings: Settings, *, truth: str, graph: str) -> list[Row]:

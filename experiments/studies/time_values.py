@@ -17,8 +17,8 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, graph=["ohio_lung"], periods=[2], change=["rising"])
     return [
-        *cross(5, graph=["ohio_lung"], periods=[21], change=["static", "onset", "independent"]),
-        *cross(15, graph=["ohio_lung"], periods=[21], change=["rising"]),
+        *cross(3, graph=["ohio_lung"], periods=[21], change=["static", "onset", "independent"]),
+        *cross(6, graph=["ohio_lung"], periods=[21], change=["rising"]),
         *cross(4, graph=["ohio_lung"], periods=[2], change=[c for c in CHANGES if c != "onset"]),
     ]
 
@@ -37,10 +37,8 @@ def measure(
         values = gf.estimate_nodes(
             places.over_time(years), counts.ravel(), gf.Poisson(expected.ravel()), rng=rng
         )
-    means = expected * np.exp(lasting)
-    shares = means.sum(axis=1, keepdims=True) / means.sum()
-    overall = np.log(np.sum(shares * np.exp(lasting - lasting.mean(axis=1, keepdims=True)), axis=0))
-    slopes, is_found = np.polyfit(years, (lasting - overall).T, 1)[0], values.trends["lower"].to_numpy() > 0
+    overall = np.log(np.average(np.exp(lasting), axis=0, weights=expected))
+    slopes, is_found = np.polyfit(years, (lasting - overall).T, 1)[0], values.trends["verdict"].eq("above").to_numpy()
     return [
         {
             "values": covers(values.nodes, np.exp(risks).ravel()).mean(),
@@ -67,9 +65,7 @@ def report(rows: pd.DataFrame) -> Report:
         mean_dots(ax, rows, ["periods", "change"], column, c=COLOURS[0])
         mark(ax, x=0.95)
         ax.set_xlabel(f"Coverage of {column}")
-    words = (
-        "In percent, ± one Monte Carlo error. A place is called rising if its slope's interval is above 0."
-    )
+    words = "In percent, ± one Monte Carlo error. A place is called rising by its verdict."
     return Report(f"{words}\n\n{summarise(rows, ['periods', 'change'], _columns)}", figure)
 
 

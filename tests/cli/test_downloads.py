@@ -114,6 +114,26 @@ def test_margins_and_controlled_estimates(nodes):
     np.testing.assert_allclose(sd, [1, 1, *[2] * 34], rtol=1e-3)
 
 
+def test_the_farther_of_lopsided_limits_sets_the_sd(nodes):
+    table = nodes.assign(low=nodes["speed"] - 1.96, high=nodes["speed"] + [5.88, *[1.96] * 35])
+    sd = load(table, value="speed", lower="low", upper="high", confidence=0.95).family.sd
+    np.testing.assert_allclose(sd, [3, *[1] * 35], rtol=1e-3)
+
+
+def test_percentages_with_their_base_are_binomial_counts(nodes):
+    counts = np.random.default_rng(0).binomial(40, np.repeat([0.3, 0.01], [12, 24]))
+    nodes.assign(count=counts, pct=counts / 0.4, base=40).to_csv("t.csv", index=False)
+    results = []
+    for flags in ("pct --percent-of base", "count --family binomial --trials base --per 100"):
+        run(f"map t.csv edges.csv --value {flags} {MAP}")
+        results.append(read_result("out/nodes.csv")[["observed", "estimate", "lower", "upper"]])
+    assert results[0].equals(results[1])
+    assert results[0]["observed"].to_numpy() == pytest.approx(counts / 0.4)
+    assert results[0]["lower"].min() >= 0
+    for flags, words in [("people", "no percentage"), ("pct --sd 1", "--sd does not go with --percent-of")]:
+        assert words in run(f"map t.csv edges.csv --percent-of base --value {flags} {MAP}", 2).stderr
+
+
 @pytest.mark.parametrize(
     ("code", "share", "n_nodes"), [("01000", 1, 36), ("State", 1, 36), ("01000", 0.03, 37)]
 )

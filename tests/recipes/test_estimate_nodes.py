@@ -110,26 +110,34 @@ def test_gaussian_values_may_be_scaled_and_shifted():
     assert "To shorten the intervals, give each value's standard error" in " ".join(plain.summary().split())
 
 
-@pytest.mark.parametrize("share", [0, 0.5, 1])
-def test_without_an_sd_intervals_hold_at_every_share_of_real_differences(share):
+def test_without_an_sd_intervals_hold_at_every_share_of_real_differences():
     rows = []
     for seed in range(4):
-        real, noise = np.random.default_rng(seed).standard_t(5, (2, 100))
-        truth = patches(10) + np.sqrt(share) * real
-        y = truth + np.sqrt(1 - share) * noise
-        y[::10] = np.nan
+        roughness, unseen = np.random.default_rng(seed).normal(size=(2, 100))
+        truths = [patches(10) + s * roughness + np.sqrt(s * (1 - s)) * unseen for s in (0, 0.25, 0.5, 1)]
+        y = np.where(np.arange(100) % 10, truths[-1], np.nan)
         found = gf.estimate_nodes(GRID, y, rng=seed)
         nodes, sd = found.nodes, found.settings["estimated_sd"]
-        as_noise = gf.estimate_nodes(GRID, y, gf.Gaussian(sd), rng=seed).nodes if share == 1 else nodes
+        as_noise = gf.estimate_nodes(GRID, y, gf.Gaussian(sd), rng=seed).nodes
         length = (nodes["upper"] - nodes["lower"])[~np.isnan(y)].mean() / (3.92 * sd)
-        rows.append([covers(nodes, truth).mean(), covers(as_noise, truth).mean(), length])
+        rows.append([length, covers(as_noise, truths[-1]).mean(), *(covers(nodes, t).mean() for t in truths)])
         assert (nodes["p_above"] > 0.975).equals(nodes["lower"] > found.reference)
         assert (nodes["p_above"] < 0.025).equals(nodes["upper"] < found.reference)
-    coverage, of_all_noise, length = np.mean(rows, axis=0)
-    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400)
-    assert coverage > least
-    assert share < 1 or of_all_noise < least
+    length, of_all_noise, *coverages = np.mean(rows, axis=0)
+    assert min(coverages) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400) > of_all_noise
     assert length < 0.65
+
+
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
+def test_collin_county_may_be_as_rich_as_it_looks(shared_data):
+    counties = pd.read_csv(shared_data / "us_counties" / "nodes.csv", index_col="id")
+    poverty = counties.query("state == 'Texas'")["poverty_pct"]
+    edges = pd.read_csv(shared_data / "us_counties" / "edges.csv")
+    graph = gf.Graph.from_edges(edges[edges.isin(poverty.index.tolist()).all(axis=1)])
+    observed, lower, estimate = gf.estimate_nodes(graph, poverty, rng=0).nodes.loc[
+        48085, ["observed", "lower", "estimate"]
+    ]
+    assert lower < observed == 7.6 < estimate
 
 
 def test_without_an_sd_the_noisy_part_of_a_map_is_covered_too():

@@ -160,6 +160,8 @@ def estimate_nodes(
             if trends and reference is None:
                 references = np.resize(trends.by_period.estimate, len(data.y))
             columns = node_columns(values, ordered.data, level, references)
+        if trends and trends.dispersion > 1:
+            notices = list(map(_with_extra_variation_allowed_for, notices))
         model_weight = values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
         notices += describe_wild_values(data, is_wild, _WHAT_WILD_VALUES_GET)
@@ -203,6 +205,12 @@ class _ModelOnSorted:
         )
         refuse_other_scale(fitted, part.family)
         return fitted[self.ordered.order]
+
+
+def _with_extra_variation_allowed_for(notice: Notice) -> Notice:
+    if notice.code != "overdispersed":
+        return notice
+    return replace(notice, text=f"{notice.text} The intervals and the slopes allow for that.", remedy="")
 
 
 def _describe_bound(data: NodeData) -> Notice:

@@ -169,7 +169,8 @@ class Clusters(Result):
         both._set_rows(table, len(self.clusters))
         both.nodes = values.nodes.assign(**{name: self.nodes[name].array for name in ("cluster", "core")})
         both.settings = values.settings | self.settings
-        both.notices = list(dict.fromkeys([*values.notices, *self.notices]))
+        said = {notice.code for notice in values.notices}
+        both.notices = [*values.notices, *(notice for notice in self.notices if notice.code not in said)]
         both._kind = "map"
         return both
 
