@@ -55,10 +55,14 @@ def fit_trends(
     variation, dispersion = places.variation(_FEWEST_EVENTS * is_count), np.ones_like(information)
     # What neighbours share of that, as where infections spread, does not average out between them.
     shared = 0.0 if variation == Variation() else places.lines(variation).shared_along(timeline.places.edges)
+    growth = np.ones((len(information), 1))
     if is_count and variation != Variation():
-        cells, dispersion = _widened(cells, normal, places, variation, shared)
+        growth = _growth_by_carrying_over(places, variation)
+        cells, dispersion = _widened(cells, normal, places, variation, growth, shared)
     period_dispersion = np.average(dispersion, axis=0, weights=information + 1e-300)
-    of_totals = _stretched(values.periods.values.posterior, values.periods.law, period_dispersion)
+    borrowed = np.maximum(1 - of_periods * values.periods.law.variance, 0.0)
+    carried = 1 + (np.average(growth[:, 0], weights=information.sum(axis=1)) - 1) * borrowed
+    of_totals = _stretched(values.periods.values.posterior, values.periods.law, period_dispersion * carried)
     shares = (0.5, (1 - level) / 2, (1 + level) / 2)
     by_period = Intervals(*(_whole_map(values, of_totals.quantile(share)) for share in shares))
 
@@ -104,18 +108,22 @@ def _against_periods(values: ValuesOverTime, median: FloatArray, times: FloatArr
     return Rows(working, np.where(is_wild, 0.0, information).reshape(shape), times)
 
 
+def _growth_by_carrying_over(places: Rows, variation: Variation) -> FloatArray:
+    """By place: how many times the variance of what is borrowed from other periods grows."""
+    precisions, apart = (places.lines(v).precisions for v in (variation, variation._replace(correlation=0)))
+    return np.divide(apart, precisions, out=np.ones(len(apart)), where=apart > 0).clip(1)[:, None]
+
+
 def _widened(
-    cells: OwnValues, normal: Normal, places: Rows, variation: Variation, shared: float
+    cells: OwnValues, normal: Normal, places: Rows, variation: Variation, growth: FloatArray, shared: float
 ) -> tuple[OwnValues, FloatArray]:
     """By each cell's dispersion, which is returned too.
 
     What carries over from period to period adds further to the part of the error that is its line's.
     """
-    lines, apart = places.lines(variation), places.lines(variation._replace(correlation=0)).precisions
-    growth = np.divide(apart, lines.precisions, out=np.ones(len(apart)), where=apart > 0).clip(1)[:, None]
     of_place = places.information.sum(axis=1, keepdims=True)
     share_of_line = 2 / np.maximum(of_place * normal.variance.reshape(places.values.shape), 2)
-    factors = np.minimum(lines.own_factors(variation.degrees), _MOST_OWN_FACTOR)[:, None]
+    factors = np.minimum(places.lines(variation).own_factors(variation.degrees), _MOST_OWN_FACTOR)[:, None]
     dispersion = factors * variation.dispersion(places.information)
     in_all = (dispersion * (1 + (growth - 1) * share_of_line)).ravel()
     posterior = _stretched(cells.posterior, normal, in_all + shared * variation.scatter / normal.variance)
