@@ -38,7 +38,10 @@ def measure(
             places.over_time(years), counts.ravel(), gf.Poisson(expected.ravel()), rng=rng
         )
     overall = np.log(np.average(np.exp(lasting), axis=0, weights=expected))
-    slopes, is_found = np.polyfit(years, (lasting - overall).T, 1)[0], values.trends["verdict"].eq("above").to_numpy()
+    slopes, is_found = (
+        np.polyfit(years, (lasting - overall).T, 1)[0],
+        values.trends["verdict"].eq("above").to_numpy(),
+    )
     return [
         {
             "values": covers(values.nodes, np.exp(risks).ravel()).mean(),

@@ -121,7 +121,7 @@ class Rows:
             return Variation(multiple, np.exp(scatter) / typical, share, correlation, np.exp(degrees))
 
         def objective(point: FloatArray) -> float:
-            return rows._deviance(at(point)) + float(np.sum((point[2:4] - 0.5) ** 2)) / _SD_OF_SHARES**2
+            return rows.deviance(at(point)) + float(np.sum((point[2:4] - 0.5) ** 2)) / _SD_OF_SHARES**2
 
         bounds = [
             (0, seen + 4),
@@ -131,13 +131,16 @@ class Rows:
             np.log([_FEWEST_DEGREES, _MOST_DEGREES]),
         ]
         best = at(optimize.minimize(objective, [seen / 2, seen - 1, 0.5, 0.5, 3], bounds=bounds, tol=1e-10).x)
-        return best if rows._deviance(Variation()) - rows._deviance(best) > 2 * len(best) else Variation()
+        # A few periods of contagion look smooth. Rows that are far smoother still are no sign of it.
+        is_possible = rows.lines(best).misfits.sum() > plain.freedom.sum() / 2
+        is_better = rows.deviance(Variation()) - rows.deviance(best) > 2 * len(best)
+        return best if is_possible and is_better else Variation()
 
     def _centred(self, values: FloatArray) -> FloatArray:
         shares = self.information / np.maximum(self.information.sum(axis=1, keepdims=True), 1e-300)
         return values - np.sum(shares * values, axis=1, keepdims=True)
 
-    def _deviance(self, variation: Variation) -> float:
+    def deviance(self, variation: Variation) -> float:
         lines, degrees = self.lines(variation), variation.degrees
         before = _log_mixed(np.array(degrees), np.array(degrees))
         return lines.log_volume - 2 * float(

@@ -55,7 +55,7 @@ def fit_trends(
     variation, dispersion = places.variation(_FEWEST_EVENTS * is_count), np.ones_like(information)
     # What neighbours share of that, as where infections spread, does not average out between them.
     shared = 0.0 if variation == Variation() else places.lines(variation).shared_along(timeline.places.edges)
-    growth = np.ones((len(information), 1))
+    growth: FloatArray = np.ones((len(information), 1))
     if is_count and variation != Variation():
         growth = _growth_by_carrying_over(places, variation)
         cells, dispersion = _widened(cells, normal, places, variation, growth, shared)

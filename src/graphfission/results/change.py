@@ -80,9 +80,9 @@ class Change:
             notes[0] += f" There is none for {counted(n_without, 'place')} that a line does not describe."
         if self.dispersion > 1:
             notes.append(
-                f"Around each place's line the counts vary {numbers(self.dispersion)[0]} times as much as their "
-                "law allows. Passing changes in risk do that, and so do cases that come in batches or spread "
-                "by contagion. The intervals and the verdicts allow for all three."
+                f"Around each place's line the counts vary {numbers(self.dispersion)[0]} times as much as "
+                "their law allows. Passing changes in risk do that, and so do cases that come in batches or "
+                "spread by contagion. The intervals and the verdicts allow for all three."
             )
         return notes
 
