@@ -41,6 +41,7 @@ class Lines(NamedTuple):
 
     slopes: FloatArray
     precisions: FloatArray
+    level_precisions: FloatArray
     misfits: FloatArray
     freedom: FloatArray
     residuals: FloatArray
@@ -86,6 +87,7 @@ class Rows:
         return Lines(
             np.where(has_slope, slopes, np.nan),
             has_slope * precisions,
+            of_level,
             np.maximum(left[:, 2, 2] - slopes**2 * precisions, 0.0) * (n_seen > 2),
             np.maximum(n_seen - 2.0, 0.0),
             root * (y - slopes[:, None] * x) / np.sqrt(variation.dispersion(self.information)),

@@ -110,8 +110,8 @@ def _against_periods(values: ValuesOverTime, median: FloatArray, times: FloatArr
 
 def _growth_by_carrying_over(places: Rows, variation: Variation) -> FloatArray:
     """By place: how many times the variance of what is borrowed from other periods grows."""
-    precisions, apart = (places.lines(v).precisions for v in (variation, variation._replace(correlation=0)))
-    return np.divide(apart, precisions, out=np.ones(len(apart)), where=apart > 0).clip(1)[:, None]
+    apart = places.lines(variation._replace(correlation=0)).level_precisions
+    return np.maximum(apart / places.lines(variation).level_precisions, 1.0)[:, None]
 
 
 def _widened(
