@@ -17,8 +17,8 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, extra=["batches"], graph=["ohio_lung"], periods=[3], scale=[1])
     return [
-        *cross(4, extra=EXTRAS, graph=["ohio_lung"], periods=[21], scale=[1, 0.03]),
-        *cross(4, extra=EXTRAS, graph=["glasgow_respiratory_years"], periods=[5], scale=[1]),
+        *cross(2, extra=EXTRAS, graph=["ohio_lung"], periods=[21], scale=[1, 0.03]),
+        *cross(2, extra=EXTRAS, graph=["glasgow_respiratory_years"], periods=[5], scale=[1]),
     ]
 
 
