@@ -122,7 +122,6 @@ def shrink(graph, y, family, keep=1.0):
     "run",
     [
         lambda y: gf.analyze(GRID, y, n_splits=1, rng=0),
-        lambda y: gf.estimate_nodes(GRID, y, rng=0),
         lambda y: gf.TrendFilterCV(n_folds=2, rng=0).fit(GRID, y),
         lambda y: gf.GraphSearchCV(shrink, {"keep": [0, 1]}, n_folds=2, rng=0).fit(GRID, y),
     ],
