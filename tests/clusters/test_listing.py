@@ -92,6 +92,13 @@ def test_an_outbreak_is_a_high_cluster_at_every_share_of_the_cases(share, direct
     assert (row["verdict"], row["nodes"], row["first_period"], row["last_period"]) == ("above", [14], 4, 5)
 
 
+def test_a_rise_in_a_few_places_is_not_read_as_all_others_being_high_before():
+    is_row = np.arange(36) < 6
+    means = 1000 * (1 + 7 * np.outer(is_row, [0, 1])).ravel()
+    (row,) = find(means, PLACES.over_time([1, 2])).clusters.to_dict("records")
+    assert (sorted(row["nodes"]), row["first_period"]) == (list(range(6)), 2)
+
+
 @pytest.mark.parametrize("adjust", [("place", "period"), ("place",), ("period",), ()])
 def test_adjust_names_the_differences_that_are_no_cluster(adjust):
     lasting, shared = np.outer(1 + CORNER, np.ones(10)), np.outer(np.ones(36), 1 + (WEEKS == 7))

@@ -73,7 +73,7 @@ def test_without_an_sd_a_long_tail_of_the_noise_gets_no_verdicts():
 
 def test_a_hidden_count_is_judged_by_its_range_alone():
     people = np.where(np.arange(100) % 10 == 0, 8, 25)
-    y = np.random.default_rng(0).poisson(people * np.geomspace(0.05, 4, 100))
+    y = np.random.default_rng(0).poisson(people * np.repeat([0.25, 1, 2], [30, 40, 30]))
     nodes = gf.estimate_nodes(
         GRID, np.where(y < 10, np.nan, y), gf.Poisson(people), hidden=(0, 9), reference=1, rng=0
     ).nodes

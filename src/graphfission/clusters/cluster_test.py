@@ -152,8 +152,6 @@ class ClusterTest:
         size, low = self.null.residuals.size, np.zeros(self.null.shape, dtype=bool)
         if not high or self.estimator.search.scope.is_plain_scan:
             return low
-        if self.null.residuals.by_place:  # An outbreak swells its own expected count.
-            size = 1.0 * (size > 0)
         sizes = np.array([size.flat[cluster.nodes].sum() for cluster in high])
         for found in self._lister(-1).worth_their_cost(self.null, sizes.sum() / 2 / size.sum()):
             low = low | found.window.cells(low.shape)

@@ -57,12 +57,7 @@ def score_of(own: FloatArray, whole: FloatArray, rules: Rules) -> float:
     if own[TAKEN] > 0 or rules.sign * own[RAW_EXCESS] <= 0:
         return 0.0
     if own[N_PLACES] > 1 and own[SIZE] > rules.cap * whole[SIZE]:
-        # An outbreak swells its own places' margins, so their share of the other periods counts too.
-        if not (rules.by_place and rules.are_ratios) or 2 * own[N_PLACES] > whole[N_PLACES]:
-            return 0.0
-        at_other_times = own[LASTING_VARIANCE] - own[VARIANCE] - own[EXCESS]
-        if at_other_times > rules.cap * (whole[LASTING_VARIANCE] - whole[VARIANCE] - whole[EXCESS]):
-            return 0.0
+        return 0.0
     return _score(
         own[EXCESS], own[VARIANCE], own[LASTING_VARIANCE], whole[VARIANCE], whole[LASTING_VARIANCE], rules
     )
@@ -183,9 +178,7 @@ def scan_cylinders(
                 flat[index] += by_place[place, index]
             sums[0, SIZE] += sizes[place]
             sums[0, N_PLACES] += sizes[place] > 0
-            if sums[0, SIZE] > rules.cap * sums[1, SIZE] and 2 * sums[0, N_PLACES] > max(
-                sums[1, N_PLACES], 2
-            ):
+            if sums[0, SIZE] > rules.cap * sums[1, SIZE] and sums[0, N_PLACES] > 1:
                 break
             if at + 1 - first >= next_size:
                 next_size = int(growth * (at + 1 - first))

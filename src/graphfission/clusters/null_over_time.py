@@ -48,4 +48,6 @@ class NullOverTime(NullModel):
         return y, self._margins.fit(self.family, y, self.eta, self.design)
 
     def _residuals(self, y: FloatArray, eta: FloatArray) -> Residuals:
-        return replace(super()._residuals(y, eta), by_place=self.by_place, by_period=self.by_period)
+        residuals = replace(super()._residuals(y, eta), by_place=self.by_place, by_period=self.by_period)
+        # An outbreak swells its own places' fitted counts, but not their exposure.
+        return replace(residuals, size=self.spread(self.weights)) if self.by_place else residuals

@@ -39,9 +39,9 @@ def above_their_range(y: FloatArray, sizes: FloatArray, high: FloatArray, is_mar
         cases = [is_marked[is_known], is_small]
         return -float(np.mean(np.select(cases, [np.logaddexp(inside, above), inside], of_shown)))
 
-    # Agencies hide large counts to protect others, so those are never most of the large ones.
-    bounds = [(None, None), (0, 10), (-20, 0)]
-    best = optimize.minimize(loss, [np.median(logs), 0.3, -3], bounds=bounds, tol=1e-10)
+    # Agencies hide large counts to protect others, so those are few: here at most one in twenty.
+    bounds = [(None, None), (0, 10), (-20, -3)]
+    best = optimize.minimize(loss, [np.median(logs), 0.3, -4], bounds=bounds, tol=1e-10)
     inside, above = chances(best.x)
     is_above = np.zeros(len(y), dtype=bool)
     is_above[is_known] = inside - above < special.logit(_LEAST_BELIEF)
