@@ -19,7 +19,7 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData
-from graphfission.graph.graph import timeline_of
+from graphfission.graph.graph import places_of
 
 DIRECTIONS = {"above": (1,), "below": (-1,), "both": (1, -1)}
 _FEWEST_PLACES_WITH_A_CORE = 10
@@ -69,9 +69,8 @@ class ClusterTest:
     def prepare(
         cls, data: NodeData, direction: str, scope: Scope, seed: int, adjust: Collection[str] = MARGINS
     ) -> Self:
-        timeline, sides = timeline_of(data.graph), DIRECTIONS[direction]
-        null = NullModel.fit(data) if timeline is None else NullOverTime.adjusted(data, adjust)
-        places = data.graph if timeline is None else timeline.places
+        places, sides = places_of(data.graph), DIRECTIONS[direction]
+        null = NullModel.fit(data) if data.graph.periods is None else NullOverTime.adjusted(data, adjust)
         search = Search(places, data.has_data.reshape(null.shape), scope)
         signs = [side * null.side_of_excess for side in sides]
         return cls(null, Estimator(search, data.graph.adjacency, signs), sides, seed)

@@ -12,7 +12,7 @@ from graphfission.data.binding import at_nodes
 from graphfission.data.hidden import HiddenCounts, RangeLaw
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value, range_of_fits
-from graphfission.graph.graph import timeline_of
+from graphfission.graph.graph import shape_of
 
 _MOST_STEPS = 50
 _SETTLED = 1e-8  # The gain in log-likelihood that a further step would bring.
@@ -45,7 +45,7 @@ class NullModel:
     @classmethod
     def fit(cls, data: NodeData, *, clip: bool = True) -> Self:
         """The data must not be at a bound of their range."""
-        nodes, timeline = np.flatnonzero(data.has_data), timeline_of(data.graph)
+        nodes, shape = np.flatnonzero(data.has_data), shape_of(data.graph)
         y, family = data.y[nodes], at_nodes(data.family, nodes)
         design = np.column_stack(
             [np.ones(len(nodes)), *([] if data.design is None else [data.design[nodes]])]
@@ -55,7 +55,6 @@ class NullModel:
         )
         pooled, ends = pooled_value(family, tested), range_of_fits(family)
         bound = float(ends[np.argmin(np.abs(ends - pooled))]) if np.isfinite(ends).any() else None
-        shape = (data.graph.n_nodes, 1) if timeline is None else timeline.shape
         start, hidden = family.link(np.full(len(y), pooled)), data.hidden and data.hidden.at(nodes)
         return cls(shape, nodes, tested, y, family, design, start, bound, hidden)._refitted()
 

@@ -12,7 +12,7 @@ from graphfission.core.labels import Labelling
 from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData, with_stand_ins
 from graphfission.families.base import pooled_value
-from graphfission.graph.graph import Graph, renumbered, timeline_of
+from graphfission.graph.graph import Graph, places_of, renumbered, shape_of, with_places
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,10 @@ class SortedData:
 
 
 def _in_sorted_order(graph: Graph) -> tuple[Graph, IntArray]:
-    if (timeline := timeline_of(graph)) is not None:
-        places, order = _in_sorted_order(timeline.places)
-        return timeline._replace(places=places).graph(), np.arange(graph.n_nodes).reshape(timeline.shape)[
-            order
-        ].ravel()
-    order = sorting_order(graph.nodes)
-    return renumbered(graph, np.argsort(order)), order
+    places = places_of(graph)
+    order = sorting_order(places.nodes)
+    cells = np.arange(graph.n_nodes).reshape(shape_of(graph))
+    return with_places(graph, renumbered(places, np.argsort(order))), cells[order].ravel()
 
 
 def refuse_unlisted_arrays(data: NodeData) -> None:

@@ -327,6 +327,24 @@ def timeline_of(graph: Graph) -> Timeline | None:
     return graph._cache["timeline"]
 
 
+def places_of(graph: Graph) -> Graph:
+    """A graph without time is its own places, in one period."""
+    timeline = timeline_of(graph)
+    return graph if timeline is None else timeline.places
+
+
+def shape_of(graph: Graph) -> tuple[int, int]:
+    """The numbers of places and of periods. An array by node reshapes to it."""
+    n_places = places_of(graph).n_nodes
+    return n_places, graph.n_nodes // n_places
+
+
+def with_places(graph: Graph, places: Graph) -> Graph:
+    """Other places, in the same periods."""
+    timeline = timeline_of(graph)
+    return places if timeline is None else timeline._replace(places=places).graph()
+
+
 def row_weights(graph: Graph, order: int) -> FloatArray:
     """What multiplies each row of ``graph.difference(order)`` in the penalty."""
     return np.ones(graph.n_nodes) if order % 2 else graph.weights

@@ -18,7 +18,7 @@ from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, as_node_data, is_at_bound
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family, pooled_value
-from graphfission.graph.graph import Graph, timeline_of
+from graphfission.graph.graph import Graph, places_of
 from graphfission.noise.checks import check_noise, check_sd_is_even
 from graphfission.noise.wild import describe_wild_values, wild_values
 from graphfission.results.base import warn_of_new
@@ -177,8 +177,7 @@ def _read_adjust(adjust: Any, data: NodeData) -> list[str] | None:
 
 def _read_centre(centre: Any, data: NodeData, ordered: SortedData) -> int:
     """Its position among the sorted places. An id that is a number may be given as text, and the reverse."""
-    timeline = timeline_of(data.graph)
-    labels = (data.graph if timeline is None else timeline.places).nodes.to_flat_index()
+    labels = places_of(data.graph).nodes.to_flat_index()
     matches = np.flatnonzero(labels.map(str) == str(centre))
     if not len(matches):
         raise InputError(f"The centre {centre!r} is not the id of a place. The ids are {list_some(labels)}.")

@@ -14,13 +14,14 @@ import numpy as np
 
 from graphfission.core.errors import InputError
 from graphfission.core.formats import percent
+from graphfission.graph.graph import places_of
 from graphfission.report import downloads, sections
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.description import Description
 from graphfission.report.legends import build_legends
 from graphfission.report.names import GivenNames, read_names
 from graphfission.report.payload import build_payload
-from graphfission.report.periods import period_names, places_of, told_by_place
+from graphfission.report.periods import period_names, told_by_place
 from graphfission.report.scales import N_SHADES, PALETTE
 from graphfission.report.scene import MOST_NODES, compose, with_fewer_periods
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
+from graphfission.graph.graph import places_of
 from graphfission.report.colours import Colours
 from graphfission.report.downloads import Download
 from graphfission.report.estimates import HIDDEN
 from graphfission.report.names import Names, label_text
-from graphfission.report.periods import period_names, places_of, whole_span
+from graphfission.report.periods import period_names, whole_span
 from graphfission.report.scales import N_SHADES, OUTLINE_COLOURS, PALETTE, PROMINENCE
 from graphfission.report.scene import Scene
 

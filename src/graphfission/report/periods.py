@@ -19,11 +19,6 @@ from graphfission.report.description import Column, Description, Findings, Verdi
 PERIOD_COLUMNS = ("period", "first_period", "last_period")
 
 
-def places_of(graph: Graph) -> Graph:
-    timeline = timeline_of(graph)
-    return graph if timeline is None else timeline.places
-
-
 def period_names(periods: Periods) -> list[str]:
     return periods.labels.astype(str).tolist()
 

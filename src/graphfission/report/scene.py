@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.graph.graph import timeline_of
+from graphfission.graph.graph import places_of, timeline_of
 from graphfission.graph.periods import Periods
 from graphfission.report.description import Description, Verdicts
 from graphfission.report.drawing import Drawing, plan_drawing
-from graphfission.report.periods import in_periods, places_of, with_arrays
+from graphfission.report.periods import in_periods, with_arrays
 
 MOST_NODES = 250_000
 _SQUARES_ACROSS = 250

@@ -8,10 +8,11 @@ import pandas as pd
 
 from graphfission.core.errors import counted
 from graphfission.core.formats import Text, percent, with_interval
+from graphfission.graph.graph import places_of
 from graphfission.report.description import Coefficients, Description, Findings
 from graphfission.report.findings import other_cells, value_cells, with_limits
 from graphfission.report.names import GivenNames, name_members, read_names
-from graphfission.report.periods import places_of, told_by_place
+from graphfission.report.periods import told_by_place
 
 _WIDTH = 100
 _MOST_FINDINGS_A_SIDE = 5

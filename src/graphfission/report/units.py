@@ -11,7 +11,7 @@ from graphfission.core.formats import numbers
 from graphfission.data.binding import denominators_of
 from graphfission.data.node_data import NodeData
 from graphfission.families.hook_types import Wording
-from graphfission.graph.graph import timeline_of
+from graphfission.graph.graph import places_of, shape_of
 from graphfission.report.estimates import reference_name
 
 _NAMES_OF_EXPECTED = re.compile(r"expect", re.IGNORECASE)
@@ -67,12 +67,9 @@ def describe_run(
     if name and data.labelling.per is not None:
         name += f" {units.relation} {data.labelling.per!r}"
     noise = "" if estimated_sd is None else f" with an estimated sd of {numbers(estimated_sd)[0]}"
-    graph, extent = data.graph, gaps
-    if (timeline := timeline_of(graph)) is not None:
-        graph, extent = (
-            timeline.places,
-            f" in {timeline.shape[1]:,} periods{gaps.replace(' without', ' of those pairs without')}",
-        )
+    graph, n_periods, extent = places_of(data.graph), shape_of(data.graph)[1], gaps
+    if n_periods > 1:
+        extent = f" in {n_periods:,} periods{gaps.replace(' without', ' of those pairs without')}"
     return (
         f"Analysis{name} on {counted(graph.n_nodes, noun)}{extent} and {counted(graph.n_edges, 'edge')}: "
         f"{data.family.wording.law} noise{noise}, {', '.join(details)}."

@@ -9,10 +9,9 @@ from graphfission.core.errors import warn_of
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.data.tables import as_typed
-from graphfission.graph.graph import timeline_of, with_drawing
+from graphfission.graph.graph import places_of, with_drawing, with_places
 from graphfission.report.description import Description
 from graphfission.report.names import GivenNames, read_names
-from graphfission.report.periods import places_of
 from graphfission.report.summary import summarise
 from graphfission.results import saving
 from graphfission.results.files import flat_tables
@@ -144,10 +143,8 @@ class Shown:
         """With what the data's origin and the notices add."""
         shown = self._describe()
         if (layout := self._data.origin.layout) is not None:
-            timeline, places = timeline_of(shown.graph), with_drawing(places_of(shown.graph), layout)
-            shown = replace(
-                shown, graph=places if timeline is None else timeline._replace(places=places).graph()
-            )
+            places = with_drawing(places_of(shown.graph), layout)
+            shown = replace(shown, graph=with_places(shown.graph, places))
         warnings, notes = (
             [str(notice) for notice in self.notices if notice.severity == kind]
             for kind in ("warning", "note")

@@ -10,7 +10,7 @@ from graphfission.clusters.cluster import Cluster
 from graphfission.clusters.p_values import PValue
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.data.node_data import NodeData, with_stand_ins
-from graphfission.graph.graph import timeline_of
+from graphfission.graph.graph import places_of
 from graphfission.results.groups import name_verdicts
 
 
@@ -41,8 +41,7 @@ def cluster_table(
     overall: float,
 ) -> ClusterTable:
     """``order`` gives the user's node for each of the clusters' own."""
-    timeline, members = timeline_of(data.graph), [order[cluster.nodes] for cluster in clusters]
-    labels = (data.graph if timeline is None else timeline.places).nodes
+    labels, members = places_of(data.graph).nodes, [order[cluster.nodes] for cluster in clusters]
     n_periods, weights = data.graph.n_nodes // len(labels), with_stand_ins(data).pooling_weights
     rows = pd.DataFrame(index=pd.RangeIndex(1, len(clusters) + 1, name="cluster"))
     table = ClusterTable(rows, members, weights, overall)
@@ -55,9 +54,9 @@ def cluster_table(
         [weights[nodes] @ each.expected for nodes, each in zip(members, clusters, strict=True)]
     )
     rows["verdict"], rows["n_nodes"] = name_verdicts(of_each("side")), np.array(list(map(len, places)), int)
-    if timeline is not None:
+    if (periods := data.graph.periods) is not None:
         for name, end in (("first_period", np.min), ("last_period", np.max)):
-            rows[name] = timeline.periods.labels[np.array([end(nodes % n_periods) for nodes in members], int)]
+            rows[name] = periods[np.array([end(nodes % n_periods) for nodes in members], int)]
     rows["observed"], rows["expected"] = table.pooled(data.observed), expected / table.sums(weights)
     if data.family.is_count:
         rows["count"], rows["expected_count"] = table.sums(data.y), expected

@@ -9,9 +9,8 @@ import pandas as pd
 from graphfission.core.csv_tables import in_one_cell
 from graphfission.data.node_data import NodeData
 from graphfission.data.options import NOISE_ARGUMENTS
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, places_of
 from graphfission.io.shapes import RESERVED_COLUMNS
-from graphfission.report.periods import places_of
 from graphfission.thinning import Part
 
 _MOST_PERIODS_IN_SHAPES = 100

@@ -13,9 +13,9 @@ from graphfission.core.notices import Notice
 from graphfission.core.options import one_of
 from graphfission.core.version import VERSION
 from graphfission.data.node_data import NodeData
+from graphfission.graph.graph import places_of
 from graphfission.io import output
 from graphfission.io.shapes import shapes_for, write_shapes
-from graphfission.report.periods import places_of
 from graphfission.results.files import by_place
 from graphfission.results.own_columns import with_own_columns
 

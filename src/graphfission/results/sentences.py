@@ -3,9 +3,8 @@
 import pandas as pd
 
 from graphfission.core.errors import counted
-from graphfission.graph.graph import Graph
+from graphfission.graph.graph import Graph, places_of
 from graphfission.report.description import Verdicts
-from graphfission.report.periods import places_of
 
 
 def node_noun(graph: Graph) -> str:
