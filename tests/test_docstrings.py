@@ -58,12 +58,19 @@ def parameters_of(documented):
     return [name for name in names if name != "self" and not name.startswith("_")]
 
 
+def is_hook(documented):
+    """Hooks share their parameters, which the docstring of `Family` describes once."""
+    return ".families." in documented.__module__ and documented.__name__ in set(vars(gf.Family)) - {
+        "deviance"
+    }
+
+
 def faults_of(documented):
     summary, *rest = SECTION.split(inspect.getdoc(documented) or "")
     sections = dict(zip(rest[::2], rest[1::2], strict=True))
     if not summary.strip() or (inspect.isclass(documented) and not documented.__doc__):
         yield "no summary"
-    if isinstance(documented, PROPERTIES):
+    if isinstance(documented, PROPERTIES) or is_hook(documented):
         return
     described = [name for name, _ in entries(sections.get("Parameters", ""))]
     taken = parameters_of(documented)

@@ -35,9 +35,11 @@ class Family:
     to thin, cross-validate and infer. The other methods have defaults, which the built-in families
     override just as yours can.
 
-    All but `deviance` get arrays in node order, with NaN in ``y`` where there is no data; what they
-    return at those nodes is ignored. A subclass that replaces its parent's `loss` does not inherit what
-    the parent derived from that loss, such as its `exact_law`.
+    All but `deviance` are hooks, which get arrays in node order. ``y`` holds the data, with NaN where there
+    are none; what a hook returns at those nodes is ignored. ``fitted`` is the mean, rate or probability,
+    ``eta`` is the linear predictor, and ``groups`` numbers each node's group from 0. ``rng`` is the source of
+    all random draws. A subclass that replaces its parent's `loss` does not inherit what the parent derived
+    from that loss, such as its `exact_law`.
 
     Attributes
     ----------
@@ -93,130 +95,29 @@ class Family:
     # The loss.
 
     def loss(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        """Give the loss at each node. Every family must define it.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        eta : array
-            The linear predictor at each node.
-
-        Returns
-        -------
-        array
-            Each node's loss, which must be convex in ``eta``.
-
-        Examples
-        --------
-        >>> gf.Gaussian().loss(np.array([1.0, 4.0]), np.array([1.0, 1.0]))
-        array([0. , 4.5])
-        """
+        """Give each node's loss, which must be convex in ``eta``. Every family must define it."""
         raise NotImplementedError(f"{type(self).__name__} must define loss(y, eta).")
 
     def gradient(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        """Give the first derivative of the loss. Every family must define it.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        eta : array
-            The linear predictor at each node.
-
-        Returns
-        -------
-        array
-            The derivative of each node's loss in its ``eta``.
-
-        Examples
-        --------
-        >>> gf.Poisson().gradient(np.array([1.0, 4.0]), np.zeros(2))
-        array([ 0., -3.])
-        """
+        """Give the first derivative of each node's loss in its ``eta``. Every family must define it."""
         raise NotImplementedError(f"{type(self).__name__} must define gradient(y, eta).")
 
     def curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        """Give the second derivative of the loss. Every family must define it.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        eta : array
-            The linear predictor at each node.
-
-        Returns
-        -------
-        array
-            The second derivative of each node's loss in its ``eta``.
-
-        Examples
-        --------
-        >>> gf.Binomial(10).curvature(np.array([4.0]), np.zeros(1))
-        array([2.5])
-        """
+        """Give the second derivative of each node's loss in its ``eta``. Every family must define it."""
         raise NotImplementedError(f"{type(self).__name__} must define curvature(y, eta).")
 
     def link(self, fitted: FloatArray) -> FloatArray:
-        """Turn a fit into the linear predictor. The function must increase.
-
-        Parameters
-        ----------
-        fitted : array
-            The mean, rate or probability at each node.
-
-        Returns
-        -------
-        array
-            The linear predictor. By default it is ``fitted`` itself.
-
-        Examples
-        --------
-        >>> gf.Binomial(10).link(np.array([0.5]))
-        array([0.])
-        """
+        """Turn a fit into the linear predictor. It must increase, and by default is the identity."""
         return fitted
 
     def inverse_link(self, eta: FloatArray) -> FloatArray:
-        """Turn the linear predictor into a fit.
-
-        Parameters
-        ----------
-        eta : array
-            The linear predictor at each node.
-
-        Returns
-        -------
-        array
-            The mean, rate or probability. By default it is ``eta`` itself.
-
-        Examples
-        --------
-        >>> gf.Binomial(10).inverse_link(np.zeros(1))
-        array([0.5])
-        """
+        """Turn the linear predictor into a fit. By default it is the identity."""
         return eta
 
     def check(self, y: FloatArray, nodes: pd.Index) -> None:
         """Raise `InputError` where ``y`` or the family's own arguments are impossible.
 
-        By default everything is accepted.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        nodes : Index
-            The nodes' labels, for the message.
-
-        Examples
-        --------
-        >>> try:
-        ...     gf.Gamma(2.0).check(np.array([1.0, -1.0]), pd.Index(["a", "b"]))
-        ... except gf.InputError:
-        ...     print("refused")
-        refused
+        ``nodes`` holds the labels, for the message. By default everything is accepted.
         """
 
     # Thinning.
@@ -226,19 +127,8 @@ class Family:
     ) -> list[tuple[FloatArray, Self]]:
         """Draw independent parts of the data. Users call `thin`, which calls this.
 
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        fractions : array
-            Each part's share of the information. The shares add up to 1.
-        rng : Generator
-            The source of all random draws.
-
-        Returns
-        -------
-        list of (array, Family)
-            For each fraction, a part's data and its family. Each part estimates the same value as ``y``.
+        ``fractions`` holds each part's share of the information, and adds up to 1. For each, return the
+        part's data and its family. Each part estimates the same value as ``y``.
 
         Examples
         --------
@@ -253,17 +143,9 @@ class Family:
 
     @classmethod
     def merge(cls, parts: Sequence[tuple[FloatArray, Self]]) -> tuple[FloatArray, Self]:
-        """Undo `Family.split`, for any of its parts. Users call `combine`, which calls this.
+        """Undo `Family.split`: give the data and the family of some or all of one ``y``'s parts together.
 
-        Parameters
-        ----------
-        parts : sequence of (array, Family)
-            Some or all of the parts of one ``y``.
-
-        Returns
-        -------
-        (array, Family)
-            The data and the family of those parts together.
+        Users call `combine`, which calls this.
 
         Examples
         --------
@@ -273,23 +155,7 @@ class Family:
         raise InputError(f"Parts of {cls.__name__} cannot be combined: it defines no merge(parts).")
 
     def with_arguments(self, **arguments: Any) -> Self:
-        """Copy the family with some attributes changed, as `Family.split` and `Family.merge` need.
-
-        Parameters
-        ----------
-        **arguments
-            The new value of each attribute, by its name.
-
-        Returns
-        -------
-        Family
-            A shallow copy. The original is left as it was.
-
-        Examples
-        --------
-        >>> gf.Poisson(8).with_arguments(exposure=2)
-        Poisson(exposure=2)
-        """
+        """Make a shallow copy with these attributes changed, as `Family.split` and `Family.merge` need."""
         changed = copy.copy(self)
         vars(changed).update(arguments)
         return changed
@@ -299,86 +165,21 @@ class Family:
     def pooling_weights(self, y: FloatArray) -> FloatArray:
         """Give each node's weight in a pooled value, such as its precision, exposure, trials or shape.
 
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        array
-            The weights, with 0 where there are no data. By default the others are 1.
-
-        Examples
-        --------
-        >>> gf.Poisson(50).pooling_weights(np.array([3.0, np.nan]))
-        array([50.,  0.])
+        It is 0 where there are no data. By default the others are 1.
         """
         return self.has_data(y).astype(float)
 
     def has_data(self, y: FloatArray) -> BoolArray:
-        """Say which nodes tell anything. One with an exposure of 0 does not.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        array of bool
-            Whether each node has data. By default those have whose ``y`` is not NaN.
-
-        Examples
-        --------
-        >>> gf.Poisson(np.array([5, 5, 0])).has_data(np.array([3.0, np.nan, 0.0]))
-        array([ True, False, False])
-        """
+        """Say which nodes tell anything, as one with an exposure of 0 does not. By default, all but NaN."""
         return ~np.isnan(y)
 
     def raw_estimate(self, y: FloatArray) -> FloatArray:
-        """Put the data on the scale of a fit, such as a count over its exposure.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        array
-            The fit that minimises each node's own loss, with NaN where there are no data.
-
-        Examples
-        --------
-        >>> gf.Poisson(50).raw_estimate(np.array([5.0, np.nan]))
-        array([0.1, nan])
-        """
+        """Give the fit that minimises each node's own loss, such as a count over its exposure, or NaN."""
         with np.errstate(all="ignore"):
             return self.inverse_link(self._best_eta(y, y))
 
     def pool_groups(self, y: FloatArray, groups: IntArray, n_groups: int) -> FloatArray:
-        """Find the best constant fit to each group of nodes.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        groups : array of int
-            Each node's group, numbered from 0.
-        n_groups : int
-            The number of groups.
-
-        Returns
-        -------
-        array
-            Each group's mean, rate or probability, with NaN for a group without data.
-
-        Examples
-        --------
-        >>> gf.Poisson(10).pool_groups(np.array([1.0, 3.0, 8.0]), np.array([0, 0, 1]), 2)
-        array([0.2, 0.8])
-        """
+        """Give the best constant fit to each group of nodes, with NaN for a group without data."""
         has_data = self.has_data(y)
 
         def slope(eta: FloatArray) -> FloatArray:
@@ -391,27 +192,7 @@ class Family:
             return np.where(np.isnan(pooled) | np.isinf(start), pooled, self.inverse_link(eta))
 
     def without_offset(self, y: FloatArray, offset: FloatArray) -> tuple[FloatArray, Self] | None:
-        """Absorb a known part of the linear predictor into the data, where the family allows that.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        offset : array
-            The known part of each node's linear predictor.
-
-        Returns
-        -------
-        (array, Family) or None
-            Data whose loss at ``eta`` is that of ``y`` at ``eta + offset``. The default, None, says that
-            there are no such data.
-
-        Examples
-        --------
-        >>> y, family = gf.Poisson(10).without_offset(np.array([3.0]), np.log([2.0]))
-        >>> family.exposure
-        array([20.])
-        """
+        """Give data and a family whose loss at ``eta`` is that of ``y`` at ``eta + offset``, or None."""
         return None
 
     # Variance, and exact laws.
@@ -419,199 +200,59 @@ class Family:
     def loss_multiple(self, y: FloatArray) -> float:
         """Say by what factor the loss exceeds the negative log-likelihood.
 
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        float
-            The factor, which by default is 1. For Gaussian noise of one size it is the variance.
-
-        Examples
-        --------
-        >>> gf.Gaussian(3.0).loss_multiple(np.zeros(2))
-        9.0
+        By default it is 1. For Gaussian noise of one size it is the variance.
         """
         return 1.0
 
     def expected_curvature(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        """Give the mean of the curvature over data sets whose truth is ``eta``.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        eta : array
-            The linear predictor at each node.
-
-        Returns
-        -------
-        array
-            Each node's expected curvature. By default it is the curvature at ``y``.
-
-        Examples
-        --------
-        >>> gf.Gamma(4.0).expected_curvature(np.array([1.0, 7.0]), np.zeros(2))
-        array([4., 4.])
-        """
+        """Give the curvature's mean over data whose truth is ``eta``. By default, the curvature at ``y``."""
         return self.curvature(y, eta)
 
     def gradient_covariance(self, y: FloatArray) -> Any:
-        """Give the covariance of the gradient between nodes, for correlated noise.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        array, sparse array or None
-            A matrix with a row and a column for each node. The default, None, says that the nodes are
-            independent.
-
-        Examples
-        --------
-        >>> gf.Poisson().gradient_covariance(np.array([1.0, 7.0])) is None
-        True
-        """
+        """Give the gradient's covariance between nodes, dense or sparse, or None if they are independent."""
         return None
 
     def variance_of(self, fitted: FloatArray) -> FloatArray:
-        """Give the variance that the data would have if a fit were the truth. There is no default.
-
-        Parameters
-        ----------
-        fitted : array
-            The mean, rate or probability at each node.
-
-        Returns
-        -------
-        array
-            The variance of each node's ``y``.
-
-        Examples
-        --------
-        >>> gf.Binomial(10).variance_of(np.array([0.5]))
-        array([2.5])
-        """
+        """Give the variance that each node's ``y`` would have if a fit were the truth. It has no default."""
         raise NotImplementedError(f"{type(self).__name__} must define variance_of(fitted).")
 
     def draw_data(self, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Simulate data whose truth is a fit. There is no default.
-
-        Parameters
-        ----------
-        fitted : array
-            The mean, rate or probability at each node.
-        rng : Generator
-            The source of all random draws.
-
-        Returns
-        -------
-        array
-            A new ``y``.
-
-        Examples
-        --------
-        >>> gf.Binomial(10).draw_data(np.array([0.0, 1.0]), np.random.default_rng(0))
-        array([ 0., 10.])
-        """
+        """Simulate a new ``y`` whose truth is a fit. It has no default."""
         raise NotImplementedError(f"{type(self).__name__} must define draw_data(fitted, rng).")
 
     def log_probability(self, y: FloatArray, eta: FloatArray) -> FloatArray:
-        """Give the log of a count's probability. Hidden counts need this, and there is no default.
+        """Give the log probability of each count, with all its constants. It has no default.
 
-        Parameters
-        ----------
-        y : array
-            The count at each node. It may have several rows, each with a count for every node.
-        eta : array
-            The linear predictor at each node.
-
-        Returns
-        -------
-        array
-            The log probability of each count, with all its constants.
-
-        Examples
-        --------
-        >>> np.exp(gf.Binomial(2).log_probability(np.array([0.0, 1.0, 2.0]), np.zeros(3)))
-        array([0.25, 0.5 , 0.25])
+        Hidden counts need it. ``y`` may have several rows, each with a count for every node.
         """
         raise NotImplementedError(f"{type(self).__name__} must define log_probability(y, eta).")
 
     def draw_null(self, y: FloatArray, fitted: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Simulate data for a test of a fit. Keeping the total of ``y`` can make that test exact.
+        """Simulate a new ``y`` for a test of the null hypothesis ``fitted``.
 
-        Parameters
-        ----------
-        y : array
-            The observed data at each node.
-        fitted : array
-            The mean, rate or probability at each node under the null hypothesis.
-        rng : Generator
-            The source of all random draws.
-
-        Returns
-        -------
-        array
-            A new ``y``. By default it comes from `Family.draw_data`.
-
-        Examples
-        --------
-        >>> drawn = gf.Poisson().draw_null(np.array([1.0, 7.0]), np.full(2, 4.0), np.random.default_rng(0))
-        >>> float(drawn.sum())
-        8.0
+        Keeping the total of ``y`` can make that test exact. By default it calls `Family.draw_data`.
         """
         return self.draw_data(fitted, rng)
 
     def quadratic_variance(self, y: FloatArray) -> QuadraticVariance | None:
         """Describe a term ``mean² / shape`` in the variance, which skews estimates on the log scale.
 
-        Parameters
-        ----------
-        y : array
-            The data at each node.
+        The default, None, says that there is no such term. Otherwise return an object with three members:
 
-        Returns
-        -------
-        object or None
-            The default, None, says that there is no such term. The object has three members:
-
-            - ``shapes`` holds each node's shape.
-            - ``share(eta)`` gives that term's share of the variance.
-            - ``gradient_variance(eta)`` gives an unbiased estimate of the variance of the gradient.
-
-        Examples
-        --------
-        >>> gf.NegativeBinomial(3).quadratic_variance(np.array([2.0])).share(np.zeros(1))
-        array([0.25])
+        - ``shapes`` holds each node's shape.
+        - ``share(eta)`` gives that term's share of the variance.
+        - ``gradient_variance(eta)`` gives an unbiased estimate of the variance of the gradient.
         """
         return None
 
     def exact_law(self, y: FloatArray, groups: IntArray, n_groups: int) -> ExactLaw | None:
         """Give the law of each group's pooled value, for exact intervals and tests.
 
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-        groups : array of int
-            Each node's group, numbered from 0.
-        n_groups : int
-            The number of groups.
+        With the default, None, regions get Wald's intervals. Otherwise return an object with two methods:
 
-        Returns
-        -------
-        object or None
-            With the default, None, regions get Wald's intervals. The object has two methods:
-
-            - ``limits(tail)`` gives the lower and the upper limits, which each err with that probability.
-            - ``tails(value)`` gives the chances of data this low, and this high, if ``value`` were the truth.
-              It is one number, or one for each group.
+        - ``limits(tail)`` gives the lower and the upper limits, which each err with that probability.
+        - ``tails(value)`` gives the chances of data this low, and this high, if ``value`` were the truth.
+          It is one number, or one for each group.
 
         Examples
         --------
@@ -625,20 +266,10 @@ class Family:
     # The form of a sum of squares.
 
     def as_squares(self, y: FloatArray) -> tuple[FloatArray, FloatArray] | None:
-        """Restate the order-0 fit as one by weighted least squares, where the family allows that.
+        """Give values and weights whose least-squares fit at order 0 is the fit under this loss, or None.
 
-        Order 0 then goes to the minimum-cut solver, which is exact and far faster.
-
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        (array, array) or None
-            Values and weights whose least-squares fit at order 0 is, after `Family.from_squares`, the fit
-            under this loss. The default, None, says that there are none.
+        The fit passes through `Family.from_squares`. Order 0 then goes to the minimum-cut solver, which is
+        exact and far faster.
 
         Examples
         --------
@@ -648,44 +279,15 @@ class Family:
         return None
 
     def from_squares(self, fit: FloatArray) -> FloatArray:
-        """Turn a fit to the values of `Family.as_squares` into a fit to the data.
-
-        Parameters
-        ----------
-        fit : array
-            The least-squares fit at each node.
-
-        Returns
-        -------
-        array
-            The mean, rate or probability. By default it is ``fit`` itself.
-
-        Examples
-        --------
-        >>> gf.Gamma(2.0).from_squares(np.array([0.25]))
-        array([4.])
-        """
+        """Turn a fit to the values of `Family.as_squares` into a fit to the data. By default it is one."""
         return fit
 
     # Deviance.
 
     def least_loss(self, y: FloatArray) -> FloatArray | float:
-        """Give each node's loss at a perfect fit, from which the deviance is measured.
+        """Give the loss of a perfect fit, from which the deviance is measured: by node, or one for all.
 
-        Parameters
-        ----------
-        y : array
-            The data at each node.
-
-        Returns
-        -------
-        array or float
-            The least loss of each node, or one number for all. By default it is found numerically.
-
-        Examples
-        --------
-        >>> gf.Poisson().least_loss(np.array([1.0, 4.0]))
-        0.0
+        By default it is found numerically.
         """
         # At an infinite eta, such as a zero count's, a loss gives NaN where its limit is wanted.
         best = self._best_eta(y, self.raw_estimate(y))
@@ -693,23 +295,7 @@ class Family:
         return np.where(np.isfinite(least), least, 0.0)
 
     def keep_inside(self, fitted: FloatArray) -> FloatArray:
-        """Move fits off the edge of their range, where the link is infinite.
-
-        Parameters
-        ----------
-        fitted : array
-            The mean, rate or probability at each node.
-
-        Returns
-        -------
-        array
-            Fits whose link is finite. By default they are ``fitted`` itself.
-
-        Examples
-        --------
-        >>> gf.Poisson().keep_inside(np.array([0.0]))
-        array([1.e-10])
-        """
+        """Move fits off the edge of their range, where the link is infinite. By default they stay."""
         return fitted
 
     def deviance(self, y: Any, fitted: Any) -> float:
@@ -786,6 +372,18 @@ def weighted_means(family: Family, y: FloatArray, groups: IntArray, n_groups: in
     totals = sum_by(groups, np.where(weights > 0, weights * family.raw_estimate(y), 0.0), n_groups)
     with np.errstate(invalid="ignore"):
         return totals / sum_by(groups, weights, n_groups)
+
+
+def variance_inflation(
+    family: Family, y: FloatArray, term: QuadraticVariance, pooled: FloatArray, groups: IntArray
+) -> FloatArray:
+    """How far each group's variance exceeds that of a uniform group; at least 1."""
+    eta, has_data = family.link(pooled)[groups], family.has_data(y)
+    actual, uniform = (
+        sum_by(groups, np.where(has_data, variances, 0.0), len(pooled))
+        for variances in (term.gradient_variance(eta), family.expected_curvature(y, eta))
+    )
+    return np.fmax(actual / uniform, 1.0)
 
 
 def pooled_value(family: Family, y: FloatArray) -> float:

@@ -11,9 +11,8 @@ from scipy import special
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
-from graphfission.families.base import Family, weighted_means
+from graphfission.families.base import Family, variance_inflation, weighted_means
 from graphfission.families.hook_types import Wording
-from graphfission.families.quadratic import variance_inflation
 
 # A part of a tiny shape can be smaller than any float. It must stay positive, and keep its reciprocal.
 _SMALLEST = 1e-100

@@ -10,9 +10,9 @@ from scipy import special
 
 from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.families.arguments import check_positive
+from graphfission.families.base import variance_inflation
 from graphfission.families.counts import RateFamily, as_integers, with_gaps_of
 from graphfission.families.hook_types import Wording
-from graphfission.families.quadratic import variance_inflation
 
 _POISSON_SIZE = 1e12  # It stands for an infinite size, and keeps every formula finite.
 
