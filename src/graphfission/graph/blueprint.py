@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, refusal, warn
+from graphfission.core.options import one_of
 from graphfission.graph.limits import check_size
 from graphfission.graph.periods import Periods
 
@@ -75,8 +76,8 @@ def link(
     ``both_directions`` says that the source, such as a matrix, should list each edge from both ends:
     where it does not, the union is taken with a note.
     """
-    if merge is not None and merge not in get_args(Merge):
-        raise InputError(f"merge must be one of {list_some(get_args(Merge))}, not {merge!r}.")
+    if merge is not None:
+        one_of("merge", merge, get_args(Merge))
     n = len(nodes)
     check_size(n, len(source) // 2)
     source, target = _checked_positions(source, n), _checked_positions(target, n)

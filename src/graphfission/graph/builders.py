@@ -3,17 +3,14 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from graphfission.graph import (
-    grid,
-    lines,
-    matrices,
-    networkx_graphs,
-    pairs,
-    points,
-    polygons,
-    spatial_weights,
-)
-from graphfission.graph.blueprint import Blueprint, Merge
+import numpy as np
+
+from graphfission.core.errors import InputError
+from graphfission.core.options import whole_number
+from graphfission.graph import lines, matrices, networkx_graphs, pairs, points, polygons
+from graphfission.graph.blueprint import Blueprint, Merge, link, node_index
+from graphfission.graph.coordinates import align_coordinates
+from graphfission.graph.limits import check_size
 
 
 class Builders:
@@ -66,7 +63,13 @@ class Builders:
         >>> graph
         <Graph: 4 nodes, 2 edges, 2 components>
         """
-        return cls(pairs.from_pairs(edges, nodes, weights, coordinates, merge))
+        labels, ends, weights = pairs.locate_pairs(edges, nodes, weights)
+        plan = link(labels, ends[:, 0], ends[:, 1], None if weights is False else weights, merge=merge)
+        if coordinates is None:
+            return cls(plan)
+        return cls(
+            plan._replace(coordinates=align_coordinates(coordinates, labels, order_given=nodes is not None))
+        )
 
     @classmethod
     def from_sparse(
@@ -91,8 +94,7 @@ class Builders:
         weights : bool
             Whether the entries are the edges' weights. With False, every edge has weight 1.
         merge : str, optional
-            How to combine the weights of an edge that is listed several times with different weights: by
-            their ``"mean"``, ``"sum"``, ``"min"`` or ``"max"``. By default such an edge is refused.
+            How to combine the different weights of one edge, as in `Graph.from_edges`.
 
         Returns
         -------
@@ -131,8 +133,7 @@ class Builders:
         weights : array or tensor, optional
             One weight for each column of ``edge_index``. By default every edge has weight 1.
         merge : str, optional
-            How to combine the weights of an edge that is listed several times with different weights: by
-            their ``"mean"``, ``"sum"``, ``"min"`` or ``"max"``. By default such an edge is refused.
+            How to combine the different weights of one edge, as in `Graph.from_edges`.
 
         Returns
         -------
@@ -159,8 +160,7 @@ class Builders:
             The edge attribute that holds the weights, or False for none. By default the attribute ``weight``
             is used where there is one.
         merge : str, optional
-            How to combine the weights of an edge that is listed several times with different weights: by
-            their ``"mean"``, ``"sum"``, ``"min"`` or ``"max"``. By default such an edge is refused.
+            How to combine the different weights of one edge, as in `Graph.from_edges`.
 
         Returns
         -------
@@ -187,8 +187,7 @@ class Builders:
             Whether to keep the weights. Row-standardised ones differ between the two directions of an edge,
             so they need False.
         merge : str, optional
-            How to combine the weights of an edge that is listed several times with different weights: by
-            their ``"mean"``, ``"sum"``, ``"min"`` or ``"max"``. By default such an edge is refused.
+            How to combine the different weights of one edge, as in `Graph.from_edges`.
 
         Returns
         -------
@@ -201,7 +200,18 @@ class Builders:
         >>> gf.Graph.from_libpysal(lat2W(2, 3))
         <Graph: 6 nodes, 7 edges, 1 component>
         """
-        return cls(spatial_weights.from_libpysal(w, weights, merge))
+        if hasattr(w, "id_order") and hasattr(w, "sparse"):
+            return cls(matrices.from_matrix(w.sparse, w.id_order, weights, merge))
+        if not hasattr(w, "unique_ids"):
+            raise InputError(f"from_libpysal takes a libpysal W or Graph, not a {type(w).__name__}.")
+        nodes, table = node_index(w.unique_ids.rename(None)), w.adjacency
+        source, target = (
+            nodes.get_indexer(table.index.get_level_values(end)) for end in ("focal", "neighbor")
+        )
+        values = table.to_numpy(dtype=np.float64)
+        return cls(
+            link(nodes, source, target, values if weights else values != 0, merge=merge, both_directions=True)
+        )
 
     @classmethod
     def from_polygons(
@@ -337,4 +347,11 @@ class Builders:
         >>> gf.Graph.grid(2, 3)
         <Graph: 6 nodes, 7 edges, 1 component>
         """
-        return cls(grid.grid(rows, columns))
+        rows, columns = whole_number("rows", rows, least=1), whole_number("columns", columns, least=1)
+        check_size(rows * columns)
+        cells = np.arange(rows * columns).reshape(rows, columns)
+        source = np.concatenate([cells[:, :-1].ravel(), cells[:-1].ravel()])
+        target = np.concatenate([cells[:, 1:].ravel(), cells[1:].ravel()])
+        row, column = np.divmod(cells.ravel(), columns)
+        plan = link(node_index(None, cells.size), source, target)
+        return cls(plan._replace(coordinates=np.column_stack([column, rows - 1 - row]).astype(np.float64)))

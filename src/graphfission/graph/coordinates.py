@@ -1,13 +1,14 @@
-"""Where nodes are drawn."""
+"""Where nodes are drawn: their coordinates and their shapes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, import_extra, list_some
+from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.graph.blueprint import node_index
 
 XY_COLUMNS = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
 
@@ -77,3 +78,38 @@ def point_coordinates(points: np.ndarray) -> FloatArray:
     """The (x, y) of shapely points, with NaN for those that are missing or empty."""
     corners = import_extra("shapely", "geo", "A graph of shapes").bounds(points)
     return as_coordinates(corners[:, :2])
+
+
+def read_shapes(
+    frame: Any, nodes: Iterable[Any] | None, noun: str
+) -> tuple[np.ndarray, pd.Index, str | None]:
+    """Shapes that must all be a "line" or all a "polygon", with None for a blank, their labels and system."""
+    shapely = import_extra("shapely", "geo", f"A graph of {noun}s")
+    series = geo_series(frame)
+    if series is None:
+        raise InputError(f"from_{noun}s takes a GeoDataFrame, a GeoSeries or a list of shapely {noun}s.")
+    labels = node_index(series.index if nodes is None else nodes, len(series))
+    shapes = np.array(series, dtype=object)
+    shapes[shapely.is_empty(shapes)] = None
+    present = ~shapely.is_missing(shapes)
+    if not present.any():
+        raise InputError(f"Every {noun} is missing or unreadable. Export them again with their geometry.")
+    others = present & (shapely.get_dimensions(shapes) != (1 if noun == "line" else 2))
+    if noun == "line":
+        others |= shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    if others.any():
+        raise InputError(
+            f"These shapes are not {noun}s: {list_some(labels[others])}. Leave them out, or build the graph "
+            "with the one of Graph.from_points, Graph.from_lines and Graph.from_polygons that suits them."
+        )
+    if (unbounded := present & ~np.isfinite(shapely.length(shapes))).any():
+        raise InputError(
+            f"These {noun}s have missing or infinite coordinates: {list_some(labels[unbounded])}. "
+            "Check the projection that they were converted to."
+        )
+    if len(absent := labels[~present]):
+        warn(
+            f"{noun}-absent",
+            f"No {noun} is given for {counted(len(absent), 'node')}, kept as islands: {list_some(absent)}.",
+        )
+    return shapes, labels, crs_text(series)

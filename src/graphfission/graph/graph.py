@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, counted
+from graphfission.core.errors import InputError, counted, import_extra
 from graphfission.core.options import whole_number
-from graphfission.graph import ground, lines, networkx_graphs, operators, spatial_weights
+from graphfission.graph import ground, lines, operators
 from graphfission.graph.blueprint import Blueprint, link
 from graphfission.graph.builders import Builders
 from graphfission.graph.coordinates import as_coordinates
 from graphfission.graph.limits import check_size
-from graphfission.graph.line_graph import line_graph
 from graphfission.graph.over_time import over_time
+from graphfission.graph.pairs import line_graph
 from graphfission.graph.periods import Periods, read_periods
 
 
@@ -233,7 +233,17 @@ class Graph(Builders):
         >>> list(gf.Graph.grid(1, 3).to_networkx().edges(data="weight"))
         [(0, 1, 1.0), (1, 2, 1.0)]
         """
-        return networkx_graphs.to_networkx(self._plan)
+        import networkx
+
+        g = networkx.Graph() if self.crs is None else networkx.Graph(crs=self.crs)
+        g.add_nodes_from(self.nodes)
+        if self.coordinates is not None:
+            known = ~np.isnan(self.coordinates[:, 0])
+            places = ({"x": x, "y": y} for x, y in self.coordinates[known].tolist())
+            g.add_nodes_from(zip(self.nodes[known], places, strict=True))
+        first, second = self.nodes[self.edges[:, 0]], self.nodes[self.edges[:, 1]]
+        g.add_weighted_edges_from(zip(first, second, self.weights.tolist(), strict=True))
+        return g
 
     def to_libpysal(self) -> Any:
         """Convert the graph for libpysal, which comes with the ``geo`` extra.
@@ -248,7 +258,16 @@ class Graph(Builders):
         >>> gf.Graph.grid(1, 3).to_libpysal().cardinalities.tolist()
         [1, 2, 1]
         """
-        return spatial_weights.to_libpysal(self._plan)
+        libpysal = import_extra("libpysal.graph", "geo", "to_libpysal")
+        # libpysal lists each edge from both ends, and an island as a loop of weight 0.
+        islands = np.setdiff1d(np.arange(self.n_nodes), self.edges)
+        focal = np.concatenate([self.edges[:, 0], self.edges[:, 1], islands])
+        neighbor = np.concatenate([self.edges[:, 1], self.edges[:, 0], islands])
+        weights = np.concatenate([self.weights, self.weights, np.zeros(len(islands))])
+        order = np.lexsort((neighbor, focal))
+        return libpysal.Graph.from_arrays(
+            self.nodes[focal[order]], self.nodes[neighbor[order]], weights[order]
+        )
 
     def to_edge_index(self) -> IntArray:
         """Give the edges in both directions, as PyTorch Geometric takes them.
@@ -359,20 +378,15 @@ def with_labels(graph: Graph, nodes: pd.Index) -> Graph:
     """Take the labels of a join: the first ``n_nodes`` rename the nodes, and any more are islands."""
     check_size(len(nodes))
     added = len(nodes) - graph.n_nodes
-    if isinstance(graph.nodes, pd.MultiIndex) and nodes.nlevels == 1:
-        nodes = _in_levels(nodes, graph.nodes)
+    if isinstance(graph.nodes, pd.MultiIndex) and nodes.nlevels == 1:  # A join flattens a MultiIndex.
+        fit = all(isinstance(label, tuple) and len(label) == graph.nodes.nlevels for label in nodes)
+        nodes = pd.MultiIndex.from_tuples(nodes, names=graph.nodes.names) if fit else nodes
     coordinates, geometry = graph.coordinates, graph.geometry
     if coordinates is not None:
         coordinates = np.vstack([coordinates, np.full((added, 2), np.nan)])
     if geometry is not None:
         geometry = np.concatenate([geometry, np.full(added, None)])
     return type(graph)(graph._plan._replace(nodes=nodes, coordinates=coordinates, geometry=geometry))
-
-
-def _in_levels(labels: pd.Index, model: pd.MultiIndex) -> pd.Index:
-    """A join flattens a MultiIndex."""
-    fit = all(isinstance(label, tuple) and len(label) == model.nlevels for label in labels)
-    return pd.MultiIndex.from_tuples(labels, names=model.names) if fit else labels
 
 
 def with_drawing(

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, IntArray
-from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.core.errors import counted, import_extra, list_some, warn
 from graphfission.core.options import finite_number
-from graphfission.graph.blueprint import Blueprint, link, node_index
-from graphfission.graph.coordinates import crs_text, geo_series, point_coordinates
+from graphfission.graph.blueprint import Blueprint, link
+from graphfission.graph.coordinates import point_coordinates, read_shapes
 from graphfission.graph.limits import check_size
 from graphfission.graph.operators import label_components
 
@@ -23,19 +23,15 @@ def from_lines(frame: Any, tolerance: float, nodes: Iterable[Any] | None) -> Blu
     """See ``Graph.from_lines``."""
     shapely = import_extra("shapely", "geo", "A graph of lines")
     tolerance = finite_number("tolerance", tolerance, least=0)
-    series = geo_series(frame)
-    if series is None:
-        raise InputError("from_lines takes a GeoDataFrame, a GeoSeries or a list of shapely lines.")
-    given = series.index if nodes is None else nodes
-    labels = node_index(given, len(series))
+    lines, labels, crs = read_shapes(frame, nodes, "line")
+    given = getattr(frame, "index", None) if nodes is None else nodes
     labels = given.copy() if isinstance(given, pd.MultiIndex) else labels
-    lines = _usable_lines(shapely, np.array(series, dtype=object), labels)
 
     plan = link(labels, *_meetings(shapely, lines, tolerance))
     _note_twins(labels[repeats_a_shape(lines)])
     _note_pieces(plan)
     middles = point_coordinates(shapely.line_interpolate_point(lines, 0.5, normalized=True))
-    return plan._replace(coordinates=middles, geometry=lines, crs=crs_text(series))
+    return plan._replace(coordinates=middles, geometry=lines, crs=crs)
 
 
 def are_lines(shapes: Any) -> bool:
@@ -50,31 +46,6 @@ def repeats_a_shape(shapes: np.ndarray) -> BoolArray:
     shapely = import_extra("shapely", "geo", "A graph of shapes")
     spelled = pd.Series(shapely.to_wkb(shapely.normalize(shapes), output_dimension=2), dtype=object)
     return (spelled.duplicated() & spelled.notna()).to_numpy()
-
-
-def _usable_lines(shapely: Any, lines: np.ndarray, labels: pd.Index) -> np.ndarray:
-    lines[shapely.is_empty(lines)] = None
-    present = ~shapely.is_missing(lines)
-    if not present.any():
-        raise InputError("Every line is missing or unreadable. Export them again with their geometry.")
-    others = present & (shapely.get_dimensions(lines) != 1)
-    others |= shapely.get_type_id(lines) == shapely.GeometryType.GEOMETRYCOLLECTION
-    if others.any():
-        raise InputError(
-            f"These shapes are points, polygons or collections, not lines: {list_some(labels[others])}. "
-            "Leave them out, or build the graph with Graph.from_points or Graph.from_polygons."
-        )
-    if (unbounded := present & ~np.isfinite(shapely.length(lines))).any():
-        raise InputError(
-            f"These lines have missing or infinite coordinates: {list_some(labels[unbounded])}. "
-            "Check the projection that they were converted to."
-        )
-    if len(absent := labels[~present]):
-        warn(
-            "line-absent",
-            f"No line is given for {counted(len(absent), 'node')}, kept as islands: {list_some(absent)}.",
-        )
-    return lines
 
 
 def _meetings(shapely: Any, lines: np.ndarray, tolerance: float) -> tuple[IntArray, IntArray]:

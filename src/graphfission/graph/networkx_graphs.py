@@ -1,4 +1,4 @@
-"""Graphs from and to networkx."""
+"""Graphs from networkx."""
 
 from typing import Any
 
@@ -43,18 +43,3 @@ def _places(g: Any) -> Any:
         return as_coordinates(places)
     except InputError:  # Attributes of these names need not be places in the plane.
         return None
-
-
-def to_networkx(plan: Blueprint) -> Any:
-    """See ``Graph.to_networkx``."""
-    import networkx
-
-    g = networkx.Graph() if plan.crs is None else networkx.Graph(crs=plan.crs)
-    g.add_nodes_from(plan.nodes)
-    if plan.coordinates is not None:
-        known = ~np.isnan(plan.coordinates[:, 0])
-        places = ({"x": x, "y": y} for x, y in plan.coordinates[known].tolist())
-        g.add_nodes_from(zip(plan.nodes[known], places, strict=True))
-    first, second = plan.nodes[plan.edges[:, 0]], plan.nodes[plan.edges[:, 1]]
-    g.add_weighted_edges_from(zip(first, second, plan.weights.tolist(), strict=True))
-    return g

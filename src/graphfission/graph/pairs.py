@@ -1,15 +1,16 @@
-"""Graphs from pairs of node labels."""
+"""Graphs from pairs of node labels, and the line graph, whose nodes are such pairs."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, list_some
 from graphfission.graph.blueprint import Blueprint, link, node_index
-from graphfission.graph.coordinates import align_coordinates
+from graphfission.graph.limits import check_size
 
 END_COLUMNS = (
     ("source", "target"),
@@ -21,17 +22,6 @@ END_COLUMNS = (
     ("id1", "id2"),
     ("i", "j"),
 )
-
-
-def from_pairs(
-    edges: Any, nodes: Iterable[Any] | None, weights: Any, coordinates: Any, merge: str | None
-) -> Blueprint:
-    """See ``Graph.from_edges``."""
-    labels, ends, weights = locate_pairs(edges, nodes, weights)
-    plan = link(labels, ends[:, 0], ends[:, 1], None if weights is False else weights, merge=merge)
-    if coordinates is None:
-        return plan
-    return plan._replace(coordinates=align_coordinates(coordinates, labels, order_given=nodes is not None))
 
 
 def locate_pairs(edges: Any, nodes: Iterable[Any] | None, weights: Any) -> tuple[pd.Index, IntArray, Any]:
@@ -134,3 +124,20 @@ def _positions(labels: pd.Index, named: pd.Index) -> IntArray:
             f"The nodes are {list_some(labels)}. Add them, or spell both alike (7 is not '7')."
         )
     return positions
+
+
+def line_graph(plan: Blueprint, segments: Any) -> Blueprint:
+    """See ``Graph.line_graph``."""
+    ends = plan.edges if segments is None else locate_pairs(segments, plan.nodes, False)[1]
+    if len(ends) == 0:
+        raise InputError("There are no edges, so the line graph would have no nodes.")
+    if segments is None:
+        labels = node_index(zip(plan.nodes[ends[:, 0]], plan.nodes[ends[:, 1]], strict=True))
+    else:
+        labels = node_index(segments.index if isinstance(segments, pd.DataFrame) else None, len(ends))
+    meeting = np.bincount(ends.ravel())
+    check_size(n_edges=int(meeting @ (meeting - 1)) // 2)
+    touches = sparse.csr_array((np.ones(ends.size), (np.arange(ends.size) // 2, ends.ravel())))
+    joined = sparse.triu(touches @ touches.T, k=1, format="coo")
+    middles = None if plan.coordinates is None else plan.coordinates[ends].mean(axis=1)
+    return link(labels, joined.row, joined.col)._replace(coordinates=middles, crs=plan.crs)
