@@ -1,6 +1,5 @@
 """The one way in which kernels are compiled."""
 
-import gc
 import hashlib
 import inspect
 import pickle
@@ -13,26 +12,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^ *from graphfission\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-class _UninterruptedCompiler(Compiler):
-    """A compilation makes millions of objects. Looking for cycles among them costs a quarter of its time."""
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(func)
-        finally:
-            if was_enabled:
-                gc.enable()
 
 
 @cache
@@ -84,14 +70,6 @@ class _DispensableCache(FunctionCache):
             with suppress(OSError):
                 for index in Path(self.cache_path).glob(self._index_pattern):
                     index.unlink()
-
-
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "pipeline_class": _UninterruptedCompiler,
-}
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
