@@ -1,7 +1,5 @@
 """Long stretches without a breakpoint, which take extended precision."""
 
-import subprocess
-import sys
 from fractions import Fraction
 from unittest import mock
 
@@ -9,9 +7,8 @@ import numpy as np
 import pytest
 
 import graphfission as gf
-from graphfission.solvers import precision
-from graphfission.solvers.cholesky import lanes
 from graphfission.solvers.cholesky.lanes import LANES, lane_of, zeros
+from graphfission.solvers.extended import newton as precision
 from graphfission.solvers.extended.factor import ExtendedFactor
 from graphfission.solvers.paths import FoldPaths
 from graphfission.solvers.smoother import smoother_trace
@@ -44,10 +41,8 @@ def exact_inverse(matrix):
     return table[:, size:]
 
 
-@pytest.mark.filterwarnings("ignore:Numba .* cannot compile")
-@pytest.mark.parametrize(("n_lanes", "vectors"), [(1, True), (LANES, True), (LANES, False)])
-def test_the_factor_agrees_with_exact_fractions(n_lanes, vectors, monkeypatch):
-    monkeypatch.setattr(lanes, "_vectors_compile", vectors)
+@pytest.mark.parametrize("n_lanes", [1, LANES])
+def test_the_factor_agrees_with_exact_fractions(n_lanes):
     rng = np.random.default_rng(0)
     graph = grid(2, 6)
     system = make_system(graph, 2, rng.uniform(0.5, 2, len(graph[1])))
@@ -63,7 +58,7 @@ def test_the_factor_agrees_with_exact_fractions(n_lanes, vectors, monkeypatch):
     expected = dense @ (inverse @ (dense.T @ as_fractions(lane_of(forces, -1))))
     np.testing.assert_allclose(lane_of(change, -1), expected.astype(float), rtol=1e-8)
     if n_lanes == 1:
-        np.testing.assert_allclose(factor.inverse_diagonal(), np.diag(inverse).astype(float), rtol=1e-8)
+        np.testing.assert_allclose(factor.inverse_forms(12), np.diag(inverse).astype(float), rtol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -162,12 +157,7 @@ def test_an_analysis_of_a_long_chain_recovers_its_curve():
     assert np.mean((result.nodes["estimate"] - 3 * np.sin(10 * np.arange(n) / n)) ** 2) < 0.02
 
 
-def test_an_ordinary_fit_does_not_load_the_kernels():
-    script = """
-import sys, numpy as np, graphfission as gf
-y = np.random.default_rng(0).normal(np.arange(400) % 20)
-gf.TrendFilterCV(order=2, rng=0).fit(gf.Graph.grid(20, 20), y, gf.Gaussian(1.0))
-assert "graphfission.solvers.extended" not in sys.modules
-"""
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+def test_an_ordinary_fit_stays_in_double_precision(monkeypatch):
+    monkeypatch.delattr(ExtendedFactor, "refactor")
+    y = np.random.default_rng(0).normal(np.arange(400) % 20)
+    assert gf.TrendFilterCV(order=2, rng=0).fit(gf.Graph.grid(20, 20), y, gf.Gaussian(1.0)).gap_ < 1e-7

@@ -12,7 +12,7 @@ from graphfission.solvers import solve as solve_module
 from graphfission.solvers import system as system_module
 from graphfission.solvers.cholesky import memory
 from graphfission.solvers.cholesky.factor import Factor
-from graphfission.solvers.cholesky.product import ProductAnalysis
+from graphfission.solvers.hubs import ProductAnalysis
 from graphfission.solvers.solve import solve
 from support.trend_problems import (
     GRAPHS,

@@ -6,13 +6,13 @@ The conditions are ``gradient + Δᵀ dual = 0`` and one relation per row betwee
 ``H + Δᵀ diag(weight) Δ``, and all that concerns the loss. Those are here.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.solvers.certificate import typical_residual
-from graphfission.solvers.cholesky.factor import Factor
+from graphfission.solvers.cholesky.factor import Factor, multiply
 from graphfission.solvers.cholesky.lanes import (
     lane_kernel,
     lane_of,
@@ -24,7 +24,7 @@ from graphfission.solvers.cholesky.lanes import (
     zero_like,
     zeros,
 )
-from graphfission.solvers.cholesky.substitution import multiply
+from graphfission.solvers.extended.factor import ExtendedFactor
 from graphfission.solvers.loss import Loss, SquareLoss
 from graphfission.solvers.newton_problem import NewtonProblem
 
@@ -61,12 +61,6 @@ class WarmStart(NamedTuple):
     parts: list[FloatArray]  # Whatever else the method keeps per row.
 
 
-class _Factor(Protocol):
-    def refactor(self, weights: FloatArray) -> object: ...
-
-    def respond(self, forces: FloatArray, step: FloatArray, change: FloatArray) -> None: ...
-
-
 class Newton:
     """The iterate and the workspace. Arrays have shape (k,) for one lane, and (k, lanes) for more.
 
@@ -88,11 +82,12 @@ class Newton:
     # Newton matrix. The cap is a proximal term on the dual, so it changes the path but not the limit.
     stiffest = 1e14
     zero_jump = 1e-13  # What rounding can leave of a jump, relative to the size of its terms.
+    factor_type: type[Factor | ExtendedFactor] = Factor
 
     def __init__(self, problem: NewtonProblem, lanes: int = 1, *, square: bool) -> None:
         self.problem, self.lanes, self.square = problem, lanes, square
         n_nodes, analysis = problem.n_nodes, problem.analysis
-        self.factor = self._new_factor()
+        self.factor = self.factor_type(analysis, lanes)
         self.variables, self.step, self._residual = (zeros(analysis.size, lanes) for _ in range(3))
         self.image, self.change, self.multipliers, self.weights, self.forces = (
             zeros(analysis.n_rows, lanes) for _ in range(5)
@@ -193,9 +188,6 @@ class Newton:
                     self.of_lane.length[lane] = 0.0 if loss is None else self._backtrack(lane)
         self._take_step()
         self._image_is_stale = True
-
-    def _new_factor(self) -> _Factor:
-        return Factor(self.problem.analysis, self.lanes)
 
     def _set_variables(self, lane: int, variables: FloatArray | float) -> None:
         lane_of(self.variables, lane)[:] = variables

@@ -11,10 +11,10 @@ from graphfission.solvers.active_set import Ridge
 from graphfission.solvers.admm import SharedFactorFits
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.cholesky.lanes import LANES, lane_of
+from graphfission.solvers.extended.newton import needs_extended, new_newton
 from graphfission.solvers.loss import Loss
 from graphfission.solvers.newton import WarmStart
 from graphfission.solvers.newton_problem import NewtonProblem
-from graphfission.solvers.precision import needs_extended, new_newton
 from graphfission.solvers.system import TrendSystem
 
 Fit = tuple[int, int, FloatArray, bool]

@@ -1,16 +1,17 @@
 """Weighted projection on a `NullSpace`, with no n-by-n array."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.solvers.cholesky.factor import Factor
+from graphfission.solvers.extended.factor import ExtendedFactor
 from graphfission.solvers.null_space import NullSpace
 
 _DENSE_WORK = 1e9  # Nodes times squared dimension, up to which an explicit basis is the quicker.
 _LEAST_RECIPROCAL_CONDITION = 1e-4  # Of a Cholesky factor. Below it QR is worth its cost.
-_HOLDING_WEIGHTS = (1e10, 1e12, 1e8)
-_EXTENDED_HOLDING_WEIGHTS = (1e22, 1e27)
 _EXACT_SANDWICH_UP_TO = 2_000  # Nodes. It takes a solve for each.
 _WEIGHT_CHANGE = 0.02  # The error of a central difference is its square.
 _TRACE_ERROR = 0.01
@@ -91,12 +92,14 @@ class _Implicit:
     inverse's own, which is too large by a bias whose weighted sum is the trace less the dimension.
     """
 
-    _strengths: tuple[float, ...] = _HOLDING_WEIGHTS
+    _factor_type: Any = Factor
+    _strengths: tuple[float, ...] = (1e10, 1e12, 1e8)  # Of ρ, in the order of trial.
 
     def __init__(self, space: NullSpace, weights: FloatArray, holding: FloatArray) -> None:
         self._space, self._weights = space, weights
         self._holding = holding[:, None]
-        self._diagonal = self._factorise(np.concatenate([weights, holding]))
+        self._factor = self._factor_type(space.system.analysis()).refactor(np.concatenate([weights, holding]))
+        self._diagonal = self._factor.inverse_forms(len(weights))
         self._load = np.zeros(len(weights))
 
     @classmethod
@@ -136,11 +139,6 @@ class _Implicit:
             columns = self.apply(np.eye(n_nodes, min(width, n_nodes - begin), -begin))
             result[begin : begin + width] = np.einsum("ij,ij->j", columns, middle @ columns)
         return result
-
-    def _factorise(self, weights: FloatArray) -> FloatArray:
-        """Keep the factor for these weights of nodes and rows, and return its inverse's diagonal."""
-        self._factor = Factor(self._space.system.analysis()).refactor(weights)
-        return self._factor.inverse_forms(len(self._weights))
 
     def _diagonal_sandwich(self, variances: FloatArray) -> FloatArray:
         """``M D M`` is the rate at which M falls as D is added to the weights, so two factors give it."""
@@ -187,22 +185,17 @@ class _Implicit:
 class _Extended(_Implicit):
     """The same in extended precision, where ρ can be large enough to hold a long stretch."""
 
-    _strengths = _EXTENDED_HOLDING_WEIGHTS
-
-    def _factorise(self, weights: FloatArray) -> FloatArray:
-        from graphfission.solvers.extended.factor import ExtendedFactor
-
-        self._extended = ExtendedFactor(self._space.system.analysis()).refactor(weights)
-        return self._extended.inverse_diagonal()[: len(self._weights)]
+    _factor_type = ExtendedFactor
+    _strengths = (1e22, 1e27)
 
     def _constrained(self, forces: FloatArray, jumps: FloatArray | float) -> FloatArray:
-        n_nodes, analysis, holding = len(forces), self._extended.analysis, self._holding[:, 0]
+        n_nodes, analysis, holding = len(forces), self._factor.analysis, self._holding[:, 0]
         wanted = np.broadcast_to(jumps, (len(holding), forces.shape[1]))
         trends, step, image = np.empty(forces.shape), np.empty(analysis.size), np.empty(analysis.n_rows)
         for column in range(forces.shape[1]):
-            pulls = np.concatenate([forces[:, column], holding * wanted[:, column]])
+            loads = np.concatenate([forces[:, column], holding * wanted[:, column]])
             for _ in range(_EXTENDED_REFINEMENTS):
-                self._extended.respond(pulls, step, image)
-                pulls[n_nodes:] -= holding * (image[n_nodes:] - wanted[:, column])
+                self._factor.respond(loads, step, image)
+                loads[n_nodes:] -= holding * (image[n_nodes:] - wanted[:, column])
             trends[:, column] = image[:n_nodes]
         return trends

@@ -5,14 +5,14 @@ from scipy import linalg
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.solvers.cholesky.factor import Factor
+from graphfission.solvers.extended.factor import ExtendedFactor
 from graphfission.solvers.newton_problem import NewtonProblem
 from graphfission.solvers.null_space import NullSpace
 from graphfission.solvers.system import TrendSystem
 
 # Weights that stand in for a held row, relative to the data's. The error is a bias that falls with the
 # weight and rounding that grows with it, so two that agree are both right.
-_HOLDING_WEIGHTS = (1e10, 1e12)
-_EXTENDED_HOLDING_WEIGHTS = (1e24, 1e26)
+_HOLDING_WEIGHTS = ((Factor, 1e10), (ExtendedFactor, 1e24))
 _AGREEMENT = 0.01
 
 
@@ -31,35 +31,25 @@ def smoother_trace(
     if not weights.any():
         return 0.0
     problem = NewtonProblem(system, l1_ratio, covariates)
-    factor = Factor(problem.analysis)
     ridge = lam * (1 - l1_ratio) * system.row_weights
     free = active[system.penalised_rows]
     typical = float(weights[weights > 0].mean())
 
-    def weights_at(holding: float) -> FloatArray:
+    def trace_at(factor: Factor | ExtendedFactor, holding: float) -> float:
         cap = holding * typical / system.row_stiffness
         rows = np.where(free, ridge[system.penalised_rows], cap)
         # The floor settles trends that no data reach, and that the trace does not count.
-        return np.concatenate([np.maximum(weights, 1e-12 * typical), rows])
-
-    def trace_at(holding: float) -> float:
-        return float(weights @ factor.refactor(weights_at(holding)).inverse_forms(system.n_nodes))
+        factor.refactor(np.concatenate([np.maximum(weights, 1e-12 * typical), rows]))
+        return float(weights @ factor.inverse_forms(system.n_nodes))
 
     if free.all():
-        return trace_at(0.0)
-    soft, hard = map(trace_at, _HOLDING_WEIGHTS)
-    if abs(soft - hard) <= _AGREEMENT + 1e-5 * soft:
-        return soft
-    if problem.covariates is None and system.is_thin:
-        from graphfission.solvers.extended.factor import ExtendedFactor
-
-        extended = ExtendedFactor(problem.analysis)
-        soft, hard = (
-            float(weights @ extended.refactor(weights_at(holding)).inverse_diagonal()[: system.n_nodes])
-            for holding in _EXTENDED_HOLDING_WEIGHTS
-        )
-        if abs(soft - hard) <= _AGREEMENT + 1e-5 * soft:
-            return soft
+        return trace_at(Factor(problem.analysis), 0.0)
+    for factor_type, holding in _HOLDING_WEIGHTS:
+        if factor_type is Factor or (problem.covariates is None and system.is_thin):
+            factor = factor_type(problem.analysis)
+            soft, hard = trace_at(factor, holding), trace_at(factor, 100 * holding)
+            if abs(soft - hard) <= _AGREEMENT + 1e-5 * soft:
+                return soft
     return _dense_trace(NullSpace(system, active), weights, ridge, covariates)
 
 

@@ -8,10 +8,10 @@ from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.solvers.active_set import Ridge, polish, unpolished_jumps
 from graphfission.solvers.barrier import Barrier
 from graphfission.solvers.certificate import relative_gap
+from graphfission.solvers.extended.newton import needs_extended, new_newton
 from graphfission.solvers.loss import Loss
 from graphfission.solvers.newton import Newton
 from graphfission.solvers.newton_problem import NewtonProblem
-from graphfission.solvers.precision import needs_extended, new_newton
 from graphfission.solvers.system import TrendSystem
 
 TOLERANCE = 1e-7

@@ -11,9 +11,7 @@ from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.graph.operators import incidence
 from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.ordering import fill_reducing_order
-from graphfission.solvers.cholesky.product import ProductAnalysis
-from graphfission.solvers.groups import Groups
-from graphfission.solvers.hubs import SplitRowAnalysis
+from graphfission.solvers.hubs import ProductAnalysis, SplitRowAnalysis
 from graphfission.solvers.laplacian import LaplacianSolver
 
 _LONG_ROW = 100
@@ -67,8 +65,8 @@ class TrendSystem:
         self.laplacian = laplacian
         self.edges = edges
         self.n_nodes = len(components)
-        self.component_groups = Groups(components)
         self.laplacian_solver = LaplacianSolver(laplacian, components)
+        self.component_groups = self.laplacian_solver.components
         self.penalised_rows = np.flatnonzero(np.diff(self.difference.indptr))
         self._analysis: SymbolicAnalysis | None = None
         self._lock = Lock()

@@ -1,111 +1,226 @@
 """Arithmetic on one problem or on eight at once, from the same kernel source.
 
-From an array of one problem, `load` gives a plain number. From one of `LANES` problems it gives a whole row
-as one vector, on which ``+ - * /`` and the operations here act lane by lane. Numba does not vectorise short
-rows by itself. Indices are neither checked nor wrapped.
-
-Should a version of Numba fail to compile the vectors, the same kernels run on one lane after another.
+An array holds one problem, with shape ``(k,)``, or one in each column of ``(k, LANES)``. From the first,
+`load` gives a plain number. From the second it gives a whole row as one of LLVM's vectors, on which
+``+ - * /`` and the operations here act lane by lane. Numba does not vectorise short rows by itself.
+Indices are neither checked nor wrapped.
 """
 
+import operator
 from collections.abc import Callable
-from functools import cache, update_wrapper
-from types import FunctionType
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
-import numba
 import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from graphfission.core.compiled import Function, kernel
-from graphfission.core.errors import warn
-from graphfission.solvers.cholesky import plain_operations
-from graphfission.solvers.cholesky.lane_arrays import LANES as LANES
-from graphfission.solvers.cholesky.lane_arrays import lane_of as lane_of
-from graphfission.solvers.cholesky.lane_arrays import zeros as zeros
+from graphfission.core.arrays import FloatArray
+from graphfission.core.compiled import kernel
 
-_operations: Any
-try:
-    from graphfission.solvers.cholesky import vector_operations as _operations
-except Exception:
-    _operations = plain_operations
-
-load, store = _operations.load, _operations.store
-load_run, store_run, run_length = _operations.load_run, _operations.store_run, _operations.run_length
-zero_like, zero_run = _operations.zero_like, _operations.zero_run
-if_greater, larger, smaller = _operations.if_greater, _operations.larger, _operations.smaller
-root, magnitude = _operations.root, _operations.magnitude
-rounded_product, product_error = _operations.rounded_product, _operations.product_error
+LANES = 8
 
 # These kernels allocate nothing. Counting references to their arrays cost a fifth of a factorisation.
-_OPTIONS = {"fastmath": {"contract", "reassoc"}, "_nrt": False}
-_EXACT_OPTIONS = {"fastmath": False, "_nrt": False}
-inner_kernel = kernel(**_OPTIONS, no_cpython_wrapper=True)
+lane_kernel = kernel(fastmath={"contract", "reassoc"}, _nrt=False)
+inner_kernel = kernel(fastmath={"contract", "reassoc"}, _nrt=False, no_cpython_wrapper=True)
 """For a kernel that only other kernels call."""
 
-_vectors_compile = _operations is not plain_operations
-_fault = "they could not be imported"
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+# An intrinsic is called without its first parameter, which a type checker cannot know.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
-def lane_kernel(function: Function, *, exact: bool = False) -> Function:
-    """A kernel that returns nothing, and whose two-dimensional arguments all hold lanes."""
-    with_vectors = kernel(**(_EXACT_OPTIONS if exact else _OPTIONS))(function)
-
-    def run(*arguments: Any) -> None:
-        global _vectors_compile, _fault
-        if _vectors_compile:
-            try:
-                with_vectors(*arguments)
-                return
-            except Exception as error:  # A kernel raises nothing once it runs, so no argument has changed.
-                _fault = f"{type(error).__name__} in {function.__name__}"
-        _lane_by_lane(_plain(function, exact), arguments)
-        _vectors_compile = False
-        _warn_once()
-
-    return cast(Function, update_wrapper(run, function))
+def zeros(length: int, lanes: int) -> FloatArray:
+    """An array for 1 or `LANES` problems, that starts on a cache line."""
+    padded = np.zeros(length * lanes + LANES)
+    skip = -padded.ctypes.data % (8 * LANES) // 8
+    flat = padded[skip : skip + length * lanes]
+    return flat if lanes == 1 else flat.reshape(length, lanes)
 
 
-def exact_lane_kernel(function: Function) -> Function:
-    """A `lane_kernel` whose sums are never reordered, so that it can track their rounding errors."""
-    return lane_kernel(function, exact=True)
+def lane_of(array: FloatArray, lane: int) -> FloatArray:
+    """A view of one problem's values."""
+    return array if array.ndim == 1 else array[:, lane]
 
 
-@cache
-def _warn_once() -> None:
-    warn(
-        "no-vectors",
-        f"Numba {numba.__version__} cannot compile the solver's vector instructions ({_fault}), so fits take "
-        "longer. Their results are the same.",
+class _Pack(types.Type):
+    def __init__(self) -> None:
+        super().__init__("graphfission.Pack")
+
+
+_PACK = _Pack()
+
+
+@register_model(_Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _element_type(array: Any) -> Any:
+    return array.dtype if array.ndim == 1 else _PACK
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, index = signature.args[:2]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    if array.ndim == 2:
+        data = builder.bitcast(data, _VECTOR.as_pointer())
+    return builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)], inbounds=True)
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Cast a value, repeating a number in every lane if need be."""
+    if source == target or target != _PACK:
+        return context.cast(builder, value, source, target)
+    number = context.cast(builder, value, source, types.float64)
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code that brings all arguments to the type of the result, then calls ``emit``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_convert(context, builder, *pair, signature.return_type) for pair in pairs))
+
+    return generate
+
+
+def _signature(*arguments: Any) -> Any:
+    return (_PACK if _PACK in arguments else types.float64)(*arguments)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` of a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_element_type(array)(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """``array[index] = value`` of a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        converted = _convert(context, builder, arguments[2], value, _element_type(array))
+        builder.store(converted, _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def run_length(_: Any, array: Any) -> Any:
+    """How many entries of ``array`` fill a vector: `LANES` of one problem, or one of `LANES` problems."""
+    length = LANES if array.ndim == 1 else 1
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, length)
+
+
+@intrinsic
+def load_run(_: Any, array: Any, index: Any) -> Any:
+    """The vector that starts at ``array[index]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return _PACK(array, index), generate
+
+
+@intrinsic
+def store_run(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Overwrite the vector that starts at ``array[index]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
+        builder.store(_convert(context, builder, arguments[2], value, _PACK), address, align=8)
+
+    return types.void(array, index, value), generate
+
+
+@intrinsic
+def zero_run(_: Any) -> Any:
+    """A vector of zeros."""
+    return _PACK(), lambda *_: _VECTOR(None)
+
+
+@intrinsic
+def zero_like(_: Any, array: Any) -> Any:
+    """Zero, in as many lanes as ``array`` has."""
+    zero = ir.DoubleType()(0.0) if array.ndim == 1 else _VECTOR(None)
+    return _element_type(array)(array), lambda *_: zero
+
+
+def _choose(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+
+
+@intrinsic
+def if_greater(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """``then if left > right else otherwise``."""
+    return _signature(left, right, then, otherwise), _lanewise(_choose)
+
+
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """The maximum, or ``right`` if either is NaN."""
+    return _signature(left, right), _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b))
+
+
+@intrinsic
+def smaller(_: Any, left: Any, right: Any) -> Any:
+    """The minimum, or ``right`` if either is NaN."""
+    return _signature(left, right), _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b))
+
+
+def _call_llvm(name: str, builder: Any, *values: Any) -> Any:
+    kind = values[0].type
+    name = f"llvm.{name}.v{LANES}f64" if kind == _VECTOR else f"llvm.{name}.f64"
+    declaration = ir.FunctionType(kind, [kind] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, declaration, name), values)
+
+
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """The square root."""
+    return _signature(value), _lanewise(partial(_call_llvm, "sqrt"))
+
+
+@intrinsic
+def magnitude(_: Any, value: Any) -> Any:
+    """The absolute value."""
+    return _signature(value), _lanewise(partial(_call_llvm, "fabs"))
+
+
+@intrinsic
+def rounded_product(_: Any, left: Any, right: Any) -> Any:
+    """``left * right``, in a form that the compiler cannot fuse with a later sum."""
+    return _signature(left, right), _lanewise(
+        lambda builder, a, b: _call_llvm("fma", builder, a, b, a.type(None))
     )
 
 
-@cache
-def _plain(function: Any, exact: bool) -> Callable[..., None]:
-    """The kernel, and those that it calls, with the plain operations."""
-    names = dict(function.__globals__)
-    for name in set(function.__code__.co_names) & names.keys():
-        if callable(names[name]) and names[name] is getattr(_operations, name, None):
-            names[name] = getattr(plain_operations, name)
-        elif hasattr(names[name], "py_func"):
-            names[name] = _plain(names[name].py_func, exact)
-    twin = FunctionType(function.__code__, names, f"{function.__name__}_plain")
-    twin.__qualname__ = twin.__name__  # The name of its cache.
-    return kernel(**(_EXACT_OPTIONS if exact else _OPTIONS))(twin)
+@intrinsic
+def product_error(_: Any, left: Any, right: Any, product: Any) -> Any:
+    """Exactly ``left * right − product``, for their `rounded_product`."""
+    generate = _lanewise(lambda builder, a, b, c: _call_llvm("fma", builder, a, b, builder.fneg(c)))
+    return _signature(left, right, product), generate
 
 
-def _lane_by_lane(plain: Callable[..., None], arguments: tuple[Any, ...]) -> None:
-    for lane in range(LANES):
-        copies: list[tuple[np.ndarray, np.ndarray]] = []
-        plain(*(_in_lane(argument, lane, copies) for argument in arguments))
-        if not copies:
-            return
-        for array, copy in copies:
-            array[:, lane] = copy
+def _define_operator(function: Any, instruction: str) -> None:
+    type_callable(function)(lambda _: lambda left, right: _PACK if _PACK in (left, right) else None)
+    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for operands in ((_Pack, _Pack), (_Pack, types.Number), (types.Number, _Pack)):
+        lower_builtin(function, *operands)(generate)
 
 
-def _in_lane(argument: Any, lane: int, copies: list[tuple[np.ndarray, np.ndarray]]) -> Any:
-    if isinstance(argument, tuple):
-        return type(argument)(*(_in_lane(member, lane, copies) for member in argument))
-    if np.ndim(argument) < 2:
-        return argument
-    copies.append((argument, argument[:, lane].copy()))
-    return copies[-1][1]
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, "i" + _name), _instruction)

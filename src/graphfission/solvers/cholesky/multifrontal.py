@@ -5,13 +5,15 @@ leaves the Schur complement as its own update. Dense blocks are stored by column
 triangles mean anything. A block is named by an array, an offset into it and the stride between columns.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import get_cython_function_address
 
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.solvers.cholesky.analysis import Compressed, Supernodes
-from graphfission.solvers.cholesky.blas import dgemm, dsyrk, dtrsm
 from graphfission.solvers.cholesky.lanes import (
     LANES,
     if_greater,
@@ -39,6 +41,18 @@ _BLAS_BLOCK = 48
 
 _LETTERS = np.frombuffer(b"LNRT", np.uint8).copy()
 _SCALARS = np.array([1.0, -1.0, 0.0])
+
+
+def _bind(name: str, n_arguments: int) -> Any:
+    """One of SciPy's BLAS routines: by name, so that kernels can be cached. Its arguments are addresses."""
+    symbol = f"graphfission_{name}"
+    binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_blas", name))
+    return types.ExternalFunction(symbol, types.void(*[types.intp] * n_arguments))
+
+
+dgemm = _bind("dgemm", 13)
+dsyrk = _bind("dsyrk", 10)
+dtrsm = _bind("dtrsm", 11)
 
 
 class Storage(NamedTuple):

@@ -42,12 +42,12 @@ class ExtendedFactor:
         kernels.multiply(self.analysis.rows, self.step, change)
         step[:] = self.step[::2]
 
-    def inverse_diagonal(self) -> FloatArray:
-        """The diagonal of ``K⁻¹``, in the order of A's columns. One matrix only."""
+    def inverse_forms(self, n_rows: int) -> FloatArray:
+        """As for `Factor`, if those first rows of A are the identity's: so the diagonal of ``K⁻¹``."""
         inverse, diagonal = np.zeros(len(self._lower)), np.zeros(len(self._reciprocals))
         place = np.full(self.analysis.size, -1)
         kernels.invert(self._pattern, self._lower, self._reciprocals, inverse, diagonal, place)
-        return diagonal[::2][self.analysis.position]
+        return diagonal[::2][self.analysis.position[:n_rows]]
 
 
 def _find_pattern(analysis: SymbolicAnalysis) -> kernels.Pattern:

@@ -9,7 +9,6 @@ from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.compiled import kernel
 from graphfission.solvers.cholesky.analysis import Compressed
 from graphfission.solvers.cholesky.lanes import (
-    exact_lane_kernel,
     if_greater,
     load,
     product_error,
@@ -22,6 +21,8 @@ Pair = tuple[Any, Any]
 
 _LOST_PIVOT, _SUBSTITUTE_PIVOT = 1e-31, 1e-29  # Relative to the matrix's diagonal entry.
 
+# Sums are never reordered here, so that their rounding errors can be tracked.
+_exact = kernel(_nrt=False, fastmath=False)
 _inlined = kernel(_nrt=False, fastmath=False, forceinline=True, no_cpython_wrapper=True)
 
 
@@ -83,7 +84,7 @@ def _reciprocal(number: Pair) -> Pair:
     return _normalised(guess, guess * ((1.0 - high) - low))
 
 
-@kernel(_nrt=False)
+@_exact
 def list_entries(
     rows: Compressed, columns: Compressed, scratch: IntArray, row_start: IntArray, listed: IntArray
 ) -> None:
@@ -103,7 +104,7 @@ def list_entries(
         row_start[row + 1] = count
 
 
-@exact_lane_kernel
+@_exact
 def factorise(
     pattern: Pattern,
     rows: Compressed,
@@ -142,7 +143,7 @@ def factorise(
         _put(reciprocals, k, _reciprocal(kept))
 
 
-@exact_lane_kernel
+@_exact
 def solve(
     pattern: Pattern,
     columns: Compressed,
@@ -169,7 +170,7 @@ def solve(
         _put(step, k, total)
 
 
-@exact_lane_kernel
+@_exact
 def multiply(matrix: Compressed, vector: FloatArray, product: FloatArray) -> None:
     """``product = matrix @ vector``, rounded to plain doubles only at the end."""
     zero = zero_like(vector)
@@ -181,7 +182,7 @@ def multiply(matrix: Compressed, vector: FloatArray, product: FloatArray) -> Non
         store(product, row, total[0])
 
 
-@exact_lane_kernel
+@_exact
 def add_multiple(high: FloatArray, vector: FloatArray, length: FloatArray, step: FloatArray) -> None:
     """``vector += length · step``, with its high parts copied to ``high``."""
     for k in range(len(high)):
@@ -190,7 +191,7 @@ def add_multiple(high: FloatArray, vector: FloatArray, length: FloatArray, step:
         store(high, k, total[0])
 
 
-@exact_lane_kernel
+@_exact
 def invert(
     pattern: Pattern,
     lower: FloatArray,
