@@ -5,7 +5,6 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, collecting_notices, list_some, refusal, warn
@@ -18,9 +17,7 @@ from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.differences import NoNoiseError
-from graphfission.report.description import Description
-from graphfission.results.base import Shown
-from graphfission.results.tuned_fit import candidate_curves, describe_fit
+from graphfission.results.tuned_fit import TunedFit, keep_fit
 from graphfission.selection.error_estimators import METHODS
 from graphfission.selection.estimate_noise import with_announced_sd
 from graphfission.selection.rules import RULES
@@ -30,7 +27,7 @@ from graphfission.trend.filter import publish_fit
 Option = TypeVar("Option")
 
 
-class TrendFilterCV(Shown, BaseEstimator):
+class TrendFilterCV(TunedFit, BaseEstimator):
     """`TrendFilter`, tuned by cross-validation on one graph.
 
     The data are thinned into independent folds, each of which has every node.
@@ -99,10 +96,6 @@ class TrendFilterCV(Shown, BaseEstimator):
     >>> bool(np.mean((cv.fitted_ - truth) ** 2) < 0.1)
     True
     """
-
-    _kind = "smooth"
-    fitted_: Any
-    df_: int
 
     def __init__(
         self,
@@ -185,47 +178,8 @@ class TrendFilterCV(Shown, BaseEstimator):
         self.lam_, self.order_, self.l1_ratio_, self.seed_ = tuned.lam, tuned.order, tuned.l1_ratio, seed
         self.observed_ = data.labelling.restore(data.observed)
         self.cv_results_ = tuned.table()
-        self._data, self._fit, self.notices = given, tuned.fit, [*given.notices, *notices]
+        keep_fit(self, given, tuned.fit, notices)
         return self
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the held-out error against lam. This needs the ``plot`` extra.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            The axes to draw on. By default a new figure is made.
-
-        Returns
-        -------
-        matplotlib Axes
-            The axes that hold the curves.
-
-        Examples
-        --------
-        >>> cv = gf.TrendFilterCV(rng=0).fit(gf.Graph.grid(6, 6), np.repeat([10, 50], 18), gf.Poisson())
-        >>> cv.plot().figure.savefig("errors.png")
-        """
-        from graphfission.report.plots import plot_curves
-
-        curves = self._describe().curves
-        assert curves is not None
-        return plot_curves(curves, ax)
-
-    def _describe(self) -> Description:
-        if not hasattr(self, "_fit"):
-            raise NotFittedError("Call fit first.")
-        options = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}
-        curves = candidate_curves(self.cv_results_, self.method)
-        return describe_fit(
-            self._data, self._fit, curves, self.cv_results_, self.df_, options | {"seed": self.seed_}
-        )
-
-    def _record(self) -> dict[str, Any]:
-        settings = {name: value for name, value in self.get_params().items() if name not in ("rng", "n_jobs")}
-        settings |= {"family": self._data.family.wording.law, "covariates": self._data.covariate_names}
-        chosen = {name: getattr(self, f"{name}_") for name in ("order", "l1_ratio", "lam", "df", "gap")}
-        return {"seed": self.seed_, "settings": settings, "fit": chosen}
 
 
 def _candidates(name: str, given: Any, check: Callable[[Any], Option]) -> list[Option]:
