@@ -9,7 +9,7 @@ import click
 import graphfission as gf
 from graphfission.cli import options
 from graphfission.cli.flag_types import Share, numbers_in
-from graphfission.cli.help import DataCommand
+from graphfission.cli.options import COUNT, DataCommand, option, switch
 from graphfission.cli.running import run
 
 # Not imported from the library, so that --help need not load it.
@@ -20,37 +20,18 @@ _BRACKETS = ("trimmed", "paper", "worst-case", "naive")
 @options.data_options()
 @options.strata_options
 @options.no_per_option
-@options.out_option
-@options.order_option("The trend is piecewise constant (0), linear (1) or quadratic (2).")
-@options.level_option
-@options.reference_option
-@click.option(
-    "--splits",
-    type=click.IntRange(min=1),
-    metavar="N",
-    default=20,
-    show_default=True,
-    help="How many splits to average. One split at order 0 also tests its regions.",
-)
-@click.option(
-    "--fraction",
-    type=Share(),
-    metavar="F",
-    default=0.5,
-    show_default=True,
-    help="The share of the information that chooses the regions.",
-)
-@click.option(
+@option("--order", "K", "Piecewise constant (0), linear (1) or quadratic (2).", click.IntRange(0), default=0)
+@options.interval_options
+@option("--splits", "N", "How many to average. One at order 0 also tests its regions.", COUNT, default=20)
+@option("--fraction", "F", "The share of the information that chooses the regions.", Share(), default=0.5)
+@option(
     "--noise",
-    metavar="NAME|LOW,HIGH",
-    help=f"Gaussian without --sd: how to bound the sd ({', '.join(_BRACKETS)}).  [default: trimmed]",
+    "NAME|LOW,HIGH",
+    f"Gaussian without --sd: how to bound the sd ({', '.join(_BRACKETS)}).  [default: trimmed]",
 )
-@click.option("--simultaneous", is_flag=True, help="Widen the intervals so that all hold at once.")
-@options.seed_option
-@options.jobs_option
+@switch("--simultaneous", "Widen the intervals so that all hold at once.")
+@options.result_options
 @options.scheduler_option
-@options.drawing_options
-@options.reading_options
 def analyze(
     out: Path, geo: str | None, splits: int, seed: int, jobs: int | None, scheduler: str | None, **flags: Any
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from graphfission.cli import options
-from graphfission.cli.help import DataCommand
+from graphfission.cli.options import DataCommand
 from graphfission.cli.terminal import compute, notes, say
 from graphfission.core.notices import Notice
 from graphfission.data.options import NOISE_ARGUMENTS, GraphRules, Repairs, Roles
@@ -16,7 +16,6 @@ _NO_VALUE = "describes the column of --value, which is not named"
 @click.command(cls=DataCommand, short_help="Say what was read, and what looks wrong.")
 @options.data_options(value_required=False, default_family="as the values suggest")
 @options.strata_options
-@options.reading_options
 def check(**flags: Any) -> None:
     """Say what was read, what looks wrong, and which family fits. Writes nothing.
 

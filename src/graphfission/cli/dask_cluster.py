@@ -1,47 +1,45 @@
 """Work on a Dask cluster, and what can go wrong there."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
-from graphfission.core.errors import InputError, import_extra
+import joblib
+
+from graphfission.core.errors import InputError, import_extra, refusal
 
 _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    """Send this thread's parallel work to the scheduler at ``address``. None keeps it here."""
-    if address is None:
-        yield
-        return
-    import asyncio
-
-    import joblib
-
+def on_cluster(address: str) -> Iterator[None]:
+    """Send this thread's parallel work to the scheduler at ``address``."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
-        raise InputError(
+        raise refusal(
+            "no-scheduler",
             f"Cannot reach a Dask scheduler at {address}: {str(error).rstrip('.')}. Give the address that "
-            "'dask scheduler' prints, or leave out --scheduler to work on this computer."
+            "'dask scheduler' prints, or leave out --scheduler to work on this computer.",
         ) from error
     backend = {"backend": "dask", "wait_for_workers_timeout": _CONNECT_SECONDS}
-    with _without_dask_logs(), client, joblib.parallel_config(**backend):
+    with ExitStack() as stack, client, joblib.parallel_config(**backend):
+        # A client that loses its scheduler logs tracebacks, through several libraries' loggers.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         try:
             yield
         except (InputError, MemoryError):
             raise
         except (Exception, asyncio.CancelledError) as error:
-            trouble = _trouble(error, address, is_connected=client.status == "running")
-            raise InputError(f"{trouble}, or leave out --scheduler to work on this computer.") from error
+            text = _trouble(error, address, is_connected=client.status == "running")
+            raise refusal("cluster-failed", f"{text}, or leave out --scheduler to work here.") from error
 
 
 def _trouble(error: BaseException, address: str, *, is_connected: bool) -> str:
-    import asyncio
-
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
 
@@ -58,14 +56,3 @@ def _trouble(error: BaseException, address: str, *, is_connected: bool) -> str:
         f"The work failed on the Dask cluster at {address} ({type(error).__name__}: {error}). Check that its "
         "scheduler and workers have this version of graphfission"
     )
-
-
-@contextmanager
-def _without_dask_logs() -> Iterator[None]:
-    """A client that loses its scheduler logs tracebacks, through several libraries' loggers."""
-    before = logging.root.manager.disable
-    logging.disable()
-    try:
-        yield
-    finally:
-        logging.disable(before)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import graphfission as gf
+from graphfission.cli.options import PATH, option
 from graphfission.cli.running import run
 from graphfission.cli.terminal import shell_line
 
@@ -17,14 +18,7 @@ _INPUT_FLAGS: dict[str, Any] = {"value": "simulated_trips", "family": "poisson",
 
 
 @click.command(short_help="Try it on a simulated city.")
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    default="demo-results",
-    show_default=True,
-    help="The folder to write into.",
-)
+@option("--out", "DIR", "The folder to write into.", PATH, default="demo-results")
 def demo(out: Path) -> None:
     """Simulate a day of taxi trips in a made-up city, analyse it, and compare with the known truth.
 

@@ -13,7 +13,6 @@ from graphfission.cli.check import check
 from graphfission.cli.demo import demo
 from graphfission.cli.map import map_places
 from graphfission.cli.remedies import in_flags
-from graphfission.cli.repeats import refuse_repeats
 from graphfission.cli.smooth import smooth
 from graphfission.cli.snap import snap
 from graphfission.cli.split import split
@@ -29,13 +28,33 @@ class _Refusal(click.ClickException):
     exit_code = 2
 
 
+def _refuse_repeats(command: click.Command, words: list[str], parent: click.Context) -> None:
+    """Of two values click would keep the last in silence, so parse for a copy whose flags keep all."""
+    options = [option for option in command.params if isinstance(option, click.Option)]
+    copies: list[click.Parameter] = [
+        click.Option([*option.opts, str(option.name)], is_flag=option.is_flag, multiple=not option.is_flag)
+        for option in options
+    ]
+    lenient = {"resilient_parsing": True, "allow_extra_args": True}
+    given = click.Command(command.name, params=copies).make_context(None, list(words), None, **lenient).params
+    context = click.Context(command, parent, command.name)
+    for option in options:
+        if option.is_flag or option.multiple or len(values := given[str(option.name)] or ()) < 2:
+            continue
+        if len({option.type(value, option, context) for value in values}) > 1:
+            shown = " and ".join(map(repr, dict.fromkeys(values)))
+            raise click.UsageError(
+                f"{option.opts[0]} takes one value, and was given {shown}. Give it once.", context
+            )
+
+
 class _Commands(click.Group):
     """Gives every command the same treatment of warnings, bad input and Ctrl-C."""
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         name, command, words = super().resolve_command(ctx, args)
         if command is not None and not ctx.resilient_parsing:
-            refuse_repeats(command, words, ctx)
+            _refuse_repeats(command, words, ctx)
         return name, command, words
 
     def invoke(self, ctx: click.Context) -> Any:

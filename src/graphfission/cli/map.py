@@ -7,30 +7,35 @@ import click
 
 import graphfission as gf
 from graphfission.cli import options
-from graphfission.cli.cluster_options import cluster_options, take_cluster_options
-from graphfission.cli.flag_types import Amount
-from graphfission.cli.help import DataCommand
+from graphfission.cli.flag_types import Amount, Share
+from graphfission.cli.options import COUNT, DataCommand, choice, option
 from graphfission.cli.running import run
+
+_OF_CLUSTERS = ("direction", "shapes", "max_share", "max_radius", "max_periods", "centre", "alpha")
+_ADJUSTMENTS = {"place,period": ("place", "period"), "place": ("place",), "period": ("period",), "none": ()}
 
 
 @click.command("map", cls=DataCommand, short_help="Estimate each place's own value, and test for clusters.")
 @options.data_options()
 @options.strata_options
-@options.out_option
-@click.option(
-    "--per",
-    type=Amount(),
-    metavar="N",
-    help="For counts: give rates per N of the exposure, such as 100000.",
+@option("--per", "N", "For counts: give rates per N of the exposure, such as 100000.", Amount())
+@options.interval_options
+@choice("--direction", ("above", "below", "both"), "Look for high or low clusters, or both.", default="above")
+@option("--shapes/--no-shapes", None, "Search any shape, or run Kulldorff's circular scan.", default=True)
+@option("--max-share", "P", "The most of the expected count in a cluster of several.", Share(), default=0.5)
+@option("--max-radius", "DISTANCE", "Search only circles up to this radius; for degrees, metres.", Amount())
+@option("--max-periods", "N", "The most periods that a cluster may last.", COUNT)
+@option("--centre", "ID", "Search only circles around this place.")
+@choice("--adjust", _ADJUSTMENTS, "Over time: the differences that are no cluster.", default="place,period")
+@option("--alpha", "P", "List the clusters with a p-value up to this.", Share(), default=0.05)
+@option(
+    "--draws",
+    "N",
+    "Simulated maps behind the clusters' p-values.  [default: 999, and fewer above 20,000 nodes]",
+    click.IntRange(19, 1_000_000),
 )
-@options.level_option
-@options.reference_option
-@cluster_options
-@options.seed_option
-@options.jobs_option
+@options.result_options
 @options.scheduler_option
-@options.drawing_options
-@options.reading_options
 def map_places(
     out: Path, geo: str | None, seed: int, jobs: int | None, scheduler: str | None, **flags: Any
 ) -> None:
@@ -48,7 +53,9 @@ def map_places(
           --family poisson --exposure births --per 1000 --out results
       graphfission map nodes.csv edges.csv --value income --sd income_se --out results
     """
-    of_clusters, of_values = take_cluster_options(flags), options.take(flags, "per", "level", "reference")
+    of_values = options.take(flags, "per", "level", "reference")
+    of_clusters = options.take(flags, *_OF_CLUSTERS)
+    of_clusters |= {"adjust": _ADJUSTMENTS[flags.pop("adjust")], "n_draws": flags.pop("draws")}
     data = gf.read_data(**flags)
     common: dict[str, Any] = {"rng": seed, "n_jobs": jobs or -1}
 

@@ -1,7 +1,7 @@
-"""The arguments and options that several commands share."""
+"""The arguments and flags that several commands share."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,53 @@ from graphfission.data.options import FAMILY_ARGUMENTS
 
 Decorator = Callable[[Any], Any]
 
+PATH = click.Path(path_type=Path)
+COUNT = click.IntRange(min=1)
+
+_SECTIONS = {
+    "Clusters": "direction shapes max_share max_radius max_periods centre adjust alpha draws",
+    "The noise": "family sd moe lower upper confidence exposure trials percent_of size shape",
+    "Strata and periods": "stratum rates period periods",
+    "Suppressed and irregular values": (
+        "suppressed suppressed_as_missing zero_exposure_as_missing round_counts controlled_as_smallest"
+    ),
+    "Reading the table": "where attributes attributes_id sheet layer decimal",
+    "Making the graph": (
+        "extent by_order graph_id graph_format weight merge rule tolerance neighbors x y planar"
+    ),
+    "The report and the shapes": "name within geo",
+    "Running": "seed jobs scheduler",
+}
+_SECTION_OF = {name: title for title, names in _SECTIONS.items() for name in names.split()}
+
+
+class DataCommand(click.Command):
+    """A command that takes NODES and GRAPH. Its --help lists its own flags, and then the shared ones."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Options", *_SECTIONS)}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                rows[_SECTION_OF.get(str(parameter.name), "Options")].append(record)
+        for title, records in rows.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records, col_max=26)
+
+
+def option(flag: str, metavar: str | None, help: str, type: Any = None, **more: Any) -> Decorator:
+    """A default that is a plain value is shown in the help."""
+    is_shown = isinstance(more.get("default"), str | int | float)
+    return click.option(flag, metavar=metavar, help=help, type=type, show_default=is_shown, **more)
+
+
+def choice(flag: str, choices: Iterable[str], help: str, **more: Any) -> Decorator:
+    return option(flag, None, help, click.Choice(list(choices), case_sensitive=False), **more)
+
+
+def switch(flag: str, help: str) -> Decorator:
+    return click.option(flag, is_flag=True, help=help)
+
 
 def _together(*decorators: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
@@ -23,61 +70,27 @@ def _together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def _column(flag: str, help: str, **more: Any) -> Decorator:
-    return click.option(flag, metavar="COL", help=help, **more)
-
-
-def _per_node(flag: str, help: str) -> Decorator:
-    return click.option(flag, metavar="NUMBER|COL", help=help)
-
-
-def _file(flag: str, help: str) -> Decorator:
-    return click.option(flag, type=click.Path(path_type=Path), metavar="FILE", help=help)
-
-
-def _choice(flag: str, choices: Any, help: str) -> Decorator:
-    return click.option(flag, type=click.Choice(list(choices), case_sensitive=False), help=help)
-
-
 def data_options(*, value_required: bool = True, default_family: str = "gaussian") -> Decorator:
     """The files, the columns and the noise model."""
     return _together(
-        click.argument("table", metavar="NODES", type=click.Path(path_type=Path)),
-        click.argument("graph", type=click.Path(path_type=Path), required=False),
-        _column("--value", "The values: counts or measurements.", required=value_required),
-        _column("--id", "The node ids.  [default: id]"),
-        _choice("--family", FAMILY_ARGUMENTS, f"The law of the noise.  [default: {default_family}]"),
-        _per_node("--sd", "Gaussian: the standard error. Estimated from the graph if left out."),
-        _column("--moe", "In place of --sd: the margin of error."),
-        _column("--lower", "In place of --sd: the lower confidence limit."),
-        _column("--upper", "With --lower: the upper confidence limit."),
-        click.option(
-            "--confidence",
-            type=Share(),
-            metavar="P",
-            help="The level of --moe or the limits: 0.9 in the American Community Survey (ACS).",
-        ),
-        _per_node("--exposure", "Poisson, negative binomial: the population or the expected count."),
-        _per_node("--trials", "Binomial: what the value is a count out of."),
-        _per_node(
-            "--percent-of", "The values are percentages of this base. In a survey, those who answered."
-        ),
-        _per_node("--size", "Negative binomial: r in the variance mean + mean^2/r, or 'estimate'."),
-        _per_node("--shape", "Gamma: the shape."),
-        _column("--covariate", "Adjust for this column. May be repeated.", multiple=True),
+        click.argument("table", metavar="NODES", type=PATH),
+        click.argument("graph", type=PATH, required=False),
+        option("--value", "COL", "The values: counts or measurements.", required=value_required),
+        id_option,
+        choice("--family", FAMILY_ARGUMENTS, f"The law of the noise.  [default: {default_family}]"),
+        option("--sd", "NUMBER|COL", "Gaussian: the standard error. Estimated from the graph if left out."),
+        option("--moe", "COL", "In place of --sd: the margin of error."),
+        option("--lower", "COL", "In place of --sd: the lower confidence limit."),
+        option("--upper", "COL", "With --lower: the upper confidence limit."),
+        option("--confidence", "P", "The level of --moe or the limits: 0.9 in the US Census's ACS.", Share()),
+        option("--exposure", "NUMBER|COL", "Poisson, negative binomial: the population or expected count."),
+        option("--trials", "NUMBER|COL", "Binomial: what the value is a count out of."),
+        option("--percent-of", "NUMBER|COL", "The values are percentages of this, such as all who answered."),
+        option("--size", "NUMBER|COL", "Negative binomial: r in the variance mean + mean^2/r, or estimate."),
+        option("--shape", "NUMBER|COL", "Gamma: the shape."),
+        option("--covariate", "COL", "Adjust for this column. May be repeated.", multiple=True),
+        _reading_options,
     )
-
-
-strata_options = _together(
-    _column(
-        "--stratum", "NODES has a row for each age, sex or so: standardise. May be repeated.", multiple=True
-    ),
-    _file("--rates", "With --stratum: reference rates.  [default: those of NODES]"),
-    _column("--period", "NODES has a row for each year, week or so: follow the nodes over time."),
-    click.option(
-        "--periods", metavar="A,B,...", help="The order of the periods, where the labels do not show it."
-    ),
-)
 
 
 def _refuse_per(context: click.Context, _: click.Parameter, value: str | None) -> None:
@@ -90,112 +103,63 @@ def _refuse_per(context: click.Context, _: click.Parameter, value: str | None) -
 
 no_per_option = click.option("--per", hidden=True, expose_value=False, callback=_refuse_per)
 
-decimal_option = _choice("--decimal", ("point", "comma"), "The decimal mark, where a table does not show it.")
-
-reading_options = _together(
-    click.option(
-        "--where",
-        metavar="COL=VALUE",
-        multiple=True,
-        help="Read only these rows; with != all others. May be repeated.",
-    ),
-    _file("--attributes", "A second table, for covariates, names and coordinates."),
-    _column("--attributes-id", "The ids in that table.  [default: as --id, or id]"),
-    _choice(
-        "--extent",
-        ("table", "graph"),
-        "Analyse the part that the table covers, or the whole graph.  [default: table]",
-    ),
-    click.option(
-        "--suppressed",
-        metavar="LOW-HIGH",
-        help="For map: counts marked as suppressed lie in this range. No output shows a count in it.",
-    ),
-    click.option("--round-counts", is_flag=True, help="Round apportioned counts, keeping their total."),
-    click.option(
-        "--controlled-as-smallest", is_flag=True, help="Give the ACS's ***** the smallest other error."
-    ),
-    click.option("--suppressed-as-missing", is_flag=True, help="Treat values such as <5 or * as no data."),
-    click.option("--zero-exposure-as-missing", is_flag=True, help="Treat counts at exposure 0 as no data."),
-    click.option("--sheet", metavar="NAME", help="The sheet, where NODES is a workbook."),
-    click.option(
-        "--layer", metavar="NAME", help="The layer of a GeoPackage: of NODES if it is one, else of GRAPH."
-    ),
-    decimal_option,
-    click.option("--by-order", is_flag=True, help="Match row k of NODES to node number k, and not by id."),
-    _column("--graph-id", "The ids in GRAPH, where it is polygons or GraphML."),
-    click.option(
-        "--graph-format",
-        metavar="NAME",
-        help="The format of GRAPH, such as edges, gal or inla, if the file does not show it.",
-    ),
-    click.option("--weight", metavar="COL|none", help="The edge weights.  [default: a column named weight]"),
-    _choice("--merge", ("mean", "sum", "min", "max"), "Combine the weights of an edge listed twice."),
-    _choice("--rule", ("queen", "rook"), "Polygons are neighbours by a point, or a side.  [default: queen]"),
-    click.option(
-        "--tolerance",
-        type=Finite(min=0),
-        metavar="X",
-        help="Join polygons or lines across gaps of this width.",
-    ),
-    click.option(
-        "--neighbors",
-        type=click.IntRange(min=1),
-        metavar="K",
-        help="In place of GRAPH: join each node to its K nearest.",
-    ),
-    _column("--x", "The nodes' longitude or easting.  [default: x or lon; for drawing, also map_x]"),
-    _column("--y", "Their latitude or northing.  [default: y or lat; for drawing, also map_y]"),
-    click.option("--planar", is_flag=True, help="With --neighbors: the coordinates are not degrees."),
-)
-
-drawing_options = _together(
-    _column("--name", "The nodes' names.  [default: name or streets]"),
-    _column("--within", "Tells nodes of one name apart.  [default: state, province, county or country]"),
-    click.option(
-        "--geo",
-        type=click.Choice(["geojson", "gpkg", "none"], case_sensitive=False),
-        help="Write the results with their polygons or lines.  [default: geojson, where there are any]",
-    ),
-)
-
-out_option = click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", required=True, help="The folder to write into."
-)
-
-seed_option = click.option(
+id_option = option("--id", "COL", "The node ids.  [default: id]")
+decimal_option = choice("--decimal", ("point", "comma"), "The decimal mark, where a table does not show it.")
+out_option = option("--out", "DIR", "The folder to write into.", PATH, required=True)
+scheduler_option = option("--scheduler", "ADDRESS", "Do the work on the Dask cluster with this scheduler.")
+seed_option = option(
     "--seed",
-    type=click.IntRange(min=0),
-    metavar="N",
+    "N",
+    "Makes the run repeatable.  [default: random, and reported]",
+    click.IntRange(min=0),
     default=lambda: secrets.randbelow(10**6),
-    help="Makes the run repeatable.  [default: random, and reported]",
 )
 
-
-def order_option(help: str) -> Decorator:
-    return click.option(
-        "--order", type=click.IntRange(min=0), metavar="K", default=0, show_default=True, help=help
-    )
-
-
-jobs_option = click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
+strata_options = _together(
+    option("--stratum", "COL", "NODES has a row for each age, sex or so. May be repeated.", multiple=True),
+    option("--rates", "FILE", "With --stratum: reference rates.  [default: those of NODES]", PATH),
+    option("--period", "COL", "NODES has a row for each year, week or so: follow the nodes over time."),
+    option("--periods", "A,B,...", "The order of the periods, where the labels do not show it."),
 )
 
-
-level_option = click.option(
-    "--level", type=Share(), metavar="P", default=0.95, show_default=True, help="The level of the intervals."
+_reading_options = _together(
+    option("--where", "COL=VALUE", "Read these rows; with != all others. May be repeated.", multiple=True),
+    option("--attributes", "FILE", "A second table, for covariates, names and coordinates.", PATH),
+    option("--attributes-id", "COL", "The ids in that table.  [default: as --id, or id]"),
+    choice("--extent", ("table", "graph"), "Keep the part that the table covers, or all.", default="table"),
+    option("--suppressed", "LOW-HIGH", "For map: marked counts lie in this range, which no output shows."),
+    switch("--round-counts", "Round apportioned counts, keeping their total."),
+    switch("--controlled-as-smallest", "Give the ACS's ***** the smallest other error."),
+    switch("--suppressed-as-missing", "Treat values such as <5 or * as no data."),
+    switch("--zero-exposure-as-missing", "Treat counts at exposure 0 as no data."),
+    option("--sheet", "NAME", "The sheet, where NODES is a workbook."),
+    option("--layer", "NAME", "The layer of a GeoPackage: of NODES if it is one, else of GRAPH."),
+    decimal_option,
+    switch("--by-order", "Match row k of NODES to node number k, and not by id."),
+    option("--graph-id", "COL", "The ids in GRAPH, where it is polygons or GraphML."),
+    option("--graph-format", "NAME", "GRAPH's format, such as edges, gal or inla, if it does not show it."),
+    option("--weight", "COL|none", "The edge weights.  [default: a column named weight]"),
+    choice("--merge", ("mean", "sum", "min", "max"), "Combine the weights of an edge listed twice."),
+    choice("--rule", ("queen", "rook"), "Polygons are neighbours by a point, or a side.  [default: queen]"),
+    option("--tolerance", "X", "Join polygons or lines across gaps of this width.", Finite(min=0)),
+    option("--neighbors", "K", "In place of GRAPH: join each node to its K nearest.", COUNT),
+    option("--x", "COL", "The nodes' longitude or easting.  [default: x or lon; for drawing, also map_x]"),
+    option("--y", "COL", "Their latitude or northing.  [default: y or lat; for drawing, also map_y]"),
+    switch("--planar", "With --neighbors: the coordinates are not degrees."),
 )
 
-reference_option = click.option(
-    "--reference",
-    type=Finite(),
-    metavar="X",
-    help="The value that counts as neither high nor low.  [default: that of all the data]",
+result_options = _together(
+    out_option,
+    seed_option,
+    option("--jobs", "N", "Cores to use.  [default: all]", COUNT),
+    option("--name", "COL", "The nodes' names.  [default: name or streets]"),
+    option("--within", "COL", "Tells namesakes apart.  [default: state, province, county or country]"),
+    choice("--geo", ("geojson", "gpkg", "none"), "Write the results with any shapes.  [default: geojson]"),
 )
 
-scheduler_option = click.option(
-    "--scheduler", metavar="ADDRESS", help="Do the work on the Dask cluster with this scheduler."
+interval_options = _together(
+    option("--level", "P", "The level of the intervals.", Share(), default=0.95),
+    option("--reference", "X", "What is neither high nor low.  [default: all the data's value]", Finite()),
 )
 
 
@@ -210,13 +174,13 @@ def command_line() -> str:
     words = ["graphfission", str(context.command.name)]
     for parameter in context.command.params:
         value = context.params.get(parameter.name or "")
-        if value is None or value is False or parameter.name in ("jobs", "scheduler"):
+        if value is None or value == parameter.default or parameter.name in ("jobs", "scheduler"):
             continue
         if isinstance(parameter, click.Argument):
             words.append(str(value))
-        elif value is True:
-            words.append(parameter.opts[0])
-        elif value != parameter.default:
+        elif isinstance(value, bool):
+            words += parameter.opts if value else parameter.secondary_opts
+        else:
             for item in value if isinstance(value, tuple) else [value]:
                 words += [parameter.opts[0], str(item)]
     return shell_line(words)

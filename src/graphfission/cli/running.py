@@ -1,6 +1,7 @@
 """What the commands that read data share: do the work, save its result, and print."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,16 +26,17 @@ def run(
     geo: str | None = None,
     scheduler: str | None = None,
 ) -> Any:
-    from graphfission.cli.dask_cluster import on_cluster
     from graphfission.results.saving import REPORT, check_folder
 
-    def work_there() -> Any:
-        with on_cluster(scheduler):
+    def work_on(address: str) -> Any:
+        from graphfission.cli.dask_cluster import on_cluster
+
+        with on_cluster(address):
             return work()
 
     check_folder(out, kind, data, ["nodes.csv", "coefficients.csv", REPORT, *_TABLES[kind]], geo)
     with notes().leaving_to_summary():
-        result = compute(work_there)
+        result = compute(partial(work_on, scheduler) if scheduler else work)
     result.notices = list(notes().notices)
     record = result.save(out, geo=geo, command=command)
     announce(record, out)

@@ -8,59 +8,25 @@ import click
 import graphfission as gf
 from graphfission.cli import options
 from graphfission.cli.flag_types import numbers_in
-from graphfission.cli.help import DataCommand
+from graphfission.cli.options import DataCommand, choice, option
 from graphfission.cli.running import run
 
 
 @click.command(cls=DataCommand, short_help="Smooth the values, tuned by cross-validation.")
 @options.data_options()
 @options.no_per_option
-@options.out_option
-@click.option(
-    "--order",
-    metavar="K[,K...]",
-    default="0",
-    show_default=True,
-    help="Piecewise constant (0), linear (1) or quadratic (2). Of several, the best is chosen.",
-)
-@click.option(
-    "--l1-ratio",
-    metavar="R[,R...]",
-    default="1",
-    show_default=True,
-    help="1 allows jumps, and 0 smooths evenly. Of several, the best is chosen.",
-)
-@click.option("--lam", metavar="L[,L...]", help="The penalties to try.  [default: a search]")
-@click.option(
-    "--folds",
-    type=click.IntRange(min=2),
-    metavar="N",
-    default=10,
-    show_default=True,
-    help="The number of folds.",
-)
-@click.option(
-    "--cv-rule",
-    type=click.Choice(["min", "1se", "1se-paired"], case_sensitive=False),
-    default="min",
-    show_default=True,
-    help="Take the best penalty, or the largest that is nearly as good.",
-)
-@click.option(
-    "--method",
-    type=click.Choice(["thinning", "sure", "holdout"], case_sensitive=False),
-    default="thinning",
-    show_default=True,
-    help="How the error is estimated. sure and holdout are baselines.",
-)
-@options.seed_option
-@options.jobs_option
-@options.drawing_options
-@options.reading_options
+@option("--order", "K[,K...]", "Piecewise constant (0), linear (1) or quadratic (2).", default="0")
+@option("--l1-ratio", "R[,R...]", "1 allows jumps, and 0 smooths evenly.", default="1")
+@option("--lam", "L[,L...]", "The penalties to try.  [default: a search]")
+@option("--folds", "N", "The number of folds.", click.IntRange(min=2), default=10)
+@choice("--cv-rule", ("min", "1se", "1se-paired"), "The best penalty, or the largest near it.", default="min")
+@choice("--method", ("thinning", "sure", "holdout"), "How the error is estimated.", default="thinning")
+@options.result_options
 def smooth(out: Path, geo: str | None, seed: int, jobs: int | None, **flags: Any) -> None:
     """Fit one trend to all the data, with its smoothness chosen by cross-validation.
 
-    It gives no intervals. For those, use map or analyze.
+    Where a flag lists several values, the best is chosen. It gives no intervals. For those, use map or
+    analyze.
 
     Prints a summary, and writes nodes.csv, cv.csv, summary.json and report.html. GRAPH may be left out where
     NODES holds polygons, or with --neighbors.

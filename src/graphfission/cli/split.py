@@ -9,7 +9,7 @@ import click
 import graphfission as gf
 from graphfission.cli import options
 from graphfission.cli.flag_types import numbers_in
-from graphfission.cli.help import DataCommand
+from graphfission.cli.options import DataCommand, option
 from graphfission.cli.running import announce
 from graphfission.cli.terminal import compute, notes, say
 from graphfission.core.errors import warn, warn_of
@@ -20,16 +20,10 @@ _MOST_PARTS = 1000
 @click.command(cls=DataCommand, short_help="Split the values into independent parts, as files.")
 @options.data_options()
 @options.out_option
-@click.option("--parts", metavar="N|F,F...", help="How many equal parts, or their shares.  [default: 2]")
-@click.option(
-    "--folds",
-    type=click.IntRange(2, _MOST_PARTS),
-    metavar="N",
-    help="Write N pairs of training and test data instead.",
-)
-@options.order_option("Gaussian without --sd: the order of the trend that the estimate of the sd allows for.")
+@option("--parts", "N|F,F...", "How many equal parts, or their shares.  [default: 2]")
+@option("--folds", "N", "Write N pairs of training and test data instead.", click.IntRange(2, _MOST_PARTS))
+@option("--order", "K", "The trend that an estimate of the sd allows for.", click.IntRange(0), default=0)
 @options.seed_option
-@options.reading_options
 def split(out: Path, parts: str | None, folds: int | None, order: int, seed: int, **flags: Any) -> None:
     """Split the values into independent parts, each of which has every node.
 

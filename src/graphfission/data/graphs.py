@@ -10,7 +10,6 @@ from graphfission.core.arrays import BoolArray
 from graphfission.core.errors import InputError, list_some, note, warn
 from graphfission.data.joined import Joined, coordinates_in, holder_of
 from graphfission.data.options import GraphRules, Roles
-from graphfission.data.tables import id_column
 from graphfission.graph.coordinates import point_coordinates, xy_columns
 from graphfission.graph.earth import could_be_degrees
 from graphfission.graph.graph import Graph, components_over
@@ -18,6 +17,7 @@ from graphfission.graph.lines import are_lines
 from graphfission.io.graphs.fields import key_column
 from graphfission.io.graphs.read import read_graph
 from graphfission.io.graphs.swm import swm_key_column
+from graphfission.io.tables.opening import id_column
 from graphfission.io.tables.table import Table
 from graphfission.io.text import read_start
 

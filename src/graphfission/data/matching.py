@@ -11,9 +11,9 @@ from graphfission.core.joining import Join, check_ids, join
 from graphfission.core.notices import Notice
 from graphfission.data.joined import Joined
 from graphfission.data.options import Roles
-from graphfission.data.tables import has_ids, id_column
 from graphfission.data.totals import drop_totals_among
 from graphfission.graph.graph import Graph
+from graphfission.io.tables.opening import has_ids, id_column
 from graphfission.io.tables.table import Table
 
 _BY_ORDER_HINT = "If the graph's nodes are the table's rows in order, say so with `by_order=True`."

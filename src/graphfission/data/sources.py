@@ -11,7 +11,7 @@ from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, note, warn, warn_of
 from graphfission.core.joining import check_ids, sorting_order
 from graphfission.core.notices import Notice
-from graphfission.core.options import one_of
+from graphfission.data.conditions import pick_rows, read_conditions
 from graphfission.data.graphs import (
     covered_part,
     graph_in_file,
@@ -23,24 +23,22 @@ from graphfission.data.graphs import (
 from graphfission.data.joined import Joined, holder_of
 from graphfission.data.matching import group_rows, join_quietly, match_rows
 from graphfission.data.options import GraphRules, Roles
-from graphfission.data.tables import (
-    as_path,
-    has_ids,
-    id_advice,
-    id_column,
-    open_table,
-    pick_rows,
-    read_conditions,
-)
 from graphfission.data.totals import drop_named_totals
 from graphfission.graph.coordinates import crs_text
 from graphfission.graph.graph import Graph, with_drawing, with_labels
 from graphfission.graph.parts import subgraph
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import NoEdgesError
+from graphfission.io.tables.opening import (
+    as_path,
+    has_ids,
+    id_advice,
+    id_column,
+    mark_named,
+    open_table,
+    refuse_layer,
+)
 from graphfission.io.tables.table import Table
-
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
@@ -78,10 +76,7 @@ def read_sources(
     attributes: Any = None,
     attributes_id: str | None = None,
 ) -> Sources:
-    conditions, mark = (
-        read_conditions(where),
-        decimal and DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)],
-    )
+    conditions, mark = read_conditions(where), mark_named(decimal)
     if roles.is_long or conditions:
         rules.refuse(["by_order"], "does not go with `stratum`, `period` or `where`, which need ids")
     if attributes_id and attributes is None:
@@ -99,7 +94,7 @@ def read_sources(
     if graph is not None:
         sources = _with_graph(graph, main, shapes, roles, rules, layer)
         return replace(sources, attributes=_join(attributes, attributes_id, sources.main, roles, rules))
-    _refuse_layer(layer)
+    refuse_layer(layer)
     joined = _number_nodes(main, shapes, roles, rules, needs_ids=attributes is not None)
     further = _join(attributes, attributes_id, joined, roles, rules)
     shapes = None if shapes is None else shapes.iloc[main.row_numbers[joined.rows] - 1]
@@ -138,7 +133,7 @@ def _open_graph(
     if isinstance(given, Graph | pd.DataFrame) and kind is None:
         for_files = ["graph_id", "graph_format", "weight", "merge", "rule", "tolerance"]
         rules.refuse(for_files, "is for a graph that is read from a file, or made from shapes")
-        _refuse_layer(layer)
+        refuse_layer(layer)
         graph = given if isinstance(given, Graph) else Graph.from_edges(given)
         if graph.periods is not None:
             raise InputError(
@@ -153,7 +148,7 @@ def _open_graph(
         attributes, shapes = open_table(given, "graph", [column], table.decimal, layer=layer, has_shapes=True)
         ids = None if rules.by_order else ids_of_shapes(attributes, column, table, roles.id)
         return graph_of_shapes(shapes, ids, rules), attributes
-    _refuse_layer(layer)
+    refuse_layer(layer)
     if kind in ("gal", "gwt", "swm"):
         roles.id = id_for_key(given, kind, table, roles.id, by_order=rules.by_order)
     try:
@@ -236,8 +231,3 @@ def _join(attributes: Any, column: str | None, main: Joined, roles: Roles, rules
 
 def _are_points(shapes: Any) -> bool:
     return shapes is None or bool(shapes.geom_type.dropna().eq("Point").all())
-
-
-def _refuse_layer(layer: str | None) -> None:
-    if layer is not None:
-        raise InputError("`layer` is for a GeoPackage. Leave it out.")

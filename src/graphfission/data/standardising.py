@@ -13,7 +13,7 @@ from graphfission.data.expected import expected_counts
 from graphfission.data.joined import Joined
 from graphfission.data.node_data import NodeData
 from graphfission.data.options import Repairs, Roles, suppressed_strata
-from graphfission.data.tables import id_column, open_table
+from graphfission.io.tables.opening import id_column, open_table
 from graphfission.io.tables.table import Table
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import counted, list_some, note, warn
 from graphfission.data.options import COUNT_FAMILIES, Roles
-from graphfission.data.tables import id_column
+from graphfission.io.tables.opening import id_column
 from graphfission.io.tables.table import Table
 
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)

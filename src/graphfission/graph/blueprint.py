@@ -180,7 +180,7 @@ def _merge_weights(
         raise refusal(
             "weights-differ",
             f"Edges are listed with different weights: {named}.",
-            f"Say how to combine them with merge: {list_some(get_args(Merge))}.",
+            f"Say how to combine them with `merge`: {list_some(get_args(Merge))}.",
         )
     return keys, least if merge == "min" else most
 

@@ -125,6 +125,6 @@ def _warn_of_gaps(shapely: Any, sides: np.ndarray, effect: str, named: pd.Index)
     warn(
         "hairline-gaps",
         f"Hairline gaps {effect}: {list_some(named)}.",
-        f"To join them pass tolerance={enough:.2g} (in the units of the coordinates).",
+        f"To join them say `tolerance={enough:.2g}`, in the units of the coordinates.",
         tolerance=enough,
     )

@@ -81,5 +81,5 @@ def _note_pieces(plan: Blueprint) -> None:
             "lines-apart",
             f"The lines fall into {len(sizes):,} pieces, and the largest has {sizes.max():,} of "
             f"{len(plan.nodes):,} segments.",
-            "If their ends miss each other, give a tolerance. If they only cross, split them at junctions.",
+            "If their ends miss each other, give a `tolerance`. If they only cross, split them at junctions.",
         )

@@ -3,13 +3,14 @@
 import io
 import json
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import import_extra, warn
+from graphfission.core.errors import import_extra, list_some, note, warn
 
 RESERVED_COLUMNS = {"fid", "geom", "geometry"}
 """Names that a layer needs for itself, in any letter case."""
@@ -50,6 +51,22 @@ def write_shapes(frame: pd.DataFrame, shapes: Any, path: Path) -> None:
         warnings.filterwarnings("ignore", "'crs' was not provided")  # The input had none either.
         pyogrio.write_dataframe(layer, content, layer=path.stem, **options)
     path.write_bytes(content.getbuffer())
+
+
+def with_free_names(own: pd.DataFrame, taken: Collection[str]) -> pd.DataFrame:
+    """The user's columns, with ``old_`` before each name that is taken."""
+    # GeoPackage takes names that differ only in case for the same.
+    taken, in_use, names = set(map(str.casefold, taken)), set(map(str.casefold, own.columns)), []
+    for given in own.columns:
+        name = given
+        while name.casefold() in taken or (name != given and name.casefold() in in_use):
+            name = f"old_{name}"
+        names.append(name)
+        taken.add(name.casefold())
+    if renamed := [name for name in names if name not in own]:
+        text = "A column that has the name of a result's column is written with 'old_' before that name"
+        note("column-renamed", f"{text}: {list_some(renamed)}.")
+    return own.set_axis(names, axis=1)
 
 
 def writable(table: pd.DataFrame) -> pd.DataFrame:

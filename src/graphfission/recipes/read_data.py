@@ -16,9 +16,9 @@ from graphfission.data.counts import are_counts
 from graphfission.data.node_data import NodeData
 from graphfission.data.options import GraphRules, Repairs, Roles
 from graphfission.data.sources import Sources, read_sources
-from graphfission.data.tables import as_typed
 from graphfission.families.base import Family
 from graphfission.families.negative_binomial import NegativeBinomial
+from graphfission.io.tables.opening import as_typed
 from graphfission.noise.size import negative_binomial_size
 
 _SMALL_COUNT = 50

@@ -8,8 +8,8 @@ from typing import Any
 from graphfission.core.errors import warn_of
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
-from graphfission.data.tables import as_typed
 from graphfission.graph.graph import places_of, with_drawing, with_places
+from graphfission.io.tables.opening import as_typed
 from graphfission.report.description import Description
 from graphfission.report.names import GivenNames, read_names
 from graphfission.report.summary import summarise

@@ -10,7 +10,7 @@ from graphfission.core.csv_tables import in_one_cell
 from graphfission.data.node_data import NodeData
 from graphfission.data.options import NOISE_ARGUMENTS
 from graphfission.graph.graph import Graph, places_of
-from graphfission.io.shapes import RESERVED_COLUMNS
+from graphfission.io.shapes import RESERVED_COLUMNS, with_free_names
 from graphfission.thinning import Part
 
 _MOST_PERIODS_IN_SHAPES = 100
@@ -54,6 +54,26 @@ def by_place(flat: Mapping[str, pd.DataFrame], graph: Graph) -> pd.DataFrame:
     )
     ids = nodes.iloc[:: len(periods), : nodes.columns.get_loc("period")].reset_index(drop=True)
     return pd.concat([flat.get("trends.csv", ids), wide.iloc[:, -_MOST_PERIODS_IN_SHAPES:]], axis=1)
+
+
+def with_own_columns(results: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """The columns that the shapes came with, but for those that a result repeats."""
+    own, ours = (
+        own.set_axis(results.index),
+        {str(name).casefold(): column for name, column in results.items()},
+    )
+    is_new = [
+        name not in ours or not _repeats(column, ours[name])
+        for name, column in own.rename(columns=str.casefold).items()
+    ]
+    return pd.concat([results, with_free_names(own.loc[:, is_new], {*RESERVED_COLUMNS, *ours})], axis=1)
+
+
+def _repeats(own: pd.Series, ours: pd.Series) -> bool:
+    own, ours = own[own.notna()], ours[own.notna()]
+    if own.dtype.kind in "iuf" and ours.dtype.kind in "iuf":
+        return np.array_equal(own.to_numpy(dtype=float), ours.to_numpy(dtype=float, na_value=np.nan))
+    return bool((own.astype(str) == ours.astype(str)).all())
 
 
 def part_table(part: Part, data: NodeData, *, with_places: bool) -> pd.DataFrame:

@@ -16,8 +16,7 @@ from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import places_of
 from graphfission.io import output
 from graphfission.io.shapes import shapes_for, write_shapes
-from graphfission.results.files import by_place
-from graphfission.results.own_columns import with_own_columns
+from graphfission.results.files import by_place, with_own_columns
 
 REPORT = "report.html"
 

@@ -106,7 +106,7 @@ class NodeSettings:
         level, per = proportion("level", level), positive_number("per", per)
         if per != 1 and denominators_of(data.family) is None:
             text = f"A rate per {per:,.10g} needs counts with an exposure or a number of trials."
-            raise refusal("per-without-counts", text, "Give those, or leave out per.")
+            raise refusal("per-without-counts", text, "Give their `family` and those, or leave out `per`.")
         return cls(
             family=data.family.wording.law,
             covariates=data.covariate_names,

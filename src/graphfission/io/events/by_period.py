@@ -6,7 +6,6 @@ import pandas as pd
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import list_some, refusal, warn
 from graphfission.graph.limits import MAX_NODES
-from graphfission.io.events.tally import Tally
 
 # pandas' frequency, and the form of a label. A week is named by its Monday.
 _UNITS = {
@@ -22,7 +21,7 @@ _MANY_POINTS = 10
 
 
 class Calendar:
-    """Gives a tally a row for every period from its first point's to its last point's."""
+    """Every period from the first point's to the last point's. Counts have a row for each."""
 
     def __init__(self, unit: str) -> None:
         self.unit = unit
@@ -37,44 +36,42 @@ class Calendar:
             return self._periods.start_time.strftime(self._form)
         return self._periods.strftime(self._form)
 
-    def rows_for(self, times: pd.Series, tally: Tally) -> IntArray:
-        """Each time's row of the tally, which grows to hold them."""
+    def rows_for(self, times: pd.Series, counts: IntArray) -> tuple[IntArray, IntArray]:
+        """Each time's row, and the counts with a row for any new period."""
         if times.empty:
-            return np.zeros(0, dtype=np.int64)
+            return np.zeros(0, dtype=np.int64), counts
         self._dates_only &= bool((times == times.dt.normalize()).all())
         self._span = [min([times.min(), *self._span]), max([times.max(), *self._span])]
         first, last = (moment.to_period(self._frequency) for moment in self._span)
-        n_periods, n_places = last.ordinal - first.ordinal + 1, tally.counts.shape[1]
+        n_periods, n_places = last.ordinal - first.ordinal + 1, counts.shape[1]
         if n_periods * n_places > MAX_NODES:
             raise refusal(
                 "too-many-periods",
                 f"The times run from {self._span[0]} to {self._span[1]}. A row for each of {n_places:,} "
                 f"places in each {self.unit} would pass the limit of {MAX_NODES:,} rows.",
-                "Count by longer periods, or limit the time.",
+                "Choose a longer `period`, or limit the time with `start` and `end`.",
             )
         if n_periods > len(self._periods):
-            counts = np.zeros((n_periods, n_places), dtype=np.int64)
-            if len(self._periods):
-                start = self._periods[0].ordinal - first.ordinal
-                counts[start : start + len(self._periods)] = tally.counts
-            tally.counts, self._periods = counts, pd.period_range(first, last)
-        return pd.PeriodIndex(times, freq=self._frequency).asi8 - first.ordinal
+            grown = np.zeros((n_periods, n_places), dtype=np.int64)
+            grown[self._periods.asi8 - first.ordinal] = counts[: len(self._periods)]
+            counts, self._periods = grown, pd.period_range(first, last)
+        return pd.PeriodIndex(times, freq=self._frequency).asi8 - first.ordinal, counts
 
-    def note_gaps(self, tally: Tally, *, time_is_limited: bool) -> None:
+    def whole_periods(self, sizes: IntArray, *, time_is_limited: bool) -> slice:
         """A period that the files do not cover would pass for a fall at every place.
 
         So a first or last one that they cover in part is left out, unless the user chose the time.
         """
-        sizes, labels = tally.counts.sum(axis=1), self.labels
+        labels, every = self.labels, slice(None)
         if len(labels) == 1:
             warn("one-period", f"All the points lie in one {self.unit}, so there is no change to follow.")
-            return
+            return every
         if not sizes.all():
             warn(
                 "periods-empty",
                 f"No point at all was counted in {(sizes == 0).sum():,} of {len(sizes):,} periods: "
                 f"{list_some(labels[sizes == 0])}. They are written as zeros.",
-                "If the files do not cover them, or a few times are mistyped, limit the time.",
+                "If the files do not cover them, or a few times are mistyped, give `start` and `end`.",
             )
         ends = self._periods[[0, -1]]
         starts, stops = ends.start_time, (ends + 1).start_time
@@ -84,17 +81,16 @@ class Calendar:
         if len(sizes) > 2:  # Events of a season start late in every year, and the first is then no smaller.
             is_partial &= sizes[[0, -1]] < (1 - gaps / 2) * np.median(sizes[1:-1])
         if not is_partial.any():
-            return
+            return every
         text = (
             f"The points run from {self._span[0]} to {self._span[1]}, which covers only a part of "
             f"{list_some(labels[[0, -1]][is_partial])}. That would look like a change at every place."
         )
         whole = slice(int(is_partial[0]), len(labels) - int(is_partial[1]))
         if time_is_limited or len(sizes[whole]) < 2:
-            warn("periods-partial", text, "Limit the time to whole periods.")
-        else:
-            tally.outside += int(sizes.sum() - sizes[whole].sum())
-            tally.counts, self._periods = tally.counts[whole], self._periods[whole]
-            warn(
-                "periods-left-out", f"{text} So those points were left out.", "To keep them, state the time."
-            )
+            warn("periods-partial", text, "Limit the time to whole periods with `start` and `end`.")
+            return every
+        remedy = "If the files do cover that time, say so with `start` and `end`."
+        warn("periods-left-out", f"{text} So those points were left out.", remedy)
+        self._periods = self._periods[whole]
+        return whole

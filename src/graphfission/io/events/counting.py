@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, counted, import_extra, list_some, warn
+from graphfission.core.errors import InputError, counted, import_extra, list_some, refusal, warn
 from graphfission.core.options import finite_number
 from graphfission.graph import earth, ground
 from graphfission.graph.blueprint import node_index
 from graphfission.graph.coordinates import as_coordinates, crs_text, geo_series, point_coordinates, xy_columns
-from graphfission.io.events.locator import TOO_FAR, Locator
-from graphfission.io.events.shape_locator import ShapeLocator, kind_of, note_ties
-from graphfission.io.events.snapping import Snapper
+from graphfission.io.events.locator import Places
+from graphfission.io.events.shape_locator import kind_of
 from graphfission.io.events.tally import Tally
 
 _CHUNK = 100_000
@@ -59,24 +58,37 @@ def count_points(points: Any, places: Any, *, max_distance: float | None = None)
     if series is None or not len(series):
         raise InputError("places must be a GeoDataFrame or GeoSeries of points, lines or polygons.")
     rows, point_crs = _as_rows(points)
-    locator = _locator(series, point_crs, max_distance)
-    tally = Tally(np.zeros((1, len(series)), dtype=np.int64))
+    if max_distance not in (None, np.inf):
+        max_distance = finite_number("max_distance", max_distance, least=0)
+    shapes, crs = np.array(series, dtype=object), crs_text(series)
+    kind, planar = kind_of(shapes, "places"), crs is None and point_crs is None
+    where = _coordinates(shapes) if kind == "points" else shapes
+    tally = Tally(Places(kind, node_index(series.index), where, crs), max_distance, planar)
+    locator = tally.locate_in(point_crs)
     if locator.in_metres:
         locator.check_fit(_coordinates(rows[:: max(1, len(rows) // _CHUNK)]))
-    for start in range(0, len(rows), _CHUNK):
-        found = locator.locate(_coordinates(rows[start : start + _CHUNK]))
-        if max_distance is None and np.isinf(locator.max_distance):  # They would pile up at the map's edge.
-            found.node[(found.node >= 0) & (found.distance > locator.near)] = TOO_FAR
-        tally.add(found)
-
-    if tally.too_far and max_distance is None and np.isinf(locator.max_distance):
+    elif planar and locator.max_distance:
+        _doubt_the_plane(point_coordinates(shapes))
+    chunks = (_coordinates(rows[start : start + _CHUNK]) for start in range(0, len(rows), _CHUNK))
+    tally.add(((xy, None) for xy in chunks), is_checked=True)
+    tally.finish()
+    if tally.too_far and max_distance is None and kind != "polygons":
         unit = " m" if locator.in_metres else ""
         warn(
             "distant-points-left-out",
             f"Left out {counted(tally.too_far, 'point')} over {locator.near:,.6g}{unit} from every place.",
             "To count them too, give a larger max_distance.",
         )
-    return _as_series(tally, locator, series.index)
+    if tally.n_points and not tally.counts.any():
+        warn(
+            "none-counted",
+            f"No point was counted: {tally.too_far:,} are too far and {tally.invalid:,} invalid.",
+            "Check both reference systems, and max_distance.",
+        )
+    counts = pd.Series(tally.counts[0], series.index, name="count").where(locator.placed)
+    fates = {name: getattr(tally, name) for name in ("too_far", "invalid", "tied")}
+    counts.attrs = {"n_points": tally.n_points, "counted": int(tally.counts.sum()), **fates}
+    return counts
 
 
 def _as_rows(points: Any) -> tuple[Any, str | None]:
@@ -87,10 +99,8 @@ def _as_rows(points: Any) -> tuple[Any, str | None]:
         return (points if isinstance(points, np.ndarray) and points.ndim else as_coordinates(points)), None
     columns = xy_columns(points.columns)
     if columns is None:
-        raise InputError(
-            f"Cannot tell which of the columns {list_some(points.columns)} hold the points' coordinates. "
-            "Name them 'lon' and 'lat', or 'x' and 'y'."
-        )
+        text = f"Cannot tell which of the columns {list_some(points.columns)} hold the points' coordinates."
+        raise refusal("which-coordinates", text, "Name them 'lon' and 'lat', or 'x' and 'y'.")
     return points[columns], None if str(columns[0]).strip().lower() == "x" else ground.DEGREES
 
 
@@ -101,60 +111,16 @@ def _coordinates(rows: Any) -> FloatArray:
     # Shapefiles often hold each point as a MultiPoint of one.
     is_point = (shapely.get_dimensions(rows) == 0) & (shapely.get_num_coordinates(rows) == 1)
     if (others := ~is_point & (shapely.get_num_coordinates(rows) > 0)).any():
-        raise InputError(
-            f"Each row must hold one point, and one holds a {rows[others][0].geom_type}. Take the shapes' "
-            "centroids, or explode them."
-        )
+        text = f"Each row must hold one point, and one holds a {rows[others][0].geom_type}."
+        raise refusal("not-points", text, "Take the shapes' centroids, or explode them.")
     return point_coordinates(rows)
 
 
-def _locator(series: Any, point_crs: str | None, max_distance: float | None) -> Locator:
-    node_index(series.index)
-    shapes, node_crs = np.array(series, dtype=object), crs_text(series)
-    kind = kind_of(shapes, "places")
-    if max_distance is None or max_distance == np.inf:
-        limit = 0.0 if kind == "polygons" and max_distance is None else np.inf
-    else:
-        limit = finite_number("max_distance", max_distance, least=0)
-    planar = node_crs is None and point_crs is None
-    corners = point_coordinates(shapes)
-    if planar and limit and earth.are_degrees(corners[np.isfinite(corners).all(axis=1)], None):
+def _doubt_the_plane(xy: FloatArray) -> None:
+    if earth.are_degrees(xy[np.isfinite(xy).all(axis=1)], None):
         warn(
             "degrees-as-plane",
             "The places have no reference system, so distances are in the units of their coordinates. Those "
             "look like degrees.",
             "If they are, say so with places.set_crs(4326).",
         )
-    if kind == "points":
-        xy = _coordinates(shapes)
-        return Snapper(series.index, xy, limit, node_crs=node_crs, point_crs=point_crs, planar=planar)
-    return ShapeLocator(series.index, shapes, limit, node_crs=node_crs, point_crs=point_crs, planar=planar)
-
-
-def _as_series(tally: Tally, locator: Locator, index: pd.Index) -> pd.Series:
-    n_counted = int(tally.counts.sum())
-    note_ties(locator, tally.tied, n_counted)
-    if isinstance(locator, ShapeLocator) and locator.twins.any():
-        warn(
-            "twins-uncounted",
-            f"The shape of another place is repeated by {counted(locator.twins.sum(), 'place')}, as by the "
-            f"two directions of a street: {list_some(index[locator.twins])}. That other place gets the "
-            "points, and these get NaN.",
-            "Leave them out with places[counts.notna()].",
-        )
-    if tally.n_rows and not n_counted:
-        warn(
-            "none-counted",
-            f"No point was counted: {tally.too_far:,} are too far and {tally.invalid:,} invalid.",
-            "Check both reference systems, and max_distance.",
-        )
-    counts = pd.Series(tally.counts[0], index, name="count")
-    counts = counts if locator.placed.all() else counts.where(locator.placed)
-    counts.attrs = {
-        "n_points": tally.n_rows,
-        "counted": n_counted,
-        "too_far": tally.too_far,
-        "invalid": tally.invalid,
-        "tied": tally.tied,
-    }
-    return counts

@@ -1,5 +1,6 @@
 """What finding a point's junction, segment or polygon have in common."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,16 @@ TOO_FAR = -1
 INVALID = -2
 
 _SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Places:
+    """``kind`` is points, lines or polygons. ``where`` has the points' coordinates, or the shapes."""
+
+    kind: str
+    ids: pd.Index
+    where: np.ndarray
+    crs: str | None = None
 
 
 class Located(NamedTuple):
@@ -42,6 +53,8 @@ class Locator:
     ----------
     placed
         Which places can get points.
+    twins
+        Which shapes repeat another, and leave their points to it.
     in_metres
         Whether distances are known to be in metres.
     node_crs, point_crs
@@ -53,8 +66,9 @@ class Locator:
     placed: BoolArray
 
     def __init__(
-        self, xy: FloatArray, max_distance: float, node_crs: str | None, point_crs: str | None, planar: bool
+        self, places: Places, xy: FloatArray, max_distance: float, point_crs: str | None, planar: bool
     ) -> None:
+        node_crs = places.crs
         planar = planar or _share_a_local_plane(node_crs or point_crs, point_crs or node_crs)
         self._nodes_in_degrees = _share_in_degrees(xy[np.isfinite(xy).all(axis=1)]) > 0.9
         self._units_in_doubt = not planar and (node_crs is None or point_crs is None)
@@ -62,6 +76,9 @@ class Locator:
         self.node_crs = (node_crs or point_crs or ground.DEGREES) if self.in_metres else None
         self.point_crs = (point_crs or self.node_crs) if self.in_metres else None
         self.max_distance = self.near = max_distance
+        self.twins = np.zeros(len(xy), dtype=bool)
+        self._id_ranks = np.argsort(sorting_order(places.ids))
+        self._point_degrees = ground.conversion(self.point_crs, ground.DEGREES)
 
     def locate(self, xy: FloatArray) -> Located:
         found, usable = self._search(xy)
@@ -119,11 +136,6 @@ class Locator:
                 f"No usable coordinates, and so no count, for {counted((~usable).sum(), 'node')}: "
                 f"{list_some(ids[~usable])}.",
             )
-
-
-def id_ranks(ids: pd.Index) -> IntArray:
-    """Each id's place among the sorted ids."""
-    return np.argsort(sorting_order(ids))
 
 
 def _share_in_degrees(xy: FloatArray) -> float:

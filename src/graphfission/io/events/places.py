@@ -1,10 +1,8 @@
 """The file of places at which points are counted: junctions, street segments or polygons."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,58 +11,59 @@ from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, import_extra, list_some, note, refusal
 from graphfission.core.joining import check_ids
 from graphfission.graph.coordinates import crs_text
-from graphfission.io.events.locator import Locator
-from graphfission.io.events.points import USUAL_COLUMNS, coordinates_of, table_of_points
-from graphfission.io.events.shape_locator import ShapeLocator, kind_of
-from graphfission.io.events.snapping import Snapper
+from graphfission.io.events.locator import Places
+from graphfission.io.events.points import USUAL_COLUMNS, column_pair, coordinates_of, table_of_points
+from graphfission.io.events.shape_locator import kind_of
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.end_columns import named_ends
-from graphfission.io.graphs.polygons import is_polygon_file, read_polygons
+from graphfission.io.graphs.polygons import is_polygon_file
 from graphfission.io.graphs.read import read_graph
+from graphfission.io.tables.opening import has_ids, id_column, open_table, refuse_layer
 from graphfission.io.tables.reading import read_table
 from graphfission.io.tables.table import Table
 
 
-@dataclass(frozen=True)
-class Places:
-    """A row of ``table`` for each. ``where`` holds the coordinates of points, and otherwise shapes."""
+@dataclass(frozen=True, kw_only=True)
+class ListedPlaces(Places):
+    """With a row of ``table`` for each."""
 
-    kind: str
-    """One of points, lines and polygons."""
     table: Table
-    ids: pd.Index
-    where: np.ndarray
-    crs: str | None
     ids_are_made: bool = False
-
-    def locator(self, max_distance: float, **systems: Any) -> Locator:
-        kind = Snapper if self.kind == "points" else ShapeLocator
-        return kind(self.ids, self.where, max_distance, **systems)
 
 
 def read_places(
-    path: Path, id: str | None, xy: Sequence[str], decimal: str | None, layer: str | None = None
-) -> Places:
+    path: Path,
+    *,
+    id: str | None,
+    node_x: str | None,
+    node_y: str | None,
+    node_crs: str | None,
+    layer: str | None,
+    streets: Path | None,
+    decimal: str | None,
+) -> ListedPlaces:
     """From a table with coordinates, a GraphML file, or a layer of any one kind of shape."""
-    if is_polygon_file(path):
-        frame = read_polygons(path, id or "id", layer=layer)
-        shapes, crs = np.array(frame.geometry, dtype=object), crs_text(frame.geometry)
-        if (kind := kind_of(shapes, path.name)) != "points":
-            table = Table(frame.drop(columns=frame.geometry.name), path.name, decimal=decimal)
-            return _of_shapes(kind, table, id, shapes, crs)
-        table = table_of_points(frame, path.name)
-    elif layer is not None:
-        text = f"{path.name} is not a GeoPackage, so it has no layer {layer!r}."
-        raise refusal("no-layers", text, "Leave out `layer`.")
-    elif detect_format(path) == "graphml":
+    xy, crs = column_pair("node_", node_x, node_y), None
+    if layer is None and not is_polygon_file(path) and detect_format(path) == "graphml":
         table, crs = _graphml_nodes(path)
     else:
-        table, crs = read_table(path, wanted=[id or "id", *xy, *USUAL_COLUMNS], decimal=decimal), None
-    ids = _ids_in(table, id or "id")
-    return Places("points", table, ids, coordinates_of(table, xy, "node"), crs)
+        table, frame = open_table(path, "places", [id or "id", *xy, *USUAL_COLUMNS], decimal, layer=layer)
+        if frame is None:
+            refuse_layer(layer)
+        else:
+            shapes, crs = np.array(frame.geometry, dtype=object), crs_text(frame.geometry)
+            if (kind := kind_of(shapes, path.name)) != "points":
+                if keyword := "streets" if streets else xy and "node_x":
+                    text = f"`{keyword}` is for junctions, and {path.name} holds {kind}."
+                    raise refusal("not-junctions", text, "Leave it out.")
+                return _of_shapes(kind, table, id, shapes, node_crs or crs)
+            table = table_of_points(frame, path.name)
+    where = coordinates_of(table, xy, "node_")
+    junctions = ListedPlaces("points", _ids_in(table, id), where, node_crs or crs, table=table)
+    return junctions if streets is None else _read_streets(streets, junctions, decimal)
 
 
-def read_streets(path: Path, junctions: Places, decimal: str | None) -> Places:
+def _read_streets(path: Path, junctions: ListedPlaces, decimal: str | None) -> ListedPlaces:
     """The edges of a graph file, as straight lines between the junctions."""
     shapely = import_extra("shapely", "geo", "Counting points on streets")
     table = _edge_table(path, decimal)
@@ -72,10 +71,9 @@ def read_streets(path: Path, junctions: Places, decimal: str | None) -> Places:
     ends = np.column_stack([table.text(column) for column in named_ends(table) or ()])
     rows = names.get_indexer(pd.Index(ends.ravel())).reshape(-1, 2)
     if (rows < 0).any():
-        raise InputError(
-            f"{path.name} names junctions that {junctions.table.name} lacks: "
-            f"{list_some(pd.unique(ends[rows < 0]))}. Add them, or spell their ids alike in both."
-        )
+        lacking = list_some(pd.unique(ends[rows < 0]))
+        text = f"{path.name} names junctions that {junctions.table.name} lacks: {lacking}."
+        raise refusal("junctions-missing", text, "Add them, or spell their ids alike in both.")
     corners: FloatArray = junctions.where[rows]
     is_drawn = np.isfinite(corners).all(axis=(1, 2))
     is_zero = abs(junctions.where).sum(axis=1) == 0
@@ -96,9 +94,8 @@ def _is_far_from_zero(xy: FloatArray) -> bool:
 def _edge_table(path: Path, decimal: str | None) -> Table:
     """With the file's other columns, where it is a table that names its ends."""
     if is_polygon_file(path):
-        raise refusal(
-            "streets-have-shapes", f"{path.name} has shapes of its own, so it needs no table of junctions."
-        )
+        text = f"{path.name} has shapes of its own, so it needs no table of junctions."
+        raise refusal("streets-have-shapes", text, "Give it as NODES, and leave out `streets`.")
     if detect_format(path) == "edges":
         with suppress(InputError):  # The reader of graphs knows more layouts, and explains the rest.
             table = read_table(path, wanted=["source", "target"], decimal=decimal)
@@ -109,10 +106,10 @@ def _edge_table(path: Path, decimal: str | None) -> Table:
     return Table(pd.DataFrame({"source": source, "target": target}), path.name)
 
 
-def _of_shapes(kind: str, table: Table, id: str | None, shapes: np.ndarray, crs: str | None) -> Places:
+def _of_shapes(kind: str, table: Table, id: str | None, shapes: np.ndarray, crs: str | None) -> ListedPlaces:
     ends = named_ends(table) if kind == "lines" else None
-    if id or (table.find("id") not in (None, *(ends or ())) and not table.is_blank("id").all()):
-        return Places(kind, table, _ids_in(table, id or "id"), shapes, crs)
+    if id or (has_ids(table, None) and table.find("id") not in (ends or ())):
+        return ListedPlaces(kind, _ids_in(table, id), shapes, crs, table=table)
     if ends:
         names = table.text(ends[0]) + "_" + table.text(ends[1])
         if table.find("key"):
@@ -122,15 +119,11 @@ def _of_shapes(kind: str, table: Table, id: str | None, shapes: np.ndarray, crs:
     else:
         ids = pd.RangeIndex(1, len(table) + 1)
         note("no-id-column", f"{table.name} has no column 'id', so its shapes are numbered from 1.")
-    return Places(kind, table, ids.rename("id"), shapes, crs, ids_are_made=True)
+    return ListedPlaces(kind, ids.rename("id"), shapes, crs, table=table, ids_are_made=True)
 
 
-def _ids_in(table: Table, column: str) -> pd.Index:
-    try:
-        found = table.require(column)
-    except InputError as error:
-        raise refusal("which-ids", error.notice.text, "Name the column of ids.") from None
-    ids = table.ids(found)
+def _ids_in(table: Table, id: str | None) -> pd.Index:
+    ids = table.ids(id_column(table, id))
     check_ids(ids)
     return ids
 

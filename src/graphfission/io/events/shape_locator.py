@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, import_extra, warn
+from graphfission.core.errors import InputError, import_extra, refusal
 from graphfission.graph import earth, ground
 from graphfission.graph.lines import repeats_a_shape
-from graphfission.io.events.locator import Located, Locator, id_ranks
+from graphfission.io.events.locator import Located, Locator, Places
 
 _BATCH = 50_000
 _SLACK = 1e-9  # Relative to the limit, and in units of the plane: what a conversion may round away.
@@ -25,43 +25,26 @@ def kind_of(shapes: np.ndarray, name: str) -> str:
         raise InputError(f"Every shape of {name} is missing or unreadable. Export them again.")
     if len(found) > 1:
         kinds = " and ".join(_KINDS[dimension] for dimension in found)
-        raise InputError(f"There are {kinds} in {name}. Keep one kind of shape.")
+        raise refusal("mixed-shapes", f"There are {kinds} in {name}.", "Keep one kind of shape.")
     return _KINDS[found[0]]
 
 
 class ShapeLocator(Locator):
-    """Of shapes that are equally near, the one that reaches the least x wins, and then the least y.
+    """Of shapes that are equally near, the one that reaches the least x wins, and then the least y."""
 
-    Attributes
-    ----------
-    twins
-        Which shapes repeat another, and leave their points to it. They are not ``placed``.
-    """
-
-    def __init__(
-        self,
-        ids: pd.Index,
-        shapes: np.ndarray,
-        max_distance: float,
-        *,
-        node_crs: str | None = None,
-        point_crs: str | None = None,
-        planar: bool = False,
-    ) -> None:
+    def __init__(self, places: Places, max_distance: float, point_crs: str | None, planar: bool) -> None:
         self._shapely = shapely = import_extra("shapely", "geo", "Counting points on lines or in polygons")
-        bounds = shapely.bounds(shapes)
-        super().__init__(bounds[:, :2], max_distance, node_crs, point_crs, planar)
-        self.are_polygons = kind_of(shapes, "the places") == "polygons"
-        self._point_degrees = ground.conversion(self.point_crs, ground.DEGREES)
+        shapes, bounds = places.where, shapely.bounds(places.where)
+        super().__init__(places, bounds[:, :2], max_distance, point_crs, planar)
+        self.are_polygons = places.kind == "polygons"
         size, to_degrees = shapely.length(shapes), ground.conversion(self.node_crs, ground.DEGREES)
         usable = np.isfinite(size) & (size > 0)
         if self.in_metres:
             middles = (bounds[:, :2] + bounds[:, 2:]) / 2
             usable &= earth.could_be_degrees(to_degrees(middles))
-        self._check_placed(ids, usable)
+        self._check_placed(places.ids, usable)
 
-        order = _order_of_precedence(shapely, shapes, np.flatnonzero(usable), id_ranks(ids))
-        self.twins = np.zeros(len(ids), dtype=bool)
+        order = _order_of_precedence(shapely, shapes, np.flatnonzero(usable), self._id_ranks)
         self.twins[order] = repeats_a_shape(shapes[order])
         self.placed = usable & ~self.twins
         self._positions: IntArray = order[self.placed[order]]
@@ -134,26 +117,6 @@ class ShapeLocator(Locator):
         rows, first, n_shapes = np.unique(point[order], return_index=True, return_counts=True)
         found.node[rows] = self._positions[shape[order[first]]]
         found.distance[rows], found.tied[rows] = distance[order[first]], n_shapes > 1
-
-
-def note_ties(locator: Locator, n_tied: int, n_counted: int) -> None:
-    """A few ties are chance. Many mean that the rule for them shapes the map."""
-    if not isinstance(locator, ShapeLocator) or n_tied <= max(10, 0.05 * n_counted):
-        return
-    share = f"{n_tied:,} of {n_counted:,} points"
-    rule = "Each was counted once, for the one that reaches furthest west."
-    if locator.are_polygons:
-        warn(
-            "many-ties",
-            f"{share} lie on a border or in several polygons. {rule}",
-            "Check that the polygons do not overlap.",
-        )
-    else:
-        warn(
-            "many-ties",
-            f"{share} are equally near to several segments. {rule}",
-            "If the points were recorded at junctions, count them at the junctions.",
-        )
 
 
 def _order_of_precedence(shapely: Any, shapes: np.ndarray, rows: IntArray, id_rank: IntArray) -> IntArray:

@@ -7,31 +7,27 @@ from scipy.spatial import KDTree
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import list_some, warn
 from graphfission.graph import earth, ground
-from graphfission.io.events.locator import Located, Locator, id_ranks
+from graphfission.io.events.locator import Located, Locator, Places
 
 
 class Snapper(Locator):
     """Measures over a sphere. Of nodes that are equally near, the one with the least x, y and id wins."""
 
-    def __init__(
-        self,
-        ids: pd.Index,
-        xy: FloatArray,
-        max_distance: float,
-        *,
-        node_crs: str | None = None,
-        point_crs: str | None = None,
-        planar: bool = False,
-    ) -> None:
-        super().__init__(xy, max_distance, node_crs, point_crs, planar)
-        self._point_degrees = ground.conversion(self.point_crs, ground.DEGREES)
+    def __init__(self, junctions: Places, max_distance: float, point_crs: str | None, planar: bool) -> None:
+        ids, xy = junctions.ids, junctions.where
+        super().__init__(junctions, xy, max_distance, point_crs, planar)
         places, self.placed = self._places(xy, ground.conversion(self.node_crs, ground.DEGREES))
         self.placed &= np.isfinite(xy).all(axis=1)
         if self.in_metres:
             self.placed &= (xy != 0).any(axis=1)  # (0, 0) stands for "unknown".
         self._check_placed(ids, self.placed)
-        _note_shared_places(ids[self.placed], xy[self.placed])
-        order = np.lexsort((id_ranks(ids), xy[:, 1], xy[:, 0]))
+        if len(shared := ids[self.placed][pd.DataFrame(xy[self.placed]).duplicated(keep=False).to_numpy()]):
+            warn(
+                "nodes-coincide",
+                "These nodes share their place with another. One gets all its points, and the others have no "
+                f"count: {list_some(shared)}.",
+            )
+        order = np.lexsort((self._id_ranks, xy[:, 1], xy[:, 0]))
         order = order[self.placed[order]]
         self._positions = order[~pd.DataFrame(xy[order]).duplicated().to_numpy()]
         self.placed = np.isin(np.arange(len(xy)), self._positions)  # A count of 0 would be a false low.
@@ -66,13 +62,3 @@ class Snapper(Locator):
         degrees = to_degrees(xy)
         usable = earth.could_be_degrees(degrees)
         return earth.on_sphere(np.where(usable[:, None], degrees, 0)), usable
-
-
-def _note_shared_places(ids: pd.Index, xy: FloatArray) -> None:
-    shared = ids[pd.DataFrame(xy).duplicated(keep=False).to_numpy()]
-    if len(shared):
-        warn(
-            "nodes-coincide",
-            "These nodes share their place with another. One gets all its points, and the others have no "
-            f"count: {list_some(shared)}.",
-        )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.core.errors import list_some, refusal, warn
 from graphfission.graph.dates import date_formats, parse_dates, sample_of
 
 OUTSIDE = -1
@@ -30,13 +30,15 @@ class Windows:
 
     @classmethod
     def around(
-        cls, start: str, end: str, *, weeks_before: int = 0, weeks_after: int = 0, others: Sequence[str] = ()
+        cls, start: str, end: str, weeks_before: int, weeks_after: int, others: Sequence[str]
     ) -> "Windows":
         """The event's window, then the same in nearby weeks and at any other starts."""
         first = _moment(start)
         length = _moment(end) - first
         if length <= pd.Timedelta(0):
-            raise InputError(f"The window must end after it starts, but it runs from {start} to {end}.")
+            raise refusal(
+                "empty-window", f"The window must end after it starts, but it runs from {start} to {end}."
+            )
         weekly = [first + week * _WEEK for week in range(-weeks_before, weeks_after + 1) if week]
         starts = (first, *sorted([*weekly, *map(_moment, others)]))
         if (pd.DatetimeIndex(sorted(starts)).diff()[1:] < length).any():
@@ -44,7 +46,7 @@ class Windows:
                 "windows-overlap",
                 f"Windows that last {length} and start at {list_some(sorted(starts))} overlap, so points "
                 "would count twice.",
-                "Shorten the window, or choose baselines further apart.",
+                "Shorten the window, or choose baselines further apart with `baseline`.",
             )
         return cls(starts, length)
 
@@ -71,27 +73,16 @@ class Windows:
 def _moment(text: str) -> pd.Timestamp:
     moment = pd.to_datetime(text.strip(), format="ISO8601", errors="coerce")
     if pd.isna(moment) or moment.tzinfo is not None or not text.strip()[:4].isdigit():
-        raise InputError(
-            f"Cannot read the time {text!r}. Write it like '2016-03-28 12:00', by the local clock and "
-            "without an offset."
-        )
+        remedy = "Write it like '2016-03-28 12:00', by the local clock and without an offset."
+        raise refusal("bad-window", f"Cannot read the time {text!r}.", remedy)
     return moment
 
 
 class Clock:
     """Reads one file's column of times, in the format that its first times show.
 
-    Parameters
-    ----------
-    format
-        ``strptime`` codes, where the times do not settle them.
-    timezone
-        The local zone, to which the times are converted. With it, times without an offset are in UTC.
-
-    Attributes
-    ----------
-    dates_only
-        Whether every time so far was at midnight. None until one has been read.
+    ``format`` has ``strptime`` codes. Times are converted to ``timezone``, and those without an offset are
+    then in UTC. ``dates_only`` says whether every time so far was at midnight, and is None before the first.
     """
 
     def __init__(self, format: str | None = None, timezone: str | None = None) -> None:
@@ -101,7 +92,8 @@ class Clock:
         try:
             self._zone = None if timezone is None else ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(f"There is no time zone {timezone!r}. Name one like America/New_York.") from None
+            text = f"There is no time zone {timezone!r}."
+            raise refusal("no-zone", text, "Name one like America/New_York.") from None
 
     def read(self, text: pd.Series, time_of_day: pd.Series | None = None) -> pd.Series:
         """Local times, NaT where a cell is not a time. With ``time_of_day``, ``text`` holds the dates."""
@@ -117,14 +109,14 @@ class Clock:
             raise refusal(
                 "zone-needed",
                 f"Times such as {sample.iloc[0]!r} are not by the local clock, as the windows are.",
-                "Name the local zone.",
+                "Name the local zone, as in `timezone='America/New_York'` or `timezone='UTC'`.",
             )
         if self._zone is not None and not absolute:
             warn(
                 "taken-as-utc",
                 f"The times of {text.name!r} carry no offset, so they were taken as UTC and converted to "
                 f"{self._zone}.",
-                "If they are by the local clock already, name no zone.",
+                "If they are by the local clock already, leave out `timezone`.",
             )
         if self._format in _UNIX_UNITS:
             numbers = pd.to_numeric(text.where(text.str.fullmatch(_UNIX_UNITS[self._format])))
@@ -137,10 +129,11 @@ class Clock:
             self.dates_only = _all_at_midnight(local)
             if _all_at_midnight(times) and not self.dates_only:
                 raise refusal(
-                    "absolute-dates-shifted" if absolute else "dates-shifted",
+                    "dates-shifted",
                     f"{text.name!r} holds only dates, such as {sample.iloc[0]!r}, and the time zone would "
                     "shift them by hours.",
-                    "Add the column of the times of day.",
+                    ("Say `timezone='UTC'`" if absolute else "Leave out `timezone`")
+                    + ", or add the column of the times of day with a second `time`.",
                 )
         return local
 
@@ -152,7 +145,7 @@ class Clock:
                 "not-times-of-day",
                 f"The second column of times must hold times of day like 22:05, but {times.name!r} has "
                 f"{list_some(unclear.iloc[:3])}.",
-                "Name the dates first, or give the format of both.",
+                "Name the dates first, or give the format of both, as in `time_format='%Y-%m-%d %H%M'`.",
             )
         # Spreadsheets and databases write a date with its midnight.
         joined = dates.str.replace(_MIDNIGHT, "", regex=True) + " " + times
@@ -169,7 +162,7 @@ def _find_format(sample: pd.Series, column: pd.Series) -> str:
         raise refusal(
             "digits-as-times",
             f"Times such as {sample.iloc[0]!r} may be a year, month, day and hour, or may count from 1970.",
-            "Give the format, such as '%Y%m%d%H' or 'unix seconds'.",
+            "Give the format, as in `time_format='%Y%m%d%H'` or `time_format='unix seconds'`.",
         )
     for name, pattern in _UNIX_UNITS.items():
         if sample.str.fullmatch(pattern).mean() > 0.5:
@@ -181,12 +174,12 @@ def _find_format(sample: pd.Series, column: pd.Series) -> str:
         raise refusal(
             "day-or-month",
             f"Cannot tell whether the day or the month comes first in {sample.iloc[0]!r}.",
-            f"Give the format: {best[0]!r} or {best[1]!r}.",
+            f"Say which with `time_format={best[0]!r}` or `time_format={best[1]!r}`.",
             first=best[0],
             second=best[1],
         )
     raise refusal(
         "not-times",
         f"Cannot read {list_some(sample.iloc[:3])} in the column {column.name!r} as times.",
-        "Choose another column, or give the format.",
+        "Choose another column with `time`, or give the format, as in `time_format='%d %b %Y %H:%M'`.",
     )

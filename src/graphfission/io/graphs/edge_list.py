@@ -203,8 +203,7 @@ def _weights(table: Table, weight: Weight) -> np.ndarray | None:
         warn(
             "weights-unused",
             f"{table.name} has no header, so its third column was left out.",
-            "If it holds weights, larger for closer ties, say so with weight='3'.",
-            column="3",
+            "If it holds weights, larger for closer ties, say `weight='3'`.",
         )
     return None if column is None else table.numbers(column).to_numpy()
 

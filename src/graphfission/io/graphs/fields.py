@@ -79,8 +79,7 @@ def unnamed_weights(values: FloatArray, weight: Weight, what: str) -> FloatArray
         warn(
             "weights-unused",
             f"Left out {what}, so all edges count alike.",
-            "If they are larger for closer ties, use them with weight='weight'.",
-            column="weight",
+            "If they are larger for closer ties, say `weight='weight'`.",
         )
     check_weight_name(weight)
     return values if weight else None

@@ -35,6 +35,6 @@ def parse_matrix_market(text: str, weight: Weight, merge: str | None) -> Bluepri
     except (ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{error} Check the file, or save it again.") from error
     if field == "complex" and weight is not False:
-        raise refusal("complex-entries", "The entries are complex.", "For their pattern pass weight=False.")
+        raise refusal("complex-entries", "The entries are complex.", "For their pattern say `weight=False`.")
     weighted = weight is not False and field != "pattern"
     return from_matrix(matrix if weighted else matrix != 0, pd.RangeIndex(1, rows + 1), weighted, merge)

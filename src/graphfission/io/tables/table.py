@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,11 @@ class Table:
             self._frame.index = pd.RangeIndex(1, len(source) + 1)
         self.decimal = decimal
         self._chosen: dict[str, int] = {}
+
+    @classmethod
+    def of_layer(cls, layer: Any, name: str, decimal: str | None = None) -> "Table":
+        """The attributes of a GeoDataFrame."""
+        return cls(layer.drop(columns=layer.geometry.name), name, decimal=decimal)
 
     def __len__(self) -> int:
         return len(self._frame)
