@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -292,7 +293,7 @@ def test_a_pipe(reader):
     source, sink = os.pipe()
     os.write(sink, gzip.compress(CLEAN.encode()))
     os.close(sink)
-    assert_is_the_clean_table(reader(f"/dev/fd/{source}"))
+    assert_is_the_clean_table(reader(Path(f"/dev/fd/{source}")))
     os.close(source)
 
 

@@ -63,7 +63,9 @@ def test_detailed_polygons_are_simplified_to_the_budget(monkeypatch):
     shapely = pytest.importorskip("shapely")
     monkeypatch.setattr(outlines, "_MOST_VERTICES", 100)
     discs = shapely.buffer(shapely.points([[0, 0], [2, 0]]), 1, quad_segs=2000)
-    vertices, starts, _ = outlines.polygon_outlines(discs, choose_projection(np.zeros((1, 2)), None), 4)
+    vertices, starts, _ = outlines.shape_outlines(
+        discs, choose_projection(np.zeros((1, 2)), None), 4, of_lines=False
+    )
     assert len(vertices) <= 116
     assert shapely.Polygon(vertices[: starts[1]]).area == pytest.approx(np.pi, rel=0.02)
 

@@ -19,7 +19,7 @@ def ax():
 def test_each_layer_colours_the_right_nodes(analysis, ax, layer):
     assert analysis.plot(ax, layer=layer) is ax
     assert hues(ax, (1, 10), (5, 0)) == ["red", "blue"]
-    assert "No data" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert "No data of its own" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_holes_are_empty_and_pieces_are_filled(doughnut, ax):

@@ -15,9 +15,8 @@ from graphfission.data.counts import (
     whole_counts,
     without_zero_exposure,
 )
-from graphfission.data.node_data import NodeData, checked_data
-from graphfission.data.options import COUNT_FAMILIES, FAMILY_ARGUMENTS, Repairs, Roles
-from graphfission.data.origin import Origin
+from graphfission.data.node_data import NodeData, Origin, checked_data
+from graphfission.data.options import COUNT_FAMILIES, FAMILY_ARGUMENTS, Repairs, Roles, with_remedies
 from graphfission.data.periods import over_time
 from graphfission.data.sources import Sources
 from graphfission.data.standardising import standardise
@@ -31,8 +30,22 @@ from graphfission.families.poisson import Poisson
 _FAMILIES: dict[str, Any] = dict(
     zip(FAMILY_ARGUMENTS, (Gaussian, Poisson, Binomial, NegativeBinomial, Gamma), strict=True)
 )
+_LEAVE_OUT = "with `where='COL!=VALUE'`"
+_REMEDIES = {
+    "periods-unordered": "Give it, as in `periods='before,after'`. Leave out rows of totals with `where`.",
+    "periods-ambiguous": "Write them in full, as 2001-07-31 or 2001-W07, or give their order with `periods`.",
+    "periods-overlap": "Keep only periods that do not overlap, with `where`.",
+    "period-is-total": f"Leave out its rows {_LEAVE_OUT}.",
+    "missing-code": f"Leave those cells empty, or leave their rows out {_LEAVE_OUT}.",
+    "hidden-over-time": "Pick one period with `where`, or download the total of several, which hides fewer.",
+    "cases-without-population": f"Correct the population, leave out a stratum {_LEAVE_OUT}, or leave out "
+    "just those cases with `zero_exposure_as_missing=True`.",
+    "duplicate-stratum": "If another column tells them apart, name it with a further `stratum`, or pick one "
+    "of its values with `where`. If not, remove the repeats.",
+}
 
 
+@with_remedies(_REMEDIES)
 def assemble(sources: Sources, roles: Roles, repairs: Repairs) -> NodeData:
     """A size that is to be estimated is still lacking, so those counts are Poisson."""
     family = "poisson" if roles.estimates_size else roles.family or "gaussian"
@@ -57,7 +70,7 @@ def assemble(sources: Sources, roles: Roles, repairs: Repairs) -> NodeData:
         arguments["sd"] = read_sd(sources, roles, repairs, y)
     for name in FAMILY_ARGUMENTS[family]:
         if getattr(roles, name) is not None and name not in arguments:
-            arguments[name] = number_or_column(sources, name, getattr(roles, name), repairs)
+            arguments[name] = number_or_column(sources, roles, name, repairs)
     if roles.percent_of:
         y = counts_of_percentages(y, arguments["trials"])
     if "exposure" in arguments:
@@ -68,18 +81,12 @@ def assemble(sources: Sources, roles: Roles, repairs: Repairs) -> NodeData:
         y = whole_counts(y, may_round=repairs.round_counts)
 
     hidden = None
-    if (
-        repairs.suppressed and is_marked is not None
-    ):  # A count that is missing for another reason has no range.
+    if repairs.suppressed and is_marked is not None:  # A count that is otherwise missing has no range.
         hidden = [np.where(y.notna() | is_marked, end, np.nan) for end in repairs.suppressed]
-    law = _FAMILIES[family](**{name: _unlabelled(value) for name, value in arguments.items()})
     headings = {name: str(value.name) for name, value in arguments.items() if isinstance(value, pd.Series)}
+    law = _FAMILIES[family](**arguments | {name: arguments[name].to_numpy() for name in headings})
     labelling = Labelling(y.index, is_pandas=True, name=y.name, per=headings.get(law.wording.out_of))
     covariates = read_covariate_columns(sources, roles, repairs)
     data = checked_data(sources.graph, y.to_numpy(float), law, labelling, covariates, hidden)
     is_suppressed = None if hidden is None else np.isnan(data.y) & ~np.isnan(hidden[0])
     return replace(data, origin=replace(origin, headings=headings, is_suppressed=is_suppressed))
-
-
-def _unlabelled(argument: float | pd.Series) -> Any:
-    return argument.to_numpy() if isinstance(argument, pd.Series) else argument

@@ -15,9 +15,7 @@ from graphfission.families.gaussian import Gaussian
 
 
 def read_family(family: Any) -> Family:
-    if family is None:
-        return Gaussian()
-    return check_family(family)
+    return Gaussian() if family is None else check_family(family)
 
 
 def denominators_of(family: Family) -> Any:

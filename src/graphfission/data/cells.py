@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray, IntArray
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.core.joining import join
 from graphfission.graph.graph import Graph, Timeline, with_labels
 from graphfission.graph.operators import label_components
@@ -52,9 +52,10 @@ def refuse_sparse_periods(n_rows: int, n_places: int, n_periods: int) -> None:
     """Each place in each period is a node, so a small table can ask for a huge and nearly empty graph."""
     n_pairs = n_places * n_periods
     if n_pairs > _MANY_PAIRS and n_rows < _LEAST_SHARE_WITH_ROW * n_pairs:
-        raise InputError(
+        raise refusal(
+            "periods-sparse",
             f"{n_places:,} places in {n_periods:,} periods make {n_pairs:,} pairs, and the table has only "
-            f"{counted(n_rows, 'row')} for them. Add the rows up over longer periods."
+            f"{counted(n_rows, 'row')} for them. Add the rows up over longer periods.",
         )
 
 

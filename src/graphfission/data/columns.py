@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.errors import InputError, list_some, refusal, warn
+from graphfission.core.errors import InputError, list_some, warn
 from graphfission.data.joined import Joined, coordinates_in
 from graphfission.data.missing_codes import note_missing_codes
-from graphfission.data.options import Repairs, Roles
+from graphfission.data.options import Repairs, Roles, with_remedies
 from graphfission.data.sources import Sources
 from graphfission.graph.coordinates import xy_columns
 from graphfission.graph.graph import Graph, with_drawing
 from graphfission.io.tables.layout import is_number
 from graphfission.io.tables.numbers import is_missing
 
+_ONLY_VALUES_IN_RANGES = (
+    "Only the counts of `value` can lie in a range. Get these in full, leave their rows out with `where`, or "
+    "treat them as no data with `suppressed_as_missing=True`."
+)
 _USUAL_NAMES = ("name", "streets")
 _USUAL_WITHIN = ("state_name", "state", "province", "county", "country")
 
@@ -33,31 +37,24 @@ def node_numbers(
     """A column by node. Markers do no harm at other places, or at nodes that are not ``needed``."""
     is_needed = np.ones(len(holder.nodes), dtype=bool) if needed is None else needed.to_numpy(dtype=bool)
     skipped = ~np.append(is_needed, False)[holder.node_of_row()]
-    try:
+    with with_remedies({} if is_value else {"suppressed": _ONLY_VALUES_IN_RANGES}):
         column = holder.table.numbers(
             name, whole=whole, suppressed_as_missing=repairs.suppressed_as_missing, excused=skipped
         )
-    except InputError as error:
-        if error.notice.code != "suppressed" or is_value:
-            raise
-        raise refusal(
-            "suppressed-beside",
-            error.notice.text,
-            "Only the counts of `value` can lie in a range. Get these in full, leave their rows out with "
-            "`where`, or treat them as no data with `suppressed_as_missing=True`.",
-        ) from error
     by_node = holder.by_node(column)
     note_missing_codes(by_node)
     return by_node
 
 
-def is_column(sources: Sources, given: str) -> bool:
-    """For a keyword that takes a number or a column."""
-    return given in sources.main.table.columns or not is_number(given)
+def is_column(sources: Sources, roles: Roles, given: str) -> bool:
+    """For a keyword that takes a number or a column. Without a header, 1 may also name the column of ids."""
+    return not is_number(given) or (
+        given in sources.main.table.columns and given not in (roles.id, roles.value)
+    )
 
 
-def number_or_column(sources: Sources, keyword: str, given: str, repairs: Repairs) -> float | pd.Series:
-    if not is_column(sources, given):
+def number_or_column(sources: Sources, roles: Roles, keyword: str, repairs: Repairs) -> float | pd.Series:
+    if not is_column(sources, roles, given := getattr(roles, keyword)):
         try:
             return float(given)
         except ValueError:
@@ -93,14 +90,13 @@ def read_names(sources: Sources, roles: Roles) -> pd.DataFrame | None:
     """By place: its ``name``, and what it lies ``within``, where a table says so."""
 
     def texts(given: str | None, usual_columns: tuple[str, ...], *, may_differ: bool) -> pd.Series | None:
-        if given:
-            return in_column(sources.holder_of(given), given, may_differ=may_differ)
+        found = [(sources.holder_of(given), given)] if given else []
         for holder, usual in product(sources.tables, usual_columns):
-            if len(found := [column for column in holder.table.columns if column.casefold() == usual]) == 1:
-                return in_column(holder, found[0], may_differ=may_differ)
-        return None
-
-    def in_column(holder: Joined, column: str, *, may_differ: bool) -> pd.Series:
+            alike = [column for column in holder.table.columns if column.casefold() == usual]
+            found += [(holder, alike[0])] if len(alike) == 1 else []
+        if not found:
+            return None
+        holder, column = found[0]
         return (replace(holder, first_rows=None) if may_differ else holder).by_node(
             holder.table.text(column), ""
         )

@@ -76,10 +76,11 @@ def _check_marks(marks: pd.Series, given: CountRange) -> None:
     distinct = marks.drop_duplicates()
     low, high = np.array([_own_range(mark) for mark in distinct], dtype=float).T
     if (outside := (low < given.low) | (high > given.high) | (high < given.low)).any():
-        raise InputError(
+        raise refusal(
+            "outside-range",
             f"The column {marks.name!r} has {distinct[outside].iloc[0][:40]!r} in row "
             f"{distinct.index[outside][0]}, which does not fit `suppressed='{given}'`. Give the range "
-            f"that the agency hides."
+            f"that the agency hides.",
         )
     if high.max() < given.high or low.min() > given.low:
         warn(
@@ -115,19 +116,17 @@ def offer_lengths(graph: Graph) -> None:
 
 
 def without_zero_exposure(y: pd.Series, exposure: float | pd.Series, repairs: Repairs) -> pd.Series:
-    if not isinstance(exposure, pd.Series):
-        return y
-    impossible = (exposure == 0) & (y > 0)
-    if not impossible.any():
+    if not isinstance(exposure, pd.Series) or not (impossible := (exposure == 0) & (y > 0)).any():
         return y
     problem = (
         f"{y.name!r} is positive where {exposure.name!r} is 0, at {counted(impossible.sum(), 'node')}: "
         f"{list_some(y.index[impossible])}."
     )
     if not repairs.zero_exposure_as_missing:
-        raise InputError(
+        raise refusal(
+            "cases-without-exposure",
             f"{problem} No rate can explain that. Correct the exposure, or treat those nodes as having no "
-            "data with `zero_exposure_as_missing=True`."
+            "data with `zero_exposure_as_missing=True`.",
         )
     total = "" if repairs.suppressed else f", {y[impossible].sum():,.0f} in all,"
     warn("zero-exposure", f"{problem} Their counts{total} were left out.")
@@ -162,16 +161,12 @@ def whole_counts(y: pd.Series, *, may_round: bool) -> pd.Series:
 
 
 def counts_of_percentages(percentages: pd.Series, bases: float | pd.Series) -> pd.Series:
-    name = percentages.name
+    name, nodes = percentages.name, percentages.index
     refuse_nodes(
-        ((percentages < 0) | (percentages > 100)).to_numpy(),
-        percentages.index,
-        f"{name!r} is no percentage from 0 to 100",
+        ((percentages < 0) | (percentages > 100)).to_numpy(), nodes, f"{name!r} is not from 0 to 100"
     )
     refuse_nodes(
-        (percentages.notna() & (percentages * bases).isna()).to_numpy(),
-        percentages.index,
-        "The base is missing",
+        (percentages.notna() & (percentages * bases).isna()).to_numpy(), nodes, "The base is missing"
     )
     if 0 < percentages.max() <= 1:
         warn(

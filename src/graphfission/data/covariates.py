@@ -8,13 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
-from graphfission.core.errors import InputError, counted, list_some, warn
+from graphfission.core.errors import InputError, counted, list_some, refusal, warn
 from graphfission.core.labels import Labelling, align, refuse_nodes
 from graphfission.graph.graph import Graph
 
 MOST_COVARIATES = 1_000
 _MOST_CATEGORIES = 60
-_COLLINEAR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,8 @@ def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covar
     means, scales = values[has_data].mean(axis=0), values[has_data].std(axis=0)
     constant = scales <= 1e-13 * np.abs(means)
     if constant.any():
-        raise InputError(
-            f"A covariate is constant: {list_some(names[constant])}. Leave it out: the trend has a constant."
-        )
+        text = f"A covariate is constant: {list_some(names[constant])}."
+        raise refusal("covariate-constant", text, "Leave it out: the trend has a constant.")
     if unknown.any():
         warn(
             "covariate-missing",
@@ -65,7 +63,13 @@ def read_covariates(covariates: Any, graph: Graph, has_data: BoolArray) -> Covar
             "fit there uses the covariate's mean.",
         )
     standardised = np.where(unknown, 0.0, (values - means) / scales)
-    _refuse_collinear(centre_within(standardised, graph.components, has_data.astype(float))[has_data], names)
+    centred = centre_within(standardised, graph.components, has_data.astype(float))[has_data]
+    if (involved := collinear_columns(centred)).any():
+        raise refusal(
+            "covariates-collinear",
+            "These covariates are collinear, or constant within each component of the graph: "
+            f"{list_some(names[involved])}. Their effects cannot be told apart, so leave one out.",
+        )
     filled = np.where(unknown, means, values)
     given = labelling.restore(filled[:, 0] if is_one_column else filled)
     return Covariates(standardised, scales, names.rename("covariate"), given)
@@ -91,7 +95,10 @@ def _with_indicators(covariates: pd.DataFrame) -> pd.DataFrame:
                 f"The covariate {name!r} has {counted(len(levels), 'category', 'categories')}. "
                 f"A covariate needs numbers, or 2 to {_MOST_CATEGORIES} categories."
             )
-        if pd.api.types.infer_dtype(column, skipna=True) == "string" and _are_mostly_numbers(levels):
+        if (
+            pd.api.types.infer_dtype(column, skipna=True) == "string"
+            and pd.to_numeric(levels, errors="coerce").notna().mean() > 0.5
+        ):
             raise InputError(
                 f"The covariate {name!r} holds numbers as text. Convert it with pandas.to_numeric, or with "
                 "astype('category') if they are codes."
@@ -102,21 +109,9 @@ def _with_indicators(covariates: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(columns, axis=1) if columns else covariates
 
 
-def _are_mostly_numbers(texts: pd.Index) -> bool:
-    return bool(pd.to_numeric(pd.Series(texts), errors="coerce").notna().mean() > 0.5)
-
-
-def collinear_columns(centred: FloatArray) -> BoolArray:
-    """Which standardised columns are part of a combination that is 0."""
+def collinear_columns(centred: FloatArray, within: float = 1e-7, least_share: float = 1e-4) -> BoolArray:
+    """Which standardised columns have a share in a combination whose sd is ``within`` of 0."""
     triangle = np.linalg.qr(centred / np.sqrt(len(centred)), mode="r")
     _, singular_values, directions = np.linalg.svd(triangle)
-    null_space = directions[int((singular_values > _COLLINEAR).sum()) :]
-    return np.asarray((np.abs(null_space) > 1e-4).any(axis=0))
-
-
-def _refuse_collinear(centred: FloatArray, names: pd.Index) -> None:
-    if (involved := collinear_columns(centred)).any():
-        raise InputError(
-            f"These covariates are collinear, or constant within each component of the graph: "
-            f"{list_some(names[involved])}. Their effects cannot be told apart, so leave one out."
-        )
+    null_space = directions[int((singular_values > within).sum()) :]
+    return np.asarray((np.abs(null_space) > least_share).any(axis=0))

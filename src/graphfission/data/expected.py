@@ -80,17 +80,9 @@ def expected_counts(
     if rates is not None:
         _note_other_units(sums)
     result = sums.reindex(range(len(counts.places))).set_axis(counts.places)
-    if period is None:
-        return result.set_axis(counts.places.get_level_values(0)).iloc[_order(counts.places)]
-    return result.iloc[_order(counts.places)]
-
-
-def _order(places: pd.MultiIndex) -> Any:
-    ranks = [
-        np.argsort(sorting_order(level))[codes]
-        for level, codes in zip(places.levels, places.codes, strict=True)
-    ]
-    return np.lexsort(ranks[::-1])
+    keys = zip(counts.places.levels, counts.places.codes, strict=True)
+    result = result.iloc[np.lexsort([np.argsort(sorting_order(level))[codes] for level, codes in keys][::-1])]
+    return result.set_axis(result.index.get_level_values(0)) if period is None else result
 
 
 def _rates_of(counts: pd.DataFrame) -> pd.Series:
@@ -124,10 +116,11 @@ def _reference_rates(rates: Any, counts: StratifiedCounts, cases: Hashable, popu
         counts.rows["stratum"][counts.rows["population"] > 0], np.flatnonzero(np.isnan(found))
     )
     if len(lacking):
-        raise InputError(
+        raise refusal(
+            "rate-missing",
             f"{what} has no rate for {counted(len(lacking), 'stratum', 'strata')}: "
             f"{spell(counts.strata[lacking])}. Its first is {spell(keys[:1]) or 'absent'}. "
-            "Give each a rate, under the same labels."
+            "Give each a rate, under the same labels.",
         )
     return found
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray
-from graphfission.core.errors import InputError, list_some, note, warn
+from graphfission.core.errors import InputError, list_some, note, refusal, warn
 from graphfission.data.joined import Joined, coordinates_in, holder_of
 from graphfission.data.options import GraphRules, Roles
 from graphfission.graph.coordinates import point_coordinates, xy_columns
 from graphfission.graph.earth import could_be_degrees
 from graphfission.graph.graph import Graph, components_over
 from graphfission.graph.lines import are_lines
-from graphfission.io.graphs.fields import key_column
+from graphfission.io.graphs.neighbour_lists import key_column
 from graphfission.io.graphs.read import read_graph
 from graphfission.io.graphs.swm import swm_key_column
 from graphfission.io.tables.opening import id_column
@@ -108,9 +108,10 @@ def nearest_graph(tables: list[Joined], layer: Any, roles: Roles, rules: GraphRu
     degrees = not rules.planar and not outside.any()
     # A few stray rows must not turn the globe into a plane.
     if not rules.planar and outside.any() and (named_as_degrees or outside.mean() < 0.1):
-        raise InputError(
+        raise refusal(
+            "not-degrees",
             f"The coordinates seem to be degrees, but are out of range at {list_some(ids[outside])}. Correct "
-            "them, with the longitude as `x`. If they are not degrees, say `planar=True`."
+            "them, with the longitude as `x`. If they are not degrees, say `planar=True`.",
         )
     if degrees and not named_as_degrees:
         warn(
@@ -130,9 +131,10 @@ def _coordinate_columns(tables: list[Joined], roles: Roles) -> list[str]:
     for joined in tables:
         if columns := xy_columns([column for column in joined.table.columns if column != value]):
             return columns
-    raise InputError(
+    raise refusal(
+        "which-coordinates",
         f"`neighbors` needs the nodes' coordinates. Name their columns in {table.name} with `x` and `y`, "
-        f"from {list_some(table.columns)}."
+        f"from {list_some(table.columns)}.",
     )
 
 

@@ -78,6 +78,7 @@ def holder_of(name: str, tables: list[Joined]) -> Joined:
 
 
 def coordinates_in(tables: list[Joined], columns: list[str]) -> FloatArray:
-    """These columns side by side, by node."""
+    """These columns side by side, by node. Where tables have no header, a second one holds the places."""
+    tables = tables if tables[0].table.has_header else [*tables[1:], tables[0]]
     holders = {column: holder_of(column, tables) for column in columns}
     return np.column_stack([holders[name].by_node(holders[name].table.numbers(name)) for name in columns])

@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import GraphFissionWarning, InputError, collecting_notices, counted, list_some
+from graphfission.core.errors import (
+    GraphFissionWarning,
+    InputError,
+    collecting_notices,
+    counted,
+    list_some,
+    refusal,
+)
 from graphfission.core.joining import Join, check_ids, join
 from graphfission.core.notices import Notice
 from graphfission.data.joined import Joined
@@ -58,7 +65,7 @@ def _refuse_split_nodes(ids: pd.Index, n_rows: IntArray, table: Table) -> None:
     keys = ids.astype(str).str.normalize("NFKC").str.casefold().str.strip(" .").str.lstrip("0")
     together = pd.Series(n_rows).groupby(keys.to_numpy()).transform("sum").to_numpy()
     if len(alike := ids[keys.duplicated(keep=False) & (together <= n_rows.max())]):
-        raise InputError(f"{table.name} seems to spell an id in several ways: {list_some(alike)}. Use one.")
+        raise refusal("ids-alike", f"{table.name} spells an id in several ways: {list_some(alike)}. Use one.")
 
 
 def join_quietly(nodes: pd.Index, ids: pd.Index, hint: str) -> tuple[Join, list[Notice]]:

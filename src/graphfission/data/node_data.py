@@ -1,7 +1,9 @@
 """The user's graph, values, family and covariates, checked once and put in one order."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.arguments import bind, given_arguments, per_node_arguments
-from graphfission.core.arrays import BoolArray, FloatArray
-from graphfission.core.errors import InputError, collecting_notices, counted, list_some, warn
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.core.errors import InputError, collecting_notices, counted, list_some, refusal, warn
 from graphfission.core.foreign import refuse_containers
 from graphfission.core.joining import join
 from graphfission.core.labels import (
@@ -29,12 +31,29 @@ from graphfission.data.cells import join_cells
 from graphfission.data.covariates import Covariates, read_covariates
 from graphfission.data.hidden import HiddenCounts, read_hidden
 from graphfission.data.missing_codes import note_missing_codes
-from graphfission.data.origin import Origin
 from graphfission.data.signals import one_signal, read_sparse
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, timeline_of, with_labels
 
 _BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What `read_data` knows beyond what the statistics need. It is empty for ``(graph, y, family)``."""
+
+    files: tuple[Path, ...] = ()  # No result may overwrite them.
+    rows: IntArray | None = None  # Each node's row, where the table was joined by its order.
+    headings: Mapping[str, str] = field(default_factory=dict)  # The columns of the family's arguments.
+    default_per: float = 1
+    is_suppressed: BoolArray | None = None
+    # With strata, where the exposure is the expected count.
+    population: pd.Series | None = None
+    has_reference_rates: bool = False
+    # By place.
+    names: pd.DataFrame | None = None
+    layout: FloatArray | None = None
+    shape_columns: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,10 +159,8 @@ def checked_data(
     if not family.has_data(y).any():
         raise InputError("No node has data.")
     if hidden is not None and graph.periods is not None:
-        raise InputError(
-            "Hidden counts cannot be followed over time. Map one period, or the total of several, "
-            "which hides fewer."
-        )
+        remedy = "Map one period, or the total of several, which hides fewer."
+        raise refusal("hidden-over-time", "Hidden counts cannot be followed over time.", remedy)
     y, ranges = (y, None) if hidden is None else read_hidden(hidden, y, family, labelling)
     has_data = family.has_data(y) if ranges is None else family.has_data(y) | ranges.is_hidden
     read = None if covariates is None else read_covariates(covariates, graph, has_data)
@@ -186,9 +203,10 @@ def as_node_data(
                 "A NodeData holds its values, family, covariates and hidden counts. Name those in read_data."
             )
         if graph.origin.is_suppressed is not None and not takes_hidden:
-            raise InputError(
+            raise refusal(
+                "hidden-not-split",
                 "Only own values and clusters can use the range of `suppressed`, since a count must be known "
-                "to be split. Or leave those nodes out with `suppressed_as_missing=True`."
+                "to be split. Or leave those nodes out with `suppressed_as_missing=True`.",
             )
         return graph
     if y is None and isinstance(graph, Graph):
@@ -213,13 +231,8 @@ def _aligned(
         _warn_of_shuffled_numbering(graph.nodes)
         counts, family, labelling = read_sparse(y, family, graph.nodes)
         has_data = one_signal(counts, family, 0)[1].has_data(np.zeros(graph.n_nodes))
-        return NodeData(
-            graph,
-            counts,
-            family,
-            labelling,
-            None if covariates is None else read_covariates(covariates, graph, has_data),
-        )
+        read = None if covariates is None else read_covariates(covariates, graph, has_data)
+        return NodeData(graph, counts, family, labelling, read)
     was_reordered = False
     # Over time the levels' names matter too: they tell values by period from values by node.
     is_renamed = is_labelled(y) and graph.periods is not None and y.index.names != graph.nodes.names
@@ -235,11 +248,7 @@ def _aligned(
     labelling = replace(
         Labelling.of(y, graph.nodes), was_reordered=was_reordered, per=denominator_name(family)
     )
-    ends = (
-        dict(zip(("hidden[0]", "hidden[1]"), hidden, strict=False))
-        if isinstance(hidden, tuple | list)
-        else {}
-    )
+    ends = {f"hidden[{i}]": end for i, end in enumerate(hidden)} if isinstance(hidden, tuple | list) else {}
     for name, value in (given_arguments(family) | {"covariates": covariates} | ends).items():
         if (sparse.issparse(value) or np.ndim(value) > 0) and not is_labelled(value):
             labelling.warn_if_unlabelled(name)

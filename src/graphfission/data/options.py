@@ -1,7 +1,8 @@
 """The keywords of `read_data`, in the groups that its steps take, and whether they fit each other."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, NamedTuple, Self
@@ -18,6 +19,11 @@ FAMILY_ARGUMENTS = {
 }
 NOISE_ARGUMENTS = ("sd", "exposure", "trials", "size", "shape")
 COUNT_FAMILIES = ("poisson", "binomial", "negative-binomial")
+WITHOUT_SUPPRESSED_STRATA = (
+    "A node's count is the sum of its strata, and neither that nor the strata's rates are known where some "
+    "are hidden. Download more years or wider strata, until no cell is hidden. Or download one row for each "
+    "node, and use `suppressed` without `stratum`."
+)
 _NEEDED = {
     "trials": "what each value is a count out of",
     "size": "a number or 'estimate'",
@@ -35,7 +41,7 @@ class _Group:
     def refuse(self, names: Iterable[str], reason: str) -> None:
         for name in names:
             if getattr(self, name):
-                raise InputError(f"`{name}` {reason}. Leave it out.")
+                raise refusal("keyword-unused", f"`{name}` {reason}.", "Leave it out.", keyword=name)
 
 
 @dataclass
@@ -69,21 +75,17 @@ class Roles(_Group):
         for field in fields(self):
             if field.type == str | None and (given := getattr(self, field.name)) is not None:
                 setattr(self, field.name, _as_text(field.name, given))
-        self.covariate, self.stratum = (
-            _as_texts("covariate", self.covariate),
-            _as_texts("stratum", self.stratum),
-        )
+        self.covariate = _as_texts("covariate", self.covariate)
+        self.stratum = _as_texts("stratum", self.stratum)
         if self.family is not None:
             one_of("family", self.family, FAMILY_ARGUMENTS)
         if self.confidence is not None:
             proportion("confidence", self.confidence)
         if (self.x is None) != (self.y is None):
-            raise InputError(
-                "`x` and `y` go together. Give both, or neither. The values are named by `value`."
-            )
+            raise _lacking("`x` and `y` go together. Give both, or neither. The values are named by `value`.")
         for name, needed in (("rates", "stratum"), ("periods", "period")):
             if getattr(self, name) is not None and not getattr(self, needed):
-                raise InputError(f"`{name}` is for a table with `{needed}`. Leave it out.")
+                raise _lacking(f"`{name}` is for a table with `{needed}`. Leave it out.")
 
     @property
     def is_long(self) -> bool:
@@ -116,11 +118,12 @@ class Roles(_Group):
                     f"`family={law!r}`" for law, own in FAMILY_ARGUMENTS.items() if name in own
                 )
                 default = "" if self.family else ", which is the default"
-                raise InputError(f"`{name}` does not fit the {family} family{default}. It goes with {homes}.")
+                text = f"`{name}` does not fit the {family} family{default}."
+                raise refusal("keyword-unused", text, f"It goes with {homes}.", keyword=name)
             if belongs and not is_given and name in _NEEDED:
-                raise InputError(f"`family={family!r}` needs `{name}`: {_NEEDED[name]}.")
+                raise _lacking(f"`family={family!r}` needs `{name}`: {_NEEDED[name]}.")
         if self.stratum and self.exposure is None:
-            raise InputError(
+            raise _lacking(
                 "`stratum` needs counts and their populations: `family='poisson'` or negative-binomial, with "
                 "the column of the populations as `exposure`."
             )
@@ -130,13 +133,13 @@ class Roles(_Group):
         if family != "gaussian":
             self.refuse(["moe", "lower", "upper"], f"is for the gaussian family, and not the {family}")
         if (self.lower is None) != (self.upper is None):
-            raise InputError("`lower` and `upper` go together. Give both, or neither.")
+            raise _lacking("`lower` and `upper` go together. Give both, or neither.")
         if sum(given is not None for given in (self.sd, self.moe, self.lower)) > 1:
             raise InputError("Give only one of `sd`, `moe`, and `lower` with `upper`.")
         if self.moe is None and self.lower is None:
             self.refuse(["confidence"], "is the level of `moe`, or of `lower` and `upper`")
         elif self.confidence is None:
-            raise InputError(
+            raise _lacking(
                 f"Give the level of {'`moe`' if self.moe else '`lower` and `upper`'} with `confidence`: "
                 "0.9 for the American Community Survey, and 0.95 for most health agencies. The download's "
                 "notes say which."
@@ -179,11 +182,8 @@ class Repairs(_Group):
         if roles.exposure is None:
             self.refuse(["zero_exposure_as_missing"], "needs `exposure`")
         if roles.stratum and (self.suppressed or self.suppressed_as_missing):
-            raise suppressed_strata("Suppressed counts do not go with `stratum`.")
-        if self.suppressed and roles.period:
-            raise InputError(
-                "Suppressed counts cannot be followed over time. Pick one period with `where`, or download "
-                "the total of several, which hides fewer."
+            raise refusal(
+                "suppressed", "Suppressed counts do not go with `stratum`.", WITHOUT_SUPPRESSED_STRATA
             )
         if self.suppressed and roles.estimates_size:
             raise InputError(
@@ -215,14 +215,19 @@ class GraphRules(_Group):
             whole_number("neighbors", self.neighbors, 1)
 
 
-def suppressed_strata(text: str) -> InputError:
-    return refusal(
-        "suppressed-strata",
-        text,
-        "A node's count is the sum of its strata, and neither that nor the strata's rates are known where "
-        "some are hidden. Download more years or wider strata, until no cell is hidden. Or download one row "
-        "for each node, and use `suppressed` without `stratum`.",
-    )
+@contextmanager
+def with_remedies(remedies: Mapping[str, str]) -> Iterator[None]:
+    """By an error's code, the remedy that fits these keywords better than that of the code that raised it."""
+    try:
+        yield
+    except InputError as error:
+        if error.notice.code not in remedies:
+            raise
+        raise InputError(replace(error.notice, remedy=remedies[error.notice.code])) from error
+
+
+def _lacking(text: str) -> InputError:
+    return refusal("keyword-missing", text)
 
 
 def _as_text(keyword: str, given: Any) -> str:

@@ -1,14 +1,13 @@
 """The tables and the graph of one data set: opened, joined, and sorted by id."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some, note, warn, warn_of
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn, warn_of
 from graphfission.core.joining import check_ids, sorting_order
 from graphfission.core.notices import Notice
 from graphfission.data.conditions import pick_rows, read_conditions
@@ -154,13 +153,11 @@ def _open_graph(
     try:
         return graph_in_file(given, kind, rules), None
     except NoEdgesError:
-        return _without_edges(given, table, roles), None
-
-
-def _without_edges(path: Path, table: Table, roles: Roles) -> Graph:
-    warn("no-edges", f"{path.name} lists no edges, so every node is an island, and is analysed by itself.")
-    drop_named_totals(table, roles, ())
-    return Graph.from_edges([], nodes=table.ids(id_column(table, roles.id)).unique())
+        warn(
+            "no-edges", f"{given.name} lists no edges, so every node is an island, and is analysed by itself."
+        )
+        drop_named_totals(table, roles, ())
+        return Graph.from_edges([], nodes=table.ids(id_column(table, roles.id)).unique()), None
 
 
 def _extent(graph: Graph, main: Joined, rules: GraphRules, of_join: list[Notice]) -> IntArray:
@@ -188,10 +185,11 @@ def _number_nodes(table: Table, shapes: Any, roles: Roles, rules: GraphRules, *,
     if not _are_points(shapes):
         rules.refuse(["neighbors"], "is for points, and polygons and lines are joined where they touch")
     elif rules.neighbors is None:
-        raise InputError(
+        raise refusal(
+            "no-graph",
             f"{table.name} does not say which nodes are neighbours. After it, name a graph: an edge list, a "
             "neighbour file or polygons. Or, if it has coordinates, join each node to its K nearest with "
-            "`neighbors=K`."
+            "`neighbors=K`.",
         )
     else:
         rules.refuse(["rule", "tolerance", "weight", "merge"], "does not go with `neighbors`")

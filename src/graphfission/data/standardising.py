@@ -12,23 +12,27 @@ from graphfission.data.binding import denominators_of
 from graphfission.data.expected import expected_counts
 from graphfission.data.joined import Joined
 from graphfission.data.node_data import NodeData
-from graphfission.data.options import Repairs, Roles, suppressed_strata
+from graphfission.data.options import WITHOUT_SUPPRESSED_STRATA, Repairs, Roles, with_remedies
 from graphfission.io.tables.opening import id_column, open_table
 from graphfission.io.tables.table import Table
 
 
+@with_remedies(dict.fromkeys(("suppressed", "open-ended"), WITHOUT_SUPPRESSED_STRATA))
 def standardise(main: Joined, roles: Roles, repairs: Repairs) -> tuple[pd.Series, pd.Series, pd.Series]:
     """By node: the count, the population and the expected count."""
-    assert roles.value is not None
-    assert roles.exposure is not None
     table = main.table
     node = id_column(table, roles.id)
-    cases, population = table.require(roles.value), table.require(roles.exposure)
+    cases, population = table.require(roles.value or ""), table.require(roles.exposure or "")
     strata = list(dict.fromkeys(map(table.require, roles.stratum)))
-    counts = _numbers(table, cases, whole=not repairs.round_counts)
-    people = _numbers(table, population, whole=True)
-    if repairs.zero_exposure_as_missing:
-        counts = _without_cases_among_nobody(counts, people)
+    counts = table.numbers(cases, whole=not repairs.round_counts)
+    people = table.numbers(population, whole=True)
+    if repairs.zero_exposure_as_missing and (impossible := (counts > 0) & ~(people > 0)).any():
+        warn(
+            "zero-exposure",
+            f"{cases!r} is positive in {counted(impossible.sum(), 'row')} without a population. Those "
+            f"counts, {counts[impossible].sum():,.0f} in all, were left out.",
+        )
+        counts = counts.mask(impossible, 0)
     columns = {name: table.text(name) for name in strata} | {cases: counts, population: people}
     period = roles.period and table.require(roles.period)
     labels = main.nodes[main.node_of_row()]
@@ -66,33 +70,13 @@ def as_standardised_rates(data: NodeData) -> NodeData:
     return replace(data, family=family, labelling=labelling, notices=notices)
 
 
-def _numbers(table: Table, name: str, *, whole: bool) -> pd.Series:
-    try:
-        return table.numbers(name, whole=whole)
-    except InputError as error:
-        if error.notice.code not in ("suppressed", "open-ended"):
-            raise
-        raise suppressed_strata(error.notice.text) from error
-
-
-def _without_cases_among_nobody(counts: pd.Series, people: pd.Series) -> pd.Series:
-    impossible = (counts > 0) & ~(people > 0)
-    if impossible.any():
-        warn(
-            "zero-exposure",
-            f"{counts.name!r} is positive in {counted(impossible.sum(), 'row')} without a population. Those "
-            f"counts, {counts[impossible].sum():,.0f} in all, were left out.",
-        )
-    return counts.mask(impossible, 0)
-
-
 def _read_rates(given: Any, strata: list[str], counts: list[str], main: Table) -> pd.DataFrame:
-    table = open_table(given, "rates", [*strata, "rate", *counts], main.decimal)[0]
+    table = open_table(given, "rates", ["rate", *strata, *counts], main.decimal)[0]
     # The counts come first: a column of rates beside them is usually per 100,000.
     has_counts = all(map(table.find, counts))
     if not has_counts:
         table.require(
             "rate", f"Give the cases for each person as 'rate', or {counts[0]!r} and {counts[1]!r}."
         )
-    numbers = {name: _numbers(table, name, whole=has_counts) for name in (counts if has_counts else ["rate"])}
+    numbers = {name: table.numbers(name, whole=has_counts) for name in (counts if has_counts else ["rate"])}
     return pd.DataFrame({name: table.text(name) for name in strata} | numbers)

@@ -2,10 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.labels import as_floats
@@ -86,19 +88,18 @@ class StratifiedCounts:
                 )
 
     def _without_totals(self, level: int) -> "StratifiedCounts":
-        """A label is a total by its name, or where it has half of the cases and people of every place."""
+        """A label is a total by its name, or where it has the cases and people of others everywhere."""
         labels, distinct = self._labels(level), self.strata.levels[level]
         totals = distinct[distinct.str.fullmatch(_ALL, case=False)]
         if len(totals):  # A group named Both, with fewer people than another beside it, is a group.
             people = self.rows["population"].groupby([self.rows["place"], labels]).sum(min_count=1).unstack()
             is_smaller = people.lt(people.max(axis=1), axis=0).sum() > people.count() / 2
             totals = totals.difference(people.columns[is_smaller])
-        if not len(totals) and len(distinct) > 2:
-            numbers = self.rows[["cases", "population"]]
-            sums = numbers.groupby([self.rows["place"], labels]).sum()
-            is_half = np.isclose(2 * sums, sums.groupby(level=0).transform("sum"), rtol=1e-3).all(axis=1)
-            n_halves = pd.Series(is_half, index=sums.index).groupby(level=1).sum()
-            totals = n_halves.index[n_halves == max(self.rows["place"].nunique(), 2)]
+        if len(distinct) - len(totals) > 2 and self.rows["place"].nunique() > 1:
+            sums = self.rows[["cases", "population"]].groupby([labels, self.rows["place"]]).sum()
+            totals = totals.append(
+                _sums_of_others(sums.drop(totals, errors="ignore").unstack(fill_value=0).T)
+            )
         is_total = labels.isin(totals)
         if is_total.all() or not is_total.any():
             return self
@@ -191,9 +192,10 @@ def numbers_of(table: pd.DataFrame, name: Hashable, what: str = "The table") -> 
     """A column of floats, by position."""
     values = as_floats(column_of(table, name, what), f"The column {name!r}")
     if (wrong := (values < 0) | np.isinf(values)).any():
-        raise InputError(
+        raise refusal(
+            "not-counts",
             f"The column {name!r} is negative or infinite in {counted(wrong.sum(), 'row')}: "
-            f"{list_some(table.index[wrong])}. Correct them, or leave them empty where there is no data."
+            f"{list_some(table.index[wrong])}. Correct them, or leave them empty where there is no data.",
         )
     return pd.Series(values)
 
@@ -213,13 +215,31 @@ def spell(keys: pd.MultiIndex) -> str:
     return "; ".join(spelled) + (f"; and {len(keys) - 3:,} more" if len(keys) > 3 else "")
 
 
+def _sums_of_others(columns: pd.DataFrame) -> pd.Index:
+    """The columns that equal the sum of two or more smaller ones, which least squares proposes."""
+    columns = columns[columns.sum().loc[lambda size: size > 0].sort_values().index]
+    values, parts = columns.to_numpy(), list[int]()
+    triangle = np.linalg.qr(values / np.maximum(values.max(axis=1, keepdims=True, initial=0), 1), mode="r")
+    for own in range(values.shape[1]):
+        shares = (
+            scipy.optimize.lsq_linear(triangle[:, parts], triangle[:, own], (0, 1)).x if parts[1:] else []
+        )
+        subsets = (parts, list(compress(parts, np.round(shares))))
+        if not any(
+            some[1:] and np.allclose(values[:, some].sum(axis=1), values[:, own], 1e-3) for some in subsets
+        ):
+            parts.append(own)
+    return columns.columns.delete(parts)
+
+
 def _filled(table: pd.DataFrame, name: Hashable) -> pd.Series:
     column = column_of(table, name)
     if (blank := (column.isna() | column.isin(["", " "])).to_numpy()).any():
-        raise InputError(
+        raise refusal(
+            "blank-labels",
             f"The column {name!r} is empty in {counted(blank.sum(), 'row')}: "
             f"{list_some(table.index[blank])}. Give every row its label. If those rows are totals, "
-            f"leave them out."
+            f"leave them out.",
         )
     return column.astype(column.cat.categories.dtype) if column.dtype == "category" else column
 

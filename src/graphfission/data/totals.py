@@ -1,6 +1,5 @@
 """Rows that are totals of other rows. Each would be an island that counts their data again."""
 
-import re
 from collections.abc import Container
 from typing import Any
 
@@ -13,7 +12,7 @@ from graphfission.data.options import COUNT_FAMILIES, Roles
 from graphfission.io.tables.opening import id_column
 from graphfission.io.tables.table import Table
 
-_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale", re.I)
+_TOTAL = r"(?:grand |sub)?totals?:?|total [\w ()]+|sum|summe|gesamt|insgesamt|totaal|totale"
 _FEWEST_PARTS = 5
 _SUM_TOLERANCE = 0.005
 
@@ -28,9 +27,7 @@ def drop_named_totals(table: Table, roles: Roles, nodes: Container[Any]) -> None
         lacks_key[:] = False
     suspects = np.union1d(np.flatnonzero(lacks_key), [len(table) - 1])
     cells = table.cells(suspects)
-    is_label = cells.apply(lambda column: column.str.fullmatch(_TOTAL.pattern, case=False)).to_numpy(
-        dtype=bool
-    )
+    is_label = cells.apply(lambda column: column.str.fullmatch(_TOTAL, case=False)).to_numpy(dtype=bool)
     labels = cells.to_numpy()[np.arange(len(cells)), is_label.argmax(axis=1)]
     is_total = is_label.any(axis=1)
     if not lacks_key[-1]:
@@ -39,12 +36,8 @@ def drop_named_totals(table: Table, roles: Roles, nodes: Container[Any]) -> None
     rows = suspects[is_total]
     if not 0 < len(rows) < len(table):
         return
-    if rows[0] == len(table) - 1:
-        note("total-row", f"{table.name}: skipped the last row, {labels[-1]!r}, which is not a node.")
-    else:
-        note(
-            "total-row", f"{table.name}: skipped {counted(len(rows), 'row')} marked {labels[is_total][0]!r}."
-        )
+    which = "the last row," if rows[0] == len(table) - 1 else counted(len(rows), "row")
+    note("total-row", f"{table.name}: skipped {which} marked {labels[is_total][0]!r}.")
     table.keep_rows(~np.isin(np.arange(len(table)), rows))
 
 
@@ -76,7 +69,7 @@ def drop_totals_among(
         counts, known = sum_by(groups, by_row), sum_by(groups, np.nan_to_num(by_row))[~is_island]
         least = np.where(n_parts > 0, _parts_by_code(islands, ids[~is_island], known)[2], known.sum())
         is_total &= ~(counts[is_island] < 0.5 * least)
-    is_total |= islands.str.fullmatch(_TOTAL.pattern, case=False).to_numpy(dtype=bool)
+    is_total |= islands.str.fullmatch(_TOTAL, case=False).to_numpy(dtype=bool)
 
     if not own.any() and (doubtful := islands[is_parent & ~is_total & (islands.str.len() > 3)]).size:
         warn(

@@ -1,11 +1,12 @@
 """Each node's sd, from a column of standard errors, margins of error or confidence limits."""
 
+import math
 import re
 from statistics import NormalDist
 
 import pandas as pd
 
-from graphfission.core.errors import InputError, counted, list_some, note, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 from graphfission.core.formats import percent
 from graphfission.core.labels import refuse_nodes
 from graphfission.data.columns import is_column, node_numbers, number_or_column
@@ -14,11 +15,13 @@ from graphfission.data.sources import Sources
 
 _CONTROLLED = ["*****", "-555555555"]  # In the ACS's tables, and from its API.
 _LOPSIDED = 2
+_LEVEL = r"(?<![0-9.])((?:68|80|90|95|99)(?:\.[0-9])?)(?![0-9])"
+_STATED_LEVEL = re.compile(rf"{_LEVEL}[ _]?(?:%|CI(?![a-z]))|(?<![a-z])CI[ _]?{_LEVEL}", re.IGNORECASE)
 
 
 def read_sd(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> float | pd.Series:
-    if roles.sd is not None and not is_column(sources, roles.sd):
-        return number_or_column(sources, "sd", roles.sd, repairs)
+    if roles.sd is not None and not is_column(sources, roles, roles.sd):
+        return number_or_column(sources, roles, "sd", repairs)
     if roles.sd is not None:
         return _errors(sources, roles, repairs, y)
     assert roles.confidence is not None
@@ -38,12 +41,10 @@ def read_sd(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> f
 def _check_level(sources: Sources, roles: Roles, level: float) -> None:
     for name in filter(None, (roles.moe, roles.lower, roles.upper)):
         column = sources.holder_of(name).table.require(name)
-        stated = re.search(r"(?<![0-9.])(68|80|90|95|99) ?%", column)
-        if stated and int(stated[1]) != round(100 * level):
-            raise InputError(
-                f"The column {column!r} states another level than `confidence`, which is {percent(level)}. "
-                f"Say `confidence=0.{stated[1]}`."
-            )
+        found = _STATED_LEVEL.search(column)
+        if found and not math.isclose(stated := float(found[1] or found[2]) / 100, level, abs_tol=5e-4):
+            text = f"The column {column!r} states another level than `confidence`, which is {percent(level)}."
+            raise refusal("other-level", text, f"Say `confidence={stated:g}`.", level=stated)
 
 
 def _errors(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> pd.Series:
@@ -52,17 +53,16 @@ def _errors(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> p
     marks = holder.table.has_any_of(name, _CONTROLLED)
     is_controlled = holder.by_node(marks, False) & y.notna()
     if is_controlled.any() and not repairs.controlled_as_smallest:
-        advice = (
-            ""
-            if roles.moe
-            else " An ACS margin of error is 1.645 sd: name it with `moe`, and `confidence=0.9`."
-        )
-        raise InputError(
+        advice = " An ACS margin of error is 1.645 sd: name it with `moe`, and `confidence=0.9`."
+        raise refusal(
+            "controlled-estimate",
             f"The column {marks.name!r} of {holder.table.name} has "
             f"{holder.table.text(name)[marks].iloc[0]!r} at {counted(is_controlled.sum(), 'node')}: "
             f"{list_some(y.index[is_controlled])}. In the American Community Survey that marks a "
             f"controlled estimate, which has no sampling error, and an sd must be above 0. To give "
-            f"them the smallest error of the other nodes, say `controlled_as_smallest=True`.{advice}"
+            f"them the smallest error of the other nodes, say `controlled_as_smallest=True`."
+            + advice
+            * (not roles.moe),
         )
     errors = node_numbers(holder, name, repairs, needed=y.notna() & ~is_controlled)
     if not is_controlled.any():

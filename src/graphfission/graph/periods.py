@@ -161,6 +161,7 @@ def _as_spans_of_years(text: pd.Series) -> FloatArray | None:
 
 def _as_parts_of_years(text: pd.Series) -> FloatArray | None:
     """2001-07, 2001Q3, 2001-W07 or 200107. Bare numbers are months, unless one is above 12."""
+    text = text.str.replace("KW", "W").str.replace(rf"^{_YEAR}[-/][0-9]{{2}} ?(?=[HQ])", r"\1", regex=True)
     text = text.str.replace(rf"^([HQW][0-9]{{1,2}})[-/ ]{_YEAR}$", r"\2\1", regex=True)
     found = text.str.extract(rf"^{_YEAR}(?:[-/_ ]?([HQMW])|[-/_ ]|(?=[0-9]{{2}}$))([0-9]{{1,2}})$")
     years, parts, kinds = found[0].to_numpy(float), found[2].to_numpy(float), set(found[1].fillna(""))
@@ -176,13 +177,28 @@ def _as_parts_of_years(text: pd.Series) -> FloatArray | None:
 
 def _as_written_dates(text: pd.Series) -> list[Axis]:
     """Every reading that fits all the labels, and differs from the others."""
-    text = text if is_iso(text) else text.str.replace(r"[-/., ]+", " ", regex=True)
+    text = (
+        text
+        if is_iso(text)
+        else text.str.replace(r"[-/., ]+|(?<=[0-9])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[0-9])", " ", regex=True)
+    )
     readings: list[pd.DatetimeIndex] = []
     for format in date_formats(text, (*DAYS, *MONTHS)):
         dates = pd.DatetimeIndex(parse_dates(text, format))
         if not dates.hasnans and not any(map(dates.equals, readings)):
             readings.append(dates)
-    return list(map(_of_dates, readings))
+    return list(map(_of_dates, readings or _with_short_years(text)))
+
+
+def _with_short_years(text: pd.Series) -> list[pd.DatetimeIndex]:
+    """Two digits may be a day or a year. So one reading alone must have even steps, of under a year."""
+    even = {}
+    for format in ("%m %d %y", "%d %m %y", "%y %m %d", "%d %b %y", "%b %y"):
+        dates = pd.DatetimeIndex(parse_dates(text, format))
+        steps = dates.sort_values().to_series().diff().dt.days[1:]
+        if not dates.hasnans and len(steps) > 1 and steps.max() <= steps.min() * 31 / 28:
+            even[tuple(dates)] = [dates] if steps.max() < 365 else []
+    return even.popitem()[1] if len(even) == 1 else []
 
 
 def _of_dates(dates: pd.DatetimeIndex) -> Axis:

@@ -108,9 +108,8 @@ def _recorded_run(folder: Path) -> tuple[str, list[str]]:
         summary = json.loads((folder / SUMMARY).read_bytes())
         if "format_version" in summary:
             present = sorted(path.name for path in folder.iterdir() if path.is_file())
-            kind = summary.get("kind") or "".join(
-                str(summary.get("command")).split()[1:2]
-            )  # Format 1 has none.
+            of_command = "".join(str(summary.get("command")).split()[1:2])  # Format 1 has no kind.
+            kind = summary.get("kind") or of_command
             return kind, [name for name in present if name in summary["files"]]
     return "", []
 

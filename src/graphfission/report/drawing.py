@@ -10,14 +10,12 @@ from scipy.spatial import KDTree
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import counted
 from graphfission.graph.graph import Graph
-from graphfission.report.crowding import count_crowded, fan_out, spread
-from graphfission.report.layout import compute_layout
+from graphfission.report.layout import compute_layout, count_crowded, fan_out, spread
 from graphfission.report.outlines import (
     Outlines,
     cell_outlines,
-    line_outlines,
-    polygon_outlines,
     shape_centres,
+    shape_outlines,
     stripe_outlines,
 )
 from graphfission.report.projection import choose_projection
@@ -118,9 +116,9 @@ def plan_drawing(graph: Graph, *, points_only: bool = False) -> Drawing:
         drawing = drawing.noting(f"Not drawn, for lack of a place: {counted(int(np.sum(~placed)), 'node')}.")
     if graph.geometry is not None and not points_only:
         extent = float(drawing.first_view.size.max())
-        if outlines := polygon_outlines(graph.geometry, projection, extent):
+        if outlines := shape_outlines(graph.geometry, projection, extent, of_lines=False):
             return replace(drawing, marks="shapes", outlines=outlines)
-        if outlines := line_outlines(graph.geometry, projection, extent):
+        if outlines := shape_outlines(graph.geometry, projection, extent, of_lines=True):
             return _noting_overlaps(replace(drawing, marks="lines", outlines=outlines), 1e-3)
     if _is_lattice(xy, graph.edges):
         if not np.ptp(xy, axis=0).all() and not points_only:

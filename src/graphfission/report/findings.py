@@ -1,4 +1,4 @@
-"""The cells of the table of findings, for the summary and the page alike."""
+"""The cells of the tables of findings and of coefficients, for the summary and the page alike."""
 
 from collections.abc import Sequence
 from statistics import median_high
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.formats import decimals_for, numbers
-from graphfission.report.description import Findings, Style
+from graphfission.core.formats import decimals_for, numbers, with_interval
+from graphfission.report.description import Coefficients, Findings, Style
 
 _UNKNOWN = "–"
 
@@ -31,10 +31,26 @@ def with_limits(cells: Sequence[str]) -> str:
     return ("{} ({} to {})" if cells[1:] else "{}").format(*cells)
 
 
-def other_cells(findings: Findings, rows: IntArray) -> list[list[str]]:
-    """By row, the cells of ``findings.columns``."""
+def cells_of(findings: Findings, rows: IntArray) -> list[tuple[list[str], list[str]]]:
+    """By row, its `value_cells` and then the cells of ``findings.columns``."""
     columns = [_spell_column(findings.table[name].iloc[rows], style) for name, _, style in findings.columns]
-    return [[column[row] for column in columns] for row in range(len(rows))]
+    return [
+        (values, [cells[row] for cells in columns]) for row, values in enumerate(value_cells(findings, rows))
+    ]
+
+
+def coefficient_rows(coefficients: Coefficients) -> list[list[str]]:
+    def cell(values: Any) -> str:
+        if np.isnan(values[0]):
+            return "absorbed by the trend"
+        return with_interval(*values)
+
+    table, ratio = coefficients
+    with np.errstate(over="ignore"):
+        return [
+            [str(name), cell(values), *([cell(np.exp(values))] if ratio else [])]
+            for name, values in zip(table.index, table.to_numpy(float), strict=True)
+        ]
 
 
 def _spell_column(values: pd.Series, style: Style) -> list[str]:

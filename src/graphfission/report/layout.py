@@ -1,13 +1,16 @@
-"""Places for the nodes of a graph that has none, in time and memory about linear in its size."""
+"""Places for the nodes of a graph that has none, in time and memory about linear in its size.
+
+The same steps move apart the points of a map that would hide each other.
+"""
 
 import numpy as np
 import scipy
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.graph.graph import Graph
-from graphfission.report.crowding import discs, spread
 
 _MOST_LAID_OUT = 24  # Components. Smaller ones are drawn as discs.
 _MOST_PIVOTS = 40
@@ -25,7 +28,7 @@ def compute_layout(graph: Graph) -> FloatArray:
     component, sizes = np.argsort(by_size)[graph.components], sizes[by_size]
     members = np.argsort(component, kind="stable")
     starts = np.append(0, np.cumsum(sizes))
-    xy = discs(np.arange(graph.n_nodes) - starts[component[members]])
+    xy = _discs(np.arange(graph.n_nodes) - starts[component[members]])
     for index in np.flatnonzero(sizes[:_MOST_LAID_OUT] > 3):
         rows = slice(starts[index], starts[index + 1])
         xy[rows] = _lay_out(graph.adjacency[members[rows]][:, members[rows]])
@@ -113,3 +116,35 @@ def _repulsion(xy: FloatArray, field: FloatArray) -> FloatArray:
     density = np.bincount(cells.ravel(), shares.ravel(), _MESH**2).reshape(_MESH, _MESH)
     forces = scipy.fft.irfft2(field * scipy.fft.rfft2(density, (2 * _MESH, 2 * _MESH)))[:, :_MESH, :_MESH]
     return np.sum(forces.reshape(2, -1)[:, cells] * shares, axis=1).T
+
+
+def _discs(rank: IntArray) -> FloatArray:
+    """A sunflower's spiral, with one point per unit of area."""
+    angle = rank * np.pi * (3 - np.sqrt(5))
+    return np.sqrt((rank + 0.5) / np.pi)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def spread(xy: FloatArray, room: float = 0.85) -> FloatArray:
+    """Push apart the points that are closer than ``room``."""
+    for _ in range(min(80, 400_000 // len(xy))):
+        distances, near = KDTree(xy).query(xy, k=list(range(2, min(len(xy), 8) + 1)))
+        overlap = np.maximum(room - distances, 0) / np.maximum(distances, 1e-9)
+        xy = xy + 0.45 * np.sum((xy[:, None] - xy[near]) * overlap[..., None], axis=1)
+    return xy
+
+
+def fan_out(xy: FloatArray, room: float) -> FloatArray:
+    """Set the points that share a spot in a disc around it."""
+    _, spot, sizes = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True, return_counts=True)
+    order = np.argsort(spot, kind="stable")
+    rank = np.empty(len(xy), np.int64)
+    rank[order] = np.arange(len(xy)) - (np.cumsum(sizes) - sizes)[spot[order]]
+    return xy + room * _discs(rank) * (sizes[spot] > 1)[:, None]
+
+
+def count_crowded(xy: FloatArray, room: float) -> int:
+    """The points that have another within ``room``."""
+    spots, sizes = np.unique(xy[:, 0] + 1j * xy[:, 1], return_counts=True)
+    points = np.column_stack([spots.real, spots.imag])  # A tree is slow among many equal points.
+    distances = KDTree(points, balanced_tree=False).query(points, k=[2], distance_upper_bound=room)[0]
+    return int(sizes[(sizes > 1) | np.isfinite(distances[:, 0])].sum())

@@ -1,4 +1,4 @@
-"""Each layer's legend, for the page and for the pictures that are saved from it."""
+"""Each layer's legend, for the page, the pictures that are saved from it, and the plots."""
 
 from typing import Any
 
@@ -15,19 +15,35 @@ _NO_DATA_SIGNS = {"shapes": "hatched", "squares": "hatched", "lines": "dashed"}
 
 def build_legends(colours: Colours, drawing: Drawing) -> dict[str, dict[str, Any]]:
     """By layer: a ``title``, its ``remark``, the ``ticks`` of a ramp if it has one, and ``keys``."""
-    legends = {}
+    legends, verdicts = {}, colours.description.verdicts
     for name in colours.layer_names:
-        verdicts, ticks = colours.description.verdicts, []
         if name == VERDICT_LAYER and verdicts:
-            remark = "" if verdicts.support is None else "darker where more splits agree"
-            keys = _verdict_keys(verdicts)
+            remark, ticks = "" if verdicts.support is None else "darker where more splits agree", []
         else:
             remark = colours.scale(name).transform.name
             ticks = [tick._asdict() for tick in colours.legend_ticks(name)]
-            keys = [_key("notch", colours.colouring(name).centre_name.capitalize())]
-        keys += _outline_keys(colours, drawing, name) + _gap_keys(colours, drawing, name)
+        keys = legend_keys(colours, drawing, name)
         legends[name] = {"title": colours.title(name), "remark": remark, "ticks": ticks, "keys": keys}
     return legends
+
+
+def legend_keys(colours: Colours, drawing: Drawing, layer: str) -> list[Key]:
+    verdicts, values = colours.description.verdicts, colours.description.values
+    keys = [_key("notch", colours.colouring(layer).centre_name.capitalize())]
+    if verdicts and layer == VERDICT_LAYER:
+        keys = _verdict_keys(verdicts)
+    if verdicts and verdicts.is_outlined:
+        sides = [(side, word) for side, word in ((1, "High"), (-1, "Low")) if side in verdicts.sides]
+        keys += [_key("outlined", f"{word} {verdicts.noun}", OUTLINE_COLOURS[side]) for side, word in sides]
+    elif verdicts and verdicts.groups_cover_map and (layer == VERDICT_LAYER or drawing.is_filled):
+        keys.append(_key("border", f"Border of a {verdicts.noun}"))
+    if not colours.has_data.all():
+        keys.append(_key(_NO_DATA_SIGNS.get(drawing.marks, "hollow"), "No data of its own"))
+    if colours.shows_hidden_counts(layer):
+        keys.append(_key("swatch", "Hidden count", PALETTE[WITHHELD]))
+    elif layer != "observed" and "estimate" in values and np.isnan(values["estimate"]).any():
+        keys.append(_key("blank", "No estimate", PALETTE[BLANK]))
+    return keys
 
 
 def _key(sign: str, label: str, *colours: str) -> Key:
@@ -42,27 +58,3 @@ def _verdict_keys(verdicts: Verdicts) -> list[Key]:
         return _key("steps", f"{word}, in few to all splits", *shades)
 
     return [side(-1, "Below"), _key("swatch", verdicts.neither, verdict_colour(0)), side(1, "Above")]
-
-
-def _outline_keys(colours: Colours, drawing: Drawing, layer: str) -> list[Key]:
-    verdicts = colours.description.verdicts
-    if verdicts and verdicts.is_outlined:
-        return [
-            _key("outlined", f"{word} {verdicts.noun}", OUTLINE_COLOURS[side])
-            for side, word in ((1, "High"), (-1, "Low"))
-            if (verdicts.sides == side).any()
-        ]
-    if verdicts and verdicts.groups_cover_map and (layer == VERDICT_LAYER or drawing.is_filled):
-        return [_key("border", f"Border of a {verdicts.noun}")]
-    return []
-
-
-def _gap_keys(colours: Colours, drawing: Drawing, layer: str) -> list[Key]:
-    keys, values = [], colours.description.values
-    if not colours.has_data.all():
-        keys.append(_key(_NO_DATA_SIGNS.get(drawing.marks, "hollow"), "No data of its own"))
-    if colours.shows_hidden_counts(layer):
-        keys.append(_key("swatch", "Hidden count", PALETTE[WITHHELD]))
-    elif layer != "observed" and "estimate" in values and np.isnan(values["estimate"]).any():
-        keys.append(_key("blank", "No estimate", PALETTE[BLANK]))
-    return keys

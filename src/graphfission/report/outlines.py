@@ -12,7 +12,6 @@ from graphfission.report.projection import Projection
 
 _MOST_VERTICES = 150_000
 _VERTICES_PER_RING = 8  # Allowed on top of that.
-_LINE, _POLYGON = 1, 2  # Their dimensions.
 
 UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 
@@ -39,38 +38,29 @@ def shape_centres(geometry: Any) -> FloatArray:
     return shapely.bounds(centres)[:, :2]
 
 
-def _simple_parts(
-    geometry: Any, dimension: int, projection: Projection, extent: float
-) -> tuple[Any, IntArray]:
-    """The polygons or the lines, and their nodes.
+def shape_outlines(
+    geometry: Any, projection: Projection, extent: float, *, of_lines: bool
+) -> Outlines | None:
+    """The polygons, or else the lines.
 
     They are simplified by a 20,000th of the map's extent, and further until they fit the budget of vertices.
     """
     shapely = import_extra("shapely", "geo", "Drawing shapes")
     members, member_owners = shapely.get_parts(geometry, return_index=True)
     parts, of_member = shapely.get_parts(members, return_index=True)  # A collection can hold multipolygons.
-    is_wanted = (shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)
+    is_wanted = (shapely.get_dimensions(parts) == (1 if of_lines else 2)) & ~shapely.is_empty(parts)
+    if not is_wanted.any():
+        return None
     parts = shapely.transform(parts[is_wanted], projection.flatten)
     budget = _MOST_VERTICES + _VERTICES_PER_RING * (len(parts) + shapely.get_num_interior_rings(parts).sum())
     for tolerance in extent / 20_000 * 2.0 ** np.arange(12):
         parts = shapely.simplify(parts, tolerance)
         if shapely.get_num_coordinates(parts).sum() <= budget:
             break
-    return parts, member_owners[of_member][is_wanted]
-
-
-def line_outlines(geometry: Any, projection: Projection, extent: float) -> Outlines | None:
-    shapely = import_extra("shapely", "geo", "Drawing shapes")
-    parts, owners = _simple_parts(geometry, _LINE, projection, extent)
-    starts = np.append(0, np.cumsum(shapely.get_num_coordinates(parts)))
-    return Outlines(shapely.get_coordinates(parts), starts, owners) if len(parts) else None
-
-
-def polygon_outlines(geometry: Any, projection: Projection, extent: float) -> Outlines | None:
-    shapely = import_extra("shapely", "geo", "Drawing shapes")
-    parts, owners = _simple_parts(geometry, _POLYGON, projection, extent)
-    if not len(parts):
-        return None
+    owners = member_owners[of_member][is_wanted]
+    if of_lines:
+        starts = np.append(0, np.cumsum(shapely.get_num_coordinates(parts)))
+        return Outlines(shapely.get_coordinates(parts), starts, owners)
     rings, of_part = shapely.get_rings(parts, return_index=True)
     is_outer = np.diff(of_part, prepend=-1) > 0
     rings = np.where(shapely.is_ccw(rings) == is_outer, rings, shapely.reverse(rings))

@@ -3,25 +3,32 @@
 import base64
 import hashlib
 import html
+import io
 import uuid
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
 import jinja2
 import numpy as np
+import pandas as pd
 
+from graphfission.core.csv_tables import write_guarded_csv
 from graphfission.core.errors import InputError
 from graphfission.core.formats import percent
 from graphfission.graph.graph import places_of
-from graphfission.report import downloads, sections
+from graphfission.io.text import reading
+from graphfission.report import sections
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.description import Description
+from graphfission.report.findings import coefficient_rows
 from graphfission.report.legends import build_legends
 from graphfission.report.names import GivenNames, read_names
-from graphfission.report.payload import build_payload
 from graphfission.report.periods import period_names, told_by_place
+from graphfission.report.payload import Download, build_payload
 from graphfission.report.scales import N_SHADES, PALETTE
 from graphfission.report.scene import MOST_NODES, compose, with_fewer_periods
 
@@ -36,6 +43,9 @@ _SCRIPTS = (
 )
 _SCRIPTS_OVER_TIME = ("cells.js", "period.js", "series.js")
 
+Tables = Iterable[str | PathLike[str]] | dict[str, pd.DataFrame]
+"""Files, which the page holds byte for byte, or flat tables by the names of their files."""
+
 
 def write_report(
     description: Description,
@@ -43,7 +53,7 @@ def write_report(
     *,
     names: GivenNames = None,
     command: str | None = None,
-    tables: downloads.Tables = (),
+    tables: Tables = (),
 ) -> None:
     """Write the page whole, or leave ``path`` as it was."""
     page = _render(description, MOST_NODES, _MOST_TABLE_ROWS, names, tables, command)
@@ -61,7 +71,7 @@ def write_report(
         ) from error
 
 
-def notebook_view(description: Description, names: GivenNames, tables: downloads.Tables) -> str:
+def notebook_view(description: Description, names: GivenNames, tables: Tables) -> str:
     """The page in a sandboxed frame, which shares no style, id or script with what is around it."""
     page = _render(description, _MOST_NODES_IN_NOTEBOOK, _MOST_TABLE_ROWS_IN_NOTEBOOK, names, tables)
     page = page.encode(errors="replace").decode()
@@ -77,11 +87,11 @@ def _render(
     most_nodes: int,
     most_rows: int,
     given_names: GivenNames,
-    tables: downloads.Tables,
+    tables: Tables,
     command: str | None = None,
 ) -> str:
     names = None if given_names is None else read_names(given_names, places_of(description.graph).nodes)
-    held = sorted(downloads.of(tables, most_rows), key=lambda file: (file.name != "nodes.csv", file.name))
+    held = _downloads(tables, most_rows)
     description = told_by_place(description)
     whole = compose(description, most_nodes)
     scene = with_fewer_periods(whole, _CELLS_FOR_A_NODE * most_nodes)
@@ -110,7 +120,7 @@ def _render(
         most_rows=most_rows,
         n_rows=len(rows),
         plot=findings and rows and sections.interval_plot(findings, rows, colours.scale(VERDICT_LAYER)),
-        coefficient_rows=description.coefficients and sections.coefficient_rows(description.coefficients),
+        coefficient_rows=description.coefficients and coefficient_rows(description.coefficients),
         chart=description.curves and sections.curve_chart(description.curves),
         settings=sections.setting_rows(description.settings),
         command=command,
@@ -119,6 +129,21 @@ def _render(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _downloads(tables: Tables, most_rows: int) -> list[Download]:
+    held = []
+    for name in [tables] if isinstance(tables, str | PathLike) else tables:
+        content = None
+        if not isinstance(tables, dict):
+            with reading(Path(name)), Path(name).expanduser().open("rb") as file:
+                lines = list(islice(file, most_rows + 2))
+            content = b"".join(lines) if len(lines) <= most_rows + 1 else None
+        elif len(table := tables[str(name)]) <= most_rows:
+            write_guarded_csv(table, text := io.StringIO())
+            content = text.getvalue().encode(errors="replace")
+        held.append(Download(Path(name).name, content))
+    return sorted(held, key=lambda file: (file.name != "nodes.csv", file.name))
 
 
 def _asset(name: str) -> str:

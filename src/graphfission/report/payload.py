@@ -3,19 +3,23 @@
 import base64
 import json
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
 from graphfission.graph.graph import places_of
 from graphfission.report.colours import Colours
-from graphfission.report.downloads import Download
 from graphfission.report.estimates import HIDDEN
 from graphfission.report.names import Names, label_text
 from graphfission.report.periods import period_names, whole_span
 from graphfission.report.scales import N_SHADES, OUTLINE_COLOURS, PALETTE, PROMINENCE
 from graphfission.report.scene import Scene
+
+
+class Download(NamedTuple):
+    name: str
+    content: bytes | None  # None for a table with too many rows.
 
 
 def build_payload(

@@ -1,6 +1,7 @@
 """The map and the cross-validation curves, on matplotlib axes."""
 
 import textwrap
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from graphfission.core.options import one_of
 from graphfission.report.colours import VERDICT_LAYER, Colours
 from graphfission.report.curves import coloured, error_range
 from graphfission.report.description import Curves, Description
-from graphfission.report.drawing import Drawing
+from graphfission.report.legends import Key, legend_keys
 from graphfission.report.periods import (
     across_periods,
     find_period,
@@ -29,15 +30,7 @@ from graphfission.report.plot_marks import (
     outline_groups,
     size_in_points,
 )
-from graphfission.report.scales import (
-    LINEAR,
-    N_SHADES,
-    OUTLINE_COLOURS,
-    PALETTE,
-    WITHHELD,
-    Scale,
-    verdict_colour,
-)
+from graphfission.report.scales import LINEAR, N_SHADES, PALETTE, Scale
 from graphfission.report.scene import MOST_NODES, Scene, compose
 
 
@@ -70,7 +63,7 @@ def plot_map(description: Description, ax: Any = None, *, layer: str = "estimate
     ax.set_xlabel(notes, loc="left", fontsize=7.5, color=QUIET, multialignment="left")
     if layer != VERDICT_LAYER:
         _add_colour_bar(ax, colours, layer)
-    _add_key(ax, colours, drawing, layer)
+    _add_key(ax, legend_keys(colours, drawing, layer), has_bar=layer != VERDICT_LAYER)
     return ax
 
 
@@ -129,42 +122,24 @@ def _add_colour_bar(ax: Any, colours: Colours, layer: str) -> None:
     bar.set_label("\n".join(filter(None, caption)), fontsize=8, color=QUIET)
 
 
-def _add_key(ax: Any, colours: Colours, drawing: Drawing, layer: str) -> None:
-    patch = from_matplotlib("patches").Patch
-    keys = []
-    if layer == VERDICT_LAYER and (verdicts := colours.description.verdicts):
-        has_support = verdicts.support is not None
-        strengths = {1.0: ", in all splits", 0.5: ", in half"} if has_support else {None: ""}
-        above = [
-            patch(color=verdict_colour(1, own), label=f"Above{words}") for own, words in strengths.items()
-        ]
-        below = [
-            patch(color=verdict_colour(-1, own), label=f"Below{words}") for own, words in strengths.items()
-        ]
-        keys = [*above, patch(color=verdict_colour(0), label=verdicts.neither), *below[::-1]]
-    elif (verdicts := colours.description.verdicts) and verdicts.is_outlined:
-        keys = [
-            patch(facecolor="white", edgecolor=OUTLINE_COLOURS[side], linewidth=1.6, label=label)
-            for side, label in ((1, f"High {verdicts.noun}"), (-1, f"Low {verdicts.noun}"))
-            if (verdicts.sides == side).any()
-        ]
-    if colours.shows_hidden_counts(layer):
-        keys.append(patch(color=PALETTE[WITHHELD], label="Hidden count"))
-    if not colours.has_data.all():
-        if drawing.marks == "lines":
-            dashes = {"linestyle": DASHES, "color": NO_DATA_GREY}
-            keys.append(from_matplotlib("lines").Line2D([], [], label="No data", **dashes))
-        elif drawing.is_filled:
-            keys.append(
-                patch(facecolor="white", edgecolor=QUIET, hatch=HATCH, linewidth=0.5, label="No data")
-            )
-        else:
-            ring = {"marker": "o", "markersize": 5, "markerfacecolor": "white", "color": NO_DATA_GREY}
-            keys.append(from_matplotlib("lines").Line2D([], [], linestyle="", label="No data", **ring))
-    if keys:
-        place = (
-            {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-            if layer == VERDICT_LAYER
-            else {"loc": "lower left", "bbox_to_anchor": (1, 0), "borderaxespad": 0}
+def _add_key(ax: Any, keys: list[Key], *, has_bar: bool) -> None:
+    patch, line = from_matplotlib("patches").Patch, partial(from_matplotlib("lines").Line2D, [], [])
+    signs = {
+        "swatch": lambda colour: patch(color=colour),
+        "blank": lambda colour: patch(facecolor=colour, edgecolor=NO_DATA_GREY, linewidth=0.5),
+        "outlined": lambda colour: patch(facecolor="white", edgecolor=colour, linewidth=1.6),
+        "hatched": lambda: patch(facecolor="white", edgecolor=QUIET, hatch=HATCH, linewidth=0.5),
+        "dashed": lambda: line(linestyle=DASHES, color=NO_DATA_GREY),
+        "hollow": lambda: line(linestyle="", marker="o", ms=5, markerfacecolor="white", color=NO_DATA_GREY),
+        "steps": lambda *colours: tuple(patch(color=colour) for colour in colours),
+    }
+    if shown := [key for key in keys[::-1] if key["sign"] in signs]:
+        ax.legend(
+            [signs[key["sign"]](*key["colours"]) for key in shown],  # type: ignore[operator]
+            [key["label"].replace(", ", ",\n") for key in shown],
+            handler_map={tuple: from_matplotlib("legend_handler").HandlerTuple(ndivide=None, pad=0)},
+            loc="lower left" if has_bar else "center left",
+            bbox_to_anchor=(1, 0 if has_bar else 0.5),
+            frameon=False,
+            fontsize=9,
         )
-        ax.legend(handles=keys, frameon=False, fontsize=9, handlelength=1.1, **place)

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
-from graphfission.core.formats import with_interval
 from graphfission.report.curves import coloured, error_range
-from graphfission.report.description import Coefficients, Curves, Description, Findings
-from graphfission.report.findings import other_cells, value_cells, with_limits
+from graphfission.report.description import Curves, Description, Findings
+from graphfission.report.findings import cells_of, with_limits
 from graphfission.report.names import name_members
 from graphfission.report.periods import PERIOD_COLUMNS
 from graphfission.report.scales import LINEAR, LOG, LOG_ODDS, Scale
@@ -34,22 +33,16 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
     sorted_by = listed.assign(**order)[[*findings.value, *(column.name for column in findings.columns)]]
     groups = verdicts.labels.get_indexer(listed.index).tolist()
     rows, shown = [], np.arange(len(listed))
-    spelled = zip(value_cells(findings, shown), other_cells(findings, shown), strict=True)
     for group, found, figures, (values, others) in zip(
-        groups, listed.itertuples(), sorted_by.to_numpy(float), spelled, strict=True
+        groups, listed.itertuples(), sorted_by.to_numpy(float), cells_of(findings, shown), strict=True
     ):
         includes = name_members(found.nodes, names)
         if names is None and includes.lstrip("(")[:1].isdigit():  # Bare numbers would read as values.
             includes = f"{'id' if found.n_nodes == 1 else 'ids'} {includes}"
         cells = [str(found.Index), includes, found.verdict, f"{found.n_nodes:,}", *values, *others]
         rank = found.Index if isinstance(found.Index, int) else str(found.Index)
-        keys = [
-            rank,
-            includes,
-            found.verdict,
-            found.n_nodes,
-            *(None if np.isnan(figure) else float(np.nan_to_num(figure)) for figure in figures),
-        ]
+        numbers = (None if np.isnan(figure) else float(np.nan_to_num(figure)) for figure in figures)
+        keys = [rank, includes, found.verdict, found.n_nodes, *numbers]
         rows.append({"group": group, "verdict": found.verdict, "cells": cells, "keys": keys})
     return rows
 
@@ -101,20 +94,6 @@ def _when(findings: Findings, row: int) -> str:
     return " to ".join(dict.fromkeys(str(findings.table[name].iloc[row]) for name in names))
 
 
-def coefficient_rows(coefficients: Coefficients) -> list[list[str]]:
-    def cell(values: Any) -> str:
-        if np.isnan(values[0]):
-            return "absorbed by the trend"
-        return with_interval(*values)
-
-    table, ratio = coefficients
-    with np.errstate(over="ignore"):
-        return [
-            [str(name), cell(values), *([cell(np.exp(values))] if ratio else [])]
-            for name, values in zip(table.index, table.to_numpy(float), strict=True)
-        ]
-
-
 def curve_chart(curves: Curves) -> dict[str, Any]:
     """In a box from 0 to 100 each way, with y downward."""
     across = Scale.around(LOG, np.concatenate([line.lams for line in curves.lines]))
@@ -133,13 +112,7 @@ def curve_chart(curves: Curves) -> dict[str, Any]:
         lines.append(
             {"points": points(lams, errors), "band": band, "dot": dot, "colour": colour, "label": label}
         )
-    return {
-        "lines": lines,
-        "x_ticks": across.ticks(),
-        "y_ticks": up.ticks(),
-        "y_label": curves.y_label,
-        "caption": curves.caption,
-    }
+    return curves._asdict() | {"lines": lines, "x_ticks": across.ticks(), "y_ticks": up.ticks()}
 
 
 def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:

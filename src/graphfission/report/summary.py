@@ -3,14 +3,13 @@
 import textwrap
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import counted
 from graphfission.core.formats import Text, percent, with_interval
 from graphfission.graph.graph import places_of
 from graphfission.report.description import Coefficients, Description, Findings
-from graphfission.report.findings import other_cells, value_cells, with_limits
+from graphfission.report.findings import cells_of, coefficient_rows, with_limits
 from graphfission.report.names import GivenNames, name_members, read_names
 from graphfission.report.periods import told_by_place
 
@@ -54,18 +53,11 @@ def _findings_table(findings: Findings, members: str, interval: str, names: pd.S
     quantity = f"{findings.quantity} ({interval})" if findings.value[1:] else findings.quantity
     header = [findings.noun, "verdict", members, quantity]
     rows = [[*header, *(column.heading.lower() for column in columns), "includes"]]
-    spelled = zip(value_cells(findings, shown), other_cells(findings, shown), strict=True)
-    for (label, found), (values, others) in zip(findings.table.iloc[shown].iterrows(), spelled, strict=True):
-        rows.append(
-            [
-                str(label),
-                found["verdict"],
-                f"{found['n_nodes']:,}",
-                with_limits(values),
-                *others,
-                textwrap.shorten(name_members(found["nodes"], names), 60, placeholder=" ..."),
-            ]
-        )
+    listed = zip(findings.table.iloc[shown].iterrows(), cells_of(findings, shown), strict=True)
+    for (label, found), (values, others) in listed:
+        includes = textwrap.shorten(name_members(found["nodes"], names), 60, placeholder=" ...")
+        figures = f"{found['n_nodes']:,}", with_limits(values), *others
+        rows.append([str(label), found["verdict"], *figures, includes])
     if findings.are_single_nodes:
         rows = [[row[-1], row[1], *row[3:-1]] for row in rows]
         rows[0][0] = findings.noun
@@ -79,10 +71,7 @@ def _findings_table(findings: Findings, members: str, interval: str, names: pd.S
 
 
 def _coefficients(coefficients: Coefficients, interval: str | None) -> str:
-    table, ratio = coefficients
     lines = [f"Covariates, for each unit, adjusted for the trend{f' ({interval}s)' if interval else ''}:"]
-    for name, limits in table.iterrows():
-        with np.errstate(over="ignore"):
-            as_ratio = "" if ratio is None else f"; {ratio} {with_interval(*np.exp(limits))}"
-        lines.append(f"  {name}: {with_interval(*limits)}{as_ratio}")
+    for name, effect, *ratio in coefficient_rows(coefficients):
+        lines.append(f"  {name}: {effect}" + "".join(f"; {coefficients.ratio} {cell}" for cell in ratio))
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 """The mean of many splits, and the areas that it finds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,13 +16,11 @@ from graphfission.core.options import MOST_PARTS
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import components_over
 from graphfission.inference.split_intervals import SplitIntervals
-from graphfission.report.description import Column, Curves, Findings, Line, Verdicts
+from graphfission.report.description import Column, Curves, Description, Findings, Line, Verdicts
 from graphfission.results.groups import members_of, name_verdicts
 from graphfission.results.inference import Inference
-from graphfission.results.off_bound import off_bound
-from graphfission.results.sentences import node_noun, tally
 from graphfission.results.settings import SplitSettings
-from graphfission.results.split_result import SplitResult
+from graphfission.results.split_result import SplitResult, off_bound
 from graphfission.selection.basis_choice import LamChoice
 
 _MOST_CURVES = 50
@@ -55,14 +54,8 @@ class Analysis(SplitResult):
         The confidence level of the intervals.
     reference : float
         The value that the nodes are compared with.
-    seed : int
-        The seed of the run. Passing it as ``rng`` gives this result again.
-    settings : dict
-        The options of the run, its seed and the library's version, ready for JSON.
-    warnings : list of str
-        The run's warnings, including those from matching the data to the graph by label.
-    notices : list of Notice
-        The same warnings, each with its code and remedy.
+    seed, settings, warnings, notices
+        The seed that repeats the run, its options ready for JSON, and its warnings as text and as `Notice`.
 
     Examples
     --------
@@ -90,11 +83,12 @@ class Analysis(SplitResult):
         mean = mean.only(~is_far)
         self.notices += _describe_extrapolation(is_far)
         if self._has_tested_regions:
-            sides, support = self.splits[0]._verdicts().sides, np.where(np.isnan(mean.estimate), np.nan, 1.0)
+            sides, support = self.splits[0]._sides(), np.where(np.isnan(mean.estimate), np.nan, 1.0)
         else:
             sides = sides_of(mean, self.reference)
             support = self._support(sides)
         area_of, self.areas = self._find_areas(mean, sides, support)
+        self._mean, self._verdicts = mean, Verdicts("area", sides, area_of, self.areas.index, support)
         self.nodes = self._node_table(
             mean,
             area_verdict=name_verdicts(sides),
@@ -157,51 +151,23 @@ class Analysis(SplitResult):
     def _headline(self) -> str:
         if self._has_tested_regions:
             return self.splits[0]._headline()
-        return tally(self.areas, self._verdicts(), self._data.graph, self._against_reference())
+        return self._tally(self.areas, self._verdicts.sides)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"nodes": self.nodes, "areas": self.areas}
-        if len(self._splits) == 1 and self.splits[0].regions is not None:
-            first = self.splits[0]._tables()
-            return tables | first | {"nodes": self.nodes.assign(region=first["nodes"]["region"].array)}
-        return tables
-
-    def _by_node(self) -> Intervals:
-        return Intervals(*(self.nodes[name].to_numpy(float) for name in Intervals._fields))
-
-    def _verdicts(self) -> Verdicts:
-        if self._has_tested_regions:
-            return self.splits[0]._verdicts()
-        areas = self.nodes["area"].fillna(0).to_numpy(np.int64) - 1
-        sides, support = sides_of(self._by_node(), self.reference), self.nodes["support"].to_numpy(float)
-        return Verdicts("area", sides, areas, self.areas.index, support)
-
-    def _findings(self) -> Findings | None:
-        if self._has_tested_regions:
-            return self.splits[0]._findings()
+    def _describe(self) -> Description:
         caption = "An area's figures are means over its nodes: they describe it, and are no test."
-        return self._findings_of(self.areas, caption, Column("support", "Support", "share"))
-
-    def _curves(self) -> Curves | None:
-        lines = [
-            Line(
-                lams := choice.curve.lams,
-                choice.curve.errors.mean(axis=1),
-                int(np.argmin(abs(lams - choice.lam))),
-            )
-            for choice in self._choices[:_MOST_CURVES]
-        ]
-        which = f" of the first {_MOST_CURVES}" if len(self._choices) > _MOST_CURVES else ""
-        caption = (
-            f"A line for each split{which}, from its selection part alone. A dot marks the chosen lam. "
-            "A larger lam gives a smoother map."
+        findings: Findings | None = self._findings_of(
+            self.areas, caption, Column("support", "Support", "share")
         )
-        return Curves(lines, "Held-out deviance", caption) if lines else None
-
-    def _coverage_notes(self) -> list[str]:
-        quantity = self._units.words.quantity
+        verdicts, quantity = self._verdicts, self._units.words.quantity
+        tables = {"nodes": self.nodes, "areas": self.areas}
         if len(self._splits) == 1:
-            notes = self.splits[0]._coverage_notes()
+            first = self.splits[0]._describe()
+            notes = list(first.notes)
+            if "regions" in first.tables:
+                nodes = self.nodes.assign(region=self.splits[0].nodes["region"].array)
+                tables |= {"nodes": nodes, "regions": first.tables["regions"]}
+            if self._has_tested_regions and first.verdicts:
+                verdicts, findings = first.verdicts, first.findings
         else:
             notes = [
                 f"Each {percent(self.level)} interval is for the {quantity} averaged over the node's "
@@ -219,11 +185,23 @@ class Analysis(SplitResult):
                 f"The reference is the {quantity} of all the data together, so a strong high area can put "
                 "ordinary ones below it."
             )
-        return notes
+        return replace(self._describe_with(verdicts, findings, notes, tables), curves=self._curves())
+
+    def _curves(self) -> Curves | None:
+        lines = []
+        for choice in self._choices[:_MOST_CURVES]:
+            lams, errors = choice.curve.lams, choice.curve.errors.mean(axis=1)
+            lines.append(Line(lams, errors, int(np.argmin(abs(lams - choice.lam)))))
+        which = f" of the first {_MOST_CURVES}" if len(self._choices) > _MOST_CURVES else ""
+        caption = (
+            f"A line for each split{which}, from its selection part alone. A dot marks the chosen lam. "
+            "A larger lam gives a smoother map."
+        )
+        return Curves(lines, "Held-out deviance", caption) if lines else None
 
     def _describe_effect_of_seed(self) -> str:
         """A verdict can change where one of its limits is within two Monte Carlo errors of the reference."""
-        limits, errors = np.array(self._by_node()[1:]), np.array(self._mc_errors[1:])
+        limits, errors = np.array(self._mean[1:]), np.array(self._mc_errors[1:])
         with np.errstate(all="ignore"):
             shortfalls = np.nan_to_num(2 * errors / np.abs(limits - self.reference), nan=0.0).max(axis=0)
         unsettled = shortfalls[shortfalls > 1]
@@ -233,7 +211,7 @@ class Analysis(SplitResult):
         effort = (
             f"About {float(f'{needed:.2g}'):,.0f}" if needed <= MOST_PARTS else f"More than {MOST_PARTS:,}"
         )
-        where = counted(len(unsettled), node_noun(self._data.graph))
+        where = counted(len(unsettled), self._node_noun)
         return (
             f"The verdict at {where} of {len(shortfalls):,} is within Monte Carlo "
             f"error of changing with the seed, or with the order of the edge list. {effort} splits would "
@@ -246,10 +224,8 @@ class Analysis(SplitResult):
 
 
 def _is_far_extrapolation(estimate: FloatArray, has_data: BoolArray) -> BoolArray:
-    lowest, highest = (
-        np.nanmin(estimate[has_data], initial=np.inf),
-        np.nanmax(estimate[has_data], initial=-np.inf),
-    )
+    lowest = np.nanmin(estimate[has_data], initial=np.inf)
+    highest = np.nanmax(estimate[has_data], initial=-np.inf)
     reach = highest - lowest + 1e-9 * abs(highest)
     return (estimate > highest + reach) | (estimate < lowest - reach)
 

@@ -163,16 +163,7 @@ class Shown:
 
 
 class Result(Shown):
-    """It also has a headline and a map.
-
-    Attributes
-    ----------
-    seed : int
-    settings : dict
-        All that it takes to repeat the run, ready for JSON.
-    notices : list of Notice
-        The run's warnings, each with its code and remedy.
-    """
+    """It also has a seed, settings, a headline and a map."""
 
     def __init__(self, data: NodeData, settings: Settings, notices: Sequence[Notice]) -> None:
         self._data, self.notices = data, [*data.notices, *notices]

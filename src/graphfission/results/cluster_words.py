@@ -14,11 +14,8 @@ from graphfission.results.settings import ClusterSettings
 _SIDES = {"above": "high", "below": "low", "both": "high or low"}
 _MOST_NUMBERED = 6
 _NOT_A_CLUSTER = {
-    (
-        "place",
-        "period",
-    ): "departs from the overall trend for a while. A place that is always high is not such "
-    "a cluster: map the total over time to find those.",
+    ("place", "period"): "departs from the overall trend for a while. A place that is always high is not "
+    "such a cluster: map the total over time to find those.",
     ("place",): "departs from its own usual level for a while. A change of the whole map counts too.",
     ("period",): "differs from the other places for a while, or throughout.",
     (): "differs for a while, or throughout, from one level for all places and periods.",

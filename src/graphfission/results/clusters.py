@@ -63,14 +63,8 @@ class Clusters(Result):
         if it is in one.
     estimates : NodeEstimates or None
         What `Clusters.with_estimates` was given.
-    seed : int
-        The seed of the run. Passing it as ``rng`` gives this result again.
-    settings : dict
-        The options of the run, its seed and the library's version, ready for JSON.
-    warnings : list of str
-        The run's warnings, including those from matching the data to the graph by label.
-    notices : list of Notice
-        The same warnings, each with its code and remedy.
+    seed, settings, warnings, notices
+        The seed that repeats the run, its options ready for JSON, and its warnings as text and as `Notice`.
 
     Examples
     --------

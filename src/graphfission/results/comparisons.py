@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import Labelling, rows_for
 from graphfission.data.signals import signal_names
@@ -48,13 +49,5 @@ def comparison_table(found: Comparisons, regions: pd.Index, labelling: Labelling
             **{name: values.ravel() for name, values in found._asdict().items()},
         }
     )
-    return table.assign(q_value=q_values(found.p_value.ravel()))
-
-
-def q_values(p_values: FloatArray) -> FloatArray:
-    """Benjamini and Hochberg's adjustment. NaN is no test."""
-    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
-    scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
-    adjusted = np.full(len(p_values), np.nan)
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return adjusted
+    tested = table["p_value"].dropna()
+    return table.assign(q_value=pd.Series(scipy.stats.false_discovery_control(tested), tested.index))

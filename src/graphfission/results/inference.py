@@ -17,12 +17,10 @@ from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData
 from graphfission.inference.linear import p_value_of_zero
 from graphfission.inference.split_intervals import SplitIntervals
-from graphfission.report.description import Column, Findings, Verdicts
+from graphfission.report.description import Column, Description, Verdicts
 from graphfission.results.groups import VERDICTS, members_of, name_verdicts
-from graphfission.results.off_bound import off_bound
-from graphfission.results.sentences import node_noun, tally
 from graphfission.results.settings import SplitSettings
-from graphfission.results.split_result import SplitResult
+from graphfission.results.split_result import SplitResult, off_bound
 from graphfission.trend.basis import Basis
 from graphfission.trend.region_span import RegionSpan
 
@@ -36,14 +34,8 @@ class Inference(SplitResult):
         The confidence level of the intervals.
     reference : float
         The value that the nodes are compared with.
-    seed : int
-        The seed of the run. Passing it as ``rng`` gives this result again.
-    settings : dict
-        The options of the run, its seed and the library's version, ready for JSON.
-    warnings : list of str
-        The run's warnings, including those from matching the data to the graph by label.
-    notices : list of Notice
-        The same warnings, each with its code and remedy.
+    seed, settings, warnings, notices
+        The seed that repeats the run, its options ready for JSON, and its warnings as text and as `Notice`.
 
     Examples
     --------
@@ -174,64 +166,54 @@ class Inference(SplitResult):
         regions = span.regions if isinstance(span := self._split.span, RegionSpan) else None
         return off_bound(self._split.by_node(), self._data, self.level, regions)
 
-    @property
-    def _adjustment(self) -> str:
-        return f"{'Bonferroni' if self._settings.simultaneous else 'Holm'}-adjusted over all regions"
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"nodes": self.nodes} | ({} if self.regions is None else {"regions": self.regions})
+    def _sides(self) -> FloatArray:
+        """By node: its region's test, or its own interval where the nodes of a region can differ."""
+        span = self._split.span
+        if self.regions is None or not isinstance(span, RegionSpan) or not self._split.is_by_region:
+            return sides_of(self._by_node(), self.reference)
+        return (self.regions["verdict"].map(VERDICTS.index).to_numpy(float) - 1)[span.regions]
 
     def _headline(self) -> str:
-        if self.regions is None or not self._split.is_by_region:  # With covariates, a region's nodes differ.
-            sides = sides_of(self._by_node(), self.reference)
+        sides = self._sides()
+        if self.regions is None or not self._split.is_by_region:
             return (
-                f"Of {counted(len(sides), node_noun(self._data.graph))}, {np.sum(sides > 0):,} have an "
-                f"interval above and {np.sum(sides < 0):,} below {self._against_reference()}."
+                f"Of {counted(len(sides), self._node_noun)}, {np.sum(sides > 0):,} have an interval above "
+                f"and {np.sum(sides < 0):,} below {self._against_reference()}."
             )
-        chosen = counted(len(self.regions), "region")
-        found = tally(self.regions, self._verdicts(), self._data.graph, self._against_reference())
-        return f"The data chose {chosen}. {found}"
+        return f"The data chose {counted(len(self.regions), 'region')}. {self._tally(self.regions, sides)}"
 
-    def _coverage_notes(self) -> list[str]:
-        quantity, level = self._units.words.quantity, percent(self.level)
+    def _describe(self) -> Description:
+        span, sides, quantity = self._split.span, self._sides(), self._units.words.quantity
         holds = "all hold at once" if self._settings.simultaneous else "hold one at a time"
         if self._split.is_by_region:
             target = f"the pooled {quantity} of the node's region"
         else:
             target = f"the true {quantity} as projected on the chosen basis, which is a local average"
         notes = [
-            f"Each {level} interval covers {target}, not the node's own {quantity}. They {holds}, and stay "
-            "valid although the data chose the basis, provided that the family is right.",
+            f"Each {percent(self.level)} interval covers {target}, not the node's own {quantity}. They "
+            f"{holds}, and stay valid although the data chose the basis, provided that the family is right.",
             "This is one random split: another seed chooses another basis, and can miss a weak spot.",
         ]
-        if self.regions is not None:
-            notes.insert(1, f"A region's verdict is a test against the reference, {self._adjustment}.")
-        if self.regions is not None and not self._split.is_by_region:
-            notes.insert(
-                2,
-                "A region's row pools its nodes, with their covariates' effects included. A node's verdict "
-                "comes from its own interval.",
-            )
-        return notes
-
-    def _verdicts(self) -> Verdicts:
-        span = self._split.span
-        sides = sides_of(self._by_node(), self.reference)
         if self.regions is None or not isinstance(span, RegionSpan):
-            return Verdicts("node", sides, np.full(len(sides), -1), pd.Index([]))
-        title = None if self._split.is_by_region else "Each node's own interval against the reference"
-        if self._split.is_by_region:
-            sides = (self.regions["verdict"].map(VERDICTS.index).to_numpy(float) - 1)[span.regions]
-        return Verdicts("region", sides, span.regions, self.regions.index, groups_cover_map=True, title=title)
-
-    def _findings(self) -> Findings | None:
-        span = self._split.span
-        if self.regions is None or not isinstance(span, RegionSpan):
-            return None
+            verdicts = Verdicts("node", sides, np.full(len(sides), -1), pd.Index([]))
+            return self._describe_with(verdicts, None, notes, {"nodes": self.nodes})
+        adjusted = f"{'Bonferroni' if self._settings.simultaneous else 'Holm'}-adjusted over all regions"
+        notes.insert(1, f"A region's verdict is a test against the reference, {adjusted}.")
+        title = None
+        if not self._split.is_by_region:
+            title = "Each node's own interval against the reference"
+            pools = "A region's row pools its nodes, with their covariates' effects included."
+            notes.insert(2, f"{pools} A node's verdict comes from its own interval.")
         members = members_of(span.regions, span.shape[1], self._data)
         table = self.regions.assign(nodes=members.to_numpy()).sort_values("p_value", kind="stable")
-        caption = f"The p-values are {self._adjustment}."
-        return self._findings_of(table, caption, Column("p_value", "p-value", "p-value"))
+        return self._describe_with(
+            Verdicts("region", sides, span.regions, self.regions.index, groups_cover_map=True, title=title),
+            self._findings_of(
+                table, f"The p-values are {adjusted}.", Column("p_value", "p-value", "p-value")
+            ),
+            notes,
+            {"nodes": self.nodes, "regions": self.regions},
+        )
 
 
 def holm(p_values: FloatArray) -> FloatArray:

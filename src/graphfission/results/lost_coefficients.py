@@ -5,9 +5,8 @@ import numpy as np
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.errors import counted, list_some
 from graphfission.core.notices import Notice
+from graphfission.data.covariates import collinear_columns
 from graphfission.data.node_data import NodeData
-
-_NEARLY_COLLINEAR = 1e-3
 
 
 def describe_lost_coefficients(data: NodeData, estimates: FloatArray) -> list[Notice]:
@@ -16,7 +15,7 @@ def describe_lost_coefficients(data: NodeData, estimates: FloatArray) -> list[No
         return []
     names, design = data.covariates.names, data.covariates.standardised[data.has_data]
     is_lost, separates = np.isnan(estimates), _separating(data, design)
-    is_collinear = is_lost & ~separates & _nearly_collinear(design)
+    is_collinear = is_lost & ~separates & collinear_columns(design, within=1e-3, least_share=0.01)
     is_absorbed = is_lost & ~separates & ~is_collinear
     notices = []
     if separates.any():
@@ -56,8 +55,3 @@ def _separating(data: NodeData, design: FloatArray) -> BoolArray:
         )
 
     return separates_upward(design) | separates_upward(-design)
-
-
-def _nearly_collinear(design: FloatArray) -> BoolArray:
-    _, strengths, directions = np.linalg.svd(np.linalg.qr(design / np.sqrt(len(design)), mode="r"))
-    return np.any(np.abs(directions[np.count_nonzero(strengths > _NEARLY_COLLINEAR) :]) > 0.01, axis=0)

@@ -1,7 +1,7 @@
 """What a result records of how it was made."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import refusal
@@ -12,16 +12,6 @@ from graphfission.data.binding import denominators_of
 from graphfission.data.node_data import NodeData, read_reference
 from graphfission.graph.graph import timeline_of
 from graphfission.inference.splitter import Splitter
-
-
-class Settings(Protocol):
-    """A dataclass, whose fields are the keys of ``result.settings``."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def seed(self) -> int:
-        """The one integer that all of the run's randomness derives from."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +129,10 @@ class ClusterSettings:
     nearness: str
     seed: int
     version: str = VERSION
+
+
+Settings = SplitSettings | NodeSettings | ClusterSettings
+"""Their fields are the keys of ``result.settings``."""
 
 
 def as_record(settings: Settings) -> dict[str, Any]:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arrays import BoolArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some
 from graphfission.core.intervals import Intervals
 from graphfission.core.labels import is_labelled, refuse_nodes
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
+from graphfission.families.base import range_of_fits
 from graphfission.inference.held_back import combine_limits
 from graphfission.inference.split_intervals import SplitIntervals
-from graphfission.report.description import Coefficients, Column, Curves, Description, Findings, Verdicts
+from graphfission.report.description import Coefficients, Column, Description, Findings, Verdicts
 from graphfission.report.estimates import counts_for_card, estimate_card, estimate_layers, reference_name
 from graphfission.report.units import Units, describe_run
 from graphfission.results.base import Result
@@ -23,6 +24,8 @@ from graphfission.results.groups import covariate_index
 from graphfission.results.lost_coefficients import describe_lost_coefficients
 from graphfission.results.settings import SplitSettings, shown_settings
 from graphfission.trend.region_span import RegionSpan
+
+_AT_BOUND = 0.01  # A refit stops somewhere on its way to a bound, and not at it.
 
 
 class SplitResult(Result):
@@ -86,17 +89,11 @@ class SplitResult(Result):
         sides = RegionSpan(np.select([in_a, in_b], [0, 1], 2), pd.RangeIndex(3))
         tail, family = (1 - self.level) / 2, self._data.family
         every = (split.held_back for split in self._splits)
-        usable = [
-            held_back
-            for held_back in every
-            if held_back.observed[in_a].any() and held_back.observed[in_b].any()
-        ]
+        usable = [part for part in every if part.observed[in_a].any() and part.observed[in_b].any()]
         if not usable:
             raise InputError("One of the two sets has no data for inference.")
         with np.errstate(all="ignore"):
-            pooled = Intervals(*np.mean([part.pooled(sides, tail) for part in usable], axis=0)).map(
-                family.link
-            )
+            pooled = Intervals(*family.link(np.mean([part.pooled(sides, tail) for part in usable], axis=0)))
             difference = pooled.estimate[0] - pooled.estimate[1]
             if family.wording.ratio is None:
                 limits = np.mean([part.difference_limits(sides, tail) for part in usable], axis=0)
@@ -105,52 +102,57 @@ class SplitResult(Result):
                 values = np.exp([difference, *combine_limits(pooled)])
         return pd.Series(values, index=list(Intervals._fields), name=family.wording.ratio or "difference")
 
-    def _describe(self) -> Description:
+    def _describe_with(
+        self,
+        verdicts: Verdicts,
+        findings: Findings | None,
+        notes: Sequence[str],
+        tables: dict[str, pd.DataFrame],
+    ) -> Description:
         data, settings, words = self._data, self._settings, self._units.words
-        findings, (counts, count_lines) = self._findings(), counts_for_card(data)
+        counts, count_lines = counts_for_card(data)
+        details = counted(len(self._splits), "split"), f"seed {self.seed}"
+        values = {name: tables["nodes"][name].to_numpy(float) for name in ("observed", *Intervals._fields)}
         return Description(
             graph=data.graph,
             weights=data.pooling_weights,
             subject=data.labelling.name,
             headline=self._headline(),
-            run=describe_run(
-                data,
-                self._units,
-                settings.estimated_sd,
-                counted(len(self._splits), "split"),
-                f"seed {self.seed}",
-            ),
-            notes=self._coverage_notes(),
+            run=describe_run(data, self._units, settings.estimated_sd, *details),
+            notes=notes,
             level=self.level,
-            values={"observed": data.observed, **self._by_node()._asdict(), **counts},
+            values=values | counts,
             layers=estimate_layers(words, self.reference, self.level, is_pooled=settings.reference_is_pooled),
             card=[*estimate_card(self.level), *count_lines],
-            verdicts=self._verdicts(),
+            verdicts=verdicts,
             findings=None if findings is None or findings.table.empty else findings,
             coefficients=Coefficients(self.coefficients, words.ratio) if data.covariates else None,
-            curves=self._curves(),
-            tables=self._tables() | ({"coefficients": self.coefficients} if data.covariates else {}),
+            tables=tables | ({"coefficients": self.coefficients} if data.covariates else {}),
             settings=shown_settings(self.settings),
         )
 
-    def _by_node(self) -> Intervals:
-        raise NotImplementedError
+    @property
+    def _node_noun(self) -> str:
+        return "node" if self._data.graph.periods is None else "place-period pair"
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        raise NotImplementedError
+    def _tally(self, findings: pd.DataFrame, sides: FloatArray) -> str:
+        """``2 areas (31 nodes) are above the overall rate of 1.00, and no area is below it.``
 
-    def _coverage_notes(self) -> list[str]:
-        """What the intervals do and do not cover."""
-        raise NotImplementedError
+        Over time it counts the places that are ever on a side.
+        """
+        graph, noun, reference = self._data.graph, str(findings.index.name), self._against_reference()
+        if not sides.any():
+            return f"No {noun} is clearly above or below {reference}."
+        by_place = sides.reshape(-1, 1 if graph.periods is None else len(graph.periods))
 
-    def _verdicts(self) -> Verdicts:
-        raise NotImplementedError
+        def side(verdict: str, sign: int) -> str:
+            if not (n_found := int((findings["verdict"] == verdict).sum())):
+                return f"no {noun} is {verdict}"
+            size = counted((by_place == sign).any(axis=1).sum(), "node" if graph.periods is None else "place")
+            return f"{counted(n_found, noun)} ({size}) {'is' if n_found == 1 else 'are'} {verdict}"
 
-    def _findings(self) -> Findings | None:
-        raise NotImplementedError
-
-    def _curves(self) -> Curves | None:
-        return None
+        sentence = f"{side('above', 1)} {reference}, and {side('below', -1)} it."
+        return sentence[0].upper() + sentence[1:]
 
     def _findings_of(self, table: pd.DataFrame, caption: str, strength: Column) -> Findings:
         noun, words = str(table.index.name), self._units.words
@@ -163,10 +165,8 @@ class SplitResult(Result):
         return self._units.against(self._data, self.reference, is_pooled=self._settings.reference_is_pooled)
 
     def _node_table(self, intervals: Intervals, **more: Any) -> pd.DataFrame:
-        observed = self._data.observed
-        return pd.DataFrame(
-            {"observed": observed, **intervals._asdict(), **more}, index=self._data.graph.nodes
-        )
+        columns = {"observed": self._data.observed, **intervals._asdict(), **more}
+        return pd.DataFrame(columns, index=self._data.graph.nodes)
 
     def _read_nodes(self, given: Any, name: str) -> BoolArray:
         nodes = self._data.graph.nodes
@@ -185,3 +185,23 @@ class SplitResult(Result):
         if not len(labels):
             raise InputError(f"{name} is empty.")
         return nodes.isin(labels)
+
+
+def off_bound(intervals: Intervals, data: NodeData, level: float, regions: IntArray | None) -> Intervals:
+    """Where selection took all the events, the inference part alone would say 0.
+
+    The estimate is then the rate at which that part would have no event half of the time. It does not move
+    past what was observed in its region, or at its node. The limits stay.
+    """
+    if not data.family.is_count:
+        return intervals
+    observed = data.observed
+    if regions is not None:
+        observed = data.family.pool_groups(data.y, regions, int(regions.max()) + 1)[regions]
+    estimate, share_of_limit = intervals.estimate, min(np.log(0.5) / np.log((1 - level) / 2), 1.0)
+    lowest, highest = range_of_fits(data.family)
+    for bound, inward, limit in [(lowest, 1, intervals.upper), (highest, -1, intervals.lower)]:
+        if np.isfinite(bound):
+            step = np.minimum(share_of_limit * np.abs(limit - bound), np.abs(observed - bound))
+            estimate = np.where(np.abs(estimate - bound) < _AT_BOUND * step, bound + inward * step, estimate)
+    return intervals._replace(estimate=estimate)

@@ -137,7 +137,8 @@ def coordinates_of(table: Table, named: Sequence[str], prefix: str) -> FloatArra
             raise refusal(
                 "which-coordinates",
                 f"Cannot tell which columns of {table.name} hold the coordinates.",
-                f"Name them with `{prefix}x` and `{prefix}y`, from {list_some(across + up or table.columns)}.",
+                f"Name them with `{prefix}x` and `{prefix}y`, from "
+                f"{list_some(across + up or table.columns)}.",
             )
         columns = across + up
     return np.column_stack([table.numbers(column, lenient=True) for column in columns])

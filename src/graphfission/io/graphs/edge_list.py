@@ -16,7 +16,7 @@ from graphfission.io.graphs.end_columns import CENSUS_ENDS, END_PAIRS, end_colum
 from graphfission.io.graphs.fields import Weight, as_labels
 from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
 from graphfission.io.graphs.neighbour_table import as_neighbours
-from graphfission.io.graphs.polygons import holds_lines, is_polygon_file, read_polygons
+from graphfission.io.graphs.polygons import holds_lines, read_polygons
 from graphfission.io.tables.layout import is_number, name_key
 from graphfission.io.tables.reading import as_table, load
 from graphfission.io.tables.table import Table
@@ -44,7 +44,7 @@ def read_edge_list(path: Path, *, weight: Weight = None, merge: Merge | None = N
     number from 1.
     """
     source = (
-        _attributes_of_lines(path) if is_polygon_file(path) and holds_lines(path) else load(path, _WANTED)
+        _attributes_of_lines(path) if holds_lines(path) else load(path, _WANTED, ids=[*_WANTED, "u", "v"])
     )
     if isinstance(source, bytes) and b"}\n" in source[:10_000] and b" {" in source[:10_000]:
         source = _without_networkx_data(source)
@@ -64,13 +64,16 @@ def read_edge_list(path: Path, *, weight: Weight = None, merge: Merge | None = N
     first, second = end_columns(table, weight or None)
     sources, targets = _ends(table, first, second)
     weights = _weights(table, weight)
-    if isinstance(source, bytes) and b"#" in source and (commented := _commented_out(sources, targets)).any():
+    has_hash = isinstance(source, bytes) and sources.dtype.kind != "i" and b"#" in source
+    if has_hash and (commented := _commented_out(sources, targets)).any():
         note("comments-skipped", f"{path.name}: skipped {counted(commented.sum(), 'row')} starting with #.")
         sources, targets = sources[~commented], targets[~commented]
         weights = None if weights is None else weights[~commented]
     labels, starts, ends = _number_nodes(sources, targets)
     if labels.dtype.kind != "i" and labels.str.contains("e+", regex=False).any():
-        labels, merged = _without_second_spellings(labels)
+        # R writes 500000 in full in a column of integers, and as 5e+05 in a column of doubles.
+        merged, in_full = written_out(labels).factorize()
+        labels = as_labels(in_full) if len(in_full) < len(labels) else labels
         starts, ends = merged[starts], merged[ends]
     _note_look_alikes(labels, path.name)
     return Graph(link(labels, starts, ends, weights, merge=merge))
@@ -106,12 +109,6 @@ def _number_nodes(sources: pd.Index, targets: pd.Index) -> tuple[pd.Index, IntAr
     positions, labels = in_turn.factorize()
     labels, positions = in_numbered_order(labels, positions)
     return labels, positions[0::2], positions[1::2]
-
-
-def _without_second_spellings(labels: pd.Index) -> tuple[pd.Index, IntArray]:
-    """R writes 500000 in full in a column of integers, and as 5e+05 in a column of doubles."""
-    positions, in_full = written_out(labels).factorize()
-    return (as_labels(in_full) if len(in_full) < len(labels) else labels), positions
 
 
 def _note_look_alikes(labels: pd.Index, name: str) -> None:
@@ -210,8 +207,5 @@ def _weights(table: Table, weight: Weight) -> np.ndarray | None:
 
 def _commented_out(sources: pd.Index, targets: pd.Index) -> np.ndarray:
     """Rows such as ``#3,4``, unless # is how this graph's labels start."""
-    nothing = np.zeros(len(sources), dtype=bool)
-    if sources.dtype.kind == "i":
-        return nothing
     marked = np.asarray(sources.str.startswith("#"))
-    return marked if 0 < marked.mean() < 0.5 and not targets.str.startswith("#").any() else nothing
+    return marked & (marked.mean() < 0.5 and not targets.str.startswith("#").any())

@@ -9,7 +9,6 @@ import pandas as pd
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError, list_some, warn
 from graphfission.graph.blueprint import node_index
-from graphfission.graph.limits import check_size
 from graphfission.io.tables.numbers import INTEGER_ID
 
 Weight = str | Literal[False] | None
@@ -28,22 +27,6 @@ def split_header(text: str) -> tuple[list[str], str]:
 def is_count(word: str) -> bool:
     """Whether this is a whole number, 0 or more, that fits in 64 bits."""
     return word.isascii() and word.isdigit() and len(word) <= 18
-
-
-def claimed_nodes(header: list[str]) -> int:
-    """The number of nodes in a header that is the count alone, or GeoDa's ``0 count layer variable``."""
-    word = "".join(header[1:2] or header)
-    if not is_count(word):
-        raise InputError(f"The first line must give the number of nodes, but is {' '.join(header)[:60]!r}.")
-    check_size(int(word))
-    return int(word)
-
-
-def key_column(text: str) -> str | None:
-    """The column that holds the ids, by GeoDa's header. A name with spaces is in quotes."""
-    header = " ".join(split_header(text)[0])
-    found = re.fullmatch(r'[0-9]+ [0-9]+ .+? (?:"([^"]+)"|([^ "]+))', header)
-    return found and (found[1] or found[2])
 
 
 def as_labels(ids: Any) -> pd.Index:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from graphfission.core.errors import refusal
 from graphfission.io.graphs.end_columns import named_ends
-from graphfission.io.tables.numbers import INTEGER_ID, is_missing
+from graphfission.io.graphs.fields import as_labels
+from graphfission.io.tables.numbers import is_missing
 from graphfission.io.tables.table import Table
 
 _FRACTION = re.compile(r"[0-9]*\.[0-9]*[1-9](?:e-[0-9]+)?")
@@ -36,10 +37,7 @@ def as_matrix(table: Table) -> pd.DataFrame | None:
     # Without labels on both sides, only the entries show that this is a matrix.
     if (values == 0).sum() < n or not (np.ptp(tied.diagonal().astype(int)) == 0 or (tied == tied.T).all()):
         return None
-    labels = pd.Index(columns) if table.has_header else pd.RangeIndex(n)
-    if table.has_header and labels.str.fullmatch(INTEGER_ID).all():
-        labels = labels.astype(np.int64)
-    return _labelled(table, columns, values, labels)
+    return _labelled(table, columns, values, as_labels(columns) if table.has_header else pd.RangeIndex(n))
 
 
 def _with_row_labels(table: Table) -> pd.DataFrame | None:

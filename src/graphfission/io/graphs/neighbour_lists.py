@@ -1,7 +1,7 @@
-"""GAL files (GeoDa, libpysal, spdep) and R-INLA graphs.
+"""Files that start with the number of nodes: GAL and GWT (GeoDa, libpysal, spdep), and R-INLA's graphs.
 
-After the header, both give each node's id, its number of neighbours and their ids. They differ in where
-the lines break, and in that INLA's ids are row numbers.
+GWT then has two ids and a number on each line. The other two give each node's id, its number of neighbours
+and their ids. They differ in where the lines break, and in that INLA's ids are row numbers.
 """
 
 import re
@@ -10,17 +10,69 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some
+from graphfission.core.errors import InputError, counted, list_some, warn
 from graphfission.graph.blueprint import Blueprint, link, node_index
-from graphfission.io.graphs.fields import as_labels, claimed_nodes, is_count, positions_among, split_header
+from graphfission.graph.limits import check_size
+from graphfission.io.graphs.fields import (
+    Weight,
+    as_labels,
+    as_numbers,
+    is_count,
+    positions_among,
+    split_header,
+    unnamed_weights,
+)
 
 _SPACED_ID = re.compile(r"(\S+(?: \S+)+) [0-9]+")
+_ODD_LINE = re.compile(r"^(?![^\S\n]*(?:\S+[^\S\n]+\S+[^\S\n]+\S+[^\S\n]*)?$).+", re.MULTILINE)
+
+
+def _claimed_nodes(header: list[str]) -> int:
+    """The number of nodes in a header that is the count alone, or GeoDa's ``0 count layer variable``."""
+    word = "".join(header[1:2] or header)
+    if not is_count(word):
+        raise InputError(f"The first line must give the number of nodes, but is {' '.join(header)[:60]!r}.")
+    check_size(int(word))
+    return int(word)
+
+
+def key_column(text: str) -> str | None:
+    """The column that holds the ids, by GeoDa's header. A name with spaces is in quotes."""
+    header = " ".join(split_header(text)[0])
+    found = re.fullmatch(r'[0-9]+ [0-9]+ .+? (?:"([^"]+)"|([^ "]+))', header)
+    return found and (found[1] or found[2])
+
+
+def parse_gwt(text: str, weight: Weight, merge: str | None) -> Blueprint:
+    """Nodes are in the order of the first column, then any that only the second names."""
+    header, body = split_header(text)
+    n_nodes = _claimed_nodes(header)
+    if odd := _ODD_LINE.search(body):
+        raise InputError(f"Each line must hold two ids and a number, unlike {odd[0][:60]!r}.")
+    rows = np.array(body.split(), dtype=object).reshape(-1, 3)
+    positions, ids = pd.factorize(rows[:, :2].T.ravel())
+    if len(ids) > n_nodes or len(ids) == 0:
+        raise InputError(
+            f"The header says {counted(n_nodes, 'node')}, but the lines name {len(ids):,}. "
+            "The file is cut short, or its header is missing or wrong."
+        )
+    if len(ids) < n_nodes:
+        warn(
+            "nodes-unlisted",
+            f"The header says {counted(n_nodes, 'node')}, but the lines name only {len(ids):,}. The others "
+            "have no neighbours, or the file is cut short.",
+        )
+    values = as_numbers([word.replace(",", ".") for word in rows[:, 2]], "values in the third column")
+    source, target = positions.reshape(2, -1)
+    between = source != target  # libpysal writes an island as a loop of weight 0.
+    weights = unnamed_weights(values[between], weight, "the numbers in the third column, often distances")
+    return link(as_labels(ids), source[between], target[between], weights, merge=merge, both_directions=True)
 
 
 def parse_gal(text: str) -> Blueprint:
     """Nodes keep their ids and the order of the file."""
     header, body = split_header(text)
-    n_nodes = claimed_nodes(header)
+    n_nodes = _claimed_nodes(header)
     try:
         ids, source, target = _read_lists(body.split(), n_nodes)
     except InputError:
@@ -32,7 +84,7 @@ def parse_gal(text: str) -> Blueprint:
 def parse_inla(text: str) -> Blueprint:
     """Nodes are numbered from 0 or from 1, and are put in that order however the file lists them."""
     header, body = split_header(text)
-    n_nodes = claimed_nodes(header[:1])
+    n_nodes = _claimed_nodes(header[:1])
     ids, source, target = _read_lists(header[1:] + body.split(), n_nodes)
     first = 0 if "0" in ids else 1
     nodes = pd.RangeIndex(first, first + n_nodes)

@@ -14,19 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from graphfission.core.errors import InputError, import_extra, list_some, refusal
+from graphfission.core.errors import InputError, import_extra, list_some, note, refusal
 from graphfission.graph.limits import check_size
-from graphfission.io.graphs.layers import best_layer, list_layers, named_layer
-from graphfission.io.text import (
-    ZIP,
-    PathLike,
-    check_bytes,
-    gdal_path,
-    read_bytes,
-    read_start,
-    reading,
-    zipped_files,
-)
+from graphfission.io.tables.layout import name_key
+from graphfission.io.text import ZIP, check_bytes, gdal_path, read_bytes, read_start, reading, zipped_files
 
 _SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".geoparquet"}
 _SIGNATURES = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "geopackage", b"fgb\x03": "flatgeobuf"}
@@ -34,9 +25,8 @@ _GZIP = b"\x1f\x8b"
 _PARQUET_FOOTER_BYTES = 2**20
 
 
-def is_polygon_file(path: PathLike) -> bool:
+def is_polygon_file(path: Path) -> bool:
     """Whether the name or the first bytes say that this is a file of shapes. It needs no extra."""
-    path = Path(path)
     return path.suffix.lower() in _SUFFIXES or (os.path.isfile(path) and _kind(path) is not None)
 
 
@@ -51,13 +41,12 @@ def _quiet_gdal() -> Iterator[None]:
 
 @_quiet_gdal()
 def read_polygons(
-    path: PathLike, id: str | None = None, *, layer: str | None = None, wanted: Collection[str] = ()
+    path: Path, id: str | None = None, *, layer: str | None = None, wanted: Collection[str] = ()
 ) -> Any:
     """The file as a GeoDataFrame, with its rows numbered from 0. ``id`` may ask for GDAL's own ``fid``.
 
     Of a GeoPackage, this reads ``layer``, or else the layer that has most of the ``wanted`` columns.
     """
-    path = Path(path)
     kind = _kind(path)
     if kind is None:
         raise InputError(f"{path.name} is not a GeoJSON file, a shapefile or a GeoPackage. Export it again.")
@@ -66,18 +55,17 @@ def read_polygons(
     if kind == "parquet":
         import_extra("pyarrow", "tables", f"Reading {path.name}")
     if kind == "shapefile":
-        _check_companions(path)
+        for suffix in (".shx", ".dbf"):
+            if not any(path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper())):
+                remedy = "A shapefile is several files: keep its .shp, .shx, .dbf and .prj in one folder."
+                raise refusal("no-file", f"{path.with_suffix(suffix).name} is missing.", remedy)
     if layer is not None and kind != "geopackage":
         text = f"{path.name} is not a GeoPackage, so it has no layer {layer!r}."
         raise refusal("no-layers", text, "Leave out `layer`.")
     source = _source(path, kind)
     try:
         if kind == "geopackage":
-            layers = list_layers(pyogrio, source)
-            if layer is None:
-                layer = best_layer(layers, id, wanted, path.name)
-            else:
-                layer = named_layer([entry.name for entry in layers], layer, path.name)
+            layer = _choose_layer(pyogrio, source, path.name, layer, id, wanted)
         if kind == "parquet":
             frame = geopandas.read_parquet(path)
         elif kind == "geojson" and isinstance(source, bytes):
@@ -151,15 +139,6 @@ def _zipped_shapes(path: Path) -> list[zipfile.ZipInfo]:
     return []
 
 
-def _check_companions(path: Path) -> None:
-    for suffix in (".shx", ".dbf"):
-        if not any(path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper())):
-            raise InputError(
-                f"{path.with_suffix(suffix).name} is missing. A shapefile is several files: keep its .shp, "
-                ".shx, .dbf and .prj in one folder."
-            )
-
-
 def _source(path: Path, kind: str) -> str | bytes:
     """What GDAL should open."""
     with reading(path), path.open("rb") as file:
@@ -177,6 +156,35 @@ def _source(path: Path, kind: str) -> str | bytes:
     check_bytes(path, members[0].file_size)
     with reading(path), zipfile.ZipFile(path) as archive:
         return archive.read(members[0])
+
+
+def _choose_layer(
+    pyogrio: Any, source: str | bytes, file: str, named: str | None, id: str | None, wanted: Collection[str]
+) -> str | None:
+    """Unless it is named, the first with most of the wanted columns; among equals, polygons, then the ids."""
+    shapes = {name: shape for name, shape in pyogrio.list_layers(source) if shape}
+    if named is not None:
+        found = [named] if named in shapes else [name for name in shapes if name_key(name) == name_key(named)]
+        if len(found) != 1:
+            raise refusal("no-layer", f"{file} has no layer {named!r}. Its layers are {list_some(shapes)}.")
+        return found[0]
+    scores = {}
+    for name, shape in shapes.items():
+        info = pyogrio.read_info(source, layer=name)
+        keys = set(map(name_key, [*info["fields"], info["fid_column"]]))
+        scores[name] = (
+            len(keys & set(map(name_key, wanted))),
+            "Polygon" in shape,
+            bool(id and name_key(id) in keys),
+        )
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1:
+        note(
+            "layer-chosen",
+            f"{file} has the layers {list_some(best)}. Read {best[0]!r}.",
+            "Name another with `layer`.",
+        )
+    return best[0] if best else None
 
 
 def _read_layer(pyogrio: Any, source: str | bytes, layer: str | None) -> Any:

@@ -5,18 +5,17 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from graphfission.core.errors import InputError
-from graphfission.graph.blueprint import Blueprint, Merge
+from graphfission.core.options import one_of
+from graphfission.graph.blueprint import Merge
 from graphfission.graph.graph import Graph
-from graphfission.io.graph_signs import Format
 from graphfission.io.graphs.adjacency_list import parse_adjacency_list
 from graphfission.io.graphs.census import parse_census
-from graphfission.io.graphs.detect import detect_format
+from graphfission.io.graphs.detect import Format, detect_format
 from graphfission.io.graphs.edge_list import read_edge_list
 from graphfission.io.graphs.fields import Weight
 from graphfission.io.graphs.graphml import parse_graphml
-from graphfission.io.graphs.gwt import parse_gwt
 from graphfission.io.graphs.matrix_market import parse_matrix_market
-from graphfission.io.graphs.neighbour_lists import parse_gal, parse_inla
+from graphfission.io.graphs.neighbour_lists import parse_gal, parse_gwt, parse_inla
 from graphfission.io.graphs.polygons import read_polygons
 from graphfission.io.graphs.swm import parse_swm
 from graphfission.io.graphs.winbugs import parse_winbugs
@@ -83,8 +82,8 @@ def read_graph(
     ['01001', '01003', '01005']
     """
     path = Path(path)
-    if format is not None and format not in get_args(Format):
-        raise InputError(f"format must be one of {', '.join(get_args(Format))}, not {format!r}.")
+    if format is not None:
+        one_of("format", format, get_args(Format))
     if not (weight is None or weight is False or isinstance(weight, str)):
         raise InputError(f"weight must be a column's name, such as 'weight', or False, not {weight!r}.")
     format = format or detect_format(path)
@@ -94,7 +93,7 @@ def read_graph(
         raise InputError(f"{path.name} has no edge weights. Leave out the weight option.")
     if format in ("polygons", "lines"):
         frame = read_polygons(path, id)
-        table = Table(frame.drop(columns=frame.geometry.name), path.name)
+        table = Table.of_layer(frame, path.name)
         column = table.find("id") if id is None else id
         nodes = None if column is None else table.ids(column).rename(None)
         if format == "lines":
@@ -102,19 +101,14 @@ def read_graph(
         return Graph.from_polygons(frame, rule=rule, tolerance=tolerance, nodes=nodes)
     content = read_bytes(path) if format == "swm" else read_text(path)
     try:
-        return Graph(_parse(content, format, id, weight, merge))
+        if format == "swm":
+            return Graph(parse_swm(content, weight, merge))
+        if format == "graphml":
+            return Graph(parse_graphml(content.decode(), id, weight, merge))
+        if format in _WITH_WEIGHTS:
+            return Graph(_WITH_WEIGHTS[format](content.decode(), weight, merge))
+        return Graph(_WITHOUT_WEIGHTS[format](content.decode()))
     except InputError as error:
         text = f"Cannot read {path.name} in the format {format!r}. {error.notice.text}"
         code = "bad-graph-file" if error.notice.code == "other" else error.notice.code
         raise InputError(replace(error.notice, code=code, text=text)) from error
-
-
-def _parse(content: bytes, format: Format, id: str | None, weight: Weight, merge: Merge | None) -> Blueprint:
-    if format == "swm":
-        return parse_swm(content, weight, merge)
-    text = content.decode()
-    if format == "graphml":
-        return parse_graphml(text, id, weight, merge)
-    if format in _WITH_WEIGHTS:
-        return _WITH_WEIGHTS[format](text, weight, merge)
-    return _WITHOUT_WEIGHTS[format](text)

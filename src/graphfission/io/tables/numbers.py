@@ -70,16 +70,9 @@ def parse_numbers(
 ) -> Parsed:
     """Read a column of trimmed text.
 
-    Parameters
-    ----------
-    decimal
-        The user's word on the decimal mark. It decides only where the column itself does not.
-    elsewhere
-        The decimal mark of the file's other columns.
-    delimiter
-        What separates the file's cells, which says something about where it was written.
-    whole
-        Whether these are counts, so that 1,234 beside 567 has a thousands separator.
+    ``decimal`` is the user's word on the decimal mark, and decides only where the column does not. The mark
+    of the file's other columns (``elsewhere``) and its delimiter say something of where it was written.
+    ``whole`` says that these are counts, so that 1,234 beside 567 has a thousands separator.
     """
     codes, distinct = cells.factorize()
     text = pd.Series(distinct, dtype=object)

@@ -33,7 +33,7 @@ def open_table(
     if not (has_shapes or is_polygon_file(path)):
         return read_table(path, wanted=wanted, sheet=sheet, decimal=decimal), None
     if sheet is not None:
-        raise InputError("`sheet` is for workbooks. Leave it out.")
+        raise refusal("not-a-workbook", "`sheet` is for workbooks.", "Leave it out.")
     shapes = read_polygons(path, wanted[0], layer=layer, wanted=wanted)
     return Table.of_layer(shapes, path.name, decimal), shapes
 

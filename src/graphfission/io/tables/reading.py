@@ -6,57 +6,45 @@ from pathlib import Path
 
 import pandas as pd
 
-from graphfission.core.errors import refusal
-from graphfission.io.graph_signs import refuse_graph_as_table
+from graphfission.core.errors import note, refusal, warn
+from graphfission.io.graphs.detect import refuse_graph_as_table
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.eurostat import as_plain_table, decimal_of, is_eurostat
-from graphfission.io.tables.headerless import column_numbers, is_node_header
-from graphfission.io.tables.layout import HeaderTest, find_layout
+from graphfission.io.tables.layout import HeaderTest, find_layout, is_number
 from graphfission.io.tables.table import Table
 from graphfission.io.tables.typed import parquet_batches, read_typed, typed_format
 from graphfission.io.tables.workbook import is_workbook, sheet_as_text
-from graphfission.io.text import PathLike, read_blocks, read_text, reading
+from graphfission.io.text import read_blocks, read_text, reading
 
 _CHUNK_BYTES = 2**23
 _CHUNK_ROWS = 100_000
 
 
 def read_table(
-    path: PathLike, *, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
+    path: Path, *, wanted: Collection[str] = (), sheet: str | None = None, decimal: str | None = None
 ) -> Table:
-    """Read a whole table.
+    """Read a whole table. ``decimal`` is "." or ",", for numbers such as 1,234 that the file does not settle.
 
-    Parameters
-    ----------
-    wanted
-        Columns that the caller will ask for. They help to find the header under a title, and the sheet.
-    sheet
-        A workbook's sheet.
-    decimal
-        "." or ",", for numbers such as 1,234 that the file does not settle.
+    The ``wanted`` columns help to find the header under a title, and the sheet. The first holds the ids.
     """
-    path = Path(path)
-    source = load(path, wanted, sheet)
+    source = load(path, wanted, sheet, ids=list(wanted)[:1])
     if isinstance(source, bytes):
         refuse_graph_as_table(path, source)
         if is_eurostat(source):
             source = as_plain_table(source, path.name, wanted)
             decimal = decimal or decimal_of(source)
-    names = () if column_numbers(wanted) else wanted  # Any row of data may hold a 1 and a 2.
-    header_test = partial(is_node_header, path.name, wanted)
+    names = () if _column_numbers(wanted) else wanted  # Any row of data may hold a 1 and a 2.
+    header_test = partial(_is_node_header, path.name, wanted)
     return as_table(source, path.name, names, decimal=decimal, header_test=header_test)
 
 
-def read_chunks(
-    path: PathLike, *, wanted: Collection[str] = (), decimal: str | None = None
-) -> Iterator[Table]:
+def read_chunks(path: Path, *, wanted: Collection[str] = (), decimal: str | None = None) -> Iterator[Table]:
     """Read a table of any length a few megabytes at a time. The options are those of ``read_table``.
 
     There is always a first chunk, which may have no rows.
     """
-    path = Path(path)
     kind = _kind(path, None)
-    if kind not in ("Parquet", "text"):
+    if kind not in ("Parquet", "text") or path.is_dir():
         yield read_table(path, wanted=wanted, decimal=decimal)
     elif kind == "Parquet":
         for frame in parquet_batches(path, _CHUNK_ROWS):
@@ -74,12 +62,14 @@ def read_chunks(
                 return
 
 
-def load(path: Path, wanted: Collection[str], sheet: str | None = None) -> bytes | pd.DataFrame:
+def load(
+    path: Path, wanted: Collection[str], sheet: str | None = None, *, ids: Collection[str]
+) -> bytes | pd.DataFrame:
     """The first half of ``read_table``: the file as delimited UTF-8, or as a frame if it has types."""
     kind = _kind(path, sheet)
     if kind == "workbook":
         return sheet_as_text(path, sheet, wanted)
-    return read_text(path) if kind == "text" else read_typed(path, kind)
+    return read_text(path) if kind == "text" else read_typed(path, kind, ids)
 
 
 def as_table(
@@ -101,6 +91,40 @@ def as_table(
     return Table(cells, name, decimal=decimal)
 
 
+def _column_numbers(wanted: Collection[str]) -> list[int]:
+    """The wanted columns as numbers, if they all are. ``id`` is asked for by default, so it says nothing."""
+    named = [column for column in wanted if column != "id"]
+    are_numbers = all(column.isascii() and column.isdigit() and len(column) < 4 for column in named)
+    return [int(column) for column in named] if are_numbers else []
+
+
+def _is_node_header(name: str, wanted: Collection[str], first: list[str], rest: list[list[str]]) -> bool:
+    """Whether the first row names the columns, as in SaTScan's files it does not. Years are names too."""
+    numeric = [is_number(cell) for cell in first]
+    named = {column for column in wanted if column != "id"}
+    numbers = _column_numbers(wanted)
+    by_number = bool(numbers) and 1 <= min(numbers) <= max(numbers) <= len(first)
+    like_the_next = any(numeric) and bool(rest) and numeric == [is_number(cell) for cell in rest[0]]
+    if not (all(numeric) or (by_number and like_the_next)) or first == [str(i) for i in range(len(first))]:
+        return True
+    if named and all(first.count(column) == 1 for column in named):
+        if by_number and all(numeric):
+            warn(
+                "header-of-numbers",
+                f"{name}: the first row has only numbers, and was taken for the header.",
+                "If it is data, add a header above it.",
+            )
+        return True
+    if not by_number and len(set(first)) == len(first) and all(map(_is_year, first)):
+        return True
+    note("no-header", f"{name} has no header: its first row is data, and its columns are numbered from 1.")
+    return False
+
+
+def _is_year(cell: str) -> bool:
+    return len(cell) == 4 and cell.isdigit() and cell.startswith(("19", "20"))
+
+
 def _after_lines(text: bytes, count: int) -> bytes:
     start = 0
     for _ in range(count):
@@ -111,15 +135,14 @@ def _after_lines(text: bytes, count: int) -> bytes:
 def _kind(path: Path, sheet: str | None) -> str:
     start = b""
     with reading(path):
-        if not path.is_fifo():  # A pipe can be read only once.
+        if path.is_dir() and any(path.rglob("*.parquet")):  # As Arrow and Spark write a table.
+            start = b"PAR1"
+        elif not path.is_fifo():  # A pipe can be read only once.
             with path.open("rb") as file:
                 start = file.read(32)
     if is_workbook(path, start):
         return "workbook"
     if sheet is not None:
-        raise refusal(
-            "not-a-workbook",
-            f"{path.name} is not a workbook, so it has no sheet {sheet!r}.",
-            "Leave out `sheet`.",
-        )
+        text = f"{path.name} is not a workbook, so it has no sheet {sheet!r}."
+        raise refusal("not-a-workbook", text, "Leave out `sheet`.")
     return typed_format(path, start) or "text"

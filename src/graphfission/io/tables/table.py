@@ -28,16 +28,8 @@ _INVISIBLE = " \t\n\xa0\u2009\u200b\u200e\u200f\u202f\u3000"
 class Table:
     """Rows whose columns are turned into ids, text or numbers on request.
 
-    Column names match in any letter case. Every Series is indexed by the file's row numbers.
-
-    Parameters
-    ----------
-    source
-        A DataFrame, such as the attributes of polygons, or the cells of a text file.
-    name
-        What messages call the table.
-    decimal
-        The user's word on the decimal mark, for columns that do not show theirs.
+    Column names match in any letter case. Every Series is indexed by the file's row numbers. ``name`` is what
+    messages call the table, and ``decimal`` is the user's word on the mark, for columns that do not show it.
     """
 
     def __init__(self, source: pd.DataFrame | Cells, name: str, *, decimal: str | None = None) -> None:
@@ -143,17 +135,9 @@ class Table:
     ) -> pd.Series:
         """A column of floats, NaN where a value is missing.
 
-        Parameters
-        ----------
-        whole
-            These are counts, which helps to read 1,234. Fractions are not refused here.
-        suppressed_as_missing
-            Read cells such as <5 and 250+ as missing, with a warning, instead of refusing them.
-        lenient
-            Read every cell that is not a number as missing, in silence: the caller counts them.
-            This is for coordinates and the like, which are never open-ended, so 74- is negative.
-        excused
-            Rows in which a cell that is not a number is missing, in silence.
+        ``whole`` says that these are counts, which helps to read 1,234; fractions are not refused here. With
+        ``lenient``, a cell that is no number is missing, in silence, and 74- is negative, as in coordinates.
+        In the ``excused`` rows such a cell is missing too.
         """
         name = self.require(name)
         column = self._frame[self._position(name)]

@@ -1,7 +1,9 @@
 """Tables whose columns have types: Parquet, dBASE, Stata and SAS."""
 
+import io
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, import_extra, refusal
+from graphfission.io.tables.layout import name_key
 from graphfission.io.text import check_bytes, gdal_path
 
 _DBASE_VERSIONS = (b"\x03", b"\x04", b"\x30", b"\x31", b"\x83", b"\x8b", b"\xf5")
@@ -37,33 +40,32 @@ def typed_format(path: Path, start: bytes) -> str | None:
     return next((name for signature, name in _SIGNATURES.items() if start.startswith(signature)), None)
 
 
-def read_typed(path: Path, format: str) -> pd.DataFrame:
-    """The whole file. Stata's labelled values are read as their labels, so that categories stay so."""
+def read_typed(path: Path, format: str, ids: Collection[str]) -> pd.DataFrame:
+    """The whole file, or a folder of Parquet files. ``ids`` names the columns that hold ids."""
     check_bytes(path, path.stat().st_size)
-    with _naming_damage(path, format), path.open("rb") as file, warnings.catch_warnings():
+    with _naming_damage(path, format), warnings.catch_warnings():
         warnings.simplefilter("ignore", UnicodeWarning)  # pandas falls back on Latin-1.
         warnings.filterwarnings("ignore", "Encountered %tC")  # Such times stay numbers.
         if format == "Parquet":
-            shape = _parquet(path).read_metadata(file)
-            check_bytes(path, 8 * shape.num_rows * shape.num_columns)
-            frame = pd.read_parquet(file, engine="pyarrow")
+            arrow = import_extra("pyarrow.dataset", "tables", f"Reading {path.name}")
+            files = arrow.dataset(path.absolute(), partitioning="hive" if path.is_dir() else None)
+            check_bytes(path, 8 * files.count_rows() * len(files.schema))
+            frame = files.to_table().to_pandas()
             named = [name for name in frame.index.names if name is not None and name not in frame]
             return pd.concat([frame, frame.index.to_frame()[named]], axis=1) if named else frame
         if format == "dBASE":
             pyogrio = import_extra("pyogrio", "geo", f"Reading {path.name}")
             return pyogrio.read_dataframe(gdal_path(path), read_geometry=False)
-        return _stata_frame(file) if format == "Stata" else _sas_frame(file, path, format)
+        content = path.read_bytes()
+        return _stata_frame(content, ids) if format == "Stata" else _sas_frame(content, path, format)
 
 
 def parquet_batches(path: Path, n_rows: int) -> Iterator[pd.DataFrame]:
     """A Parquet file of any length, in one batch or more."""
-    with _naming_damage(path, "Parquet"), _parquet(path).ParquetFile(path) as file:
+    parquet = import_extra("pyarrow.parquet", "tables", f"Reading {path.name}")
+    with _naming_damage(path, "Parquet"), parquet.ParquetFile(path) as file:
         for batch in file.iter_batches(n_rows) if file.metadata.num_rows else [file.read()]:
             yield batch.to_pandas(ignore_metadata=True)  # A stored index is then a column.
-
-
-def _parquet(path: Path) -> Any:
-    return import_extra("pyarrow.parquet", "tables", f"Reading {path.name}")
 
 
 @contextmanager
@@ -78,8 +80,18 @@ def _naming_damage(path: Path, format: str) -> Iterator[None]:
         raise refusal("unreadable-file", text, "Save it again, or as CSV.") from error
 
 
-def _stata_frame(file: Any) -> pd.DataFrame:
-    frame = pd.read_stata(file)
+def _stata_frame(content: bytes, ids: Collection[str]) -> pd.DataFrame:
+    """A labelled value is its label, so that categories stay so. Ids are not, nor is a 0 among numbers."""
+    frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+    try:
+        labelled = pd.read_stata(io.BytesIO(content))
+    except ValueError:  # Two values share a label in some column, which pandas refuses.
+        labelled = frame.apply(_with_labels, content=content)
+    for name, column in labelled.select_dtypes("category").items():
+        is_number = (column.astype(object) == frame[name]) & column.notna()
+        is_count = is_number.any() and (is_number | column.isna() | (frame[name] == 0)).all()
+        if not is_count and name_key(str(name)) not in map(name_key, ids):
+            frame[name] = column
     for column in frame.columns[frame.dtypes == np.float32]:
         # Stata's default type holds 7.3 as 7.3000002. Whole numbers may be ids, and are exact as they are.
         values = frame[column].to_numpy()
@@ -87,10 +99,21 @@ def _stata_frame(file: Any) -> pd.DataFrame:
     return frame
 
 
-def _sas_frame(file: Any, path: Path, format: str) -> pd.DataFrame:
+def _with_labels(numbers: pd.Series, content: bytes) -> pd.Series:
+    try:
+        return pd.read_stata(io.BytesIO(content), columns=[numbers.name])[numbers.name]
+    except ValueError:
+        return numbers.astype(str).where(numbers.notna()).astype("category")
+
+
+def _sas_frame(content: bytes, path: Path, format: str) -> pd.DataFrame:
     if format == "SAS transport":
-        return pd.read_sas(file, format="xport", encoding="latin-1").replace(_XPORT_ZERO, 0.0)
-    reader: Any = pd.read_sas(file, format="sas7bdat", iterator=True)
+        transport: Any = pd.read_sas(io.BytesIO(content), format="xport", encoding="latin-1", iterator=True)
+        # pandas takes the blanks inside the last rows for padding too, and so would lose a row.
+        n_filled = math.ceil((len(content.rstrip(b" ")) - transport.record_start) / transport.record_length)
+        transport.nobs = min(n_filled, (len(content) - transport.record_start) // transport.record_length)
+        return transport.read().replace(_XPORT_ZERO, 0.0)
+    reader: Any = pd.read_sas(io.BytesIO(content), format="sas7bdat", iterator=True)
     check_bytes(path, reader.row_count * reader.row_length)  # Its rows may be compressed.
     is_named = not reader.inferred_encoding.startswith("unknown")
     reader.encoding = reader.inferred_encoding if is_named else "latin-1"
