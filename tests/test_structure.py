@@ -92,5 +92,4 @@ def test_only_the_command_names_flags():
 
 def test_each_of_the_commands_remedies_answers_a_notice():
     spelled = {text for _, file, tree in MODULES if file != "remedies.py" for text in texts(tree)}
-    composed = re.compile(r"which-(node|point)-coordinates")
-    assert [code for code in BY_CODE if code not in spelled and not composed.fullmatch(code)] == []
+    assert [code for code in BY_CODE if code not in spelled] == []

@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import graphfission as gf
-from support.commands import COUNTS, SIDE, read_result, run, write_study
+from support.commands import COUNTS, SIDE, read_result, refused, run, warns, write_study
 
 
 @pytest.fixture(autouse=True)
@@ -19,10 +19,14 @@ def study(tmp_path, monkeypatch):
     return write_study()
 
 
-def analyze(options=COUNTS, files="nodes.csv edges.csv", out="out", status=0):
+def line(options=COUNTS, files="nodes.csv edges.csv", out="out"):
     usual = {"--splits": 2, "--seed": 1, "--jobs": 1, "--out": out}
     rest = " ".join(f"{flag} {value}" for flag, value in usual.items() if flag not in options.split())
-    return run(f"analyze {files} {rest} {options}", status)
+    return f"analyze {files} {rest} {options}"
+
+
+def analyze(*given, **named):
+    return run(line(*given, **named))
 
 
 def summary(folder="out"):
@@ -67,7 +71,7 @@ def test_files_that_went_through_a_spreadsheet_give_the_same_result(study):
     edges.astype(int).to_csv("saved.txt", sep="\t", header=False, index=False)
     result = analyze(files="saved.csv saved.txt", out="again")
     assert Path("again/nodes.csv").read_text().lower() == Path("out/nodes.csv").read_text().lower()
-    assert result.stderr.count("spell differently") == result.stderr.count("skipped the last row") == 1
+    assert (set(result.notices), result.stderr.count("Note:")) == ({"ids-respelled", "total-row"}, 2)
     assert len(summary("again")["warnings"]) == 2
 
 
@@ -100,9 +104,9 @@ def test_the_size_can_be_estimated(study):
     nodes = study[0]
     options = "--value cases --family negative-binomial --size estimate"
     nodes.assign(cases=np.random.default_rng(0).negative_binomial(2, 0.05, len(nodes))).to_csv("nodes.csv")
-    assert "size was estimated" in analyze(options).stderr
+    warns(analyze(options), "size-estimated")
     nodes.assign(cases=7).to_csv("nodes.csv")
-    assert "Poisson family was used" in analyze(options).stderr
+    warns(analyze(options), "size-infinite")
 
 
 def change_third_row(nodes, **cells):
@@ -112,64 +116,63 @@ def change_third_row(nodes, **cells):
 
 
 @pytest.mark.parametrize(
-    ("cells", "options", "words"),
+    ("cells", "options", "code", "shown"),
     [
-        ({"cases": -3}, COUNTS, "01003"),
-        ({"cases": 12.4}, COUNTS, "Gaussian family"),
-        ({"cases": "inf"}, COUNTS, "01003"),
-        ({"cases": "<5"}, COUNTS, "--suppressed-as-missing"),
-        ({"expected": 0}, COUNTS, "--zero-exposure-as-missing"),
-        ({"id": "01001"}, COUNTS, "more than one row: '01001'"),
-        ({"people": 1}, "--value cases --family binomial --trials people", "01003"),
-        ({}, "--value case", "Did you mean 'cases'"),
-        ({}, "--value cases --id name", "No id of the table"),
-        ({}, "--value cases --exposure expected", "goes with --family poisson"),
-        ({}, f"{COUNTS} --sd 1", "does not fit the poisson family"),
-        ({}, f"{COUNTS} --noise paper", "--noise is for"),
-        ({}, f"{COUNTS} --covariate people", "people"),
-        ({}, f"{COUNTS} --level 95", "write 0.95"),
-        ({}, f"{COUNTS} --geo gpkg", "needs polygons"),
-        ({}, f"{COUNTS} --tolerance 1", "polygons"),
-        ({}, f"{COUNTS} --by-order", "numbered from 0 to 35"),
-        ({}, "--value cases --family binomial", "needs --trials"),
-        ({}, "--value speed --sd 0", "sd"),
-        ({}, f"{COUNTS} --out .", "overwrite the input"),
-        ({}, f"{COUNTS} --out edges.csv/results", "not a folder"),
-        ({}, f"{COUNTS} --value speed", "--value takes one value, and was given 'cases' and 'speed'"),
-        ({}, f"{COUNTS} --seed=1 --covariate --seed --seed 2", "--seed takes one value"),
+        ({"cases": -3}, COUNTS, "other", "01003"),
+        ({"cases": 12.4}, COUNTS, "not-whole", "01003"),
+        ({"cases": "inf"}, COUNTS, "other", "01003"),
+        ({"cases": "<5"}, COUNTS, "suppressed", "--suppressed-as-missing"),
+        ({"expected": 0}, COUNTS, "cases-without-exposure", "--zero-exposure-as-missing"),
+        ({"id": "01001"}, COUNTS, "ids-repeated", "'01001'"),
+        ({"people": 1}, "--value cases --family binomial --trials people", "other", "01003"),
+        ({}, "--value case", "no-column", "'cases'?"),
+        ({}, "--value cases --id name", "ids-unmatched", "'Place 0'"),
+        ({}, "--value cases --exposure expected", "keyword-unused", "--family poisson"),
+        ({}, f"{COUNTS} --sd 1", "keyword-unused", "--sd"),
+        ({}, f"{COUNTS} --noise paper", None, "--noise"),
+        ({}, f"{COUNTS} --covariate people", "covariate-constant", "'people'"),
+        ({}, f"{COUNTS} --level 95", None, "0.95"),
+        ({}, f"{COUNTS} --geo gpkg", "keyword-unused", "--geo gpkg"),
+        ({}, f"{COUNTS} --tolerance 1", "keyword-unused", "--tolerance"),
+        ({}, f"{COUNTS} --by-order", "not-numbered", "0 to 35"),
+        ({}, "--value cases --family binomial", "keyword-missing", "--trials"),
+        ({}, "--value speed --sd 0", "other", "sd"),
+        ({}, f"{COUNTS} --out .", "unusable-folder", "nodes.csv"),
+        ({}, f"{COUNTS} --out edges.csv/results", "unusable-folder", "edges.csv"),
+        ({}, f"{COUNTS} --value speed", None, "'cases' and 'speed'"),
+        ({}, f"{COUNTS} --seed=1 --covariate --seed --seed 2", None, "'1' and '2'"),
     ],
 )
-def test_bad_input_gives_one_message_and_writes_nothing(study, cells, options, words):
+def test_bad_input_gives_one_message_and_writes_nothing(study, cells, options, code, shown):
     change_third_row(study[0], **cells)
-    result = analyze(options, status=2)
-    assert words in result.stderr
+    result = refused(line(options), code, shown)
     assert (result.stdout, result.stderr.count("Error:"), result.stderr.count("Warning:")) == ("", 1, 0)
     assert sorted(path.name for path in Path().iterdir()) == ["edges.csv", "nodes.csv"]
 
 
 @pytest.mark.parametrize(
-    ("cells", "flag", "note"),
+    ("cells", "flag", "codes"),
     [
-        ({"cases": "."}, "", "no value at 1 node"),
-        ({"cases": "<5"}, "--suppressed-as-missing", "biases rates upward"),
-        ({"expected": 0}, "--zero-exposure-as-missing", "left out"),
-        ({"expected": 0, "cases": 0}, "", ""),
+        ({"cases": "."}, "", {"values-missing"}),
+        ({"cases": "<5"}, "--suppressed-as-missing", {"suppressed-left-out", "values-missing"}),
+        ({"expected": 0}, "--zero-exposure-as-missing", {"zero-exposure"}),
+        ({"expected": 0, "cases": 0}, "", set()),
     ],
 )
-def test_a_node_without_data_still_gets_an_interval(study, cells, flag, note):
+def test_a_node_without_data_still_gets_an_interval(study, cells, flag, codes):
     change_third_row(study[0], **cells)
-    assert note in analyze(f"{COUNTS} {flag}").stderr
+    assert set(analyze(f"{COUNTS} {flag}").notices) == codes
     node = read_result("out/nodes.csv").loc["01003"]
     assert np.isnan(node["observed"])
     assert 1.5 < node["lower"] < node["upper"] < 5
 
 
 def test_likely_slips_are_pointed_out(study):
-    assert "looks like counts" in analyze("--value cases").stderr
+    warns(analyze("--value cases"), "looks-like-counts")
     change_third_row(study[0], id="Scotland", cases=study[0]["cases"].drop(2).sum())
-    assert "'Scotland' is the sum of all the others" in analyze().stderr
+    warns(analyze(), "maybe-total", "'Scotland'")
     change_third_row(study[0], speed=-999)
-    assert "code for no data" in analyze("--value speed", status=2).stderr
+    refused(line("--value speed"), "missing-code", "-999", "--where")
 
 
 @pytest.mark.parametrize("first", [0, 1])
@@ -178,14 +181,14 @@ def test_a_numbered_graph_is_joined_by_order_only_on_request(study, first):
     pd.concat([loops, study[1]]).to_csv("edges.csv", index=False)
     analyze()
     (study[1].astype(int) - 1001 + first).to_csv("numbered.csv", index=False)
-    assert "--by-order" in analyze(files="nodes.csv numbered.csv", status=2).stderr
+    refused(line(files="nodes.csv numbered.csv"), "ids-unmatched", "--by-order")
     analyze(f"{COUNTS} --by-order", files="nodes.csv numbered.csv", out="again")
     assert Path("again/nodes.csv").read_bytes() == Path("out/nodes.csv").read_bytes()
 
 
 def test_an_edge_list_with_only_a_header_makes_every_node_an_island(study):
     Path("none.csv").write_text("source,target\n")
-    assert "every node is an island" in analyze(files="nodes.csv none.csv").stderr
+    warns(analyze(files="nodes.csv none.csv"), "no-edges")
     assert json.loads(Path("out/summary.json").read_text())["data"]["n_components"] == SIDE * SIDE
 
 
@@ -195,7 +198,7 @@ def test_polygons_serve_as_table_or_graph_or_both(study):
     layer = geopandas.GeoDataFrame(study[0].rename(columns={"id": "code"}), geometry=squares, crs=3857)
     layer.to_file("map.gpkg")
 
-    assert "numbered from 1" in analyze(files="map.gpkg").stderr
+    warns(analyze(files="map.gpkg"), "no-id-column")
     assert geopandas.read_file("out/nodes.geojson").total_bounds[2] == pytest.approx(
         600 / 111319.49, rel=1e-4
     )
@@ -205,10 +208,10 @@ def test_polygons_serve_as_table_or_graph_or_both(study):
     assert list(shapes["estimate"]) == pytest.approx(list(read_result("out/nodes.csv")["estimate"]))
     assert (summary()["data"]["n_edges"], "nodes.geojson" in summary()["files"]) == (len(study[1]), False)
 
-    assert "ids are in 'code'" in analyze(files="nodes.csv map.gpkg", status=2).stderr
+    refused(line(files="nodes.csv map.gpkg"), "no-column", "'code'", "--graph-id")
     analyze(f"{COUNTS} --graph-id code --rule rook --geo none", files="nodes.csv map.gpkg", out="again")
     assert Path("again/nodes.csv").read_bytes() == Path("out/nodes.csv").read_bytes()
-    assert "name a graph" in analyze(files="nodes.csv", status=2).stderr
+    refused(line(files="nodes.csv"), "no-graph")
 
 
 def test_a_cluster_that_cannot_be_used_is_named(monkeypatch):
@@ -216,9 +219,9 @@ def test_a_cluster_that_cannot_be_used_is_named(monkeypatch):
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
         options = f"{COUNTS} --scheduler tcp://127.0.0.1:{not_listening.getsockname()[1]}"
-        assert "Cannot reach a Dask scheduler" in analyze(options, status=2).stderr
+        refused(line(options), "no-scheduler")
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "[cluster]" in analyze(options, status=2).stderr
+        refused(line(options), "other", "[cluster]")
 
 
 @pytest.mark.parametrize(
@@ -233,7 +236,7 @@ def test_a_cluster_that_cannot_be_used_is_named(monkeypatch):
 )
 def test_real_data(shared_data, name, options, status):
     folder = shared_data / name
-    analyze(options, files=f"'{folder}/nodes.csv' '{folder}/edges.csv'", status=status)
+    run(line(options, files=f"'{folder}/nodes.csv' '{folder}/edges.csv'"), status)
     if status == 0:
         nodes = read_result("out/nodes.csv")
         assert set(nodes.index) == set(read_result(folder / "nodes.csv").index)

@@ -8,7 +8,8 @@ import shapely
 
 import graphfission as gf
 from graphfission.data.counts import whole_counts
-from support.commands import COUNTS, SIDE, read_result, run, write_study
+from support.commands import COUNTS, SIDE, read_result, refused, run, write_study
+from support.notices import refused_as
 
 pytestmark = pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
 MAP = "--seed 1 --jobs 1 --draws 19 --out out"
@@ -66,7 +67,7 @@ def test_a_long_table_with_subtotals_and_reference_rates(nodes):
 def test_a_long_table_that_respells_an_id_is_refused(nodes):
     respelled = nodes.assign(age="old", id=["1001", *nodes["id"][1:]])
     pd.concat([nodes.assign(age="young"), respelled]).to_csv("t.csv", index=False)
-    assert "several ways: '01001', '1001'" in run(f"check t.csv edges.csv {COUNTS} --stratum age", 2).stderr
+    refused(f"check t.csv edges.csv {COUNTS} --stratum age", "ids-alike", "'01001', '1001'")
 
 
 def test_where_picks_rows_before_numbers_are_read(nodes):
@@ -87,24 +88,24 @@ def test_only_marked_cells_are_hidden_and_none_is_filled_in(nodes):
 
 
 @pytest.mark.parametrize(
-    ("cell", "line", "words"),
+    ("cell", "line", "code", "shown"),
     [
-        ("<16", f"map {COUNTS} --suppressed 0-9", "does not fit --suppressed 0-9"),
-        ("0-4", f"map {COUNTS} --suppressed 1-4", "does not fit"),
-        ("*", f"map {COUNTS}", "--suppressed 0-9"),
-        ("*", f"analyze {COUNTS} --suppressed 0-9", "Only own values"),
-        ("3", f"analyze {COUNTS} --per 1000", "Only map takes --per: analyze"),
-        ("*", f"map {COUNTS} --stratum kind", "Download more years"),
-        ("1.5", f"map {COUNTS}", "--round-counts"),
-        ("1", f"map {COUNTS} --where kind=city", "It has"),
-        ("1", "map --value speed --moe cases", "--confidence"),
-        ("1", "map --value speed --lower cases --upper people --confidence 0.9", "does not lie between"),
-        ("*****", "map --value speed --sd cases --suppressed-as-missing", "controlled estimate"),
+        ("<16", f"map {COUNTS} --suppressed 0-9", "outside-range", "'<16' in row 2"),
+        ("0-4", f"map {COUNTS} --suppressed 1-4", "outside-range", "--suppressed 1-4"),
+        ("*", f"map {COUNTS}", "suppressed", "--suppressed 0-9"),
+        ("*", f"analyze {COUNTS} --suppressed 0-9", "hidden-not-split", "--suppressed-as-missing"),
+        ("3", f"analyze {COUNTS} --per 1000", None, "map"),
+        ("*", f"map {COUNTS} --stratum kind", "suppressed", "--stratum"),
+        ("1.5", f"map {COUNTS}", "not-whole", "--round-counts"),
+        ("1", f"map {COUNTS} --where kind=city", "no-rows", "'town'"),
+        ("1", "map --value speed --moe cases", "keyword-missing", "--confidence"),
+        ("1", "map --value speed --lower cases --upper people --confidence 0.9", "other", "--lower"),
+        ("*****", "map --value speed --sd cases --suppressed-as-missing", "controlled-estimate", "'01001'"),
     ],
 )
-def test_refusals_write_nothing(nodes, cell, line, words):
+def test_refusals_write_nothing(nodes, cell, line, code, shown):
     nodes.assign(cases=[cell, *nodes["cases"][1:]]).to_csv("nodes.csv", index=False)
-    assert words in run(f"{line} nodes.csv edges.csv --out out", 2).stderr
+    refused(f"{line} nodes.csv edges.csv --out out", code, shown)
     assert not Path("out").exists()
 
 
@@ -150,7 +151,7 @@ def test_an_island_with_the_people_of_all_others_and_few_cases_stays(nodes):
 
 def test_counts_that_are_all_suppressed_are_refused(nodes):
     nodes.assign(cases="*").to_csv("t.csv", index=False)
-    assert "Every count" in run(f"check t.csv edges.csv {COUNTS} --suppressed 0-9", 2).stderr
+    refused(f"check t.csv edges.csv {COUNTS} --suppressed 0-9", "all-suppressed")
 
 
 def test_the_part_that_the_table_covers(nodes):
@@ -175,7 +176,7 @@ def test_polygons_lend_covariates_and_keep_their_columns(nodes, kind):
     file = {"filename": "areas.gpkg", "driver": "GPKG"}
     geopandas.GeoDataFrame(own[:3], geometry=boxes[:3], crs=4326).to_file(**file, layer="few")
     geopandas.GeoDataFrame(own, geometry=boxes, crs=4326)[::-1].to_file(**file, layer="all")
-    assert "--layer" in run("check nodes.csv areas.gpkg --value absent", 2).stderr
+    refused("check nodes.csv areas.gpkg --value absent", "no-column", "--layer")
     run(f"map nodes.csv areas.gpkg --layer all {COUNTS} --covariate Estimate --geo {kind} {MAP}")
     ours = geopandas.read_file(f"out/nodes.{kind}").set_index("id").loc[own["id"]]
     assert ours["old_Estimate"].tolist() == own["Estimate"].tolist()
@@ -183,20 +184,13 @@ def test_polygons_lend_covariates_and_keep_their_columns(nodes, kind):
 
 
 @pytest.mark.parametrize(
-    ("case", "line", "status", "words"),
-    [
-        (
-            "aggregate-rows-pooled",
-            "incd.csv edges.csv --id FIPS --value Rate --sd SE",
-            0,
-            "36 nodes, 60 edges",
-        ),
-        ("topojson-blank-id", "areas.json --value v", 0, "could serve: 'code'"),
-        ("projected-geojson-points", "wells.geojson --neighbors 3", 2, "--planar"),
-        ("projected-geojson-points", "wells.geojson --neighbors 3 --planar", 0, "36 nodes, 69 edges"),
-        ("workbook-cover-sheet", "deaths.xlsx edges.csv --value Deaths", 2, "'Area code'"),
-    ],
+    ("name", "level"),
+    [("Lower CI 99.8 limit", 0.998), ("90% low", 0.9), ("low_ci_99", 0.99), ("age 80 low", None)],
 )
-def test_cases(shared_data, monkeypatch, case, line, status, words):
-    monkeypatch.chdir(shared_data.parent / "cases" / case)
-    assert words in run(f"check {line}", status).output
+def test_a_level_in_a_columns_name_must_be_the_stated_one(nodes, name, level):
+    table = nodes.assign(**{name: nodes["speed"] - 1}, high=nodes["speed"] + 1)
+    limits = {"value": "speed", "lower": name, "upper": "high"}
+    load(table, **limits, confidence=level or 0.95)
+    if level:
+        with refused_as("other-level", level=pytest.approx(level)):
+            load(table, **limits, confidence=0.95)

@@ -1,81 +1,106 @@
 """The folders of ../shared/cases that are about the formats of files."""
 
-import shlex
-
+import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import graphfission as gf
-from graphfission.cli.main import main
+from support.commands import refused, run, warns
 
-GRID, QUEEN = "36 nodes, 60 edges, 1 component", "36 nodes, 110 edges, 1 component"
-ALL_ROWS = "Nodes with a row: 36 of 36"
-V = "v: numbers from 7.3 to 16.1, median 10.35; none missing"
-CLEAN = [GRID, ALL_ROWS, V]
-ACS = "--id GEO_ID --value B19013_001E"
-INCOMES = [GRID, ALL_ROWS, "from 45,622 to 70,992, median 52,213; none missing", "columns' labels"]
+GRID, QUEEN = (36, 60), (36, 110)
+V = (7.3, 16.1, 10.35, 0)
+ACS, INCOMES = "--id GEO_ID --value B19013_001E", (45_622, 70_992, 52_213, 0)
 LEAVE_OUT = "--suppressed-as-missing"
-EUROSTAT = [GRID, "from 8.2 to 16, median 10.55; 2 missing", "p (provisional)", "1 suppressed value"]
+EUROSTAT = f"edges.csv --id geo --value 2022 {LEAVE_OUT}", GRID, (8.2, 16, 10.55, 2), ["flags-dropped"]
+COUNTS = "edges.csv --value cases --exposure pop --family poisson"
 
+# The folder and the arguments; the nodes and edges; the least, most, median and missing values; the notices.
 READ = [
-    ("acs-download", f"acs.csv county_adjacency.txt {ACS}", [*INCOMES, "'0500000US07001' and '07001'"]),
-    ("acs-download", f"acs.csv prefixed_edges.csv {ACS}", INCOMES),
-    ("acs-annotations", f"nodes.csv edges.csv --value top {LEAVE_OUT}", ["; 1 missing", "open-ended"]),
-    ("agency-markers", f"nodes.csv edges.csv --value cases {LEAVE_OUT}", ["median 32; 5 missing", "biases"]),
-    ("eurostat-tsv", f"estat.tsv edges.csv --id geo --value 2022 {LEAVE_OUT}", EUROSTAT),
-    ("eurostat-tsv", f"flags_only.tsv edges.csv --id geo --value 2022 {LEAVE_OUT}", EUROSTAT),
-    ("adjacency-as-csv", "nodes.csv county_adjacency.csv --value v", CLEAN),
-    ("arcgis-weights", "nodes.csv w.swm --value v", CLEAN),
-    ("arcgis-weights", "nodes.csv w.dbf --value v", CLEAN),
-    ("gpkg-second-layer", "levels.gpkg --id code --value v", [QUEEN]),
-    ("headerless-table", "study.cas edges.csv --id 1 --value 2", [ALL_ROWS, "from 1 to 12, median 4; none"]),
-    ("headerless-table", "data.csv edges0.csv --by-order --value 1", [GRID, ALL_ROWS, "has no header"]),
-    ("libpysal-spaced-names", "nodes.csv w.gwt --value v", [*CLEAN, "'North A' and 'North_A'"]),
-    ("long-wkt-cell", "nodes.csv edges.csv --value v", [*CLEAN, "36 rows, 3 columns"]),
-    ("osmnx-edge-layer", "graph.gpkg graph.gpkg --id osmid --value crashes", [GRID, ALL_ROWS]),
-    ("osmnx-edge-layer", "graph.gpkg edges.parquet --id osmid --value crashes", [GRID, ALL_ROWS]),
-    ("parquet-range-index", "nodes.parquet edges.csv --value v", CLEAN),
-    ("r-write-table-edges", "nodes.csv edges.txt --value v", CLEAN),
-    ("ragged-neighbour-lists", "nodes.csv stata.txt --value v", CLEAN),
-    ("ragged-neighbour-lists", "nodes.csv graph.adjlist --value v", CLEAN),
-    ("stata-table", "nodes.dta edges.csv --value v", CLEAN),
-    ("topojson-blank-id", "areas.json --value v", [QUEEN, ALL_ROWS]),
-    ("zipped-polygons", "nodes.csv areas.gpkg.zip --value v", [QUEEN, ALL_ROWS]),
-    ("zipped-polygons", "nodes.csv areas.geojson.zip --value v", [QUEEN, ALL_ROWS]),
+    ("acs-download", f"acs.csv county_adjacency.txt {ACS}", GRID, INCOMES, ["ids-respelled"]),
+    ("acs-download", f"acs.csv prefixed_edges.csv {ACS}", GRID, INCOMES, ["labels-skipped"]),
+    ("acs-annotations", f"nodes.csv edges.csv --value top {LEAVE_OUT}", GRID, (1,), ["open-ended-left-out"]),
+    (
+        "agency-markers",
+        f"nodes.csv edges.csv --value cases {LEAVE_OUT}",
+        GRID,
+        (32, 5),
+        ["suppressed-left-out"],
+    ),
+    ("aggregate-rows-pooled", "incd.csv edges.csv --id FIPS --value Rate --sd SE", GRID, (0,), ["total-row"]),
+    ("eurostat-tsv", f"estat.tsv {EUROSTAT[0]}", *EUROSTAT[1:]),
+    ("eurostat-tsv", f"flags_only.tsv {EUROSTAT[0]}", *EUROSTAT[1:]),
+    ("adjacency-as-csv", "nodes.csv county_adjacency.csv --value v", GRID, V, []),
+    ("arcgis-weights", "nodes.csv w.swm --value v", GRID, V, []),
+    ("arcgis-weights", "nodes.csv w.dbf --value v", GRID, V, []),
+    ("gpkg-second-layer", "levels.gpkg --id code --value v", QUEEN, V, []),
+    ("headerless-table", "study.cas edges.csv --id 1 --value 2", GRID, (1, 12, 4, 0), ["no-header"]),
+    ("headerless-table", "data.csv edges0.csv --by-order --value 1", GRID, (0,), ["no-header"]),
+    ("libpysal-spaced-names", "nodes.csv w.gwt --value v", GRID, V, ["ids-respelled"]),
+    ("long-wkt-cell", "nodes.csv edges.csv --value v", GRID, V, []),
+    ("nested-strata", f"counts.csv {COUNTS} --stratum age", GRID, (57, 242, 120.5, 0), ["total-strata"]),
+    ("osmnx-edge-layer", "graph.gpkg graph.gpkg --id osmid --value crashes", GRID, (0, 8, 4, 0), []),
+    ("osmnx-edge-layer", "graph.gpkg edges.parquet --id osmid --value crashes", GRID, (0, 8, 4, 0), []),
+    ("parquet-folder", f"counts.parquet {COUNTS} --where year=2018", GRID, (0,), []),
+    ("parquet-range-index", "nodes.parquet edges.csv --value v", GRID, V, []),
+    ("projected-geojson-points", "wells.geojson --value v --neighbors 3 --planar", (36, 69), V, []),
+    ("r-write-table-edges", "nodes.csv edges.txt --value v", GRID, V, []),
+    ("ragged-neighbour-lists", "nodes.csv stata.txt --value v", GRID, V, []),
+    ("ragged-neighbour-lists", "nodes.csv graph.adjlist --value v", GRID, V, []),
+    ("stata-table", "nodes.dta edges.csv --value v", GRID, V, []),
+    ("stata-value-labels", f"none.dta {COUNTS}", GRID, (0, 4, 1, 0), []),
+    ("stata-value-labels", f"named_ids.dta {COUNTS}", GRID, (0, 4, 1, 0), []),
+    ("stata-value-labels", f"same_label.dta {COUNTS}", GRID, (0, 4, 1, 0), []),
+    ("topojson-blank-id", "areas.json --value v", QUEEN, V, ["no-id-column"]),
+    ("xport-last-row", f"counts.xpt {COUNTS}", GRID, (3, 42, 25.5, 0), []),
+    ("zipped-polygons", "nodes.csv areas.gpkg.zip --value v", QUEEN, V, []),
+    ("zipped-polygons", "nodes.csv areas.geojson.zip --value v", QUEEN, V, []),
 ]
 REFUSED = [
-    ("libpysal-spaced-names", "nodes.csv w.gal --value v", ["ids hold spaces"]),
-    ("workbook-cover-sheet", "deaths.xlsx edges.csv --value Deaths", ["'Area code'", "'Deaths [note 1]'"]),
-    ("zipped-polygons", "nodes.csv areas.kml --value v", ["KML format, which is not read"]),
-]
-CASES = [
-    *((folder, f"check {arguments}", 0, phrases) for folder, arguments, phrases in READ),
-    *((folder, f"check {arguments}", 2, phrases) for folder, arguments, phrases in REFUSED),
-    ("local-crs-snap", "snap points.gpkg nodes.gpkg --out {out}", 0, ["72"]),
+    ("libpysal-spaced-names", "nodes.csv w.gal --value v", "bad-graph-file", "'North A'"),
+    ("projected-geojson-points", "wells.geojson --neighbors 3", "not-degrees", "--planar"),
+    ("workbook-cover-sheet", "deaths.xlsx edges.csv --value Deaths", "no-column", "'Deaths [note 1]'"),
+    ("zipped-polygons", "nodes.csv areas.kml --value v", "format-not-read", "KML"),
 ]
 
 
-@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning", "error::RuntimeWarning")
-@pytest.mark.parametrize(("folder", "command", "status", "phrases"), CASES, ids=[case[0] for case in CASES])
-def test_case(shared_data, tmp_path, monkeypatch, folder, command, status, phrases):
-    out = tmp_path / "counts.csv"
-    monkeypatch.chdir(shared_data.parent / "cases" / folder)
-    run = CliRunner().invoke(main, [word.format(out=out) for word in shlex.split(command)])
-    output = " ".join(run.output.split())
-    assert run.exit_code == status, output
-    assert [phrase for phrase in phrases if phrase not in output] == [], output
-    if command.startswith("snap"):
-        assert [line.rpartition(",")[2] for line in out.read_text().splitlines()[1:]] == ["2"] * 36
+@pytest.fixture
+def enter(shared_data, monkeypatch):
+    return lambda folder: monkeypatch.chdir(shared_data.parent / "cases" / folder)
 
 
 @pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
-@pytest.mark.parametrize(("folder", "arguments"), [case[:2] for case in READ], ids=[case[0] for case in READ])
-def test_the_command_and_python_write_the_same_tables(shared_data, tmp_path, monkeypatch, folder, arguments):
-    monkeypatch.chdir(shared_data.parent / "cases" / folder)
-    line = f"smooth {arguments} --lam 1 --folds 2 --seed 1 --out {tmp_path / 'command'}"
-    assert CliRunner().invoke(main, line.split()).exit_code == 0
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("folder", "arguments", "size", "values", "codes"), READ, ids=[case[0] for case in READ]
+)
+def test_the_command_and_python_write_the_right_tables(
+    enter, tmp_path, folder, arguments, size, values, codes
+):
+    enter(folder)
     files, *flags = (words.split() for words in arguments.split(" --"))
-    data = gf.read_data(*files, **{name.replace("-", "_"): (*value, True)[0] for name, *value in flags})
+    keywords = {name.replace("-", "_"): (*value, True)[0] for name, *value in flags}
+    data = gf.read_data(*files, **keywords | {"neighbors": 3} if "neighbors" in keywords else keywords)
+    y = pd.Series(data.y)
+    assert (data.graph.n_nodes, data.graph.n_edges) == size
+    assert (y.min(), y.max(), y.median(), y.isna().sum())[-len(values) :] == pytest.approx(values)
+    assert set(codes) <= {notice.code for notice in data.notices}
+    if data.origin.population is not None:  # smooth takes no strata.
+        warns(run(f"check {arguments}"), *codes)
+        return
+    result = run(f"smooth {arguments} --lam 1 --folds 2 --seed 1 --out {tmp_path / 'command'}")
+    for code in codes:
+        warns(result, code)
     record = gf.TrendFilterCV(lams=[1], n_folds=2, rng=1).fit(data).save(tmp_path / "python")
     for name in {"nodes.csv", "cv.csv", *record["files"]} - {"report.html", "summary.json"}:
         assert (tmp_path / "python" / name).read_bytes() == (tmp_path / "command" / name).read_bytes()
+
+
+@pytest.mark.parametrize(("folder", "arguments", "code", "shown"), REFUSED, ids=[case[0] for case in REFUSED])
+def test_refusals(enter, folder, arguments, code, shown):
+    enter(folder)
+    refused(f"check {arguments}", code, shown)
+
+
+def test_points_in_a_local_reference_system(enter, tmp_path):
+    enter("local-crs-snap")
+    run(f"snap points.gpkg nodes.gpkg --out {tmp_path / 'counts.csv'}")
+    assert pd.read_csv(tmp_path / "counts.csv")["count"].tolist() == [2] * 36

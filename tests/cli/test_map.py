@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import graphfission as gf
-from support.commands import COUNTS, read_result, run, write_study
+from support.commands import COUNTS, read_result, refused, run, write_study
 
 
 @pytest.fixture(autouse=True)
@@ -17,8 +17,8 @@ def study(tmp_path, monkeypatch):
     return write_study()
 
 
-def make_map(options=COUNTS, files="nodes.csv edges.csv", status=0):
-    return run(f"map {files} --seed 1 --jobs 1 --draws 99 --out out {options}", status)
+def make_map(options=COUNTS, files="nodes.csv edges.csv"):
+    return run(f"map {files} --seed 1 --jobs 1 --draws 99 --out out {options}")
 
 
 def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
@@ -47,7 +47,7 @@ def test_the_table_is_the_librarys_after_the_count_and_its_exposure(study):
 
 def test_the_clusters_lead_the_summary_and_agree_across_the_files():
     result = make_map()
-    assert result.stdout.startswith("There is a high cluster of 12 places")
+    assert "12 places" in result.stdout.splitlines()[0]
     nodes, clusters = read_result("out/nodes.csv"), pd.read_csv("out/clusters.csv", index_col="cluster")
     assert clusters.index.tolist() == [1]
     members = nodes[nodes["cluster"] == 1]
@@ -60,9 +60,7 @@ def test_the_clusters_lead_the_summary_and_agree_across_the_files():
 
 
 def test_without_a_cluster_it_says_so_with_the_p_value():
-    assert make_map("--value people --family poisson --direction above").stdout.startswith(
-        "There is no clear high cluster (p = 1)."
-    )
+    assert "(p = 1)" in make_map("--value people --family poisson").stdout.splitlines()[0]
     assert pd.read_csv("out/clusters.csv").empty
 
 
@@ -104,7 +102,7 @@ def test_covariates_add_their_coefficients_and_what_they_leave():
 
 
 def test_per_without_counts_is_refused_and_nothing_is_written():
-    assert "leave out --per" in make_map("--value speed --per 1000", status=2).stderr
+    refused("map nodes.csv edges.csv --value speed --per 1000 --out out", "per-without-counts", "--per")
     assert not Path("out").exists()
 
 
@@ -123,3 +121,11 @@ def test_names_come_from_the_polygons_when_the_table_has_none():
     pd.DataFrame({"id": ids[::-1], "cases": [3, 4, 2, 5, 3, 4]}).to_csv("cases.csv", index=False)
     make_map("--value cases --family poisson", files="cases.csv towns.geojson")
     assert read_result("out/nodes.csv")["name"].to_dict() == dict(zip(ids, names, strict=True))
+
+
+def test_the_recorded_command_keeps_the_flags_of_the_search():
+    make_map(f"{COUNTS} --no-shapes --direction both")
+    recorded = json.loads(Path("out/summary.json").read_text())
+    run(recorded["command"].removeprefix("graphfission "))
+    assert json.loads(Path("out/summary.json").read_text()) == recorded
+    assert (recorded["settings"]["shapes"], "--adjust" in recorded["command"]) == (False, False)

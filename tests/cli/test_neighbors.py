@@ -5,7 +5,7 @@ import pytest
 from sklearn.neighbors import kneighbors_graph
 
 import graphfission as gf
-from support.commands import COUNTS, run, write_study
+from support.commands import COUNTS, refused, run, warns, write_study
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +19,7 @@ def nodes(tmp_path, monkeypatch):
     return table
 
 
-@pytest.mark.filterwarnings("ignore:The coordinates were taken")
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
 @pytest.mark.parametrize(
     ("file", "planar"), [("nodes.csv", False), ("nodes.csv", True), ("nodes.gpkg", False)]
 )
@@ -33,19 +33,19 @@ def test_the_graph_is_scikit_learns(nodes, tmp_path, file, planar):
 def test_parts_keep_their_places(nodes):
     run(f"split nodes.csv --neighbors 3 {COUNTS} --out parts")
     np.testing.assert_allclose(pd.read_csv("parts/part_1.csv")[["x", "y"]], nodes[["x", "y"]])
-    assert "taken as longitudes" in run("check parts/part_1.csv --neighbors 3").stdout
+    warns(run("check parts/part_1.csv --neighbors 3"), "taken-as-degrees")
 
 
 @pytest.mark.parametrize(
-    ("line", "words"),
+    ("line", "code", "flag"),
     [
-        ("nodes.csv", "--neighbors K"),
-        ("nodes.gpkg", "--neighbors K"),
-        ("nodes.csv edges.csv --neighbors 3", "is one already"),
-        ("nodes.csv edges.csv --planar", "made with --neighbors"),
-        ("nodes.csv --neighbors 3 --value y", "--x and --y"),
-        ("nodes.csv --neighbors 3 --x x", "go together"),
+        ("nodes.csv", "no-graph", "--neighbors K"),
+        ("nodes.gpkg", "no-graph", "--neighbors K"),
+        ("nodes.csv edges.csv --neighbors 3", "keyword-unused", "--neighbors"),
+        ("nodes.csv edges.csv --planar", "keyword-unused", "--neighbors"),
+        ("nodes.csv --neighbors 3 --value y", "which-coordinates", "--x and --y"),
+        ("nodes.csv --neighbors 3 --x x", "keyword-missing", "--y"),
     ],
 )
-def test_refusals_name_the_way_out(line, words):
-    assert words in run(f"check {line}", status=2).stderr
+def test_refusals_name_the_way_out(line, code, flag):
+    refused(f"check {line}", code, flag)

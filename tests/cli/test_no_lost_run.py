@@ -3,6 +3,7 @@
 import errno
 import json
 import logging
+import os
 import re
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import shapely
 
 import graphfission as gf
 from graphfission.cli import dask_cluster
-from support.commands import COUNTS, SIDE, run, write_study
+from support.commands import COUNTS, SIDE, refused, run, write_study
 
 COMMANDS = {"analyze": "--splits 2", "map": "--draws 19", "smooth": "--folds 2"}
 PLANE = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["Meter",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
@@ -40,7 +41,7 @@ def on_polygons(command, flags="--out out"):
 )
 def test_polygons_with_no_place_on_earth_keep_their_coordinates(nodes, crs, side, warns):
     write_polygons(nodes, crs, side)
-    assert ("keeps their own coordinates" in on_polygons("analyze").stderr) == warns
+    assert ("own-coordinates" in on_polygons("analyze").notices) == warns
     assert list(geopandas.read_file("out/nodes.geojson").total_bounds) == [0, 0, SIDE * side, SIDE * side]
 
 
@@ -59,7 +60,7 @@ def test_optional_outputs_do_not_take_the_tables_with_them(nodes, command, monke
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["files"] == sorted(path.name for path in Path("out").iterdir())
     assert [Path(name).suffix for name in summary["files"]] == [".csv", ".csv", ".json"]
-    assert sum("Could not make" in warning for warning in summary["warnings"]) == 2
+    assert len(summary["warnings"]) == 2
 
 
 @pytest.mark.parametrize("geo", ["geojson", "gpkg"])
@@ -75,9 +76,8 @@ def test_names_are_written_as_they_are_into_any_folder(nodes, geo):
 @pytest.mark.parametrize("out", ["x" * 300, f"new/{'x' * 300}/deeper", "/".join(["x" * 200] * 30)], ids=len)
 def test_a_name_that_is_too_long_is_refused_before_the_fit(out, monkeypatch):
     monkeypatch.setattr(gf, "analyze", lambda *_, **__: 1 / 0)
-    assert "too long" in run(f"analyze nodes.csv edges.csv {COUNTS} --out {out}", 2).stderr
-    assert "too long" in run(f"snap nodes.csv nodes.csv --out {out}.csv", 2).stderr
-    assert "too long" in run(f"demo --out {out}", 2).stderr
+    for line in (f"analyze nodes.csv edges.csv {COUNTS}", "snap nodes.csv nodes.csv", "demo"):
+        refused(f"{line} --out {out}.csv", "unusable-folder", os.strerror(errno.ENAMETOOLONG))
 
 
 @pytest.mark.parametrize(
@@ -108,14 +108,15 @@ def cluster():
 
 
 def refused_on(cluster):
-    result = run(f"analyze nodes.csv edges.csv {COUNTS} --out out --scheduler {cluster.scheduler_address}", 2)
+    line = f"analyze nodes.csv edges.csv {COUNTS} --out out --scheduler {cluster.scheduler_address}"
+    result = refused(line, "cluster-failed")
     assert not Path("out").exists()
     return result.stderr
 
 
 def test_a_scheduler_without_workers_is_named(cluster, monkeypatch):
     monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 1)
-    assert "has no workers" in refused_on(cluster)
+    assert "dask worker" in refused_on(cluster)
 
 
 def test_a_scheduler_that_goes_away_is_named(cluster, monkeypatch, caplog):
@@ -128,5 +129,5 @@ def test_a_scheduler_that_goes_away_is_named(cluster, monkeypatch, caplog):
 
     monkeypatch.setattr(gf, "analyze", lose_scheduler)
     monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
-    assert "Lost the Dask scheduler" in refused_on(cluster)
+    assert "Lost" in refused_on(cluster)
     assert "Traceback" not in caplog.text

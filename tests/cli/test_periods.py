@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import graphfission as gf
-from support.commands import run
+from support.commands import refused, run, warns
 
 PLACES, MONTHS = gf.Graph.grid(4, 4), ["2001-9", "2001-10", "2001-12", "2002-1"]
 FLAGS = "--value cases --family poisson --exposure people --period month"
@@ -68,7 +68,7 @@ def test_a_long_table_gives_the_librarys_results_in_every_file(table):
 
 def test_analyze_and_check_take_periods_and_note_missing_rows(table):
     table.query("sex == 'f'").iloc[1:].to_csv("long.csv", index=False)
-    assert "no row for 1 pair" in run(f"analyze long.csv areas.gpkg {FLAGS} --splits 2 --out out").stderr
+    warns(run(f"analyze long.csv areas.gpkg {FLAGS} --splits 2 --out out"), "periods-without-row", "1 pair")
     assert len(pd.read_csv("out/nodes.csv")) == 64
     assert (
         "4 periods, in this order: '2001-9'"
@@ -80,34 +80,31 @@ def test_labels_take_their_order_from_a_flag(table):
     stages = dict(zip(MONTHS, ["pre", "early", "late", "after"], strict=True))
     table.replace({"month": stages}).to_csv("long.csv", index=False)
     command = f"check long.csv areas.gpkg {FLAGS} --stratum sex"
-    assert "--periods" in run(command, status=2).stderr
-    assert "each of these once" in run(f"{command} --periods pre,late", status=2).stderr
+    refused(command, "periods-unordered", "--periods")
+    refused(f"{command} --periods pre,late", "periods-misstated")
     assert "order: 'pre', 'early'" in run(f"{command} --periods pre,early,late,after").stdout
 
 
 @pytest.mark.parametrize(
-    ("more", "message"),
-    [("", "several rows for one node in one period"), ("--where sex=f --suppressed 0-9", "over time")],
+    ("more", "code"), [("", "rows-repeated"), ("--where sex=f --suppressed 0-9", "hidden-over-time")]
 )
-def test_misuse_is_named(table, more, message):
-    assert message in " ".join(
-        run(f"map long.csv areas.gpkg {FLAGS} {more} --out out", status=2).stderr.split()
-    )
+def test_misuse_is_named(table, more, code):
+    refused(f"map long.csv areas.gpkg {FLAGS} {more} --out out", code, "--where")
 
 
 def test_a_stated_order_is_followed_or_refused(table):
     table.replace(dict(zip(MONTHS, ["51", "52", "1", "2"], strict=True))).to_csv("weeks.csv", index=False)
     check = f"check weeks.csv areas.gpkg {FLAGS} --stratum sex"
-    assert "may run on" in run(check, 2).output
+    refused(check, "periods-ambiguous", "--periods")
     assert "in this order: 51, 52, 1, 2" in run(f"{check} --periods 51,52,1,2").output
     backwards = f"check long.csv areas.gpkg {FLAGS} --stratum sex --periods {','.join(MONTHS[::-1])}"
-    assert "another order" in run(backwards, 2).output
+    refused(backwards, "periods-misstated")
 
 
 def test_rows_with_a_blank_period_can_be_left_out_as_advised(table):
     pd.concat([table, table[:2].assign(month="")]).to_csv("long.csv", index=False)
     check = f"check long.csv areas.gpkg {FLAGS} --stratum sex"
-    assert "'month!='" in run(check, 2).output
+    refused(check, "blank-labels", "--where 'month!='")
     assert "4 periods" in run(f"{check} --where month!=").output
 
 
@@ -116,6 +113,4 @@ def test_a_small_table_that_asks_for_millions_of_empty_pairs_is_refused(tmp_path
     ids = np.arange(3000)
     pd.DataFrame({"source": ids[:-1], "target": ids[1:]}).to_csv("edges.csv", index=False)
     pd.DataFrame({"id": ids, "month": 10_000 + ids, "cases": 3, "people": 9}).to_csv("long.csv", index=False)
-    refusal = run(f"map long.csv edges.csv {FLAGS} --out out", 2).stderr
-    assert "9,000,000 pairs" in refusal
-    assert "longer periods" in refusal
+    refused(f"map long.csv edges.csv {FLAGS} --out out", "periods-sparse", "9,000,000")

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import graphfission as gf
-from support.commands import COUNTS, read_result, run, write_study
+from support.commands import COUNTS, read_result, refused, run, warns, write_study
 
 FILES = "nodes.csv edges.csv"
 
@@ -56,7 +56,7 @@ def test_gaussian_folds_carry_their_sd_and_can_be_analysed(study):
     np.testing.assert_allclose(0.75 * train["speed"] + 0.25 * test["speed"], nodes["speed"])
     np.testing.assert_allclose([train["sd"].max(), test["sd"].max()], [2 / 0.75**0.5, 4])
     run("smooth out/train_4.csv edges.csv --value speed --sd sd --folds 2 --out fit")
-    assert "sd was estimated" in run(f"split {FILES} --value speed --out out").stderr
+    warns(run(f"split {FILES} --value speed --out out"), "sd-estimated")
     assert sorted(path.name for path in Path("out").iterdir()) == ["part_1.csv", "part_2.csv", "summary.json"]
 
 
@@ -116,7 +116,7 @@ def test_a_split_is_replaced_only_by_another_split_of_other_files(line):
         run(f"split {FILES} {COUNTS} --parts {parts} --out parts")
     before = {path.name: path.read_bytes() for path in Path("parts").iterdir()}
     assert sorted(before) == ["part_1.csv", "part_2.csv", "summary.json"]
-    assert "record of their seed" in run(line, status=2).stderr
+    refused(line, "unusable-folder" if line.startswith("split") else "folder-taken")
     assert {path.name: path.read_bytes() for path in Path("parts").iterdir()} == before
 
 
@@ -152,4 +152,5 @@ def test_geojson_features_numbered_from_0_keep_their_ids():
 def test_every_command_checks_the_family(command):
     nodes, _ = write_study()
     nodes.assign(cases=10 * np.random.default_rng(0).negative_binomial(1, 0.2, 36)).to_csv("nodes.csv")
-    assert run(f"{command} {FILES} {COUNTS} --seed 1 --out out").stderr.count("Neighbouring counts vary") == 1
+    result = run(f"{command} {FILES} {COUNTS} --seed 1 --out out")
+    assert result.stderr.count(str(result.notices["overdispersed"])) == 1

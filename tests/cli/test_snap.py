@@ -7,10 +7,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from sklearn.metrics.pairwise import haversine_distances
 
-from graphfission.cli.main import main
+from support.commands import refused, run, warns
 
 NODES = pd.DataFrame({"id": ["01", "NA", "=1"], "x": [-74.0, -73.99, -73.98], "y": 40.7, "zip": "00501"})
 POINTS = pd.DataFrame({"lon": [-74.0001, -74.0, -73.9801, -73.5], "lat": [40.7, 40.7005, 40.7, 40.7]})
@@ -24,12 +23,17 @@ def in_a_folder_with_inputs(tmp_path, monkeypatch):
     POINTS.to_csv("points.csv", index=False)
 
 
-def snap(options="", files="points.csv nodes.csv", status=0):
-    out = "" if "--out" in options else "--out counts.csv"
-    result = CliRunner().invoke(main, shlex.split(f"snap {files} {out} {options}"), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    assert Path("counts.csv").exists() == (status == 0)
-    return result
+def line(options="", files="points.csv nodes.csv"):
+    return f"snap {files} {'' if '--out' in options else '--out counts.csv'} {options}"
+
+
+def snap(*given, **named):
+    return run(line(*given, **named))
+
+
+def refuses(options, code, *shown):
+    refused(line(options), code, *shown)
+    assert not Path("counts.csv").exists()
 
 
 def counts(column="count"):
@@ -94,7 +98,7 @@ def test_thousands_points_do_not_become_decimal_points():
 def test_degrees_against_metres_need_both_reference_systems():
     in_metres(NODES, "x", "y").to_csv("nodes.csv", index=False)
     for options in ("", "--crs EPSG:4326", "--node-crs EPSG:32618"):
-        assert "--node-crs EPSG" in snap(options, status=2).stderr
+        refuses(options, "no-node-placed" if options == "--crs EPSG:4326" else "mixed-units", "--node-crs")
     snap("--crs EPSG:4326 --node-crs EPSG:32618")
     assert counts() == [2, 0, 1]
     in_metres(POINTS, "lon", "lat").to_csv("points.csv", index=False)
@@ -116,7 +120,7 @@ def test_planar_coordinates_may_be_small_and_zero():
     Path("points.csv").write_text("x,y\n0,0\n0.75,0\n5,5\n")
     result = snap("--planar --max-distance 0.25")
     np.testing.assert_array_equal(counts(), [1, 1, np.nan])
-    assert "no count, for 1 node: 'c'" in result.stderr
+    warns(result, "node-unplaced", "'c'")
 
 
 def test_an_event_against_nearby_weeks_goes_straight_into_analyze():
@@ -140,7 +144,7 @@ def test_an_event_against_nearby_weeks_goes_straight_into_analyze():
     ]
     command = shlex.split(result.stdout.splitlines()[-1])
     assert command[command.index("--reference") + 1] == "0.25"
-    assert CliRunner().invoke(main, [*command[1:], "--seed", "1", "--splits", "3"]).exit_code == 0
+    run(f"{shlex.join(command[1:])} --seed 1 --splits 3")
     assert (pd.read_csv("results/nodes.csv")["area_verdict"][:10] == "above").all()
 
 
@@ -165,46 +169,46 @@ def test_times_as_people_write_them(times, options):
 
 
 @pytest.mark.parametrize(
-    ("times", "options", "message"),
+    ("times", "options", "code", "shown"),
     [
-        (["2016-03-14 12:30"], WINDOW + "--weeks-after 1", "No point was counted in 'Mon 2016-03-21 12:00"),
-        (["2016-03-14 12:30"], WINDOW + "--baseline '2016-03-14 13:00'", "overlap"),
-        (["2016-03-14 12:30"], "--start 2016-03-14 --end 2016-03-14", "must end after"),
-        (["2016-03-14 12:30"], "--start 3/4/2016 --end 3/5/2016", "Write it like"),
-        (["2016-03-14 12:30"], "--weeks-before 2", "needs the window"),
-        (["2016-03-14 12:30"], WINDOW + "--timezone Mars", "no time zone"),
-        (["2016-03-14 12:30"], WINDOW + "--time-format %Q", "Cannot read the times"),
-        (["03/04/2016 12:30"], WINDOW, "day or the month"),
-        (["2016-03-14T12:30Z"], WINDOW, "--timezone"),
-        (["noon"], WINDOW, "--time-format"),
-        (["noon"], "--x lat --y lon", "swapped"),
-        (["noon"], "--x longitude --y lat", "no column 'longitude'"),
-        (["noon"], "--x lon", "go together"),
-        (["noon"], "--crs nonsense", "Cannot use the reference system"),
-        (["noon"], "--out nodes.csv", "overwrite the input"),
-        ([], "", "No point lies within 100 m"),
+        (["2016-03-14 12:30"], WINDOW + "--weeks-after 1", "empty-window", "2016-03-21 12:00"),
+        (["2016-03-14 12:30"], WINDOW + "--baseline '2016-03-14 13:00'", "windows-overlap", "--baseline"),
+        (["2016-03-14 12:30"], "--start 2016-03-14 --end 2016-03-14", "empty-window", "2016-03-14"),
+        (["2016-03-14 12:30"], "--start 3/4/2016 --end 3/5/2016", "bad-window", "3/4/2016"),
+        (["2016-03-14 12:30"], "--weeks-before 2", "keyword-unused", "--start"),
+        (["2016-03-14 12:30"], WINDOW + "--timezone Mars", "no-zone", "Mars"),
+        (["2016-03-14 12:30"], WINDOW + "--time-format %Q", "other", "%Q"),
+        (["03/04/2016 12:30"], WINDOW, "day-or-month", "--time-format '%d/%m/%Y %H:%M'"),
+        (["2016-03-14T12:30Z"], WINDOW, "zone-needed", "--timezone UTC"),
+        (["noon"], WINDOW, "not-times", "--time-format"),
+        (["noon"], "--x lat --y lon", "swapped-coordinates", "--x"),
+        (["noon"], "--x longitude --y lat", "no-column", "'longitude'"),
+        (["noon"], "--x lon", "keyword-missing", "--y"),
+        (["noon"], "--crs nonsense", "other", "nonsense"),
+        (["noon"], "--out nodes.csv", "unusable-folder", "nodes.csv"),
+        ([], "", "none-counted", "100 m"),
     ],
 )
-def test_bad_input_is_named_and_nothing_is_written(times, options, message):
+def test_bad_input_is_named_and_nothing_is_written(times, options, code, shown):
     save_times(times)
-    assert message in snap(options, status=2).stderr
+    refuses(options, code, shown)
 
 
 def test_two_pairs_of_coordinates_are_not_guessed_between():
     pd.concat([POINTS.add_prefix("from_"), POINTS.add_prefix("to_")], axis=1).to_csv(
         "points.csv", index=False
     )
-    assert "--x and --y, from 'from_lon', 'to_lon'" in snap(status=2).stderr
+    refuses("", "which-coordinates", "--x", "'from_lon', 'to_lon'")
 
 
 def test_a_thin_window_is_pointed_out():
     save_times(["2016-03-14 12:30"] * 5 + ["2016-03-07 12:30"])
-    assert "Fewer than half" in snap(WINDOW + "--weeks-before 1").stderr
+    warns(snap(WINDOW + "--weeks-before 1"), "thin-window", "2016-03-07")
 
 
 def test_mostly_distant_points_are_pointed_out():
     POINTS.iloc[[0, 3, 3]].to_csv("points.csv", index=False)
-    assert "Most points are more than 100 m" in snap().stderr
+    warns(snap(), "points-far", "100 m")
 
 
 def save_dates_and_times(dates, times):
@@ -218,9 +222,9 @@ def save_dates_and_times(dates, times):
 def test_dates_serve_for_whole_days_or_with_a_column_of_times(date, times):
     save_dates_and_times(date, times)
     day = "--time day --start 2016-03-14 --end 2016-03-15"
-    assert "only dates" in snap(f"{WINDOW} --time day", status=2).stderr
-    assert "only dates" in snap(f"{day} --timezone America/New_York", status=2).stderr
-    assert "dates first" in snap(f"{WINDOW} --time at --time day", status=2).stderr
+    refuses(f"{WINDOW} --time day", "only-dates", "--time DATE --time TIME")
+    refuses(f"{day} --timezone America/New_York", "dates-shifted")
+    refuses(f"{WINDOW} --time at --time day", "not-times-of-day")
     assert fates(snap(f"{WINDOW} --time day --time at")) == [1, 0, 1, 2]
     assert fates(snap(day)) == [4, 0, 0, 0]
 
@@ -230,7 +234,7 @@ def test_a_zone_converts_times_without_an_offset_from_utc():
     assert fates(snap(WINDOW)) == [1, 0, 0, 2]
     result = snap(WINDOW + "--timezone America/New_York")
     assert fates(result) == [2, 0, 0, 1]
-    assert "taken as UTC" in result.stderr
+    warns(result, "taken-as-utc")
 
 
 @pytest.mark.parametrize(("event", "told"), [(110, False), (150, True), (60, True)])

@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import graphfission as gf
-from support.commands import run
+from support.commands import refused, run, warns
 from support.streets import UTM, first_by_bounds, nearest_by_geopandas, points_at, town
 
 POINTS = points_at(np.random.default_rng(0).uniform(0, [320, 450], (900, 2))).to_crs(4326)
@@ -49,7 +49,7 @@ def test_two_commands_take_an_osmnx_geopackage_to_a_map_by_segment():
     geopandas.GeoDataFrame({"id": [1]}, geometry=POINTS[:1]).to_file("graph.gpkg", layer="nodes")
     town(both_ways=True).to_crs(4326).to_file("graph.gpkg", layer="edges")
     result = run("snap points.csv graph.gpkg --layer edges --max-distance 30 --out counts.gpkg")
-    assert "Left out 24 rows" in result.stderr
+    warns(result, "twins-uncounted", "24 places")
     run_next(result)
     mapped = geopandas.read_file("results/nodes.geojson")
     assert set(mapped.geom_type) == {"LineString"}
@@ -64,16 +64,16 @@ def test_a_table_of_segments_goes_with_their_layer():
     with open("results/summary.json") as file:
         assert json.load(file)["data"]["n_edges"] == gf.Graph.from_lines(town()).n_edges
     assert gf.read_graph("streets.shp", id="code", format="lines").nodes[0] == "000"
-    assert "--graph-format lines" in run("check counts.csv streets.shp --id code", 2).stderr
+    refused("check counts.csv streets.shp --id code", "lines-without-ends", "--graph-format lines")
     assert "--out counts.gpkg" in run("snap points.csv streets.shp --crs EPSG:4326 --out counts.csv").stdout
 
 
 def test_lines_as_nodes_offer_their_lengths():
     town().assign(id=range(24), crashes=np.arange(24) % 5).to_crs(4326).to_file("streets.geojson")
-    assert "say --exposure length_m" in run("check streets.geojson --value crashes").output
-    checked = run("check streets.geojson --value crashes --exposure length").output
-    assert "length_m: numbers from 100.0" in checked
-    assert "say --exposure length" not in checked
+    warns(run("check streets.geojson --value crashes"), "lengths-unused", "--exposure length_m")
+    checked = run("check streets.geojson --value crashes --exposure length")
+    assert "length_m: numbers from 100.0" in checked.output
+    assert "lengths-unused" not in checked.notices
 
 
 def test_polygons_get_only_the_points_in_them_unless_a_distance_is_given():
@@ -110,7 +110,7 @@ def test_periods_include_their_zeros_and_are_read_as_time(unit, late, labels):
     save_times(["2015-12-31 23:59"], "earlier.csv")
     result = run(f"snap points.csv earlier.csv nodes.csv --period {unit} --out counts.csv")
     assert "1  invalid" in result.stdout
-    assert "No point at all was counted in 1 of 3" in result.stderr
+    warns(result, "periods-empty", "1 of 3")
     table = pd.read_csv("counts.csv", dtype={"period": str})
     assert table["id"].tolist() == list("aaabbb")
     assert (table["period"].tolist(), table["count"].tolist()) == (labels * 2, [1, 0, 2, 0, 0, 0])
@@ -131,12 +131,12 @@ def test_counts_by_period_go_straight_into_a_map():
     town().to_crs(4326).to_file("streets.gpkg")
     line = "snap points.csv streets.gpkg --period month --out counts.gpkg"
     result = run(line)
-    assert "only a part of '2020-04'" in result.stderr
+    warns(result, "periods-left-out", "'2020-04'")
     assert f"{(days.month == 4).sum()}  in a period that is only partly" in result.stdout
     assert set(geopandas.read_file("counts.gpkg")["period"]) == {"2020-01", "2020-02", "2020-03"}
     result = run(f"{line} --start 2020-01-01 --end 2020-04-01")
     assert f"{(days.month == 4).sum()}  outside" in result.stdout
-    assert "only a part" not in result.stderr
+    assert not result.notices.keys() & {"periods-left-out", "periods-partial"}
     run_next(result)
     february = pd.read_csv("results/nodes.csv", index_col="id").query("period == '2020-02'")["count"]
     february = february[geopandas.read_file("counts.gpkg")["id"].unique()]
@@ -146,19 +146,19 @@ def test_counts_by_period_go_straight_into_a_map():
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code"),
     [
-        ("--period hour", "only dates"),
-        ("--period day --weeks-before 1", "does not go with --period"),
-        ("--period day", "would pass the limit"),
-        ("--streets edges.csv", "junctions that nodes.csv lacks: 'c'"),
-        ("--layer edges", "not a GeoPackage"),
-        ("--out counts.gpkg", "names the CSV file"),
+        ("--period hour", "only-dates"),
+        ("--period day --weeks-before 1", "keyword-unused"),
+        ("--period day", "too-many-periods"),
+        ("--streets edges.csv", "junctions-missing"),
+        ("--layer edges", "no-layers"),
+        ("--out counts.gpkg", "not-csv"),
     ],
 )
-def test_bad_input_is_named(options, message, monkeypatch):
+def test_bad_input_is_named(options, code, monkeypatch):
     monkeypatch.setattr("graphfission.io.events.by_period.MAX_NODES", 1000)
     save_times(["1970-01-01", "2016-03-14"])
     pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}).to_csv("edges.csv", index=False)
     out = "" if "--out" in options else "--out counts.csv"
-    assert message in run(f"snap points.csv nodes.csv {out} {options}", 2).stderr
+    refused(f"snap points.csv nodes.csv {out} {options}", code)

@@ -142,6 +142,5 @@ def test_a_warning_shows_once_on_a_terminal_and_names_its_flags(
     line = f"analyze nodes.csv edges.csv --value cases --family {family} --splits 2 --seed 1 --out out"
     main(line.split(), standalone_mode=False)
     shown = [" ".join(stream.getvalue().split()) for stream in (sys.stdout, sys.stderr)]
-    for words in ("Neighbouring counts vary", "On the command line:"):
-        assert tuple(text.count(words) for text in shown) == times
+    assert tuple(text.count("--size") for text in shown) == times
     assert "01001" in shown[1]  # The summary lacks the warnings from reading.

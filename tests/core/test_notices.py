@@ -19,11 +19,9 @@ def test_a_warning_carries_its_code_text_and_remedy_into_the_result():
 
 
 def test_braces_in_a_users_text_stay_text():
-    assert in_flags(gf.Notice("periods-ambiguous", "In {a}.", "Or {b}.")).remedy.endswith(
-        "Or {b}. Or give their order with --periods."
-    )
+    assert in_flags(gf.Notice("lines-without-ends", "In {a}.", "Or {b}.")).remedy.startswith("Or {b}. ")
 
 
 def test_keywords_become_flags():
-    notice = gf.Notice("other", "`graph_id`, `planar=True`, `where='a b!='` or `neighbors=K`")
-    assert in_flags(notice).text == "--graph-id, --planar, --where 'a b!=' or --neighbors K"
+    notice = gf.Notice("other", "`graph_id`, `planar=True`, `weight=False`, `where='a b!='` or `neighbors=K`")
+    assert in_flags(notice).text == "--graph-id, --planar, --weight none, --where 'a b!=' or --neighbors K"

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
+from support.notices import refused_as, warned_of
 
 
 @pytest.fixture
@@ -32,44 +33,44 @@ def test_own_rates_are_pooled_over_periods_so_that_a_trend_shows(table):
 )
 def test_reference_rates(table, rates):
     np.testing.assert_allclose(expected(table, rates=rates)["expected"], [7, 5])
-    with pytest.raises(gf.InputError, match=r"no rate for 1 stratum: age '60\+'"):
+    with refused_as("rate-missing", "'60+'"):
         expected(table, rates=rates.iloc[1:])
 
 
 def test_rates_per_100000_are_noticed(table):
-    with pytest.warns(gf.GraphFissionWarning, match="for each person"):
+    with warned_of("rates-in-other-units"):
         expected(table, rates=pd.Series({"60+": 3000, "40.59": 1000}))
 
 
 @pytest.mark.parametrize("label", ["All ages", "T"])
 def test_a_total_of_the_strata_is_left_out(table, label):
     totals = table.groupby("id", as_index=False)[["n", "people"]].sum().assign(age=label)
-    with pytest.warns(gf.GraphFissionWarning, match="totals of the other strata"):
+    with warned_of("total-strata", repr(label)):
         np.testing.assert_allclose(expected(pd.concat([table, totals])), [[10, 400, 10], [6, 400, 6]])
 
 
 @pytest.mark.parametrize(
-    ("column", "cell", "words"),
+    ("column", "cell", "code", "shown"),
     [
-        ("age", "60+", r"same stratum again.*age '60\+' at id 'a'"),
-        ("people", 0, "cases but no population"),
-        ("people", np.nan, "cases but no population"),
-        ("age", "0-59", "divided in different ways"),
-        ("age", None, "'age' is empty"),
-        ("n", -1, "negative"),
+        ("age", "60+", "duplicate-stratum", "'60+' at id 'a'"),
+        ("people", 0, "cases-without-population", "'40.59' at id 'a'"),
+        ("people", np.nan, "cases-without-population", "'40.59' at id 'a'"),
+        ("age", "0-59", "strata-unlike", "'0-59'"),
+        ("age", None, "blank-labels", "'age'"),
+        ("n", -1, "not-counts", "'n'"),
     ],
 )
-def test_refusals(table, column, cell, words):
+def test_refusals(table, column, cell, code, shown):
     table.loc[0, column] = cell
-    with pytest.raises(gf.InputError, match=words):
+    with refused_as(code, shown):
         expected(table)
 
 
 def test_an_absent_row_has_no_people_and_an_empty_cell_leaves_no_data(table):
-    with pytest.warns(gf.GraphFissionWarning, match="no people there"):
+    with warned_of("strata-differ"):
         np.testing.assert_allclose(expected(table.iloc[1:]), [[9, 300, 9], [6, 400, 6]])
     table.loc[0, "n"] = np.nan
-    with pytest.warns(gf.GraphFissionWarning, match="has no data"):
+    with warned_of("strata-incomplete"):
         np.testing.assert_allclose(expected(table), [[np.nan] * 3, [6, 400, 6]])
 
 
@@ -81,4 +82,19 @@ def test_a_small_group_named_both_is_no_total_and_a_lone_total_is_named():
     table.loc[6] = ["c", "Total", 7, 900]
     with pytest.warns(gf.GraphFissionWarning) as caught:
         assert gf.expected_counts(table, **columns)["cases"].isna().tolist() == [False, False, True]
-    assert "only a total at 1 node" in str(caught[0].message)
+    assert caught[0].message.notice.code == "only-total"
+
+
+@pytest.mark.parametrize("n_places", [2, 30])
+def test_subtotals_are_left_out_whatever_their_names(n_places):
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(rng.integers(500, 5000, (n_places, 4)), columns=list("pqrs"))
+    numbers = {"people": people, "n": pd.DataFrame(rng.poisson(people / 100), columns=people.columns)}
+
+    def long(change):
+        columns = {name: change(wide).stack() for name, wide in numbers.items()}
+        return pd.DataFrame(columns).rename_axis(["id", "age"]).reset_index()
+
+    with warned_of("total-strata", "'young'", "'any'"):
+        nested = expected(long(lambda wide: wide.assign(young=wide["p"] + wide["q"], any=wide.sum(axis=1))))
+    np.testing.assert_allclose(nested, expected(long(lambda wide: wide)))

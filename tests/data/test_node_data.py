@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import graphfission as gf
+from support.notices import refused_as, warned_of
 
 GRAPH = gf.Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
 Y = pd.Series([1.0, 2, 9, 12], index=list("abcd"))
@@ -45,12 +46,12 @@ def test_pandas_is_matched_by_label():
 
 
 def test_an_array_beside_a_reordered_series_is_not_read_silently():
-    with pytest.warns(gf.GraphFissionWarning, match="exposure has no labels"):
+    with warned_of("order-unclear", "exposure"):
         fitted(Y[::-1], gf.Poisson(EXPOSURE[::-1].to_numpy()))
 
 
 def test_an_array_on_nodes_numbered_out_of_order_is_not_read_silently():
-    with pytest.warns(gf.GraphFissionWarning, match=r"2, 0, 1.*nodes=range"):
+    with warned_of("order-unclear", "2, 0, 1"):
         gf.TrendFilter().fit(gf.Graph.from_edges([(2, 0), (0, 1)], nodes=[2, 0, 1]), [1, 2, 3])
 
 
@@ -74,7 +75,7 @@ def test_labels_that_only_one_side_has():
 
 
 def test_labels_that_match_nothing_are_refused():
-    with pytest.raises(gf.InputError, match="by position"):
+    with refused_as("ids-unmatched", "y.to_numpy()"):
         fitted(Y.reset_index(drop=True))
     with pytest.raises(gf.InputError, match="labels of exposure"):
         fitted(Y, gf.Poisson(EXPOSURE.reset_index(drop=True)))
@@ -87,14 +88,18 @@ def test_no_exposure_and_no_count_is_no_data():
 
 
 @pytest.mark.parametrize(
-    ("covariates", "message"),
+    ("covariates", "code", "shown"),
     [
-        ({"x": [1, 2, 3, 5], "one": [4, 4, 4, 4]}, "constant: 'one'"),
-        ({"x": [1, 2, 3, 5], "other": [0, 1, 0, 0], "twice": [3, 5, 7, 11]}, "graph: 'x', 'twice'"),
-        ({"x": [1, None, 3, 5]}, "'x' is missing or infinite at 1 node: 'b'"),
-        ({"kind": ["1", "2", "n/a", "5"]}, "'kind' holds numbers as text"),
+        ({"x": [1, 2, 3, 5], "one": [4, 4, 4, 4]}, "covariate-constant", "'one'"),
+        (
+            {"x": [1, 2, 3, 5], "other": [0, 1, 0, 0], "twice": [3, 5, 7, 11]},
+            "covariates-collinear",
+            "'x', 'twice'",
+        ),
+        ({"x": [1, None, 3, 5]}, "other", "1 node: 'b'"),
+        ({"kind": ["1", "2", "n/a", "5"]}, "other", "to_numeric"),
     ],
 )
-def test_bad_covariates_are_named(covariates, message):
-    with pytest.raises(gf.InputError, match=message):
+def test_bad_covariates_are_named(covariates, code, shown):
+    with refused_as(code, shown):
         fitted(Y, covariates=pd.DataFrame(covariates, index=Y.index))

@@ -118,3 +118,11 @@ def test_misuse_names_the_keyword(keywords, named):
 def test_data_are_not_given_twice():
     with pytest.raises(gf.InputError, match="read_data"):
         gf.analyze(gf.read_data("nodes.csv", "edges.csv", **POISSON), family=gf.Poisson())
+
+
+def test_years_that_were_once_floats_lose_their_point(study):
+    pd.concat([study[0].assign(year=2018.0), study[0].assign(year=2019.0)]).to_csv("long.csv", index=False)
+    assert gf.read_data("long.csv", "edges.csv", period="year", **POISSON).graph.periods.tolist() == [
+        2018,
+        2019,
+    ]

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from graphfission import Graph, GraphFissionWarning, InputError
+from graphfission import Graph, InputError
 from support.edge_sets import edge_set, pairs_of
+from support.notices import refused_as, warned_of
 
 MATRIX = np.array([[5, 2, 0], [2, 0, 3], [0, 3, 0]])
 
@@ -44,7 +45,7 @@ def test_a_stored_zero_is_no_edge():
 
 
 def test_an_asymmetric_matrix_gives_the_union_with_a_note():
-    with pytest.warns(GraphFissionWarning, match="1 of 2 edges.*union"):
+    with warned_of("asymmetric", "1 of 2"):
         graph = Graph.from_sparse([[0, 1, 0], [1, 0, 0], [0, 1, 0]])
     assert graph.edges.tolist() == [[0, 1], [1, 2]]
 
@@ -140,10 +141,10 @@ def test_row_standardised_weights_are_named_with_the_remedy():
     new = libpysal.graph.Graph.from_W(old).transform("r")
     old.transform = "r"
     for w in (old, new):
-        with pytest.raises(InputError, match=r"row-standardised.*weights=False"):
+        with refused_as("row-standardised", "weights=False"):
             Graph.from_libpysal(w)
         assert_same(Graph.from_libpysal(w, weights=False), Graph.grid(3, 3))
-    with pytest.warns(GraphFissionWarning, match="row-standardised"):
+    with warned_of("row-standardised"):
         Graph.from_sparse((1 - np.eye(3)) / 2)
 
 

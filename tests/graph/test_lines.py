@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import graphfission as gf
+from support.notices import warned_of
 from support.streets import town
 
 
@@ -50,11 +51,11 @@ def test_lengths_are_metres_in_any_system(crs):
 
 
 def test_odd_lines_are_named():
-    with pytest.warns(gf.GraphFissionWarning, match="by 24 segments, as by the two directions"):
+    with warned_of("twin-segments", "24 segments"):
         assert gf.Graph.from_lines(town(both_ways=True)).n_nodes == 48
-    with pytest.warns(gf.GraphFissionWarning, match="No line is given for 1 node"):
+    with warned_of("line-absent", "1 node"):
         np.testing.assert_array_equal(gf.Graph.from_lines(lines("0 0, 3 4", None)).lengths, [5, np.nan])
-    with pytest.warns(gf.GraphFissionWarning, match="24 pieces"):
+    with warned_of("lines-apart", "24 pieces"):
         gf.Graph.from_lines(town().scale(0.99, 0.99))
     with pytest.raises(gf.InputError, match="not lines: 1"):
         gf.Graph.from_lines(lines("0 0, 1 1", "POINT (1 1)"))

@@ -10,6 +10,7 @@ import graphfission as gf
 from graphfission.data.node_data import as_node_data
 from graphfission.graph.periods import read_periods
 from graphfission.noise.sd import inference_sd
+from support.notices import refused_as, warned_of
 
 PLACES = gf.Graph.grid(4, 5)
 YEARS = [2001, 2002, 2003, 2005]
@@ -60,28 +61,28 @@ def test_other_labels_need_a_stated_order():
     stages = ["before", "during", "after"]
     for stated in (stages, pd.Series(pd.Categorical(sorted(stages), stages, ordered=True))):
         assert PLACES.over_time(stated).periods.tolist() == stages
-    with pytest.raises(gf.InputError, match="order of the periods is not clear"):
+    with refused_as("periods-unordered"):
         PLACES.over_time(pd.Series(stages))
 
 
 @pytest.mark.parametrize(
-    ("periods", "message"),
+    ("periods", "code", "shown"),
     [
-        (pd.Series(["01/02/2001", "02/01/2001"]), "day first or with the month first"),
-        (["2001-07", "2001-7"], "same time"),
-        ([2001, None], "blank"),
-        ([2001, 2001], "two periods or more"),
-        (5, "must list"),
-        (pd.Series([51, 52, 1, 2]), "run on from 52 to 1"),
-        (pd.Series(["90", "95", "00", "05"]), "run on from 95 to 0"),
-        ([2001.11, 2001.12, 2002.01], "more digits attached"),
-        ([20013, 20014, 20021], "more digits attached"),
-        ([2001, 2002, 9999], "code for a total"),
-        (["2001", "2002", "Total"], "is no period"),
+        (pd.Series(["01/02/2001", "02/01/2001"]), "periods-ambiguous", "'01/02/2001'"),
+        (["2001-07", "2001-7"], "other", "'2001-07', '2001-7'"),
+        ([2001, None], "other", "blank"),
+        ([2001, 2001], "other", "only 2001"),
+        (5, "other", "not 5"),
+        (pd.Series([51, 52, 1, 2]), "periods-ambiguous", "52 to 1"),
+        (pd.Series(["90", "95", "00", "05"]), "periods-ambiguous", "95 to 0"),
+        ([2001.11, 2001.12, 2002.01], "other", "'2001.11'"),
+        ([20013, 20014, 20021], "other", "'20013'"),
+        ([2001, 2002, 9999], "period-is-total", "9999"),
+        (["2001", "2002", "Total"], "period-is-total", "'Total'"),
     ],
 )
-def test_unclear_periods_are_refused(periods, message):
-    with pytest.raises(gf.InputError, match=message):
+def test_unclear_periods_are_refused(periods, code, shown):
+    with refused_as(code, shown):
         PLACES.over_time(periods)
 
 
@@ -115,7 +116,7 @@ def test_lasting_differences_and_a_trend_are_no_overdispersion():
 def test_rows_are_joined_by_both_labels_and_a_value_by_node_holds_throughout():
     people = pd.Series(np.arange(1.0, 21))
     y = pd.Series(np.repeat(people.to_numpy(), 4) + np.arange(80) % 3, TIMED.nodes).drop((3, 2002))
-    with pytest.warns(gf.GraphFissionWarning, match="no row for 1 pair"):
+    with warned_of("periods-without-row", "1 pair"):
         nodes = gf.analyze(TIMED, y[::-1], gf.Poisson(people), n_splits=1, rng=0).nodes
     assert nodes.index.equals(TIMED.nodes)
     assert nodes["observed"].dropna().tolist() == pytest.approx(y.div(people, level=0).tolist())

@@ -14,6 +14,7 @@ from sklearn.metrics.pairwise import euclidean_distances, haversine_distances
 
 from graphfission import Graph, GraphFissionWarning, InputError
 from support.edge_sets import edge_set, pairs_of
+from support.notices import warned_of
 
 ROOK = pairs_of([(0, 1), (0, 2), (1, 3), (2, 3)])
 QUEEN = pairs_of(combinations(range(4), 2))
@@ -63,7 +64,7 @@ def test_the_rounding_of_floats_neither_parts_nor_joins_polygons(origin, angle):
 
 def test_hairline_gaps_that_leave_no_island_are_reported():
     shapes = [shapely.box(x, y, x + 1 - 1e-6, y + 1) for y in (0, 1) for x in (0, 1)]
-    with pytest.warns(GraphFissionWarning, match="part 4 pairs of polygons.*tolerance=1.1e-06"):
+    with warned_of("hairline-gaps", "4 pairs", "tolerance=1.1e-06"):
         assert Graph.from_polygons(shapes).n_edges == 2
 
 
@@ -106,7 +107,7 @@ def test_degrees_are_measured_over_the_globe_and_across_the_date_line():
         assert edge_set(Graph.from_points(points, radius=40_000)) == nearest_pairs(metres, 60, 40_000)
     conformal = layer.to_crs("+proj=stere +lat_0=69 +lon_0=180 +R=6378137").get_coordinates().to_numpy()
     assert edge_set(Graph.from_points(layer)) == edge_set(Graph.from_points(conformal))
-    with pytest.warns(GraphFissionWarning, match="lonlat=True"):
+    with warned_of("maybe-degrees"):
         flat = Graph.from_points(frame[["lon", "lat"]].to_numpy(), k=3)
     assert edge_set(flat) != nearest_pairs(metres, 3)
 

@@ -8,6 +8,8 @@ import pytest
 import shapely
 
 import graphfission as gf
+from graphfission.core.errors import collecting_notices
+from support.notices import refused_as, warned_of
 from support.streets import CORNER, UTM, first_by_bounds, nearest_by_geopandas, points_at, town
 
 SCATTERED = points_at(np.random.default_rng(0).uniform(-80, 530, (3000, 2)))
@@ -61,13 +63,14 @@ def test_a_tie_goes_west_and_then_south_in_any_order(kind, seed):
     assert places.translate(*-CORNER)[counts.idxmax()].equals(shapely.from_wkt(winner))
 
 
-@pytest.mark.filterwarnings("ignore:.*equally near")
+@pytest.mark.filterwarnings("ignore::graphfission.GraphFissionWarning")
 def test_the_second_direction_of_a_street_has_no_count_rather_than_zero():
     expected = gf.count_points(SCATTERED, town(), max_distance=30)
     for seed in range(3):
         streets = town(both_ways=True).sample(frac=1, random_state=seed)
-        with pytest.warns(gf.GraphFissionWarning, match="two directions"):
+        with collecting_notices() as notices:
             counts = gf.count_points(SCATTERED, streets, max_distance=30)
+        assert "twins-uncounted" in [notice.code for notice in notices]
         assert counts.dropna().to_dict() == expected.to_dict()
 
 
@@ -80,14 +83,14 @@ def test_every_point_is_accounted_for(shape):
     assert counts.attrs == {"n_points": 6, "counted": 1, "too_far": 1, "invalid": 4, "tied": 0}
     assert gf.count_points(good[:0], places).tolist() == [0] * len(places)
     if shape != "polygons":
-        with pytest.warns(gf.GraphFissionWarning, match="Left out 1 point over"):
+        with warned_of("distant-points-left-out", "1 point"):
             assert gf.count_points(table, places).attrs == counts.attrs
         assert gf.count_points(table, places, max_distance=np.inf).attrs["counted"] == 2
 
 
 def test_of_two_junctions_at_one_place_the_second_has_no_count():
     places = geopandas.GeoSeries(shapely.points([(1000, 1000), (1000, 1000), (1090, 1000)]))
-    with pytest.warns(gf.GraphFissionWarning, match="share their place"):
+    with warned_of("nodes-coincide"):
         np.testing.assert_array_equal(gf.count_points([(1001, 1000)], places), [1, np.nan, 0])
 
 
@@ -103,27 +106,31 @@ def test_metres_hold_across_a_continent_and_the_date_line():
 
 
 @pytest.mark.parametrize(
-    ("points", "places", "message"),
+    ("points", "places", "code"),
     [
-        (SCATTERED.to_crs(4326).get_coordinates().to_numpy()[:, ::-1], town().to_crs(4326), "swapped"),
-        (SCATTERED.get_coordinates(), town().to_crs(4326), "nodes seem to be in degrees"),
-        (SCATTERED, town().set_crs(4326, allow_override=True), "usable coordinates"),
-        (town(), town(), "one holds a LineString"),
-        (SCATTERED, pd.concat([town(), blocks()], ignore_index=True), "lines and polygons"),
-        (SCATTERED, pd.concat([blocks(), blocks()]), "repeated"),
-        (pd.DataFrame({"a": [1], "b": [2]}), town(), "Name them 'lon' and 'lat'"),
+        (
+            SCATTERED.to_crs(4326).get_coordinates().to_numpy()[:, ::-1],
+            town().to_crs(4326),
+            "swapped-coordinates",
+        ),
+        (SCATTERED.get_coordinates(), town().to_crs(4326), "mixed-units"),
+        (SCATTERED, town().set_crs(4326, allow_override=True), "no-node-placed"),
+        (town(), town(), "not-points"),
+        (SCATTERED, pd.concat([town(), blocks()], ignore_index=True), "mixed-shapes"),
+        (SCATTERED, pd.concat([blocks(), blocks()]), "other"),
+        (pd.DataFrame({"a": [1], "b": [2]}), town(), "which-coordinates"),
     ],
 )
-def test_bad_input_is_named(points, places, message):
-    with pytest.raises(gf.InputError, match=message):
+def test_bad_input_is_named(points, places, code):
+    with refused_as(code):
         gf.count_points(points, places)
 
 
 def test_doubtful_input_is_pointed_out():
-    with pytest.warns(gf.GraphFissionWarning, match="recorded at junctions"):
+    with warned_of("many-ties", "20 of 20"):
         gf.count_points(points_at([[100, 150]] * 20), town())
     bare = town().to_crs(4326).set_crs(None, allow_override=True)
-    with pytest.warns(gf.GraphFissionWarning, match="look like degrees"):
+    with warned_of("degrees-as-plane"):
         gf.count_points(bare.centroid, bare, max_distance=30)
 
 

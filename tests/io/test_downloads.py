@@ -12,6 +12,7 @@ import graphfission as gf
 from graphfission import InputError
 from graphfission.core.errors import collecting_notices
 from graphfission.core.joining import join
+from graphfission.io.events.locator import Places
 from graphfission.io.events.snapping import Snapper
 from graphfission.io.tables.reading import read_table
 from support.notices import refused_as, warned_of
@@ -50,9 +51,9 @@ def test_prefixes_and_underscores_are_matched(nodes, ids):
 
 
 def test_a_county_is_not_matched_to_a_zip_code():
-    with pytest.raises(InputError, match="No id"):
+    with refused_as("ids-unmatched"):
         join(pd.Index(["0500000US01001"]), pd.Index(["860Z200US01001"]), by_order_hint="")
-    with pytest.raises(InputError, match="more than one way"):
+    with refused_as("ids-ambiguous"):
         join(pd.Index(["01001"]), pd.Index(["0500000US01001", "860Z200US01001"]), by_order_hint="")
 
 
@@ -137,8 +138,38 @@ def test_stata(tmp_path, version):
         read_table(tmp_path / "cut.dta")
 
 
-def sas_transport(values):
-    """One numeric column V, in version 5 of the format. The values are IBM floats."""
+def test_statas_labels_name_categories_and_change_no_number_or_id(tmp_path):
+    frame = pd.DataFrame(
+        {"id": [7, 8, 9], "n": [0, 2, 0], "coded": [-9, 2, 3], "kind": [0, 1, 1], "odd": [1, 2, 1]}
+    )
+    labels = {
+        "id": {7: "A", 8: "B", 9: "C"},
+        "n": {0: "None"},
+        "coded": {-9: "Refused"},
+        "kind": {0: "a", 1: "b"},
+    }
+    for more in ({}, {"odd": {1: "same", 2: "same"}}):
+        frame.to_stata(tmp_path / "t.dta", write_index=False, value_labels=labels | more)
+        table = read_table(tmp_path / "t.dta", wanted=["id"])
+        assert [list(table.ids("id")), list(table.numbers("n")), list(table.text("kind"))] == [
+            [7, 8, 9],
+            [0, 2, 0],
+            list("abb"),
+        ]
+        with refused_as("not-numbers", "'Refused'"):
+            table.numbers("coded")
+
+
+def test_a_folder_of_parquet_files_is_one_table(tmp_path):
+    pd.DataFrame({"id": list("abab"), "year": [1, 1, 2, 2], "v": [4, 5, 6, 7]}).to_parquet(
+        tmp_path / "t", partition_cols="year"
+    )
+    table = read_table(tmp_path / "t")
+    assert (list(table.numbers("year")), list(table.numbers("v"))) == ([1, 1, 2, 2], [4, 5, 6, 7])
+
+
+def sas_transport(values, width=None):
+    """One column V, in version 5 of the format. The values are IBM floats, or else text of this width."""
     date = "01JAN20:00:00:00"
 
     def header(kind, numbers="0" * 30):
@@ -147,14 +178,20 @@ def sas_transport(values):
     cards = [header("LIBRARY"), f"{'SAS     SAS     SASLIB  9.4':64}{date}", date]
     cards += [header("MEMBER", "000000000000000001600000000140"), header("DSCRPTR")]
     cards += [f"{'SAS     T       SASDATA 9.4':64}{date}", date, header("NAMESTR", "0000000001" + "0" * 20)]
-    column = struct.pack(">4h8s", 1, 0, 8, 1, b"V       ").ljust(160, b"\0")
+    column = struct.pack(">4h8s", 2 if width else 1, 0, width or 8, 1, b"V       ").ljust(160, b"\0")
     start = "".join(card.ljust(80) for card in cards).encode() + column + header("OBS").ljust(80).encode()
-    return start + b"".join(value.ljust(8, b"\0") for value in values).ljust(80)
+    return start + b"".join(value.ljust(width) if width else value.ljust(8, b"\0") for value in values).ljust(
+        80
+    )
 
 
 def test_sas_transport_keeps_zero(read):
     table = read(sas_transport([b"\x41\x10", b"", b".", b"\x41\x28"]), name="t.xpt")
     np.testing.assert_equal(table.numbers("v").to_numpy(), [1, 0, np.nan, 2.5])
+
+
+def test_blanks_in_the_last_rows_of_a_transport_file_are_no_padding(read):
+    assert list(read(sas_transport([b"a", b"b", b"c"], 24), name="t.xpt").text("v")) == ["a", "b", "c"]
 
 
 @pytest.mark.parametrize(
@@ -190,11 +227,11 @@ def test_the_sheet_of_data_goes_before_the_cover(tmp_path, first, wanted):
 def test_a_local_reference_system_is_a_plane():
     pytest.importorskip("pyproj")
     local = 'LOCAL_CS["Site",UNIT["Meter",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
-    nodes = pd.Index([1, 2]), np.array([[1.0, 1], [11, 1]]), 2
-    snapper = Snapper(*nodes, node_crs=local, point_crs=local)
+    nodes = Places("points", pd.Index([1, 2]), np.array([[1.0, 1], [11, 1]]), local)
+    snapper = Snapper(nodes, 2, local, False)
     assert list(snapper.locate(np.array([[10.0, 2], [2, 2], [6, 1]])).node) == [1, 0, -1]
-    with pytest.raises(InputError, match="Cannot use the reference system"):
-        Snapper(*nodes, node_crs=local, point_crs="EPSG:32618")
+    with refused_as("other", "Site"):
+        Snapper(nodes, 2, "EPSG:32618", False)
 
 
 def test_sparse_counts_are_named_where_one_signal_is_needed():

@@ -41,3 +41,26 @@ def test_digits_that_read_in_two_ways_need_their_format():
         Clock(timezone="UTC").read(text)
     assert Clock("%Y%m%d%H").read(text)[0] == pd.Timestamp("2021-09-01 05:00")
     assert Clock("unix seconds", "UTC").read(text)[0].year == 2034
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["12/20/21", "12/27/21", "1/3/22"],
+        ["Nov-20", "Dec-20", "Jan-21"],
+        ["01nov2020", "01dec2020", "05jan2021"],
+        ["2020-KW52", "2020-KW53", "2021-KW01"],
+        ["2019/20 Q3", "2019/20 Q4", "2020/21 Q1"],
+    ],
+)
+def test_more_spellings_of_periods(labels):
+    assert list(read_periods(pd.Series(labels[::-1])).labels) == labels
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["Nov-20", "Nov-27", "Dec-04"], ["Nov-20", "Nov-21", "Nov-22"], ["21/03/01", "21/03/02", "21/03/03"]],
+)
+def test_two_digits_that_may_be_a_day_are_no_year(labels):
+    with refused_as("periods-unordered"):
+        read_periods(pd.Series(labels))

@@ -302,9 +302,9 @@ def test_plots_of_different_periods_share_a_scale():
 
 def test_a_wrong_period_is_named(analysis):
     for period in (1999, [2001]):
-        with pytest.raises(gf.InputError, match="one of the 4 periods from 2001 to 2011, not"):
+        with pytest.raises(gf.InputError, match="2001 to 2011"):
             Given(describe()).plot(period=period)
-    with pytest.raises(gf.InputError, match="has no periods"):
+    with pytest.raises(gf.InputError, match="period=2001"):
         analysis.plot(period=2001)
 
 

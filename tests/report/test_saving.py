@@ -12,6 +12,7 @@ from click.testing import CliRunner
 import graphfission as gf
 from graphfission.cli.main import main
 from graphfission.report import page as page_module
+from support.notices import refused_as
 
 from .browsing import save, settled
 from .firefox import open_firefox
@@ -148,7 +149,7 @@ def test_a_table_with_too_many_rows_is_left_out_and_named(
 
 
 def test_a_missing_table_is_named(analysis, tmp_path):
-    with pytest.raises(gf.InputError, match=r"Cannot read the table .*gone\.csv"):
+    with refused_as("no-file", "gone.csv"):
         analysis.to_html(tmp_path / "page.html", tables=[tmp_path / "gone.csv"])
 
 

@@ -1,22 +1,43 @@
 """Running the command in this process, on a small study."""
 
 import shlex
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from click.testing import CliRunner
 
 import graphfission as gf
+from graphfission.cli import terminal
 from graphfission.cli.main import main
+from graphfission.cli.remedies import in_flags
+from support.notices import check
 
 SIDE = 6
 COUNTS = "--value cases --family poisson --exposure expected"
 
 
 def run(line, status=0):
-    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    """The result's ``notices`` are the warnings and notes by code, as the command words them."""
+    with mock.patch.object(terminal, "in_flags", wraps=in_flags) as worded:
+        result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
     assert result.exit_code == status, result.output
+    result.notices = {call.args[0].code: in_flags(call.args[0]) for call in worded.call_args_list}
     return result
+
+
+def refused(line, code, *shown):
+    """``shown`` are the flags, ids or numbers that the message must quote. Click's errors have no code."""
+    result = run(line, 2)
+    notice = getattr(result.exception.__context__.__cause__, "notice", None)
+    assert (notice and notice.code) == code, result.stderr
+    assert [part for part in shown if part not in result.stderr] == [], result.stderr
+    return result
+
+
+def warns(result, code, *shown):
+    check(result.notices[code], code, shown, {})
+    assert str(result.notices[code]) in result.output
 
 
 def write_study():

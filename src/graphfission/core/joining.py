@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import IntArray
-from graphfission.core.errors import InputError, counted, list_some, note, warn
+from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
 
 _BLANK = ["", " "]
 _FEW_ISLANDS = 5
@@ -111,7 +111,7 @@ def check_ids(ids: pd.Index) -> None:
             if rounded
             else "Keep one row for each node: pick one period or group, or add the rows up."
         )
-        raise InputError(f"Some ids are in more than one row: {list_some(repeated)}. {advice}")
+        raise refusal("ids-repeated", f"Some ids are in more than one row: {list_some(repeated)}.", advice)
 
 
 def _match_equal(nodes: pd.Index, ids: pd.Index) -> IntArray:
@@ -208,10 +208,11 @@ def _match_the_rest(
     node_codes, row_codes = codes[: len(open_nodes)], codes[len(open_nodes) :]
     pairings = np.bincount(node_codes, minlength=len(keys)) * np.bincount(row_codes, minlength=len(keys))
     if (pairings > 1).any():
-        raise InputError(
+        raise refusal(
+            "ids-ambiguous",
             f"The graph's {list_some(nodes[open_nodes[pairings[node_codes] > 1]])} and the table's "
             f"{list_some(ids[open_rows[pairings[row_codes] > 1]])} can be matched in more than one way. "
-            "Spell the ids alike in both."
+            "Spell the ids alike in both.",
         )
     row_of_key = np.full(len(keys), -1)
     row_of_key[row_codes] = open_rows
@@ -239,9 +240,10 @@ def _refuse_other_numbering(
 ) -> None:
     """Row numbers overlap with other numbers by accident, and a join on them shifts every value."""
     if len(only_nodes) == len(nodes):
-        raise InputError(
+        raise refusal(
+            "ids-unmatched",
             f"No id of the table is a node of the graph. The table has {list_some(ids) or 'no rows'}; the "
-            f"graph has {list_some(nodes)}. Use the same ids in both. {hint}"
+            f"graph has {list_some(nodes)}. Use the same ids in both. {hint}",
         )
     if not len(only_ids):
         return
@@ -251,11 +253,12 @@ def _refuse_other_numbering(
     shifted = {node_numbers.min(), id_numbers.min()} == {0, 1}
     unlike = len(nodes) == len(ids) or min(len(only_ids), len(only_nodes)) > len(ids) / 10
     if (shifted or unlike) and (_is_numbering(node_numbers) or _is_numbering(id_numbers)):
-        raise InputError(
+        raise refusal(
+            "ids-unmatched",
             f"The graph and the table seem to be numbered differently: the graph's nodes run from "
             f"{node_numbers.min():.0f} to {node_numbers.max():.0f}, and the table's ids from "
             f"{id_numbers.min():.0f} to {id_numbers.max():.0f}. Only the graph has {list_some(only_nodes)}; "
-            f"only the table has {list_some(only_ids)}. Use the same ids in both. {hint}"
+            f"only the table has {list_some(only_ids)}. Use the same ids in both. {hint}",
         )
 
 

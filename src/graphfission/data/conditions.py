@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import BoolArray
-from graphfission.core.errors import InputError, list_some
+from graphfission.core.errors import InputError, list_some, refusal
 from graphfission.io.tables.table import Table
 
 
@@ -48,8 +48,8 @@ def pick_rows(table: Table, conditions: Sequence[Condition]) -> None:
         rules_out = np.array([condition.rules_out for condition in own])
         kept &= (matches[~rules_out].any(axis=0) | rules_out.all()) & ~matches[rules_out].any(axis=0)
     if not kept.any():
-        raise InputError(
-            f"No row of {table.name} meets every `where`: {list_some(list(map(str, conditions)))}."
+        raise refusal(
+            "no-rows", f"No row of {table.name} meets every `where`: {list_some(list(map(str, conditions)))}."
         )
     table.keep_rows(kept)
 
@@ -60,9 +60,10 @@ def _matches(text: pd.Series, value: str, file: str) -> BoolArray:
     if not found.any():
         found = _loosely(text) == _loosely(pd.Series([value]))[0]
     if not found.any():
-        raise InputError(
+        raise refusal(
+            "no-rows",
             f"No row of {file} has {value!r} in the column {text.name!r}. It has {list_some(text.unique())}. "
-            "Correct `where`."
+            "Correct `where`.",
         )
     return found.to_numpy(dtype=bool)
 

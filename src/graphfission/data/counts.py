@@ -40,7 +40,11 @@ def read_values(main: Joined, roles: Roles, repairs: Repairs, *, whole: bool) ->
         is_marked = main.by_node(marks, False)
     y = node_numbers(main, roles.value, repairs, whole=whole, needed=~is_marked, is_value=True)
     if y.isna().all() and is_marked.any():
-        raise InputError(f"Every count of {y.name!r} is suppressed. Download more years, or larger areas.")
+        raise refusal(
+            "all-suppressed",
+            f"Every count of {y.name!r} is suppressed.",
+            "Download more years, or larger areas.",
+        )
     if y.isna().all():
         raise InputError(f"The column {y.name!r} of {main.table.name} has no values. Choose another.")
     empty = y.index[y.isna() & (main.rows >= 0) & ~is_marked]

@@ -43,7 +43,7 @@ def match_rows(graph: Graph, table: Table, roles: Roles, *, by_order: bool) -> t
             "Pick rows with `where='COL=VALUE'`, or name the column of years with `period`. For counts by "
             "age, sex and so on, name each with `stratum`."
         )
-        raise InputError(f"{error} {advice}") from error
+        raise refusal(error.notice.code, str(error), advice) from error
     is_island = np.isin(np.arange(len(ids)), groups[graph.n_nodes :])
     if is_island.any() and drop_totals_among(table, roles, is_island, group_of_row):
         return match_rows(graph, table, roles, by_order=False)
@@ -90,10 +90,11 @@ def _join_by_order(graph: Graph, table: Table, roles: Roles) -> Join:
     ):
         rows = numbers.astype(np.int64) - first
     else:
-        raise InputError(
+        raise refusal(
+            "not-numbered",
             f"`by_order` needs a graph numbered from 0 to {n_rows - 1} or from 1 to {n_rows}, or one polygon "
             f"for each row: {table.name} has {counted(n_rows, 'row')}. The graph has "
-            f"{counted(graph.n_nodes, 'node')}: {list_some(graph.nodes)}. Use the same ids in both instead."
+            f"{counted(graph.n_nodes, 'node')}: {list_some(graph.nodes)}. Use the same ids in both instead.",
         )
     ids = table.ids(roles.id or "id") if has_ids(table, roles.id) else pd.RangeIndex(first, first + n_rows)
     check_ids(ids)

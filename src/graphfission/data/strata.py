@@ -219,7 +219,9 @@ def _sums_of_others(columns: pd.DataFrame) -> pd.Index:
     """The columns that equal the sum of two or more smaller ones, which least squares proposes."""
     columns = columns[columns.sum().loc[lambda size: size > 0].sort_values().index]
     values, parts = columns.to_numpy(), list[int]()
-    triangle = np.linalg.qr(values / np.maximum(values.max(axis=1, keepdims=True, initial=0), 1), mode="r")
+    triangle: Any = np.linalg.qr(
+        values / np.maximum(values.max(axis=1, keepdims=True, initial=0), 1), mode="r"
+    )
     for own in range(values.shape[1]):
         shares = (
             scipy.optimize.lsq_linear(triangle[:, parts], triangle[:, own], (0, 1)).x if parts[1:] else []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.errors import InputError, collecting_notices, note, warn
+from graphfission.core.errors import collecting_notices, note, refusal, warn
 from graphfission.core.notices import Notice
 from graphfission.core.options import one_of
 from graphfission.core.version import VERSION
@@ -86,7 +86,7 @@ def optional(name: str, folder: Path | None = None) -> Iterator[None]:
 def _shapes_file(data: NodeData, geo: str | None) -> list[str]:
     has_shapes = places_of(data.graph).geometry is not None
     if geo is not None and one_of("geo", geo, ("geojson", "gpkg", "none")) != "none" and not has_shapes:
-        raise InputError(f"`geo={geo!r}` needs polygons or lines, as the table or the graph. Leave it out.")
+        raise refusal("keyword-unused", f"`geo={geo!r}` needs polygons or lines.", "Leave it out.")
     return [f"nodes.{geo or 'geojson'}"] if has_shapes and geo != "none" else []
 
 

@@ -1,6 +1,5 @@
 import pytest
 
-from graphfission import InputError
 from graphfission.io.graphs.polygons import read_polygons
 from support.notices import refused_as, warned_of
 
@@ -32,7 +31,7 @@ def test_the_layer_with_the_columns_is_read(levels):
 
 def test_a_layer_is_read_by_name(levels, tmp_path):
     assert len(read_polygons(levels, layer="districts", wanted=["name"])) == 3
-    with pytest.raises(InputError, match=r"no layer 'x'\. Its layers are 'towns', 'country', 'Districts'"):
+    with refused_as("no-layer", "'x'", "'towns', 'country', 'Districts'"):
         read_polygons(levels, layer="x")
     read_polygons(levels, "code").to_file(tmp_path / "one.geojson")
     with refused_as("no-layers"):

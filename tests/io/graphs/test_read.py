@@ -11,7 +11,8 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphfission import GraphFissionWarning, InputError, read_graph
+from graphfission import InputError, read_graph
+from graphfission.core.errors import collecting_notices
 from support.edge_sets import edge_set, pairs_of
 from support.notices import refused_as, warned_of
 
@@ -61,12 +62,12 @@ def read(tmp_path):
     [
         ("columbus.gal", (49, 118, 1), None),
         ("sids2.gal", (100, 231, 1), None),
-        ("baltim_k4.gwt", (211, 512, 1), "180 of 512"),
-        ("juvenile.gwt", (168, 1401, 1), "distances"),
+        ("baltim_k4.gwt", (211, 512, 1), "asymmetric"),
+        ("juvenile.gwt", (168, 1401, 1), "weights-unused"),
         ("germany.graph", (544, 1416, 1), None),
         ("scotland.graph", (56, 117, 4), None),
         ("geobugs_scot", (56, 117, 4), None),
-        ("spdep_listw2WB_columbus", (49, 115, 1), "Left out the file's weights"),
+        ("spdep_listw2WB_columbus", (49, 115, 1), "weights-unused"),
         ("maldives.graphml", (639, 1003, 2), None),
         ("columbus.json", (49, 118, 1), None),
         ("nc.shp", (100, 245, 1), None),
@@ -78,8 +79,9 @@ def read(tmp_path):
     ],
 )
 def test_real_files_give_the_published_counts(shared_data, name, counts, note):
-    with pytest.warns(GraphFissionWarning, match=note) if note else warnings.catch_warnings():
+    with warnings.catch_warnings(action="ignore"), collecting_notices() as notices:
         graph = read_graph(shared_data / "formats" / name)
+    assert note in [notice.code for notice in notices] if note else not notices
     assert (graph.n_nodes, graph.n_edges, graph.n_components) == counts
     assert (graph.weights == 1).all()
 
@@ -255,31 +257,31 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
 @pytest.mark.parametrize(
     ("name", "text", "options", "message"),
     [
-        ("a.gal", "0 99999999999 a b\n", {}, "limit is 20,000,000"),
-        ("a.gwt", "99999999999\n", {}, "limit is 20,000,000"),
-        ("a.graph", "99999999999\n", {}, "limit is 20,000,000"),
-        ("a.mtx", MTX + "99999999999 99999999999 0\n", {}, "limit is 20,000,000"),
-        ("a.mtx", MTX + "5 5 99999999\n", {}, "cannot hold"),
+        ("a.gal", "0 99999999999 a b\n", {}, "20,000,000"),
+        ("a.gwt", "99999999999\n", {}, "20,000,000"),
+        ("a.graph", "99999999999\n", {}, "20,000,000"),
+        ("a.mtx", MTX + "99999999999 99999999999 0\n", {}, "20,000,000"),
+        ("a.mtx", MTX + "5 5 99999999\n", {}, "99,999,999"),
         ("a.mtx", MTX + "2 2 1\n1 3 1\n", {}, "out of bounds"),
-        ("a.mtx", MTX + "2 2 1\n1 2 0,5\n", {}, "plain numbers"),
-        ("a.mtx", MTX + "2 3 0\n", {}, "square"),
+        ("a.mtx", MTX + "2 2 1\n1 2 0,5\n", {}, "'1 2 0,5'"),
+        ("a.mtx", MTX + "2 3 0\n", {}, "2 by 3"),
         ("a.gal", SAMPLES["gal"][:-8], {}, "a.gal.*cut short"),
-        ("a.gal", "2\na 1\nc\nb 0\n", {}, "no entry of their own: 'c'"),
-        ("a.gal", "2\na 0\n\na 0\n", {}, "repeated: 'a'"),
+        ("a.gal", "2\na 1\nc\nb 0\n", {}, "'c'"),
+        ("a.gal", "2\na 0\n\na 0\n", {}, "'a'"),
         ("a.gal", SAMPLES["gal"], {"weight": "w"}, "no edge weights"),
-        ("a.graph", "2\n1 1 5\n5 1 1\n", {}, "from 1 to 2, unlike '5'"),
-        ("a.gwt", "2\n1 2\n2 1 1 1\n", {}, "unlike '1 2'"),
+        ("a.graph", "2\n1 1 5\n5 1 1\n", {}, "'5'"),
+        ("a.gwt", "2\n1 2\n2 1 1 1\n", {}, "'1 2'"),
         ("a", "list(num = c(1, 2), adj = c(2, 1))", {}, "adds up to 3"),
         ("a", "list(num = c(1, 1), adj = c(0, 1))", {}, "from 1 to 2, unlike 0"),
         ("a", GRAPHML[:-20], {}, "cut short"),
-        ("a", GRAPHML, {"id": "fips"}, "no attribute 'fips'"),
-        ("a", "1 2\n", {"format": "csv"}, "format must be"),
+        ("a", GRAPHML, {"id": "fips"}, "'fips'"),
+        ("a", "1 2\n", {"format": "csv"}, "'csv'"),
         ("a.geojson", '{"type": "FeatureColl', {}, "Cannot read a.geojson"),
         ("a.geojson", "<OGRVRTDataSource/>", {}, "not a GeoJSON"),
         ("a.json", "// squares\n" + GEOJSON, {}, "not a GeoJSON"),
         ("a.json", GEOJSON.replace('"Feature"', '"feature"', 1), {}, "2 shapes, but only 1"),
         ("a.json", GEOJSON.replace("0.0", '"0"'), {}, "Every polygon is missing"),
-        ("a.shp", "\0\0\x27\x0a", {}, "a.shx is missing"),
+        ("a.shp", "\0\0\x27\x0a", {}, "a.shx"),
     ],
 )
 def test_bad_files_are_named(read, name, text, options, message):

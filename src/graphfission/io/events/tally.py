@@ -43,7 +43,7 @@ class Tally:
 
     def __post_init__(self) -> None:
         n_windows = len(self.windows.starts) if self.windows else 1
-        self.counts = np.zeros((n_windows, len(self.places.ids)), dtype=np.int64)
+        self.counts: IntArray = np.zeros((n_windows, len(self.places.ids)), dtype=np.int64)
         self.too_far = self.invalid = self.outside = self.tied = 0
         self.span: list[pd.Timestamp] = []  # The first and the last time that was read.
 
@@ -81,7 +81,7 @@ class Tally:
         for xy, times in chunks:
             if not is_checked:
                 self.locator.check_fit(xy)
-            rows = np.zeros(len(xy), dtype=np.int64)
+            rows: IntArray = np.zeros(len(xy), dtype=np.int64)
             if times is not None:
                 rows = self._windows_of(times)
                 xy, times, rows = (of[rows != OUTSIDE] for of in (xy, times, rows))
