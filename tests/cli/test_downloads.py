@@ -131,7 +131,7 @@ def test_percentages_with_their_base_are_binomial_counts(nodes):
     assert results[0].equals(results[1])
     assert results[0]["observed"].to_numpy() == pytest.approx(counts / 0.4)
     assert results[0]["lower"].min() >= 0
-    for flags, words in [("people", "no percentage"), ("pct --sd 1", "--sd does not go with --percent-of")]:
+    for flags, words in [("people", "0 to 100"), ("pct --sd 1", "--sd does not go with --percent-of")]:
         assert words in run(f"map t.csv edges.csv --percent-of base --value {flags} {MAP}", 2).stderr
 
 

@@ -28,9 +28,9 @@ def run(line, status=0):
 
 def refused(line, code, *shown):
     """``shown`` are the flags, ids or numbers that the message must quote. Click's errors have no code."""
-    result = run(line, 2)
-    notice = getattr(result.exception.__context__.__cause__, "notice", None)
-    assert (notice and notice.code) == code, result.stderr
+    with mock.patch("graphfission.cli.main.in_flags", wraps=in_flags) as worded:
+        result = run(line, 2)
+    assert (worded.call_args and worded.call_args.args[0].code) == code, result.stderr
     assert [part for part in shown if part not in result.stderr] == [], result.stderr
     return result
 

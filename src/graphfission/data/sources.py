@@ -211,7 +211,7 @@ def _join(attributes: Any, column: str | None, main: Joined, roles: Roles, rules
     """The second table, if there is one. Its rows for other places are passed over."""
     if attributes is None:
         return []
-    names, nodes = [column] if column else [*filter(None, (roles.id, rules.graph_id, "id"))], main.nodes
+    names, nodes = [str(column)] if column else [*filter(None, (roles.id, rules.graph_id, "id"))], main.nodes
     wanted = [*names, *roles.covariate, *filter(None, (roles.name, roles.x, roles.y))]
     table = open_table(attributes, "attributes", wanted, main.table.decimal)[0]
     ids = table.ids(table.find(*names) or table.require(names[0], id_advice(table, "attributes_id")))
