@@ -131,8 +131,8 @@ def test_percentages_with_their_base_are_binomial_counts(nodes):
     assert results[0].equals(results[1])
     assert results[0]["observed"].to_numpy() == pytest.approx(counts / 0.4)
     assert results[0]["lower"].min() >= 0
-    for flags, words in [("people", "0 to 100"), ("pct --sd 1", "--sd does not go with --percent-of")]:
-        assert words in run(f"map t.csv edges.csv --percent-of base --value {flags} {MAP}", 2).stderr
+    for flags, code, shown in [("people", "other", "36 nodes"), ("pct --sd 1", "keyword-unused", "--sd")]:
+        refused(f"map t.csv edges.csv --percent-of base --value {flags} {MAP}", code, shown)
 
 
 @pytest.mark.parametrize(

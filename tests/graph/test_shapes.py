@@ -45,9 +45,9 @@ def test_a_border_counts_without_shared_vertices():
 
 def test_hairline_gaps_are_reported_with_a_tolerance_that_joins_them():
     shapes = [*squares(gap=1e-4), shapely.box(5, 5, 6, 6)]
-    with pytest.warns(GraphFissionWarning, match="islands of 4 polygons") as caught:
+    with pytest.warns(GraphFissionWarning, match="4 polygons") as caught:
         assert Graph.from_polygons(shapes).n_edges == 0
-    tolerance = float(re.search(r"tolerance=(\S+)", str(caught[0].message))[1])
+    tolerance = float(re.search(r"`tolerance=(.+?)`", str(caught[0].message))[1])
     assert edge_set(Graph.from_polygons(shapes, tolerance=tolerance)) == QUEEN
     assert edge_set(Graph.from_polygons(shapes, tolerance=tolerance, rule="rook")) == ROOK
 

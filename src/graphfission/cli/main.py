@@ -32,11 +32,7 @@ def _refuse_repeats(command: click.Command, words: list[str], parent: click.Cont
     """Of two values click would keep the last in silence, so parse for a copy whose flags keep all."""
     options = [option for option in command.params if isinstance(option, click.Option)]
     copies: list[click.Parameter] = [
-        click.Option(
-            [*option.opts, *option.secondary_opts, str(option.name)],
-            is_flag=option.is_flag,
-            multiple=not option.is_flag,
-        )
+        option if option.is_flag else click.Option([*option.opts, str(option.name)], multiple=True)
         for option in options
     ]
     lenient = {"resilient_parsing": True, "allow_extra_args": True}
