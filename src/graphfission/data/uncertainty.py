@@ -1,6 +1,5 @@
 """Each node's sd, from a column of standard errors, margins of error or confidence limits."""
 
-import math
 import re
 from statistics import NormalDist
 
@@ -41,10 +40,11 @@ def read_sd(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> f
 def _check_level(sources: Sources, roles: Roles, level: float) -> None:
     for name in filter(None, (roles.moe, roles.lower, roles.upper)):
         column = sources.holder_of(name).table.require(name)
-        found = _STATED_LEVEL.search(column)
-        if found and not math.isclose(stated := float(found[1] or found[2]) / 100, level, abs_tol=5e-4):
+        stated = (found := _STATED_LEVEL.search(column)) and (found[1] or found[2])
+        if stated and float(stated) != round(100 * level, int("." in stated)):
             text = f"The column {column!r} states another level than `confidence`, which is {percent(level)}."
-            raise refusal("other-level", text, f"Say `confidence={stated:g}`.", level=stated)
+            share = float(stated) / 100
+            raise refusal("other-level", text, f"Say `confidence={share:g}`.", level=share)
 
 
 def _errors(sources: Sources, roles: Roles, repairs: Repairs, y: pd.Series) -> pd.Series:
