@@ -27,8 +27,8 @@ from graphfission.report.description import Description
 from graphfission.report.findings import coefficient_rows
 from graphfission.report.legends import build_legends
 from graphfission.report.names import GivenNames, read_names
-from graphfission.report.periods import period_names, told_by_place
 from graphfission.report.payload import Download, build_payload
+from graphfission.report.periods import period_names, told_by_place
 from graphfission.report.scales import N_SHADES, PALETTE
 from graphfission.report.scene import MOST_NODES, compose, with_fewer_periods
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from graphfission.core.errors import counted
-from graphfission.core.formats import Text, percent, with_interval
+from graphfission.core.formats import Text, percent
 from graphfission.graph.graph import places_of
 from graphfission.report.description import Coefficients, Description, Findings
 from graphfission.report.findings import cells_of, coefficient_rows, with_limits
