@@ -29,7 +29,7 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, graph=["scotland_lip"], law=_LAWS)
     in_space = [graph for graph in _SDS if graph != _OVER_TIME]
-    return cross(300, graph=in_space, law=_LAWS) + cross(200, graph=[_OVER_TIME], law=_LAWS)
+    return cross(150, graph=in_space, law=_LAWS) + cross(100, graph=[_OVER_TIME], law=_LAWS)
 
 
 def independent_risks(law: str, sd: float, size: int, rng: np.random.Generator) -> np.ndarray:
