@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.arguments import bind, given_arguments
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError
 from graphfission.core.foreign import refuse_containers
 from graphfission.core.labels import Labelling, as_floats, is_labelled, refuse_class_labels
@@ -85,7 +85,7 @@ def thin(
         _read_fractions(fractions),
         seed_for(whole.y, resolve_seed(rng)),
         Purpose.THIN,
-        labelling=labelling,
+        columns=symmetric_columns(*whole, labelling),
     )
     return [restore_part(part, labelling) for part in parts]
 
@@ -148,7 +148,9 @@ def folds(
     [2.0, 2.0, 2.0, 2.0]
     """
     whole, labelling = _bind(y, family)
-    pairs = fold_parts(whole, n_folds, seed_for(whole.y, resolve_seed(rng)), labelling)
+    pairs = fold_parts(
+        whole, n_folds, seed_for(whole.y, resolve_seed(rng)), symmetric_columns(*whole, labelling)
+    )
     return ((restore_part(train, labelling), restore_part(test, labelling)) for train, test in pairs)
 
 
@@ -168,12 +170,11 @@ def split_part(
     seed: int,
     purpose: Purpose,
     *keys: int,
-    labelling: Labelling | None = None,
+    columns: IntArray | None = None,
 ) -> list[Part]:
-    """`thin`, for checked arrays."""
+    """`thin`, for checked arrays. ``columns`` gives each row of a symmetric matrix its own column."""
     lineage = _lineage(whole.family)
     rng = stream(seed, purpose, lineage, *keys)
-    columns = symmetric_columns(*whole, labelling)
     is_sparse = sparse.issparse(whole.y)
     drawn = split_sparse(*whole, fractions, rng) if is_sparse else whole.family.split(whole.y, fractions, rng)
     if columns is not None:
@@ -185,12 +186,12 @@ def split_part(
 
 
 def fold_parts(
-    whole: Part, n_folds: int, seed: int, labelling: Labelling | None = None
+    whole: Part, n_folds: int, seed: int, columns: IntArray | None = None
 ) -> Iterator[tuple[Part, Part]]:
     """`folds`, for checked arrays. It draws, and so raises, before the first pair is asked for."""
     n_folds = whole_number("n_folds", n_folds, 2, MOST_PARTS)
     fractions = np.full(n_folds, 1 / n_folds)
-    return _leave_one_out(split_part(whole, fractions, seed, Purpose.FOLDS, labelling=labelling), [])
+    return _leave_one_out(split_part(whole, fractions, seed, Purpose.FOLDS, columns=columns), [])
 
 
 def restore_part(part: Part, labelling: Labelling) -> Part:

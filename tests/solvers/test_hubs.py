@@ -111,6 +111,6 @@ def test_trends_that_no_data_see_are_dropped_around_a_hub(shape, hub_is_seen, sh
     observed, active = rng.random(400) < 0.5, rng.random(400) < share
     observed[0], observed[system.hubs] = True, hub_is_seen
     span = TrendSpan(system, active)
-    whole, part = (linalg.orth(each.toarray()) for each in (span, span.identified(observed)))
+    whole, part = (linalg.orth(each.toarray()) for each in (span, span.settled(observed, None)))
     seen_ranks = [np.linalg.matrix_rank(basis[observed], 1e-9) for basis in (whole, part)]
     assert seen_ranks == [part.shape[1]] * 2

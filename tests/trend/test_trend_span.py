@@ -88,7 +88,7 @@ def test_an_identified_span_fits_the_same_data_and_is_settled_by_them(name, orde
     rng = np.random.default_rng(3)
     system, _, span = random_span(name, order, rng, share)
     observed = rng.random(system.n_nodes) < seen
-    smaller = span.identified(observed)
+    smaller = span.settled(observed, None)
     whole, part = linalg.orth(span.toarray()), linalg.orth(smaller.toarray())
     np.testing.assert_allclose(whole @ (whole.T @ part), part, atol=1e-7)
     assert rank(part[observed]) == rank(whole[observed])
@@ -100,7 +100,7 @@ def test_an_identified_span_fits_the_same_data_and_is_settled_by_them(name, orde
 
 def test_a_node_without_data_is_interpolated():
     observed = np.arange(9) != 4
-    span = TrendSpan(make_system(chain(9), 1), np.ones(9, bool)).identified(observed)
+    span = TrendSpan(make_system(chain(9), 1), np.ones(9, bool)).settled(observed, None)
     values = np.arange(9.0) ** 2
     assert span.projector(observed * 1.0).apply(observed * values)[4] == pytest.approx((9 + 25) / 2)
 

@@ -14,12 +14,12 @@ from graphfission.families.base import Family
 _ROUNDING = 1e-12
 
 
-def symmetric_columns(y: Any, family: Family, labelling: Labelling | None) -> IntArray | None:
+def symmetric_columns(y: Any, family: Family, labelling: Labelling) -> IntArray | None:
     """Each row's own column, if ``y`` is symmetric. Labelled columns need not be in the rows' order."""
     if y.ndim != 2 or y.shape[0] != y.shape[1] or y.shape[0] < 2:
         return None
     orders = [np.arange(y.shape[0])]
-    if labelling is not None and labelling.columns is not None and labelling.columns.is_unique:
+    if labelling.columns is not None and labelling.columns.is_unique:
         by_label = labelling.columns.astype(str).get_indexer(labelling.nodes.astype(str))
         orders = [by_label, *orders] if (by_label >= 0).all() else orders
     columns = next((order for order in orders if _is_symmetric(y[:, order])), None)

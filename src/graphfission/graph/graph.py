@@ -11,7 +11,7 @@ from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, counted, import_extra
 from graphfission.core.options import whole_number
 from graphfission.graph import ground, lines, operators
-from graphfission.graph.blueprint import Blueprint, link
+from graphfission.graph.blueprint import Blueprint
 from graphfission.graph.builders import Builders
 from graphfission.graph.coordinates import as_coordinates
 from graphfission.graph.limits import check_size
@@ -401,11 +401,3 @@ def with_drawing(
             raise InputError(f"Got {counted(len(geometry), 'shape')} for {counted(graph.n_nodes, 'node')}.")
         plan = plan._replace(geometry=np.array(geometry, dtype=object))
     return type(graph)(plan if crs is None else plan._replace(crs=crs))
-
-
-def renumbered(graph: Graph, numbers: IntArray) -> Graph:
-    """The same graph with node i at position ``numbers[i]``, labelled by position, and without its shapes."""
-    source, target = numbers[graph.edges].T
-    plan = link(pd.RangeIndex(graph.n_nodes), source, target, graph.weights)
-    coordinates = None if graph.coordinates is None else graph.coordinates[np.argsort(numbers)]
-    return Graph(plan._replace(coordinates=coordinates, crs=graph.crs))

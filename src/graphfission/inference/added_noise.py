@@ -1,6 +1,6 @@
 """Theorem 1 of Leiner and Ramdas: Gaussian intervals where the sd is known only to a bracket."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import sparse, special
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.intervals import Intervals
+from graphfission.data.sorting import SortedData
 from graphfission.inference.regression import Regression
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
@@ -52,6 +53,11 @@ class HeldBackNoise:
     @property
     def observed(self) -> BoolArray:
         return ~np.isnan(self.y)
+
+    def as_given(self, ordered: SortedData) -> "HeldBackNoise":
+        place = ordered.place
+        correlation = None if self.correlation is None else self.correlation[place][:, place]
+        return replace(self, y=self.y[place], noise=self.noise[place], correlation=correlation)
 
     def pooled(self, regions: RegionSpan, tail: float) -> Intervals:
         return self._intervals(self._means(regions), -special.ndtri(tail))

@@ -12,7 +12,6 @@ from graphfission.inference.added_noise import Bracket
 from graphfission.inference.regression import Regression
 from graphfission.selection.estimate_noise import residual_sd, with_tuning_sd
 from graphfission.selection.tuning import tune
-from graphfission.trend.basis import settled
 from graphfission.trend.problem import TrendProblem
 
 BRACKETS = ("trimmed", "paper", "worst-case", "naive")
@@ -59,7 +58,7 @@ def _papers_bounds(data: NodeData, order: int, seed: int) -> tuple[float, float]
     best = TrendProblem(data.graph, order, 1.0, data.design).fit(
         data.y, data.family, curve.lams[curve.choice("min")]
     )
-    span = settled(best.span, data.graph, data.has_data)
+    span = best.span.settled(data.has_data, data.graph)
     refit, _ = Regression(span, data.design, data.has_data.astype(float)).solve(np.nan_to_num(data.y))
     spare = max(int(np.count_nonzero(data.has_data)) - span.shape[1] - len(best.coef), 1)
     return min(float(np.sqrt(np.nansum((data.y - refit) ** 2) / spare)), high), high

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.intervals import Intervals
+from graphfission.data.sorting import SortedData
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
@@ -16,6 +17,9 @@ class HeldBack(Protocol):
     @property
     def observed(self) -> BoolArray:
         """The nodes that have inference data."""
+
+    def as_given(self, ordered: SortedData) -> "HeldBack":
+        """From the sorted nodes to the user's."""
 
     def pooled(self, regions: RegionSpan, tail: float) -> Intervals:
         """For each region's pooled value."""

@@ -1,14 +1,14 @@
 """One split's intervals, on the span that its selection part chose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.intervals import Intervals
 from graphfission.data.node_data import NodeData
+from graphfission.data.sorting import SortedData
 from graphfission.inference.held_back import HeldBack
-from graphfission.trend.basis import settled
 from graphfission.trend.matrix_span import MatrixSpan
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
@@ -34,6 +34,18 @@ class SplitIntervals:
         _, coefficients = self.held_back.regression(MatrixSpan(columns[:, :0]), columns, tail, tail)
         return coefficients.map(lambda values: values[: len(scales)] / scales)
 
+    def as_given(self, ordered: SortedData) -> "SplitIntervals":
+        """From the sorted nodes to the user's."""
+        if not ordered.was_moved:
+            return self
+        return replace(
+            self,
+            held_back=self.held_back.as_given(ordered),
+            span=self.span.at(ordered.place),
+            by_row=self.by_row if self.is_by_region else self.by_row.take(ordered.place),
+            given=self.given and self.given.at(ordered.place),
+        )
+
     def by_node(self) -> Intervals:
         if self.is_by_region and isinstance(self.span, RegionSpan):
             return self.by_row.take(self.span.regions)
@@ -45,7 +57,7 @@ def intervals_on(
 ) -> SplitIntervals:
     graph = data.graph
     given = span if isinstance(span, MatrixSpan) and span.names is not None else None
-    span = settled(span, graph, held_back.observed)
+    span = span.settled(held_back.observed, graph)
 
     def tail_among(n_intervals: int) -> float:
         return (1 - level) / 2 / (n_intervals if simultaneous else 1)

@@ -13,6 +13,7 @@ from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, positive_number, proportion
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData, with_part
+from graphfission.data.sorting import SortedData
 from graphfission.inference.added_noise import Bracket, HeldBackNoise
 from graphfission.inference.brackets import make_bracket
 from graphfission.inference.held_back import HeldBack
@@ -27,7 +28,7 @@ from graphfission.thinning import Part, seed_for, split_part, with_lineage
 class Splitter:
     """What all the splits of a data set share. It has a bracket where the sd is unknown."""
 
-    data: NodeData
+    ordered: SortedData
     order: int
     fraction: float
     seed: int
@@ -36,18 +37,22 @@ class Splitter:
     noise: str | tuple[float, float] = "trimmed"  # How the bracket was asked for.
     relative_sds: FloatArray | None = None  # Where the noise is plainly not of one size.
 
+    @property
+    def data(self) -> NodeData:
+        return self.ordered.data
+
     @classmethod
     def prepare(
-        cls, data: NodeData, *, order: Any, fraction: Any, noise: Any, added_sd: Any, seed: int
+        cls, ordered: SortedData, *, order: Any, fraction: Any, noise: Any, added_sd: Any, seed: int
     ) -> "Splitter":
-        order, fraction = check_order(order), proportion("fraction", fraction)
+        data, order, fraction = ordered.data, check_order(order), proportion("fraction", fraction)
         if not data.family.needs_sd:
             if added_sd is not None or not (isinstance(noise, str) and noise == "trimmed"):
                 raise InputError(
                     "noise and added_sd are for Gaussian data of unknown sd, but this family's noise is "
                     "known. Leave them out, and use fraction to share the information."
                 )
-            return cls(data, order, fraction, seed)
+            return cls(ordered, order, fraction, seed)
         sd, upper = inference_sd(data, order)
         if added_sd is None:
             added_sd = sd * np.sqrt(1 / fraction - 1)
@@ -57,7 +62,7 @@ class Splitter:
         bracket = make_bracket(noise, data, order, sd, upper, seed)
         is_default = isinstance(noise, str) and noise == "trimmed" and not per_pair_arguments(data.family)
         relative = local_sds(data) / sd if is_default and check_uneven_noise(data) else None
-        return cls(data, order, fraction, seed, float(added_sd), bracket, noise, relative)
+        return cls(ordered, order, fraction, seed, float(added_sd), bracket, noise, relative)
 
     def doubts(self) -> list[Notice]:
         """What speaks against the family, and what an estimated sd assumes."""
@@ -71,7 +76,7 @@ class Splitter:
         if self.bracket is None or self.added_sd is None:
             fractions = np.array([self.fraction, 1 - self.fraction])
             selection, held_back = split_part(
-                Part(y, family), fractions, seed, Purpose.FISSION, index, labelling=self.data.labelling
+                Part(y, family), fractions, seed, Purpose.FISSION, index, columns=self.ordered.own_columns()
             )
             return selection, HeldBackPart(*held_back)
         noise = stream(seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))

@@ -7,6 +7,7 @@ from scipy import special
 
 from graphfission.core.arrays import BoolArray, FloatArray, sum_by
 from graphfission.core.intervals import Intervals
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.families.hook_types import ExactLaw
 from graphfission.families.roots import increasing_root
@@ -26,6 +27,9 @@ class HeldBackPart:
     @property
     def observed(self) -> BoolArray:
         return self.family.has_data(self.y)
+
+    def as_given(self, ordered: SortedData) -> "HeldBackPart":
+        return HeldBackPart(*ordered.as_given(self.y, self.family), self.variance)
 
     def pooled(self, regions: RegionSpan, tail: float) -> Intervals:
         estimate = self._pool(regions)

@@ -15,6 +15,7 @@ from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.signals import each_signal, one_signal, signal_names
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.families.poisson import Poisson
 from graphfission.graph.graph import Graph
@@ -65,7 +66,7 @@ def check_data(
     'Neighbouring counts vary'
     """
     data = as_node_data(graph, y, family, covariates, several_columns=True, takes_hidden=True)
-    return list(map(str, run_checks(data)))
+    return list(map(str, run_checks(SortedData.of(data).data)))
 
 
 def estimate_size(
@@ -102,7 +103,7 @@ def estimate_size(
     2
     """
     family = None if isinstance(graph, NodeData) and exposure is None else Poisson(exposure)
-    data = as_node_data(graph, y, family, covariates, several_columns=True)
+    data = SortedData.of(as_node_data(graph, y, family, covariates, several_columns=True)).data
     if not isinstance(data.family, Poisson):
         raise InputError("A size is estimated from Poisson counts. Read them with family='poisson'.")
     if data.y.ndim == 1:

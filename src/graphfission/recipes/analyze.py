@@ -9,6 +9,7 @@ from graphfission.core.options import MOST_PARTS, proportion, whole_number
 from graphfission.core.parallel import one_blas_thread, parallel_map
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
 from graphfission.data.node_data import NodeData, as_node_data, with_part
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.split_intervals import SplitIntervals, intervals_on
@@ -108,7 +109,12 @@ def analyze(
     data = as_node_data(graph, y, family, covariates)
     with one_blas_thread:
         splitter = Splitter.prepare(
-            data, order=order, fraction=fraction, noise=noise, added_sd=None, seed=resolve_seed(rng)
+            SortedData.of(data),
+            order=order,
+            fraction=fraction,
+            noise=noise,
+            added_sd=None,
+            seed=resolve_seed(rng),
         )
     settings = replace(
         SplitSettings.of(splitter, level, reference, simultaneous),
@@ -140,7 +146,7 @@ class _Recipe:
     simultaneous: bool
 
     def run(self, index: int) -> _Run:
-        splitter = self.splitter
+        splitter, ordered = self.splitter, self.splitter.ordered
         part, held_back = splitter.draw(index)
         selection = with_part(splitter.data, *part)
         seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
@@ -148,10 +154,11 @@ class _Recipe:
         if self.selector is None:
             span, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
         else:
-            basis, order = choose_by_selector(selection, self.selector, seed)
-            span, choice = span_on(basis, selection.graph, held_back.observed), None
+            as_given = with_part(ordered.given, *ordered.as_given(*part))
+            basis, order = choose_by_selector(as_given, self.selector, seed)
+            span, choice = span_on(basis, ordered, held_back.observed), None
         intervals = intervals_on(span, splitter.data, held_back, self.level, simultaneous=self.simultaneous)
-        return _Run(intervals, choice, splitter.order if order is None else order)
+        return _Run(intervals.as_given(ordered), choice, splitter.order if order is None else order)
 
 
 def _describe_missed_tolerance(choices: list[LamChoice]) -> list[Notice]:

@@ -10,7 +10,6 @@ from graphfission.core.intervals import Intervals
 from graphfission.core.notices import Notice
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.binding import at_nodes
 from graphfission.data.cells import refuse_unlinked_periods
 from graphfission.data.node_data import NodeData, as_node_data, is_at_bound, read_reference, with_part
 from graphfission.data.sorting import SortedData
@@ -62,8 +61,6 @@ def estimate_nodes(
 
     A node borrows from its neighbours as far as held-out parts of the data show that it may. So smooth
     stretches are smoothed, while borders and spikes stay.
-
-    The work follows the order of the sorted ids, so the order of an edge list changes nothing.
 
     Parameters
     ----------
@@ -122,10 +119,10 @@ def estimate_nodes(
     per = data.origin.default_per if per is None else per
     if per != 1 and data.origin.population is not None:
         data = as_standardised_rates(data)
-    notices = check_noise(data, places_may_differ=True)
+    notices = check_noise(SortedData.of(data).data, places_may_differ=True)
     estimated_sd = None
     if data.family.needs_sd:
-        estimated_sd, upper = inference_sd(data, 0)
+        estimated_sd, upper = inference_sd(SortedData.of(data).data, 0)
         is_uneven = any(notice.code == "uneven-noise" for notice in notices)
         loudness = np.maximum(local_sds(data) / estimated_sd, 1.0) if is_uneven else np.ones(len(data.y))
         notices = list(map(as_allowed_for, notices))
@@ -133,7 +130,7 @@ def estimate_nodes(
     is_wild = wild_values(data)
     ordinary = with_part(data, np.where(is_wild, np.nan, data.y), data.family)
     settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
-    ordered = SortedData.of(data, "estimate_nodes")
+    ordered = SortedData.of_independent(data, "estimate_nodes")
     level, trends = settings.level, None
 
     if is_at_bound(ordered.data):
@@ -198,8 +195,7 @@ class _ModelOnSorted:
     ordered: SortedData
 
     def __call__(self, part: Part) -> FloatArray:
-        place = self.ordered.place
-        in_users_order = Part(part.y[place], at_nodes(part.family, place))
+        in_users_order = Part(*self.ordered.as_given(*part))
         fitted = self.model.fitted(
             {}, in_users_order, needed=in_users_order.family.has_data(in_users_order.y)
         )

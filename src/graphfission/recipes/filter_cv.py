@@ -1,6 +1,7 @@
 """Trend filtering with its lam chosen by cross-validation."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from graphfission.core.options import MOST_PARTS, check_order, finite_number, on
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, as_node_data, with_part
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.differences import NoNoiseError
@@ -160,10 +162,10 @@ class TrendFilterCV(TunedFit, BaseEstimator):
             )
         seed = resolve_seed(self.rng)
         given = as_node_data(graph, y, family, covariates)
+        ordered = SortedData.of(given)
         with collecting_notices() as notices, one_blas_thread:
-            data = _with_noise_level(given, orders)
             tuned = tune(
-                data,
+                _with_noise_level(ordered.data, orders),
                 orders=orders,
                 l1_ratios=l1_ratios,
                 lams=lams,
@@ -174,11 +176,11 @@ class TrendFilterCV(TunedFit, BaseEstimator):
                 n_jobs=self.n_jobs,
             )
             _warn_about_curve(tuned, is_users_grid=lams is not None)
-            publish_fit(self, tuned.fit, data)
+            publish_fit(self, tuned.fit, ordered)
         self.lam_, self.order_, self.l1_ratio_, self.seed_ = tuned.lam, tuned.order, tuned.l1_ratio, seed
-        self.observed_ = data.labelling.restore(data.observed)
+        self.observed_ = given.labelling.restore(given.observed)
         self.cv_results_ = tuned.table()
-        keep_fit(self, given, tuned.fit, notices)
+        keep_fit(self, given, replace(tuned.fit, fitted=tuned.fit.fitted[ordered.place]), notices)
         return self
 
 

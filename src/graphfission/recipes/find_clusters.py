@@ -57,8 +57,6 @@ def find_clusters(
     the same search on data that were simulated without a cluster, so they allow for all that was tried. A
     second p-value says whether a cluster stands out beyond the ordinary differences between places.
 
-    The work follows the order of the sorted ids, so the order of an edge list changes nothing.
-
     Parameters
     ----------
     graph : Graph or NodeData
@@ -118,7 +116,7 @@ def find_clusters(
     (True, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
     """
     data = as_node_data(graph, y, family, covariates, hidden=hidden, takes_hidden=True)
-    ordered = SortedData.of(data, "find_clusters")
+    ordered = SortedData.of_independent(data, "find_clusters")
     if not isinstance(shapes, bool | np.bool_):
         raise InputError(f"shapes must be True or False, not {shapes!r}.")
     settings = ClusterSettings(
@@ -153,7 +151,7 @@ def find_clusters(
             second_p_values = test.beyond_variation(listing.rows, settings.n_draws, n_jobs)
 
     table = cluster_table(listing.rows, second_p_values, data, ordered.order, overall)
-    result = Clusters(data, settings, listing, table, variation, _check(data))
+    result = Clusters(data, settings, listing, table, variation, _check(SortedData.of(data).data))
     warn_of_new(result, data.notices)
     return result
 

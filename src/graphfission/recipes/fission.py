@@ -13,6 +13,7 @@ from graphfission.core.options import check_order, one_of, proportion
 from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, as_node_data, with_part
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.comparison import compare_regions
@@ -26,7 +27,7 @@ from graphfission.results.base import warn_of_new
 from graphfission.results.comparisons import comparison_table, read_regions
 from graphfission.results.inference import Inference
 from graphfission.results.settings import SplitSettings
-from graphfission.thinning import restore_part
+from graphfission.thinning import Part, restore_part
 from graphfission.trend.basis import Basis, has_node_labels, span_on, was_fitted_to
 from graphfission.trend.matrix_span import MatrixSpan
 
@@ -87,12 +88,13 @@ def fission(
     >>> list(split.infer(chosen.basis_).nodes)
     ['observed', 'estimate', 'lower', 'upper', 'region']
     """
-    data = as_node_data(graph, y, family, covariates, several_columns=True)
-    if data.y.ndim == 2 and data.family.needs_sd:
-        data = with_sd_by_signal(data, lambda signal: inference_sd(signal, check_order(order)).upper)
+    ordered = SortedData.of(as_node_data(graph, y, family, covariates, several_columns=True))
+    if ordered.data.y.ndim == 2 and ordered.data.family.needs_sd:
+        known = with_sd_by_signal(ordered.data, lambda signal: inference_sd(signal, check_order(order)).upper)
+        ordered = replace(ordered, data=known)
     with one_blas_thread:
         splitter = Splitter.prepare(
-            data, order=order, fraction=fraction, noise=noise, added_sd=added_sd, seed=resolve_seed(rng)
+            ordered, order=order, fraction=fraction, noise=noise, added_sd=added_sd, seed=resolve_seed(rng)
         )
     return Split(splitter)
 
@@ -125,7 +127,10 @@ class Split:
     def __init__(self, _splitter: Splitter, /) -> None:
         self._splitter = _splitter
         selection, self._held_back = _splitter.draw(0)
-        self.selection = restore_part(selection, _splitter.data.labelling)
+        self._ordered, self._selected = _splitter.ordered, with_part(_splitter.data, *selection)
+        self.selection = restore_part(
+            Part(*self._ordered.as_given(*selection)), self._ordered.given.labelling
+        )
         self.seed, self.added_sd = _splitter.seed, _splitter.added_sd
         self.bracket = None if _splitter.bracket is None else (_splitter.bracket.low, _splitter.bracket.high)
         self._doubts = _splitter.doubts()
@@ -187,12 +192,12 @@ class Split:
             SplitSettings.of(self._splitter, level, reference, simultaneous), variance=variance
         )
         with one_blas_thread:
-            span = span_on(basis, data.graph, held_back.observed)
+            span = span_on(basis, self._ordered, held_back.observed)
             intervals = intervals_on(span, data, held_back, level, simultaneous=simultaneous)
         self._refuse_double_use(basis)
         _refuse_missing_constant(intervals.given, data)
-        inference = Inference(data, settings, intervals, self._doubts)
-        warn_of_new(inference, [*data.notices, *self._doubts])
+        inference = Inference(self._ordered.given, settings, intervals.as_given(self._ordered), self._doubts)
+        warn_of_new(inference, [*self._ordered.given.notices, *self._doubts])
         return inference
 
     def compare(self, labels: Any, *, level: float = 0.95, names: Any = None) -> pd.DataFrame:
@@ -237,20 +242,19 @@ class Split:
             )
         if not isinstance(held_back, HeldBackPart):
             raise InputError("For one signal, compare needs the sd. Give it, or use infer and then contrast.")
-        regions, region_names = read_regions(labels, data.labelling)
+        labelling = self._ordered.given.labelling
+        regions, region_names = read_regions(labels, labelling)
         y, family = held_back.y, held_back.family
         if y.ndim == 1:
             y, family = y[:, None], align_arguments(family, (len(y), 1), Labelling(data.graph.nodes))
         else:
-            data.labelling.warn_if_in_other_order(labels, "the Series of regions")
+            labelling.warn_if_in_other_order(labels, "the Series of regions")
         with one_blas_thread:
-            found = compare_regions(y, family, regions, tail)
-        return comparison_table(found, region_names, data.labelling, names)
+            found = compare_regions(y, family, regions[self._ordered.order], tail)
+        return comparison_table(found, region_names, labelling, names)
 
     def _refuse_double_use(self, basis: Basis) -> None:
-        data = self._splitter.data
-        selected = with_part(data, np.asarray(self.selection.y), data.family)
-        if was_fitted_to(basis, data) and not was_fitted_to(basis, selected):
+        if was_fitted_to(basis, self._splitter.data) and not was_fitted_to(basis, self._selected):
             text = "This basis was fitted to all the data, so no interval on it would hold."
             raise refusal("data-used-twice", text, "Fit it to split.selection instead.")
 

@@ -14,6 +14,7 @@ from graphfission.core.intervals import Intervals, sides_of
 from graphfission.core.notices import Notice
 from graphfission.core.options import MOST_PARTS
 from graphfission.data.node_data import NodeData
+from graphfission.data.sorting import sorted_graph
 from graphfission.graph.graph import components_over
 from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Column, Curves, Description, Findings, Line, Verdicts
@@ -119,7 +120,8 @@ class Analysis(SplitResult):
     ) -> tuple[IntArray, pd.DataFrame]:
         """Each node's area from 0, or −1, and the table of areas."""
         graph, y, family = self._data.graph, self._data.y, self._data.family
-        flagged = np.flatnonzero(sides)
+        by_id = sorted_graph(graph)[1]  # So that areas which tie are numbered alike in any order.
+        flagged = by_id[sides[by_id] != 0]
         groups = components_over(graph, sides[graph.edges[:, 0]] == sides[graph.edges[:, 1]])
         areas, distinct = pd.factorize(groups[flagged])
         sizes = family.pooling_weights(y)[flagged]
@@ -214,7 +216,7 @@ class Analysis(SplitResult):
         where = counted(len(unsettled), self._node_noun)
         return (
             f"The verdict at {where} of {len(shortfalls):,} is within Monte Carlo "
-            f"error of changing with the seed, or with the order of the edge list. {effort} splits would "
+            f"error of changing with the seed. {effort} splits would "
             "settle three in four of those."
         )
 

@@ -17,7 +17,8 @@ from graphfission.core.errors import InputError, warn
 from graphfission.core.options import one_of
 from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
-from graphfission.data.node_data import NodeData, as_node_data
+from graphfission.data.node_data import NodeData, as_node_data, with_part
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import with_sd_by_signal
@@ -257,9 +258,16 @@ class _Trial:
         check_model(model)
         if score is not None and not callable(score):
             raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
-        data = _with_sd_by_column(as_node_data(graph, y, family, covariates, several_columns=True))
-        pairs = fold_parts(Part(data.y, data.family), n_folds, seed_for(data.y, seed), data.labelling)
-        scored = [(train, predictable(data.graph, train, test)) for train, test in pairs]
+        ordered = SortedData.of(as_node_data(graph, y, family, covariates, several_columns=True))
+        known = _with_sd_by_column(ordered.data)
+        pairs = fold_parts(
+            Part(known.y, known.family), n_folds, seed_for(known.y, seed), ordered.own_columns()
+        )
+        scored = [
+            (Part(*ordered.as_given(*train)), Part(*ordered.as_given(*predictable(known.graph, train, test))))
+            for train, test in pairs
+        ]
+        data = with_part(ordered.given, *ordered.as_given(known.y, known.family))
         return cls(UsersModel(model, data), data, scored, score)
 
     def whole(self) -> Part:

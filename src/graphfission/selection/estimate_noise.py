@@ -8,6 +8,7 @@ from graphfission.core.errors import InputError, warn_of
 from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData, as_node_data, with_part
+from graphfission.data.sorting import SortedData
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import describe_share_of_noise, run_checks
 from graphfission.noise.differences import Differences
@@ -52,7 +53,7 @@ def estimate_noise(
     """
     order = check_order(order)
     one_of("method", method, ("trimmed", "paper"))
-    data = as_node_data(graph, y, None, covariates)
+    data = SortedData.of(as_node_data(graph, y, None, covariates)).data
     if not data.family.needs_sd:
         raise InputError("These data have their law of noise already. Read them as Gaussian, without an sd.")
     sd = tuning_sd(data, order) if method == "trimmed" else _papers_sd(data, order)

@@ -1,6 +1,6 @@
 """The space of trends that selection chose, and in which inference then works."""
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,10 @@ from graphfission.core.errors import InputError, counted
 from graphfission.core.labels import as_floats, is_labelled, refuse_nodes, rows_for
 from graphfission.core.nearest import nearest_of
 from graphfission.data.node_data import NodeData, fingerprint
-from graphfission.graph.graph import Graph
+from graphfission.data.sorting import SortedData
 from graphfission.trend.matrix_span import MatrixSpan
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
-
-if TYPE_CHECKING:
-    from graphfission.trend.trend_span import TrendSpan
 
 _MOST_DENSE_ENTRIES = 250_000_000
 
@@ -131,12 +128,12 @@ class Basis:
         columns = counted(self.shape[1], "region" if isinstance(self._span, RegionSpan) else "column")
         return f"<Basis of {columns} on {counted(self.shape[0], 'node')}>"
 
-    def _in_order_of(self, graph: Graph, observed: BoolArray) -> Span:
-        span, nodes = self._span, graph.nodes
-        if self._nodes is None or self._nodes.equals(nodes):
+    def _in_order_of(self, ordered: SortedData, observed: BoolArray) -> Span:
+        span, graph, nodes = self._span, ordered.data.graph, ordered.data.graph.nodes
+        if self._nodes is None or self._nodes.equals(ordered.given.graph.nodes):
             if span.shape[0] != len(nodes):
                 raise InputError(f"The basis has {span.shape[0]:,} rows, but there are {len(nodes):,} nodes.")
-            return span
+            return span.at(ordered.order)
         rows = rows_for(self._nodes, nodes, "the basis")
         if isinstance(span, RegionSpan):
             refuse_nodes((rows < 0) & observed, nodes, "The basis has no region")
@@ -150,23 +147,14 @@ class Basis:
         return MatrixSpan.of_independent_columns(self.toarray()[rows], getattr(span, "names", None))
 
 
-def span_on(basis: Any, graph: Graph, observed: BoolArray) -> Span:
-    """A user's basis, in the order of the graph's nodes."""
+def span_on(basis: Any, ordered: SortedData, observed: BoolArray) -> Span:
+    """A user's basis, in the order of the sorted nodes."""
     if not isinstance(basis, Basis):
         raise InputError(
             f"The basis must be a fit's basis_, or come from Basis.from_labels or Basis.from_matrix: "
             f"not a {type(basis).__name__}."
         )
-    return basis._in_order_of(graph, observed)
-
-
-def settled(span: Span, graph: Graph, observed: BoolArray) -> Span:
-    """The span without the directions that no observed node sees."""
-    if isinstance(span, RegionSpan):
-        return span.merged_for(observed, graph.adjacency)
-    if isinstance(span, MatrixSpan):
-        return span.smoothed_for(observed, graph.laplacian)
-    return cast("TrendSpan", span).identified(observed)
+    return basis._in_order_of(ordered, observed)
 
 
 def has_node_labels(basis: Basis) -> bool:

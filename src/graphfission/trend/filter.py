@@ -10,6 +10,7 @@ from graphfission.core.labels import is_labelled
 from graphfission.core.options import check_order, finite_number
 from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData, as_node_data, fingerprint
+from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.trend.basis import Basis
@@ -93,18 +94,20 @@ class TrendFilter(BaseEstimator):
         order = check_order(self.order)
         lam = finite_number("lam", self.lam, least=0)
         l1_ratio = finite_number("l1_ratio", self.l1_ratio, 0, 1)
-        data = as_node_data(graph, y, family, covariates)
+        ordered = SortedData.of(as_node_data(graph, y, family, covariates))
+        data = ordered.data
         with one_blas_thread:
             fit = TrendProblem(data.graph, order, l1_ratio, data.design).fit(data.y, data.family, lam)
-        publish_fit(self, fit, data)
+        publish_fit(self, fit, ordered)
         return self
 
 
-def publish_fit(estimator: Any, fit: Fit, data: NodeData) -> None:
-    """Set the attributes that every trend estimator has."""
+def publish_fit(estimator: Any, fit: Fit, ordered: SortedData) -> None:
+    """Set the attributes that every trend estimator has, from a fit to the sorted data."""
+    data = ordered.given
     fit.warn_if_unconverged()
-    estimator.fitted_ = data.labelling.restore(fit.fitted)
-    estimator.basis_ = Basis(fit.span, data.graph.nodes, fingerprint(data))
+    estimator.fitted_ = data.labelling.restore(fit.fitted[ordered.place])
+    estimator.basis_ = Basis(fit.span.at(ordered.place), data.graph.nodes, fingerprint(ordered.data))
     estimator.df_ = int(fit.df)
     estimator.gap_ = float(fit.gap)
     estimator.coef_ = np.empty(0)

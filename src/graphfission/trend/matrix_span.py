@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.graph.graph import Graph
 
 _DEPENDENT = 1e-10
 
@@ -33,7 +34,10 @@ class MatrixSpan:
     def toarray(self) -> FloatArray:
         return self.columns.copy()
 
-    def smoothed_for(self, observed: BoolArray, laplacian: sparse.csr_array) -> "MatrixSpan":
+    def at(self, rows: IntArray) -> "MatrixSpan":
+        return MatrixSpan(self.columns[rows], self.names)
+
+    def settled(self, observed: BoolArray, graph: Graph) -> "MatrixSpan":
         """Settle the directions that no observed node sees, by making the trend smoothest along them."""
         if observed.all():
             return self
@@ -43,8 +47,8 @@ class MatrixSpan:
         if rank == self.shape[1]:
             return self
         seen, unseen = orthonormal @ directions[:rank].T, orthonormal @ directions[rank:].T
-        pull = (laplacian @ unseen).T
-        stiffness = linalg.pinvh(pull @ unseen, atol=_DEPENDENT * laplacian.diagonal().max())
+        pull = (graph.laplacian @ unseen).T
+        stiffness = linalg.pinvh(pull @ unseen, atol=_DEPENDENT * graph.laplacian.diagonal().max())
         return MatrixSpan(seen - unseen @ (stiffness @ (pull @ seen)))
 
     def projector(self, weights: FloatArray) -> "_MatrixProjector":

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.nearest import nearest_of
+from graphfission.graph.graph import Graph
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,15 @@ class RegionSpan:
         n_nodes = len(self.regions)
         return sparse.csr_array((np.ones(n_nodes), (np.arange(n_nodes), self.regions)), shape=self.shape)
 
-    def merged_for(self, observed: BoolArray, adjacency: sparse.csr_array) -> "RegionSpan":
+    def at(self, rows: IntArray) -> "RegionSpan":
+        return RegionSpan(self.regions[rows], self.names)
+
+    def settled(self, observed: BoolArray, graph: Graph) -> "RegionSpan":
         """Join each region without data to the nearest region that has some."""
         has_data = np.bincount(self.regions, observed, len(self.names)) > 0
         if has_data.all() or not has_data.any():
             return self
-        nearest, steps = nearest_of(has_data[self.regions], adjacency)
+        nearest, steps = nearest_of(has_data[self.regions], graph.adjacency)
         stranded = np.flatnonzero(np.isfinite(steps) & (steps > 0))
         stranded = stranded[np.argsort(steps[stranded], kind="stable")]
         empty, closest = np.unique(self.regions[stranded], return_index=True)

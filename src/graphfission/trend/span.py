@@ -4,7 +4,8 @@ from typing import Protocol
 
 from scipy import sparse
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.graph.graph import Graph
 
 
 class Projector(Protocol):
@@ -33,6 +34,12 @@ class Span(Protocol):
 
     def toarray(self) -> FloatArray:
         """B itself."""
+
+    def at(self, rows: IntArray) -> "Span":
+        """The same span with its nodes in another order."""
+
+    def settled(self, observed: BoolArray, graph: Graph) -> "Span":
+        """The span without the directions that no observed node sees."""
 
     def projector(self, weights: FloatArray) -> Projector:
         """The projector for non-negative weights whose positive ones settle this span."""

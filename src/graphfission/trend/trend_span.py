@@ -1,15 +1,18 @@
 """The span of a fit's basis at order 1 and up."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from graphfission.core.arrays import BoolArray, FloatArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
+from graphfission.graph.graph import Graph
 from graphfission.solvers.identification import identified
 from graphfission.solvers.null_space import NullSpace
 from graphfission.solvers.projection import NullSpaceProjector
 from graphfission.solvers.system import TrendSystem
-from graphfission.trend.span import Projector
+from graphfission.trend.matrix_span import MatrixSpan
+from graphfission.trend.span import Projector, Span
 
 
 class TrendSpan:
@@ -46,7 +49,10 @@ class TrendSpan:
         bends = self._null_space.bends()
         return np.hstack([self._system.component_groups.indicators.T.toarray(), bends])
 
-    def identified(self, observed: BoolArray) -> "TrendSpan":
+    def at(self, rows: IntArray) -> Span:
+        return self if (np.diff(rows) > 0).all() else _Reordered(self, rows)
+
+    def settled(self, observed: BoolArray, graph: Graph) -> "TrendSpan":
         """A subspace that takes the same values on the observed nodes, and is settled by them."""
         space = identified(self._null_space, observed)
         if space is self._null_space:
@@ -58,3 +64,27 @@ class TrendSpan:
     def projector(self, weights: FloatArray) -> Projector:
         """The projector for non-negative weights whose positive ones settle this span."""
         return NullSpaceProjector(self._null_space, weights)
+
+
+@dataclass(frozen=True)
+class _Reordered:
+    """A fit's span as its user sees it. Inference sorts it back, and so needs no dense matrix."""
+
+    span: TrendSpan
+    rows: IntArray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.span.shape
+
+    def toarray(self) -> FloatArray:
+        return self.span.toarray()[self.rows]
+
+    def at(self, rows: IntArray) -> Span:
+        return self.span.at(self.rows[rows])
+
+    def settled(self, observed: BoolArray, graph: Graph) -> Span:
+        return MatrixSpan(self.toarray()).settled(observed, graph)
+
+    def projector(self, weights: FloatArray) -> Projector:
+        return MatrixSpan(self.toarray()).projector(weights)
