@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import graphfission as gf
-from graphfission.noise.uneven import _loudness
+from graphfission.noise.uneven import _surrounding_ranks
 from support.simulation import mean_and_margin, patches, read_data_set, simulate
 
 GRID = gf.Graph.grid(20, 20)
@@ -32,12 +32,12 @@ def test_noise_that_differs_across_the_graph_is_found():
     assert gf.check_data(GRID, y, gf.Gaussian(sd)) == []
 
 
-def test_loudness_averages_over_the_edges_that_touch_a_neighbouring_edge_only():
+def test_surrounding_ranks_averages_over_the_edges_that_touch_a_neighbouring_edge_only():
     edges = HUBS.edges[:60]
     ranks = np.random.default_rng(0).permutation(60) + 1.0
-    judged, loudness = _loudness(edges, ranks, HUBS.n_nodes)
+    judged, means = _surrounding_ranks(edges, ranks, HUBS.n_nodes)
     pairs = [set(edge) for edge in edges.tolist()]
-    for edge, found in zip(judged, loudness, strict=True):
+    for edge, found in zip(judged, means, strict=True):
         walks = [
             ranks[far]
             for near in pairs

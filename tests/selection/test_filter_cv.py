@@ -100,7 +100,7 @@ def test_the_rules():
 
 @pytest.mark.parametrize("order", [0, 1])
 def test_threads_do_not_change_the_result(order, monkeypatch):
-    monkeypatch.setattr("graphfission.trend.paths._THREADS_FROM", 0)
+    monkeypatch.setattr("graphfission.selection.error_estimators._THREADS_FROM", 0)
     one, two = (gf.TrendFilterCV(order=order, n_jobs=n_jobs, rng=3).fit(GRID, Y) for n_jobs in (1, 2))
     assert one.cv_results_.equals(two.cv_results_)
 

@@ -10,13 +10,13 @@ from graphfission.clusters.residuals import Residuals, Window
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.data.binding import at_nodes
 from graphfission.data.hidden import HiddenCounts, RangeLaw
+from graphfission.data.margins import scoring_step, step_length
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, pooled_value, range_of_fits
 from graphfission.graph.graph import shape_of
 
 _MOST_STEPS = 50
 _SETTLED = 1e-8  # The gain in log-likelihood that a further step would bring.
-_LONGEST_STEP_OF_RATIOS = 2.0
 _MANY_TIES = 0.2
 # In median absolute residuals. For Gaussian noise these are 3 sds, and the 20 of a wild value.
 _CLIP, _WILD = 4.5, 30.0
@@ -189,18 +189,12 @@ class NullModel:
         law = None if hidden is None else RangeLaw(hidden, self.family)
         for _ in range(_MOST_STEPS):
             y = y if law is None else law.expected(eta, y)
-            gradient = self.design.T @ self.family.gradient(y, eta)
-            information = self.design.T @ (self.family.expected_curvature(y, eta)[:, None] * self.design)
-            if len(gradient) == 1 and information[0, 0] > 0:  # The usual case, which each draw meets.
-                coef = gradient / information[0]
-            else:
-                coef = np.linalg.lstsq(information, gradient, rcond=1e-12)[0]
-            if gradient @ coef <= _SETTLED * scale and not self.family.is_square_loss:
+            derivatives = self.family.gradient(y, eta), self.family.expected_curvature(y, eta)
+            step, gain = scoring_step(self.design, *derivatives)
+            if gain <= _SETTLED * scale and not self.family.is_square_loss:
                 break
-            step = self.design @ coef
-            eta = eta - step / (
-                1 if self.bound is None else max(1, np.abs(step).max() / _LONGEST_STEP_OF_RATIOS)
-            )
+            change = self.design @ step
+            eta = eta + (change if self.bound is None else step_length(change) * change)
             if self.family.is_square_loss:
                 break
         return y, eta

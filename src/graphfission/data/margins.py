@@ -1,5 +1,10 @@
-"""The fit without any interaction: an effect of each place, plus one of each period."""
+"""Fisher scoring for small fits, such as an effect of each place plus one of each period.
 
+With score g and information W by node, a step for the columns X is ``−(XᵀWX)⁻¹ Xᵀg``, and for a group it is
+``−Σg / ΣW``. Where there is no maximum, as in a group without events, the fit ends far out toward it.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,34 +32,8 @@ class Margins:
     def fit(
         self, family: Family, y: FloatArray, eta: FloatArray, design: FloatArray | None = None
     ) -> FloatArray:
-        """Scoring steps from ``eta``, for one margin after the other. A margin without events ends far out.
-
-        ``design`` must have been through `within`.
-        """
-        has_data = family.has_data(y)
-        is_bounded = np.isfinite(range_of_fits(family)).any()
-        longest = _LONGEST_STEP_OF_RATIOS if is_bounded else np.inf
-
-        def expand() -> tuple[FloatArray, FloatArray]:
-            slopes = family.gradient(y, eta), family.expected_curvature(y, eta)
-            return np.where(has_data, slopes[0], 0.0), np.where(has_data, slopes[1], 0.0)
-
-        for _ in range(_MOST_ROUNDS):
-            gain = 0.0
-            for groups in (self.periods, self.places):
-                gradient, information = expand()
-                pulls = sum_by(groups, gradient)
-                steps = np.clip(pulls / np.maximum(sum_by(groups, information), 1e-300), -longest, longest)
-                eta, gain = eta - steps[groups], gain + float(pulls @ steps)
-            if design is not None and design.size:
-                gradient, information = expand()
-                pulls = design.T @ gradient
-                coef = np.linalg.lstsq(design.T @ (information[:, None] * design), pulls, rcond=1e-12)[0]
-                step = design @ coef
-                eta, gain = eta - step / max(1, np.abs(step).max() / longest), gain + float(pulls @ coef)
-            if gain <= _SETTLED * (_mean_square(*expand()) if family.needs_sd else family.loss_multiple(y)):
-                break
-        return eta
+        """``design`` must have been through `within`."""
+        return fit_effects(family, y, eta, [self.periods, self.places], design)[0]
 
     def within(self, design: FloatArray, weights: FloatArray) -> FloatArray:
         """Standardised columns less both margins' means. One that the margins explain becomes 0."""
@@ -70,6 +49,57 @@ class Margins:
             if np.abs(design - before).max(initial=0) < 1e-9:
                 break
         return design
+
+
+def fit_effects(
+    family: Family,
+    y: FloatArray,
+    eta: FloatArray,
+    factors: Sequence[IntArray],
+    design: FloatArray | None = None,
+) -> tuple[FloatArray, FloatArray]:
+    """``eta`` plus the effects of each factor's groups and of the columns; and the columns' coefficients."""
+    has_data, is_bounded = family.has_data(y), bool(np.isfinite(range_of_fits(family)).any())
+    longest = _LONGEST_STEP_OF_RATIOS if is_bounded else np.inf
+    coef = np.zeros(0 if design is None else design.shape[1])
+
+    def derivatives() -> tuple[FloatArray, FloatArray]:
+        gradient, information = family.gradient(y, eta), family.expected_curvature(y, eta)
+        return np.where(has_data, gradient, 0.0), np.where(has_data, information, 0.0)
+
+    for _ in range(_MOST_ROUNDS):
+        gain = 0.0
+        for groups in factors:
+            scores, information = (sum_by(groups, by_node) for by_node in derivatives())
+            steps = np.clip(scores / np.maximum(information, 1e-300), -longest, longest)
+            eta, gain = eta - steps[groups], gain + float(scores @ steps)
+        if design is not None and design.size:
+            step, promised = scoring_step(design, *derivatives())
+            change = design @ step
+            length = step_length(change) if is_bounded else 1.0
+            eta, coef, gain = eta + length * change, coef + length * step, gain + promised
+        if gain <= _SETTLED * (_mean_square(*derivatives()) if family.needs_sd else family.loss_multiple(y)):
+            break
+    return eta, coef
+
+
+def scoring_step(
+    design: FloatArray, gradient: FloatArray, information: FloatArray
+) -> tuple[FloatArray, float]:
+    """The step in the coefficients, and twice its promised gain."""
+    score, matrix = design.T @ gradient, design.T @ (information[:, None] * design)
+    if (
+        len(score) == 1 and matrix[0, 0] > 0
+    ):  # Each null draw of a cluster test meets this, and lstsq is slow.
+        step = score / matrix[0]
+    else:
+        step = np.linalg.lstsq(matrix, score, rcond=1e-12)[0]
+    return -step, float(score @ step)
+
+
+def step_length(change: FloatArray) -> float:
+    """On a log or logit scale, a long step would overshoot."""
+    return 1 / max(1.0, np.abs(change).max() / _LONGEST_STEP_OF_RATIOS)
 
 
 def _mean_square(gradient: FloatArray, information: FloatArray) -> float:

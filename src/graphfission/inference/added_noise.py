@@ -1,14 +1,15 @@
 """Theorem 1 of Leiner and Ramdas: Gaussian intervals where the sd is known only to a bracket."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
-from graphfission.core.arrays import BoolArray, FloatArray, sum_by
+from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.intervals import Intervals
 from graphfission.data.sorting import SortedData
+from graphfission.inference.linear import difference_weights
 from graphfission.inference.regression import Regression
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
@@ -26,8 +27,7 @@ class Bracket:
     holds_all_below: bool = False  # Widen to hold the exact interval of every sd up to ``high``.
 
 
-@dataclass(frozen=True)
-class _Linear:
+class _Linear(NamedTuple):
     """``ηᵀy``, ``ηᵀZ`` and ``‖η‖``, for several η."""
 
     of_data: FloatArray
@@ -94,56 +94,36 @@ class HeldBackNoise:
         )
 
     def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
-        means = self._means(sides)
-        difference = _Linear(
-            -np.diff(means.of_data[:2]),
-            -np.diff(means.of_noise[:2]),
-            np.hypot(means.norms[:1], means.norms[1]),
-        )
-        if self.correlation is not None:
-            counts = sum_by(sides.regions, self.observed.astype(float), 3)
-            difference = self._of_weights(
-                np.array([1 / counts[0], -1 / counts[1], 0])[sides.regions] * self.observed
-            )
-        _, lower, upper = self._intervals(difference, -special.ndtri(tail))
-        return float(lower[0]), float(upper[0])
+        weights = difference_weights(sides.regions, self.observed.astype(float))
+        return tuple(np.ravel(self.linear(weights, np.array([tail]))[1:]))
 
     def linear(self, weights: FloatArray, tails: FloatArray) -> Intervals:
-        return self._intervals(self._of_weights(weights), -special.ndtri(tails))
-
-    def _of_weights(self, weights: FloatArray) -> _Linear:
-        spread = weights if self.correlation is None else self.correlation @ weights
-        sums = weights @ np.nan_to_num(self.y), weights @ self.noise, np.sqrt(weights @ spread)
-        return _Linear(*np.array(sums)[:, None])
+        return self._intervals(self._sums(sparse.csr_array(weights[None])), -special.ndtri(tails))
 
     def _means(self, regions: RegionSpan) -> _Linear:
-        def totals(values: FloatArray | float) -> FloatArray:
-            return sum_by(regions.regions, np.where(self.observed, values, 0.0), regions.shape[1])
+        members = sparse.csr_array(regions.indicators().T.multiply(self.observed))
+        counts = members.sum(axis=1)
+        return _Linear(*(total / np.where(counts > 0, counts, np.nan) for total in self._sums(members)))
 
-        counts = totals(1.0)
-        counts[counts == 0] = np.nan
-        norms = counts**-0.5
-        if self.correlation is not None:
-            members = sparse.csr_array(
-                (np.ones(len(self.y)), (regions.regions, np.arange(len(self.y)))), (len(counts), len(self.y))
-            )
-            norms = np.sqrt(members.multiply(members @ self.correlation).sum(axis=1)) / counts
-        return _Linear(totals(self.y) / counts, totals(self.noise) / counts, norms)
+    def _sums(self, weights: sparse.csr_array) -> _Linear:
+        spread = weights if self.correlation is None else weights @ self.correlation
+        norms = np.sqrt(weights.multiply(spread).sum(axis=1))
+        return _Linear(weights @ np.nan_to_num(self.y), weights @ self.noise, norms)
 
     def _intervals(self, linear: _Linear, z: FloatArray | float) -> Intervals:
         """The centres at both ends of the bracket, with the half-width at its high end."""
         low, high, central = (
             (sd / self.added_sd) ** 2 for sd in (self.bracket.low, self.bracket.high, self.bracket.central)
         )
-        spread, pull = z * self.added_sd * linear.norms, np.abs(linear.of_noise)
+        spread, shift = z * self.added_sd * linear.norms, np.abs(linear.of_noise)
         half_width = spread * np.sqrt(high * (1 + high))
         # How far the interval reaches from ηᵀy, against the sign of ηᵀZ and along it.
-        against, along = half_width + high * pull, half_width - low * pull
+        against, along = half_width + high * shift, half_width - low * shift
         if self.bracket.holds_all_below:
             with np.errstate(all="ignore"):
-                turning = np.where(pull > spread, (pull / np.sqrt(pull**2 - spread**2) - 1) / 2, np.inf)
+                turning = np.where(shift > spread, (shift / np.sqrt(shift**2 - spread**2) - 1) / 2, np.inf)
             ratio = np.minimum(high, turning)
-            along = np.maximum(along, spread * np.sqrt(ratio * (1 + ratio)) - ratio * pull)
+            along = np.maximum(along, spread * np.sqrt(ratio * (1 + ratio)) - ratio * shift)
         is_up = linear.of_noise > 0
         return Intervals(
             linear.of_data - central * linear.of_noise,

@@ -12,7 +12,7 @@ from graphfission.data.signals import at_cells, dense_blocks
 from graphfission.families.base import Family, unit_deviances
 from graphfission.families.negative_binomial import NegativeBinomial
 from graphfission.families.poisson import Poisson
-from graphfission.inference.held_back import combine_limits
+from graphfission.inference.linear import combine_limits
 from graphfission.inference.shuffles import shuffle_tails
 from graphfission.inference.thinned import HeldBackPart
 from graphfission.trend.region_span import RegionSpan

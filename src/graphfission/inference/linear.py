@@ -1,13 +1,17 @@
 """Intervals for a weighted sum of the true means, from a held-back part."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from scipy import special
 
-from graphfission.core.arrays import FloatArray
+from graphfission.core.arrays import FloatArray, IntArray, sum_by
 from graphfission.core.intervals import Intervals
 from graphfission.families.base import Family
 from graphfission.inference.glm import wald
-from graphfission.inference.held_back import HeldBack, combine_limits
+
+if TYPE_CHECKING:
+    from graphfission.inference.split_intervals import HeldBack
 
 _SCORES = np.linspace(0, 37, 3701)  # The tail of the last is about the least float.
 _LEAST_SHAPE = 0.25
@@ -38,12 +42,30 @@ def weighted_sum(y: FloatArray, family: Family, weights: FloatArray, tails: Floa
     return Intervals(estimate, *combine_limits(Intervals(*np.swapaxes(sides, 0, 1))))
 
 
-def p_value_of_zero(held_back: HeldBack, weights: FloatArray) -> float:
+def p_value_of_zero(held_back: "HeldBack", weights: FloatArray) -> float:
     """One minus the highest level whose interval leaves 0 out."""
     _, lower, upper = held_back.linear(weights, special.ndtr(-_SCORES))
     margins = np.minimum.accumulate(np.nan_to_num(np.maximum(lower, -upper), nan=-np.inf))
     last = np.count_nonzero(margins > 0) + 1  # A limit may come to rest at 0, and then holds it.
     return float(2 * special.ndtr(-np.interp(0, -margins[:last], _SCORES[:last])))
+
+
+def combine_limits(sides: Intervals) -> tuple[Any, Any]:
+    """Limits for the first less the second of independent estimates, by recovering each one's variance."""
+    estimate, lower, upper = sides
+    is_open = np.isinf(estimate[:2]).any(axis=0)  # No spread is known about an infinite centre.
+    with np.errstate(invalid="ignore"):
+        down, up, difference = estimate - lower, upper - estimate, estimate[0] - estimate[1]
+        return (
+            np.where(is_open, lower[0] - upper[1], difference - np.hypot(down[0], up[1]))[()],
+            np.where(is_open, upper[0] - lower[1], difference + np.hypot(up[0], down[1]))[()],
+        )
+
+
+def difference_weights(sides: IntArray, sizes: FloatArray) -> FloatArray:
+    """For the pooled value of side 0 less that of side 1. Side 2 is the other nodes."""
+    totals = sum_by(sides, sizes, 3)
+    return sizes * np.array([1 / totals[0], -1 / totals[1], 0.0])[sides]
 
 
 def _of_positive(
@@ -72,9 +94,9 @@ def _of_shares(shares: FloatArray, trials: FloatArray, weights: FloatArray, tail
     One trial tells nothing of its own variance, so it gets the largest.
     """
     added = 2 / len(shares)
-    pulled = (shares * trials + added) / (trials + 2 * added)
-    variances = np.where(trials > 1, pulled * (1 - pulled) / (trials + 2 * added - 1), 0.25)
-    _, lower, upper = wald(np.array(weights @ pulled), np.sqrt(weights**2 @ variances), tails)
+    shrunk = (shares * trials + added) / (trials + 2 * added)
+    variances = np.where(trials > 1, shrunk * (1 - shrunk) / (trials + 2 * added - 1), 0.25)
+    _, lower, upper = wald(np.array(weights @ shrunk), np.sqrt(weights**2 @ variances), tails)
     estimate = np.full(len(tails), weights @ shares)
     least, most = np.minimum(weights, 0).sum(), np.maximum(weights, 0).sum()
     return Intervals(estimate, np.clip(lower, least, estimate), np.clip(upper, estimate, most))

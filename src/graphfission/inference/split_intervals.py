@@ -8,10 +8,14 @@ from graphfission.core.arrays import FloatArray
 from graphfission.core.intervals import Intervals
 from graphfission.data.node_data import NodeData
 from graphfission.data.sorting import SortedData
-from graphfission.inference.held_back import HeldBack
+from graphfission.inference.added_noise import HeldBackNoise
+from graphfission.inference.thinned import HeldBackPart
 from graphfission.trend.matrix_span import MatrixSpan
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
+
+# The two ways to hold data back have the same methods. Their ``tail`` is the chance that each limit errs.
+HeldBack = HeldBackPart | HeldBackNoise
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from graphfission.families.base import Family
 from graphfission.families.hook_types import ExactLaw
 from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import RefitModel, wald
-from graphfission.inference.held_back import combine_limits
-from graphfission.inference.linear import weighted_sum
+from graphfission.inference.linear import combine_limits, difference_weights, weighted_sum
 from graphfission.trend.region_span import RegionSpan
 from graphfission.trend.span import Span
 
@@ -43,6 +42,7 @@ class HeldBackPart:
             return intervals.map(self.family.inverse_link)
 
     def p_values(self, regions: RegionSpan, reference: float) -> FloatArray:
+        """Two-sided, for each region's pooled value against the reference."""
         estimate = self._pool(regions)
         with np.errstate(all="ignore"):
             if (law := self._exact_law(regions)) is not None:
@@ -57,6 +57,7 @@ class HeldBackPart:
     def regression(
         self, span: Span, design: FloatArray | None, node_tail: float, coef_tail: float
     ) -> tuple[Intervals, Intervals]:
+        """For each node's projection on the span and the covariates, and for each coefficient."""
         if not isinstance(span, RegionSpan):
             return RefitModel(self.y, self.family, self.observed, span, design).intervals(
                 self.variance, node_tail, coef_tail
@@ -77,15 +78,11 @@ class HeldBackPart:
         return nodes, coef
 
     def difference_limits(self, sides: RegionSpan, tail: float) -> tuple[float, float]:
-        pooled = self.pooled(sides, tail)
-        covariance = self.family.gradient_covariance(self.y)
-        if covariance is None or self.variance != "model":
-            return combine_limits(pooled.map(self.family.link))
-        totals = sum_by(sides.regions, self.family.pooling_weights(self.y), 3)
-        influence = np.array([1 / totals[0], -1 / totals[1], 0.0])[sides.regions]
-        margin = -special.ndtri(tail) * np.sqrt(influence @ (covariance @ influence))
-        difference = pooled.estimate[0] - pooled.estimate[1]
-        return difference - margin, difference + margin
+        """For the pooled value of region 0 less that of region 1, on the link scale."""
+        if self.family.gradient_covariance(self.y) is None or self.variance != "model":
+            return combine_limits(self.pooled(sides, tail).map(self.family.link))
+        weights = difference_weights(sides.regions, self.family.pooling_weights(self.y))
+        return tuple(np.ravel(self.linear(weights, np.array([tail]))[1:]))
 
     def linear(self, weights: FloatArray, tails: FloatArray) -> Intervals:
         with np.errstate(all="ignore"):

@@ -208,25 +208,16 @@ def _check_ties(data: NodeData) -> list[Notice]:
         f"Many values ({share:.0%}) are exactly {values[counts.argmax()]:zg}, which Gaussian noise does not "
         "do. The intervals may be too short, above all at the other values."
     )
-    return [
-        Notice(
-            "many-ties",
-            text,
-            "If these are counts or shares, analyse the counts. If it marks no data, leave it empty.",
-        )
-    ]
+    remedy = "If these are counts or shares, analyse the counts. If it marks no data, leave it empty."
+    return [Notice("many-ties", text, remedy)]
 
 
 def check_sd_is_even(data: NodeData) -> list[Notice]:
-    uneven = check_uneven_noise(data) if _has_one_sd(data) else None
-    return [] if uneven is None else [uneven]
-
-
-def _has_one_sd(data: NodeData) -> bool:
-    """Whether the model is independent Gaussian noise of one size at every node."""
+    """Where the model is independent Gaussian noise of one size at every node."""
     family = data.family
-    return family.needs_sd or (
+    has_one_sd = family.needs_sd or (
         (family.is_square_loss or "sd" in family.per_node)
         and np.ptp(data.pooling_weights[data.has_data]) == 0
         and family.gradient_covariance(data.y) is None
     )
+    return [uneven] if has_one_sd and (uneven := check_uneven_noise(data)) else []

@@ -2,28 +2,25 @@
 
 import numpy as np
 
-from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.data.node_data import NodeData
-from graphfission.noise.count_pairs import evenly_spaced, without_covariates
+from graphfission.noise.count_pairs import CountPairs
 
 _JUMP = 4.0  # A standardised difference above this is taken for a change of rate.
 
 
 def negative_binomial_size(data: NodeData) -> float:
-    adjusted = without_covariates(data)
-    if adjusted is None:
-        return np.inf
-    counts, family, edges = adjusted
-    return size_of_pairs(counts, family.pooling_weights(counts), evenly_spaced(edges))
+    pairs = CountPairs.over_time(data) or CountPairs.of_neighbours(data)
+    return np.inf if pairs is None else size_of_pairs(pairs.sample())
 
 
-def size_of_pairs(counts: FloatArray, exposures: FloatArray, pairs: IntArray) -> float:
+def size_of_pairs(pairs: CountPairs) -> float:
     """The size at which the pairs' standardised differences have mean square 1.
 
     Given its total N, a pair's first count is close to beta-binomial, with variance
     ``N p q (1 + (N − 1) ρ)``, where ``ρ = 2pq / (size + 2pq)``.
     """
-    first, second = pairs[counts[pairs[:, 0]] + counts[pairs[:, 1]] > 1].T
+    counts, exposures = pairs.counts, pairs.exposures
+    first, second = pairs.edges[counts[pairs.edges].sum(axis=1) > 1].T
     totals = counts[first] + counts[second]
     shares = exposures[first] / (exposures[first] + exposures[second])
     spread = shares * (1 - shares)

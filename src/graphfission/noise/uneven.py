@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
-from graphfission.noise.differences import Differences
+from graphfission.noise.sd import Differences
 
 _FEWEST_EDGES = 20
 _SMOOTHING_STEPS = 3
@@ -22,17 +23,23 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
     usable = np.flatnonzero(data.has_data[graph.edges].all(axis=1))
     if len(usable) < _FEWEST_EDGES:
         return None
-    jumps = np.abs(_unexplained(graph.difference(0)[usable], data))
+    rows = graph.difference(0)[usable]
+    values, design = rows @ np.nan_to_num(data.y - np.nanmedian(data.y)), data.design
+    jumps = np.abs(
+        values
+        if design is None
+        else values - rows @ design @ np.linalg.lstsq(rows @ design, values, rcond=None)[0]
+    )
     if not jumps.any():
         return None
-    judged, loudness = _loudness(graph.edges[usable], pd.Series(jumps).rank().to_numpy(), graph.n_nodes)
+    judged, ranks = _surrounding_ranks(graph.edges[usable], pd.Series(jumps).rank().to_numpy(), graph.n_nodes)
     if len(judged) < _FEWEST_EDGES:
         return None
-    by_loudness = jumps[judged[np.argsort(loudness, kind="stable")]]
+    by_surroundings = jumps[judged[np.argsort(ranks, kind="stable")]]
     quarter = len(judged) // 4
     # With rounded data a median of 0 means less than one step, not silence.
-    quiet = max(np.median(by_loudness[:quarter]), jumps[jumps > 0].min() / 2)
-    ratio = np.median(by_loudness[-quarter:]) / quiet
+    quiet = max(np.median(by_surroundings[:quarter]), jumps[jumps > 0].min() / 2)
+    ratio = np.median(by_surroundings[-quarter:]) / quiet
     if ratio <= 2.5 + 25 / np.sqrt(len(judged)):
         return None
     return Notice(
@@ -43,6 +50,12 @@ def check_uneven_noise(data: NodeData) -> Notice | None:
         "(Poisson, or binomial for an event against a baseline).",
         {"ratio": ratio},
     )
+
+
+def is_uneven(data: NodeData, notices: list[Notice]) -> bool:
+    """Whether the checks call for local sds. Correlated noise takes one sd only."""
+    found = any(notice.code == "uneven-noise" for notice in notices)
+    return found and data.family.needs_sd and not per_pair_arguments(data.family)
 
 
 def as_allowed_for(notice: Notice) -> Notice:
@@ -75,13 +88,7 @@ def local_sds(data: NodeData) -> FloatArray:
     return np.maximum(sds, np.quantile(sds[sds > 0], 0.25))
 
 
-def _unexplained(rows: sparse.csr_array, data: NodeData) -> FloatArray:
-    values = rows @ np.nan_to_num(data.y - np.nanmedian(data.y))
-    design = None if data.design is None else rows @ data.design
-    return Differences(rows, values, design, values == 0, reach_further=False).unexplained()
-
-
-def _loudness(edges: IntArray, ranks: FloatArray, n_nodes: int) -> tuple[IntArray, FloatArray]:
+def _surrounding_ranks(edges: IntArray, ranks: FloatArray, n_nodes: int) -> tuple[IntArray, FloatArray]:
     """Some edges, and the mean rank over the edges two steps from each, which share no node with it."""
     degrees = np.bincount(edges.ravel(), minlength=n_nodes)
     judged = np.arange(0, len(edges), 1 + int(degrees[edges].sum()) // _MOST_WORK)

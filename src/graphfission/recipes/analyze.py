@@ -121,13 +121,12 @@ def analyze(
         n_splits=n_splits,
         selector=None if selector is None else getattr(selector, "__name__", None) or repr(selector),
     )
-    doubts = splitter.doubts()
 
     recipe = _Recipe(splitter, selector, level, simultaneous)
     runs = parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
     splits, choices = [run.intervals for run in runs], [run.choice for run in runs if run.choice is not None]
     settings = settings.with_orders({run.order for run in runs})
-    result = Analysis(data, settings, splits, choices, doubts + _describe_missed_tolerance(choices))
+    result = Analysis(data, settings, splits, choices, splitter.doubts + _describe_missed_tolerance(choices))
     warn_of_new(result, data.notices)
     return result
 

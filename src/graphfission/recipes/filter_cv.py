@@ -18,7 +18,7 @@ from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
-from graphfission.noise.differences import NoNoiseError
+from graphfission.noise.sd import NoNoiseError
 from graphfission.results.tuned_fit import TunedFit, keep_fit
 from graphfission.selection.error_estimators import METHODS
 from graphfission.selection.estimate_noise import with_announced_sd

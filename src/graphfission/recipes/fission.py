@@ -133,8 +133,7 @@ class Split:
         )
         self.seed, self.added_sd = _splitter.seed, _splitter.added_sd
         self.bracket = None if _splitter.bracket is None else (_splitter.bracket.low, _splitter.bracket.high)
-        self._doubts = _splitter.doubts()
-        for notice in self._doubts:
+        for notice in _splitter.doubts:
             warn_of(notice)
 
     def infer(
@@ -196,8 +195,10 @@ class Split:
             intervals = intervals_on(span, data, held_back, level, simultaneous=simultaneous)
         self._refuse_double_use(basis)
         _refuse_missing_constant(intervals.given, data)
-        inference = Inference(self._ordered.given, settings, intervals.as_given(self._ordered), self._doubts)
-        warn_of_new(inference, [*self._ordered.given.notices, *self._doubts])
+        inference = Inference(
+            self._ordered.given, settings, intervals.as_given(self._ordered), self._splitter.doubts
+        )
+        warn_of_new(inference, [*self._ordered.given.notices, *self._splitter.doubts])
         return inference
 
     def compare(self, labels: Any, *, level: float = 0.95, names: Any = None) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from graphfission.core.labels import is_labelled, refuse_nodes
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import range_of_fits
-from graphfission.inference.held_back import combine_limits
+from graphfission.inference.linear import combine_limits
 from graphfission.inference.split_intervals import SplitIntervals
 from graphfission.report.description import Coefficients, Column, Description, Findings, Verdicts
 from graphfission.report.estimates import counts_for_card, estimate_card, estimate_layers, reference_name

@@ -21,13 +21,11 @@ from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.sorting import SortedData
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
-from graphfission.noise.checks import with_sd_by_signal
-from graphfission.noise.sd import tuning_sd
-from graphfission.selection.estimate_noise import warn_of_doubts, with_announced_sd
+from graphfission.selection.error_estimators import mean_deviance, thinned_folds
+from graphfission.selection.estimate_noise import with_announced_sd
 from graphfission.selection.rules import RULES, choose, error_columns
-from graphfission.selection.scoring import mean_deviance, predictable
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale
-from graphfission.thinning import Part, fold_parts, seed_for, users_copy
+from graphfission.thinning import Part, users_copy
 
 Score = Callable[[Any, Any, Family], float]
 
@@ -87,7 +85,8 @@ def cross_validate(
     >>> gf.cross_validate(overall_mean, gf.Graph.grid(20, 20), y, gf.Gaussian(1.0), rng=0).shape
     (10,)
     """
-    trial = _Trial.prepare(model, graph, y, family, covariates, score, n_folds, resolve_seed(rng))
+    data = as_node_data(graph, y, family, covariates, several_columns=True)
+    trial = _Trial.prepare(model, data, score, n_folds, resolve_seed(rng))
     tasks: list[tuple[dict[str, Any], int]] = [({}, fold) for fold in range(n_folds)]
     return np.array(parallel_map(_Trial.error, trial, tasks, n_jobs=n_jobs, label="Folds"))
 
@@ -200,7 +199,8 @@ class GraphSearchCV(BaseEstimator):
         rule = one_of("rule", self.rule, RULES)
         candidates = _read_grid(self.param_grid)
         seed = resolve_seed(self.rng)
-        trial = _Trial.prepare(self.estimator, graph, y, family, covariates, self.score, self.n_folds, seed)
+        data = as_node_data(graph, y, family, covariates, several_columns=True)
+        trial = _Trial.prepare(self.estimator, data, self.score, self.n_folds, seed)
         tasks = [(params, fold) for params in candidates for fold in range(self.n_folds)]
         outcomes = parallel_map(_Trial.error_or_failure, trial, tasks, n_jobs=self.n_jobs, label="Candidates")
         errors = np.array([error for error, _ in outcomes]).reshape(len(candidates), -1)
@@ -244,31 +244,18 @@ class _Trial:
     score: Score | None
 
     @classmethod
-    def prepare(
-        cls,
-        model: Any,
-        graph: Graph | NodeData,
-        y: Any,
-        family: Any,
-        covariates: Any,
-        score: Any,
-        n_folds: int,
-        seed: int,
-    ) -> "_Trial":
+    def prepare(cls, model: Any, given: NodeData, score: Any, n_folds: int, seed: int) -> "_Trial":
         check_model(model)
         if score is not None and not callable(score):
             raise InputError(f"score must be a function of (y, fitted, family), not {score!r}.")
-        ordered = SortedData.of(as_node_data(graph, y, family, covariates, several_columns=True))
-        known = _with_sd_by_column(ordered.data)
-        pairs = fold_parts(
-            Part(known.y, known.family), n_folds, seed_for(known.y, seed), ordered.own_columns()
-        )
-        scored = [
-            (Part(*ordered.as_given(*train)), Part(*ordered.as_given(*predictable(known.graph, train, test))))
-            for train, test in pairs
+        ordered = SortedData.of(given)
+        known = with_announced_sd(ordered.data, [0])
+        pairs = [
+            (Part(*ordered.as_given(*train)), Part(*ordered.as_given(*test)))
+            for train, test in thinned_folds(known, n_folds, seed, ordered.own_columns())
         ]
         data = with_part(ordered.given, *ordered.as_given(known.y, known.family))
-        return cls(UsersModel(model, data), data, scored, score)
+        return cls(UsersModel(model, data), data, pairs, score)
 
     def whole(self) -> Part:
         """All the data, with the family's arguments in the form that the model has met in the folds."""
@@ -302,14 +289,6 @@ class _Trial:
             return self.error(task), None
         except Exception as failure:
             return np.nan, f"{type(failure).__name__}: {failure}"
-
-
-def _with_sd_by_column(data: NodeData) -> NodeData:
-    if data.y.ndim == 1 or not data.family.needs_sd:
-        return with_announced_sd(data, [0])
-    known = with_sd_by_signal(data, lambda signal: tuning_sd(signal, 0))
-    warn_of_doubts(data)
-    return known
 
 
 def _read_grid(param_grid: Any) -> list[dict[str, Any]]:

@@ -1,20 +1,27 @@
 """Estimates of the sd of Gaussian noise, including those that need a fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from graphfission.core.errors import InputError, warn_of
+from graphfission.core.notices import Notice
 from graphfission.core.options import check_order, one_of
 from graphfission.core.parallel import one_blas_thread
 from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.sorting import SortedData
 from graphfission.graph.graph import Graph
-from graphfission.noise.checks import describe_share_of_noise, run_checks
-from graphfission.noise.differences import Differences
-from graphfission.noise.sd import tuning_sd
+from graphfission.noise.checks import describe_share_of_noise, run_checks, with_sd_by_signal
+from graphfission.noise.sd import Differences, tuning_sd
+from graphfission.noise.uneven import is_uneven, local_sds
 from graphfission.thinning import is_part
 from graphfission.trend.problem import Fit, TrendProblem
+
+_LOCAL_SDS = (
+    "The noise is not of one size. Each node's sd was estimated from the differences around it, so the fit "
+    "is smoother where those are large, and a real spot can pass for noise there."
+)
 
 
 def estimate_noise(
@@ -57,7 +64,8 @@ def estimate_noise(
     if not data.family.needs_sd:
         raise InputError("These data have their law of noise already. Read them as Gaussian, without an sd.")
     sd = tuning_sd(data, order) if method == "trimmed" else _papers_sd(data, order)
-    warn_of_doubts(data, sd)
+    for notice in _doubts(data) + describe_share_of_noise(data, sd):
+        warn_of(notice)
     return sd
 
 
@@ -72,26 +80,33 @@ def _papers_sd(data: NodeData, order: int) -> float:
 
 
 def with_tuning_sd(data: NodeData, orders: list[int]) -> NodeData:
-    """Fill in an unknown sd. A trend can only inflate an estimate, so the least over the orders is used."""
-    if not data.family.needs_sd:
-        return data
-    return with_part(
-        data, data.y, data.family.with_arguments(sd=min(tuning_sd(data, order) for order in orders))
-    )
+    """A trend can only inflate an estimate, so the least over the orders is used."""
+    sd = min(tuning_sd(data, order) for order in orders)
+    return with_part(data, data.y, data.family.with_arguments(sd=sd))
 
 
 def with_announced_sd(data: NodeData, orders: list[int]) -> NodeData:
-    """`with_tuning_sd`, with the warnings that the data and an estimate call for."""
-    known = with_tuning_sd(data, orders)
-    warn_of_doubts(data, np.sqrt(known.family.loss_multiple(data.y)) if data.family.needs_sd else None)
-    return known
-
-
-def warn_of_doubts(data: NodeData, estimated_sd: float | None = None) -> None:
-    """A part is not checked, or each split of an analysis would repeat what was said of the whole."""
-    notices = [] if is_part(data.family) else run_checks(data, places_may_differ=True)
-    for notice in notices + ([] if estimated_sd is None else describe_share_of_noise(data, estimated_sd)):
+    """Fill in an unknown sd, with the warnings that the data and an estimate call for."""
+    notices = _doubts(data)
+    if data.family.needs_sd and data.y.ndim == 2:
+        data = with_sd_by_signal(data, lambda signal: tuning_sd(signal, 0))
+    elif is_uneven(data, notices):  # With one sd, the folds would share noise where it is large.
+        notices = [
+            replace(notice, text=_LOCAL_SDS) if notice.code == "uneven-noise" else notice
+            for notice in notices
+        ]
+        data = with_part(data, data.y, data.family.with_arguments(sd=local_sds(data)))
+    elif data.family.needs_sd:
+        data = with_tuning_sd(data, orders)
+        notices += describe_share_of_noise(data, np.sqrt(data.family.loss_multiple(data.y)))
+    for notice in notices:
         warn_of(notice)
+    return data
+
+
+def _doubts(data: NodeData) -> list[Notice]:
+    """A part is not checked, or each split of an analysis would repeat what was said of the whole."""
+    return [] if is_part(data.family) else run_checks(data, places_may_differ=True)
 
 
 def residual_sd(data: NodeData, fit: Fit) -> float:

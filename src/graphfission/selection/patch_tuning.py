@@ -12,8 +12,7 @@ from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
 from graphfission.graph.graph import Graph
 from graphfission.graph.parts import patches_among, sample_of_patches, subgraph
-from graphfission.selection.error_estimators import WeightedFolds
-from graphfission.selection.lam_range import lam_range
+from graphfission.selection.error_estimators import Folds, thinned_folds
 from graphfission.selection.rules import choose
 from graphfission.selection.search import Curve, search
 from graphfission.trend.problem import TrendProblem
@@ -45,8 +44,8 @@ def tune_on_patches(data: NodeData, n_folds: int, seed: int) -> tuple[Curve, flo
     graph, nodes = subgraph(data.graph, kept), np.flatnonzero(kept)
     part = NodeData(graph, data.y[nodes], at_nodes(data.family, nodes), Labelling(graph.nodes))
     problem = TrendProblem(graph, 0)
-    folds = WeightedFolds(problem, part, n_folds, seed, weights[nodes])
-    curve = search(folds, lam_range(problem, part, needs_top=not folds.is_exact), "min")
+    folds = Folds(problem, thinned_folds(part, n_folds, seed), 1, weights[nodes])
+    curve = search(folds, problem, part, "min")
     # The loss is scaled by the mean precision of its own nodes.
     scale = data.family.loss_multiple(data.y) / part.family.loss_multiple(part.y)
     curve = replace(curve, lams=scale * curve.lams)

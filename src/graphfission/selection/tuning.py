@@ -10,9 +10,8 @@ import pandas as pd
 from graphfission.core.arrays import FloatArray
 from graphfission.data.node_data import NodeData
 from graphfission.selection.error_estimators import error_estimator
-from graphfission.selection.lam_range import lam_range
 from graphfission.selection.rules import error_columns
-from graphfission.selection.search import Curve, evaluate, search
+from graphfission.selection.search import Curve, search
 from graphfission.trend.problem import Fit, TrendProblem
 
 
@@ -61,9 +60,8 @@ def tune(
         problem = TrendProblem(data.graph, order, l1_ratio, data.design)
         estimator = error_estimator(method, problem, data, n_folds, seed, n_jobs)
         if lams is not None:
-            return evaluate(estimator, lams)
-        # The top costs a Cholesky factor, which minimum cuts otherwise do without.
-        return search(estimator, lam_range(problem, data, needs_top=not estimator.is_exact), rule)
+            return Curve(lams, *estimator.errors(lams.tolist()))
+        return search(estimator, problem, data, rule)
 
     curves = {candidate: trace(*candidate) for candidate in product(orders, l1_ratios)}
     order, l1_ratio = min(curves, key=lambda candidate: np.min(curves[candidate].errors.mean(axis=1)))

@@ -47,9 +47,9 @@ class MatrixSpan:
         if rank == self.shape[1]:
             return self
         seen, unseen = orthonormal @ directions[:rank].T, orthonormal @ directions[rank:].T
-        pull = (graph.laplacian @ unseen).T
-        stiffness = linalg.pinvh(pull @ unseen, atol=_DEPENDENT * graph.laplacian.diagonal().max())
-        return MatrixSpan(seen - unseen @ (stiffness @ (pull @ seen)))
+        coupling = (graph.laplacian @ unseen).T
+        stiffness = linalg.pinvh(coupling @ unseen, atol=_DEPENDENT * graph.laplacian.diagonal().max())
+        return MatrixSpan(seen - unseen @ (stiffness @ (coupling @ seen)))
 
     def projector(self, weights: FloatArray) -> "_MatrixProjector":
         if not self.shape[1]:
