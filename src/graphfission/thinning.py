@@ -128,14 +128,10 @@ def folds(
 
     Parameters
     ----------
-    y : array, Series, DataFrame or sparse matrix
-        The data, as `thin` takes them.
-    family : Family
-        The law of the noise in ``y``. A Gaussian one needs its sd or covariance.
+    y, family, rng
+        The data, the law of their noise and the seed, as in `thin`.
     n_folds : int
         The number of folds, from 2 to 10,000.
-    rng : int or Generator, optional
-        The seed of the random draws. By default each call draws a new one.
 
     Returns
     -------

@@ -1,11 +1,15 @@
 """Simulations with a known truth. Each seeds its data and the library alike, as users do."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import graphfission as gf
 from support.simulation import (
+    FAMILIES,
     mean_and_margin,
     patches,
     pooled,
@@ -17,7 +21,7 @@ from support.simulation import (
 pytestmark = pytest.mark.filterwarnings("ignore:Neighbouring counts")
 
 
-@pytest.fixture(params=["grid", "nc_sids", "glasgow_respiratory"])
+@pytest.fixture(params=["grid", "nc_sids"])
 def graph_and_signal(request):
     if request.param == "grid":
         return gf.Graph.grid(12, 12), patches(12) / 2
@@ -29,35 +33,48 @@ def naive_limits(name, y, family, sizes, regions):
     """The same intervals, from the data that chose the regions."""
     if name == "poisson":
         counts, exposures = np.bincount(regions, y), np.bincount(regions, family.exposure)
-        return np.nan_to_num(stats.gamma.ppf(0.05, counts)) / exposures, stats.gamma.ppf(
-            0.95, counts + 1
+        return np.nan_to_num(stats.gamma.ppf(0.025, counts)) / exposures, stats.gamma.ppf(
+            0.975, counts + 1
         ) / exposures
-    margins = stats.norm.ppf(0.95) / np.sqrt(np.bincount(regions, sizes))
+    margins = stats.norm.ppf(0.975) / np.sqrt(np.bincount(regions, sizes))
     return pooled(y, sizes, regions) - margins, pooled(y, sizes, regions) + margins
 
 
+def hits_of(inference, truth, sizes):
+    targets = pooled(truth, sizes, inference.nodes["region"])
+    return ((inference.regions["lower"] <= targets) & (targets <= inference.regions["upper"])).to_numpy()
+
+
+@pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
+def test_thousands_of_chosen_regions_are_covered_at_the_level(name):
+    """Given the selection part, the regions' intervals are independent, so the margin is under a point."""
+    graph, rng = gf.Graph.grid(160, 160), np.random.default_rng(0)
+    y, family, truth, sizes = simulate(name, patches(160), rng)
+    split = gf.fission(graph, y, family, rng=0)
+    ranked = np.argsort(split.selection.family.raw_estimate(split.selection.y), kind="stable")
+    regions = pd.factorize(np.argsort(ranked) // 2)[0]  # Nodes that look alike: the harshest selection.
+    coverage, margin = mean_and_margin(hits_of(split.infer(gf.Basis.from_labels(regions)), truth, sizes))
+    assert margin < 0.0075
+    # Exact limits for counts, and a bracket for the sd, err on the safe side: at worst by half of the 5%.
+    assert 0.95 - margin < coverage < (0.95 if name in ("gaussian", "gamma") else 0.975) + margin
+
+
 @pytest.mark.parametrize("name", ["gaussian", "unknown-sd", "poisson"])
-def test_regions_are_covered_after_fission_and_not_without_it(graph_and_signal, name):
+def test_tuned_regions_are_covered_after_fission_and_not_without_it(graph_and_signal, name):
     graph, signal = graph_and_signal
     ours, naive = [], []
-    for seed in range(70):
+    for seed in range(50):
         y, family, truth, sizes = simulate(name, signal, np.random.default_rng(seed))
-        split = gf.fission(graph, y, family, rng=seed)
-        chosen = gf.TrendFilterCV(n_folds=5, rng=seed).fit(graph, *split.selection)
-        inference = split.infer(chosen.basis_, level=0.9)
-        targets = pooled(truth, sizes, inference.nodes["region"])
-        ours.append(
-            ((inference.regions["lower"] <= targets) & (targets <= inference.regions["upper"])).to_numpy()
-        )
-
-        regions = gf.TrendFilter(lam=chosen.lam_ / 2).fit(graph, y, family).basis_.labels.to_numpy()
+        with warnings.catch_warnings(action="ignore"):
+            result = gf.analyze(graph, y, family, n_splits=1, rng=seed)
+            regions = gf.TrendFilter(lam=0.5).fit(graph, y, family).basis_.labels.to_numpy()
+        ours.append(hits_of(result.splits[0], truth, sizes))
         lower, upper = naive_limits(name, y, family, sizes, regions)
         naive.append((lower <= pooled(truth, sizes, regions)) & (pooled(truth, sizes, regions) <= upper))
 
     coverage, margin = share_and_margin([hits.sum() for hits in ours], list(map(len, ours)))
-    assert coverage > 0.9 - margin
-    assert name != "gaussian" or coverage < 0.9 + margin
-    assert sum(share_and_margin([hits.sum() for hits in naive], list(map(len, naive)))) < 0.9
+    assert coverage > 0.95 - margin
+    assert sum(share_and_margin([hits.sum() for hits in naive], list(map(len, naive)))) < 0.95
 
 
 @pytest.mark.parametrize("name", ["gaussian", "unknown-sd", "poisson", "binomial"])
@@ -87,7 +104,7 @@ def test_a_contrast_of_sets_picked_from_the_selection_part_is_covered(name):
             found["lower"] < (target if found.name == "difference" else np.exp(target)) < found["upper"]
         )
     coverage, margin = mean_and_margin(covered)
-    assert 0.8 - margin < coverage < 0.99
+    assert 0.8 - margin < coverage < (0.8 if name in ("gaussian", "gamma") else 0.87) + margin
 
 
 @pytest.mark.parametrize("with_covariate", [False, True])

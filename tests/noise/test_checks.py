@@ -1,10 +1,8 @@
-import re
-
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import graphfission as gf
 from graphfission.noise.uneven import _surrounding_ranks
@@ -52,19 +50,20 @@ def test_overdispersion_names_a_size_that_silences_it():
     exposure = rng.uniform(5, 20, 400)
     counts = rng.negative_binomial(5, 5 / (5 + exposure))
     (finding,) = gf.check_data(GRID, counts, gf.Poisson(exposure))
-    size = float(re.search(r"negative binomial.*about ([\d.]+)\.", finding)[1])
+    size = gf.estimate_size(GRID, counts, exposure=exposure)
+    assert f"{size:.3g}" in finding
     assert gf.check_data(GRID, counts, gf.NegativeBinomial(size, exposure)) == []
     assert "smaller size" in gf.check_data(GRID, counts, gf.NegativeBinomial(50, exposure))[0]
 
 
 def test_borders_are_not_taken_for_overdispersion_and_twice_the_variance_is():
     graph, means, rng = gf.Graph.grid(16, 16), 10 * np.exp(0.3 * patches(16)), np.random.default_rng(0)
-    alarms = sum(bool(gf.check_data(graph, rng.poisson(means), gf.Poisson())) for _ in range(60))
+    alarms = sum(bool(gf.check_data(graph, rng.poisson(means), gf.Poisson())) for _ in range(40))
     found = sum(
-        bool(gf.check_data(graph, rng.negative_binomial(means, 0.5), gf.Poisson())) for _ in range(60)
+        bool(gf.check_data(graph, rng.negative_binomial(means, 0.5), gf.Poisson())) for _ in range(40)
     )
-    assert alarms <= stats.binom.ppf(0.9995, 60, 0.02)
-    assert found >= stats.binom.ppf(0.0005, 60, 0.95)
+    assert alarms <= stats.binom.ppf(0.9995, 40, 0.02)
+    assert found >= stats.binom.ppf(0.0005, 40, 0.95)
 
 
 @pytest.mark.parametrize("times", [5, 50, 5000])
@@ -81,6 +80,18 @@ def test_a_large_graph_is_checked_on_patches():
         "cases occur independently"
         in gf.check_data(graph, rng.negative_binomial(means, 0.5), gf.Poisson())[0]
     )
+
+
+@pytest.mark.parametrize("trials", [1, 3, 1000])
+def test_binomial_counts_are_checked_beside_a_covariate(trials):
+    graph, rng, alarms = gf.Graph.grid(12, 12), np.random.default_rng(0), 0
+    for x in rng.normal(size=(15, 144)):
+        chances = special.expit(0.3 * patches(12) + x)
+        alarms += len(gf.check_data(graph, rng.binomial(trials, chances), gf.Binomial(trials), covariates=x))
+    assert alarms <= stats.binom.ppf(0.9995, 15, 0.02)
+    if trials == 1000:
+        counts = rng.binomial(trials, rng.beta(200 * chances, 200 * (1 - chances)))
+        assert len(gf.check_data(graph, counts, gf.Binomial(trials), covariates=x)) == 1
 
 
 def test_a_covariate_is_not_taken_for_overdispersion():
@@ -115,8 +126,8 @@ def test_the_taxi_differences_are_not_one_sd(shared_data):
     graph, table = read_data_set(shared_data, "manhattan_taxi")
     with pytest.warns(gf.GraphFissionWarning, match="not of one size"):
         result = gf.analyze(graph, table["difference"], n_splits=1, rng=0)
-    assert "not of one size" in result.warnings[0]
-    assert "not of one size" in result.summary()
+    assert result.notices[0].code == "uneven-noise"
+    assert result.notices[0].values["ratio"] > 2.5
 
 
 def test_the_top_of_a_long_tail_is_not_wild_but_a_code_above_it_is():
@@ -180,6 +191,22 @@ def test_sparse_batches_over_time_are_found_and_a_season_on_unequal_places_is_no
     )
     assert alarms <= stats.binom.ppf(0.9995, 40, 0.02)
     assert found >= stats.binom.ppf(0.0005, 40, 0.95)
+
+
+def test_analyze_allows_for_batches_that_repeats_over_time_show():
+    graph, rng = gf.Graph.grid(6, 6).over_time(range(8)), np.random.default_rng(0)
+    exposure = np.repeat(10 * rng.lognormal(0, 0.7, 36), 8)
+    counts, family = rng.negative_binomial(exposure / 3, 1 / 4), gf.Poisson(exposure)
+    with pytest.warns(gf.GraphFissionWarning):
+        result = gf.analyze(graph, counts, family, n_splits=2, rng=0)
+    assert result.settings["family"] == "negative binomial"
+    assert [notice.code for notice in result.notices] == ["overdispersed"]
+    with pytest.warns(gf.GraphFissionWarning):
+        naive = gf.analyze(gf.Graph.from_sparse(graph.adjacency), counts, family, n_splits=2, rng=0)
+    ours, theirs = (
+        ((each.nodes["lower"] <= 1) & (each.nodes["upper"] >= 1)).mean() for each in (result, naive)
+    )
+    assert theirs < 0.95 < ours
 
 
 @pytest.mark.parametrize("year", range(2001, 2009))

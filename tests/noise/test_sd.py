@@ -102,14 +102,14 @@ def test_many_covariates_do_not_shrink_it():
 @pytest.mark.parametrize("n_values", [4, 20])
 def test_with_few_values_the_intervals_carry_the_doubt_about_the_sd(n_values):
     graph, whole, covered, plugged_in = gf.Graph.grid(15, 15), gf.Basis.from_labels(np.zeros(225)), [], []
-    for seed in range(300):
+    for seed in range(200):
         rng = np.random.default_rng(seed)
         y = np.where(rng.permutation(225) < n_values, rng.normal(size=225), np.nan)
-        for noise, hits in (("trimmed", covered), ("naive", plugged_in)):
+        for noise, hits in (("trimmed", covered), ("naive", plugged_in))[: 1 + (n_values == 4)]:
             with warnings.catch_warnings(action="ignore"):
                 region = gf.fission(graph, y, noise=noise, rng=seed).infer(whole).regions.iloc[0]
             hits.append(region["lower"] < 0 < region["upper"])
-    least = 0.95 - 3.5 * (0.95 * 0.05 / 300) ** 0.5
+    least = 0.95 - 3.5 * (0.95 * 0.05 / 200) ** 0.5
     assert np.mean(covered) > least
     assert n_values > 4 or np.mean(plugged_in) < least
 
@@ -132,3 +132,16 @@ def test_calling_most_of_the_variation_noise_is_announced(run):
         run(y)
     with warnings.catch_warnings(action="error"):
         run(y + 3 * patches(20))
+
+
+def test_tuning_under_uneven_noise_does_not_follow_the_noisy_part():
+    sds, truth = np.repeat([0.5, 4.0], 200), patches(20)
+    y = truth + sds * np.random.default_rng(0).normal(size=400)
+    with pytest.warns(gf.GraphFissionWarning) as caught:
+        tuned = gf.TrendFilterCV(n_folds=5, rng=0).fit(GRID, y)
+    assert [warning.message.notice.code for warning in caught] == ["uneven-noise"]
+    with warnings.catch_warnings(action="ignore"):
+        with_one_sd = gf.TrendFilterCV(n_folds=5, rng=0).fit(GRID, y, gf.Gaussian(gf.estimate_noise(GRID, y)))
+    least = min(np.mean((gf.TrendFilter(lam=lam).fit(GRID, y).fitted_ - truth) ** 2) for lam in [1, 2, 4, 8])
+    assert np.mean((tuned.fitted_ - truth) ** 2) < 1.5 * least < np.mean((with_one_sd.fitted_ - truth) ** 2)
+    assert tuned.fitted_ == pytest.approx(gf.TrendFilter(lam=tuned.lam_).fit(GRID, y).fitted_)

@@ -43,16 +43,9 @@ def check_data(
 
     Parameters
     ----------
-    graph : Graph or NodeData
-        The graph that says which nodes are neighbours, or all the data from `read_data`.
-    y : array, Series, DataFrame or sparse matrix
-        One value for each node, or a row for each node with a column for each signal. NaN means no data. A
-        pandas object is matched to the nodes by label. Of a matrix, up to 12 of the larger signals are
-        checked.
-    family : Family, optional
-        The family to check. By default it is Gaussian, of unknown sd.
-    covariates : DataFrame, Series or array, optional
-        Explanatory variables, with a row for each node. The checks allow for their effects.
+    graph, y, family, covariates
+        The data, as in `analyze`. ``y`` may also be a DataFrame or a sparse matrix with a column for each
+        signal, of which up to 12 of the larger are checked. The checks allow for the covariates' effects.
 
     Returns
     -------
@@ -78,16 +71,11 @@ def estimate_size(
 
     Parameters
     ----------
-    graph : Graph or NodeData
-        The graph that says which nodes are neighbours, or all the data from `read_data`.
-    y : array, Series, DataFrame or sparse matrix
-        One value for each node, or a row for each node with a column for each signal. NaN means no data. A
-        pandas object is matched to the nodes by label. The values must be counts.
+    graph, y, covariates
+        The data, as in `check_data`. The values must be counts.
     exposure : float, array or Series, optional
         The population, time at risk or expected count, as one number or one for each node. By default it is
         1.
-    covariates : DataFrame, Series or array, optional
-        Explanatory variables, with a row for each node. The estimate allows for their effects.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """Whether the size of Gaussian noise differs across the graph."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,32 @@ from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
+from graphfission.families.gaussian import Gaussian
 from graphfission.noise.sd import Differences
 
 _FEWEST_EDGES = 20
 _SMOOTHING_STEPS = 3
 _MEAN_ROOT_OF_NORMAL = 0.8222
 _MOST_WORK = 5_000_000  # Neighbours visited. Past it, evenly spaced edges stand for the rest.
+
+
+class UnevenGaussian(Gaussian):
+    """Fitted and scored with one sd, but thinned with each node's own, or its parts would share noise."""
+
+    per_node = ("sd", "relative_sds")  # type: ignore[assignment]
+
+    def __init__(self, sds: FloatArray) -> None:
+        super().__init__(float(np.sqrt(np.mean(sds**2))))
+        self.relative_sds = sds / self.sd
+
+    def split(
+        self, y: FloatArray, fractions: FloatArray, rng: np.random.Generator
+    ) -> list[tuple[FloatArray, Self]]:
+        parts = Gaussian(self.sd * self.relative_sds).split(y, fractions, rng)
+        return [
+            (part, self.with_arguments(sd=self.sd / share**0.5))
+            for (part, _), share in zip(parts, fractions, strict=True)
+        ]
 
 
 def check_uneven_noise(data: NodeData) -> Notice | None:

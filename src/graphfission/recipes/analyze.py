@@ -1,7 +1,7 @@
 """The whole recipe: split, choose a basis, infer; and average over splits."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from graphfission.core.errors import InputError
 from graphfission.core.notices import NOT_CONVERGED, Notice
@@ -122,42 +122,30 @@ def analyze(
         selector=None if selector is None else getattr(selector, "__name__", None) or repr(selector),
     )
 
-    recipe = _Recipe(splitter, selector, level, simultaneous)
-    runs = parallel_map(_Recipe.run, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
-    splits, choices = [run.intervals for run in runs], [run.choice for run in runs if run.choice is not None]
-    settings = settings.with_orders({run.order for run in runs})
+    recipe = splitter, selector, level, simultaneous
+    runs = parallel_map(_run_split, recipe, range(n_splits), n_jobs=n_jobs, label="Splits")
+    splits, choices = [run[0] for run in runs], [choice for _, choice, _ in runs if choice is not None]
+    settings = settings.with_orders({order for _, _, order in runs})
     result = Analysis(data, settings, splits, choices, splitter.doubts + _describe_missed_tolerance(choices))
     warn_of_new(result, data.notices)
     return result
 
 
-class _Run(NamedTuple):
-    intervals: SplitIntervals
-    choice: LamChoice | None
-    order: int
-
-
-@dataclass(frozen=True)
-class _Recipe:
-    splitter: Splitter
-    selector: Any
-    level: float
-    simultaneous: bool
-
-    def run(self, index: int) -> _Run:
-        splitter, ordered = self.splitter, self.splitter.ordered
-        part, held_back = splitter.draw(index)
+def _run_split(
+    recipe: tuple[Splitter, Any, float, bool], index: int
+) -> tuple[SplitIntervals, LamChoice | None, int]:
+    """The intervals, the trend filter's choice of lam, and the order of the basis."""
+    splitter, selector, level, simultaneous = recipe
+    ordered, (part, held_back) = splitter.ordered, splitter.draw(index)
+    seed, order = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index)), None
+    if selector is None:
         selection = with_part(splitter.data, *part)
-        seed = resolve_seed(stream(splitter.seed, Purpose.SELECTOR, index))
-        order = None
-        if self.selector is None:
-            span, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
-        else:
-            as_given = with_part(ordered.given, *ordered.as_given(*part))
-            basis, order = choose_by_selector(as_given, self.selector, seed)
-            span, choice = span_on(basis, ordered, held_back.observed), None
-        intervals = intervals_on(span, splitter.data, held_back, self.level, simultaneous=self.simultaneous)
-        return _Run(intervals.as_given(ordered), choice, splitter.order if order is None else order)
+        span, choice = choose_by_trend_filter(selection, splitter.order, splitter.fraction, seed)
+    else:
+        basis, order = choose_by_selector(with_part(ordered.given, *ordered.as_given(*part)), selector, seed)
+        span, choice = span_on(basis, ordered, held_back.observed), None
+    intervals = intervals_on(span, splitter.data, held_back, level, simultaneous=simultaneous)
+    return intervals.as_given(ordered), choice, splitter.order if order is None else order
 
 
 def _describe_missed_tolerance(choices: list[LamChoice]) -> list[Notice]:

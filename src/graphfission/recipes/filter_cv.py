@@ -52,32 +52,15 @@ class TrendFilterCV(TunedFit, BaseEstimator):
     method : {"thinning", "sure", "holdout"}
         How to estimate the error. The last two are baselines: ``"sure"`` is Stein's estimate for Gaussian
         noise, and ``"holdout"`` holds out nodes.
-    n_jobs : int, optional
-        The number of threads that share the folds. Give -1 for all cores. It never changes the result.
-    rng : int or Generator, optional
-        The seed of the random draws. By default each call draws a new one.
+    n_jobs, rng
+        The number of threads that share the folds, and the seed, as in `analyze`.
 
     Attributes
     ----------
-    lam_ : float
-        The chosen weight of the penalty.
-    order_ : int
-        The chosen order.
-    l1_ratio_ : float
-        The chosen mix of the penalties.
-    fitted_ : array or Series
-        The mean, rate or probability at each node, with the covariates' effects included. It is NaN on a
-        component of the graph that has no data. This and the next four come from a refit to all the data.
-    basis_ : Basis
-        The space of trends that have this fit's breakpoints. At order 0 it holds the regions.
-    df_ : int
-        The degrees of freedom, which are the nullity of Δ without its active rows. At order 0 with the L1
-        penalty, that is the number of regions.
-    coef_ : array or Series
-        The covariates' coefficients, on the link scale. It is empty without covariates.
-    gap_ : float
-        The duality gap, divided by half the deviance plus the penalty. A fit that misses its tolerance raises
-        a `ConvergenceWarning`.
+    lam_, order_, l1_ratio_
+        The chosen weight of the penalty, order and mix of the penalties.
+    fitted_, basis_, df_, coef_, gap_
+        As in `TrendFilter`, from a refit of the choice to all the data.
     observed_ : array or Series
         The data on the scale of ``fitted_``.
     cv_results_ : DataFrame
@@ -127,15 +110,8 @@ class TrendFilterCV(TunedFit, BaseEstimator):
 
         Parameters
         ----------
-        graph : Graph or NodeData
-            The graph that says which nodes are neighbours, or all the data from `read_data`.
-        y : array or Series
-            One value for each node, with NaN where there is none. A Series is matched to the nodes by label,
-            and an array follows ``graph.nodes``.
-        family : Family, optional
-            The law of the noise in ``y``. By default it is Gaussian, with its sd estimated from the graph.
-        covariates : DataFrame, Series or array, optional
-            Explanatory variables, with a row for each node. Their coefficients are not penalised.
+        graph, y, family, covariates
+            The data, as in `analyze`. The covariates' coefficients are not penalised.
 
         Returns
         -------

@@ -48,31 +48,17 @@ def fission(
 
     Parameters
     ----------
-    graph : Graph or NodeData
-        The graph that says which nodes are neighbours, or all the data from `read_data`.
-    y : array, Series, DataFrame or sparse matrix
-        One value for each node, or a row for each node with a column for each signal. NaN means no data. A
-        pandas object is matched to the nodes by label. Several signals are for `Split.compare`.
-    family : Family, optional
-        The law of the noise in ``y``. By default it is Gaussian, with its sd estimated from the graph.
-        Several signals then each get an sd that is taken as known.
+    graph, y, family, covariates
+        The data, as in `analyze`. `Split.infer` adjusts for the covariates; give them to the selector as
+        well. For `Split.compare`, ``y`` may be a DataFrame or a sparse matrix with a column for each signal.
+        Gaussian signals then each get an sd that is taken as known.
     order : int
         The order of the differences from which an unknown sd is estimated.
-    covariates : DataFrame, Series or array, optional
-        Explanatory variables, with a row for each node. `Split.infer` adjusts for them. Give them to the
-        selector as well.
-    fraction : float
-        The share of the information that goes to selection. More finds finer regions, and less gives shorter
-        intervals for them.
-    noise : str or (float, float)
-        How to bound the sd of Gaussian data where it is unknown. ``"trimmed"`` uses the differences between
-        neighbours, ``"paper"`` uses the residuals of two fits, and ``"worst-case"`` uses 0 and the sample sd.
-        A pair gives your own low and high bounds. ``"naive"`` takes the estimate for the truth, and is for
-        comparison only.
+    fraction, noise, rng
+        The share of the information that goes to selection, the bounds on an unknown sd, and the seed, as in
+        `analyze`.
     added_sd : float, optional
         The sd of the noise to add, in place of ``fraction``. It is for Gaussian data of unknown sd.
-    rng : int or Generator, optional
-        The seed of the random draws. By default each call draws a new one.
 
     Returns
     -------

@@ -52,25 +52,16 @@ def cross_validate(
     model : estimator or function
         An object with ``fit(graph, y, family)`` and then ``fitted_``, or a function of those three that
         returns the fit. The fit is the mean, the rate for one unit of exposure, or the probability.
-    graph : Graph or NodeData
-        The graph that says which nodes are neighbours, or all the data from `read_data`.
-    y : array, Series, DataFrame or sparse matrix
-        One value for each node, or a row for each node with a column for each signal. NaN means no data. A
-        pandas object is matched to the nodes by label.
-    family : Family, optional
-        The law of the noise in ``y``. By default it is Gaussian, with its sd estimated from the graph.
+    graph, y, family, covariates
+        The data, as in `analyze`. ``y`` may also be a DataFrame or a sparse matrix, with a column for each
+        signal. The covariates are passed on to the model as the keyword ``covariates``, and are used where
+        the sd is estimated.
     n_folds : int
         The number of folds, from 2 to 10,000.
     score : function, optional
         A function ``score(y, fitted, family)`` of the held-out part, in place of the mean deviance.
-    covariates : DataFrame, Series or array, optional
-        Explanatory variables, with a row for each node. They are passed on to the model as the keyword
-        ``covariates``, and are used where the sd is estimated.
-    n_jobs : int, optional
-        The number of threads, or of tasks on joblib's active back end. Give -1 for all cores. It never
-        changes the result.
-    rng : int or Generator, optional
-        The seed of the random draws. By default each call draws a new one.
+    n_jobs, rng
+        The number of threads or tasks, and the seed, as in `analyze`.
 
     Returns
     -------
@@ -101,20 +92,12 @@ class GraphSearchCV(BaseEstimator):
         as attributes. A function gets it as keywords.
     param_grid : dict of lists, or a list of such dicts
         The values to try for each parameter. Every combination within a dict is a candidate.
-    n_folds : int
-        The number of folds, from 2 to 10,000.
+    n_folds, score, n_jobs, rng
+        As in `cross_validate`. A lower score is better.
     rule : {"min", "1se", "1se-paired"}
         How to choose. ``"min"`` takes the lowest error, and the other two take the simplest candidate within
         one standard error of it, as in `TrendFilterCV`. The simplest has the largest ``lam`` if there is such
         a parameter, and else comes first in the grid.
-    score : function, optional
-        A function ``score(y, fitted, family)`` of a held-out part, in place of the mean deviance. Lower is
-        better.
-    n_jobs : int, optional
-        The number of threads, or of tasks on joblib's active back end. Give -1 for all cores. It never
-        changes the result.
-    rng : int or Generator, optional
-        The seed of the random draws. By default each call draws a new one.
 
     Attributes
     ----------
@@ -173,16 +156,8 @@ class GraphSearchCV(BaseEstimator):
 
         Parameters
         ----------
-        graph : Graph or NodeData
-            The graph that says which nodes are neighbours, or all the data from `read_data`.
-        y : array, Series, DataFrame or sparse matrix
-            One value for each node, or a row for each node with a column for each signal. NaN means no data.
-            A pandas object is matched to the nodes by label.
-        family : Family, optional
-            The law of the noise in ``y``. By default it is Gaussian, with its sd estimated from the graph.
-        covariates : DataFrame, Series or array, optional
-            Explanatory variables, with a row for each node. They are passed on to the model as the keyword
-            ``covariates``, and are used where the sd is estimated.
+        graph, y, family, covariates
+            The data, as in `cross_validate`.
 
         Returns
         -------

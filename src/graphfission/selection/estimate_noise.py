@@ -14,14 +14,11 @@ from graphfission.data.sorting import SortedData
 from graphfission.graph.graph import Graph
 from graphfission.noise.checks import describe_share_of_noise, run_checks, with_sd_by_signal
 from graphfission.noise.sd import Differences, tuning_sd
-from graphfission.noise.uneven import is_uneven, local_sds
+from graphfission.noise.uneven import UnevenGaussian, is_uneven, local_sds
 from graphfission.thinning import is_part
 from graphfission.trend.problem import Fit, TrendProblem
 
-_LOCAL_SDS = (
-    "The noise is not of one size. Each node's sd was estimated from the differences around it, so the fit "
-    "is smoother where those are large, and a real spot can pass for noise there."
-)
+_LOCAL_SDS = "The noise is not of one size, so the folds were drawn with an sd estimated around each node."
 
 
 def estimate_noise(
@@ -33,15 +30,10 @@ def estimate_noise(
 
     Parameters
     ----------
-    graph : Graph or NodeData
-        The graph that says which nodes are neighbours, or all the data from `read_data`.
-    y : array or Series
-        One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
-        an array follows ``graph.nodes``.
+    graph, y, covariates
+        The data, as in `analyze`. The estimate allows for the covariates' effects.
     order : int
         The order of the differences between neighbours, which should be that of the trend.
-    covariates : DataFrame, Series or array, optional
-        Explanatory variables, with a row for each node. The estimate allows for their effects.
     method : {"trimmed", "paper"}
         ``"trimmed"`` takes the trimmed sd of the differences between neighbours, with a guard for trends that
         jump almost everywhere. ``"paper"`` is ``√(RSS / (n − df))`` at the fixed penalty of Leiner and
@@ -90,12 +82,12 @@ def with_announced_sd(data: NodeData, orders: list[int]) -> NodeData:
     notices = _doubts(data)
     if data.family.needs_sd and data.y.ndim == 2:
         data = with_sd_by_signal(data, lambda signal: tuning_sd(signal, 0))
-    elif is_uneven(data, notices):  # With one sd, the folds would share noise where it is large.
+    elif is_uneven(data, notices):
         notices = [
             replace(notice, text=_LOCAL_SDS) if notice.code == "uneven-noise" else notice
             for notice in notices
         ]
-        data = with_part(data, data.y, data.family.with_arguments(sd=local_sds(data)))
+        data = with_part(data, data.y, UnevenGaussian(local_sds(data)))
     elif data.family.needs_sd:
         data = with_tuning_sd(data, orders)
         notices += describe_share_of_noise(data, np.sqrt(data.family.loss_multiple(data.y)))

@@ -69,15 +69,9 @@ class TrendFilter(BaseEstimator):
 
         Parameters
         ----------
-        graph : Graph or NodeData
-            The graph that says which nodes are neighbours, or all the data from `read_data`.
-        y : array or Series
-            One value for each node, with NaN where there is none. A Series is matched to the nodes by label,
-            and an array follows ``graph.nodes``.
-        family : Family, optional
-            The law of the noise in ``y``, which gives the loss. By default it is Gaussian.
-        covariates : DataFrame, Series or array, optional
-            Explanatory variables, with a row for each node. Their coefficients are not penalised.
+        graph, y, family, covariates
+            The data, as in `analyze`. The family gives the loss, and the covariates' coefficients are not
+            penalised.
 
         Returns
         -------

@@ -19,11 +19,7 @@ class TrendSpan:
     """The trends that bend only where a fit does: Algorithm 1 of Leiner and Ramdas, held implicitly.
 
     At odd order it has one column more than `df` on each component with some, but not all, nodes active.
-
-    Parameters
-    ----------
-    active
-        For each row of Δ, whether the fit's ``Δβ`` is not zero there.
+    ``active`` says for each row of Δ whether the fit's ``Δβ`` is not zero there.
     """
 
     def __init__(self, system: TrendSystem, active: BoolArray) -> None:
@@ -41,7 +37,6 @@ class TrendSpan:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of the basis."""
         return self._system.n_nodes, self._null_space.dimension
 
     def toarray(self) -> FloatArray:
@@ -62,7 +57,6 @@ class TrendSpan:
         return span
 
     def projector(self, weights: FloatArray) -> Projector:
-        """The projector for non-negative weights whose positive ones settle this span."""
         return NullSpaceProjector(self._null_space, weights)
 
 
