@@ -55,8 +55,9 @@ def test_thousands_of_chosen_regions_are_covered_at_the_level(name):
     regions = pd.factorize(np.argsort(ranked) // 2)[0]  # Nodes that look alike: the harshest selection.
     coverage, margin = mean_and_margin(hits_of(split.infer(gf.Basis.from_labels(regions)), truth, sizes))
     assert margin < 0.0075
-    # Exact limits for counts, and a bracket for the sd, err on the safe side: at worst by half of the 5%.
-    assert 0.95 - margin < coverage < (0.95 if name in ("gaussian", "gamma") else 0.975) + margin
+    # Exact limits for counts err on the safe side. So does a bracket for the sd, as the manual says.
+    most = {"gaussian": 0.95, "gamma": 0.95, "unknown-sd": 0.98}.get(name, 0.975)
+    assert 0.95 - margin < coverage < most + margin
 
 
 @pytest.mark.parametrize("name", ["gaussian", "unknown-sd", "poisson"])

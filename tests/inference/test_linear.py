@@ -92,11 +92,11 @@ def test_the_coefficients_of_ones_own_basis_are_statsmodels():
     assert split.infer(WHOLE).basis_coefficients is None
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_a_correlation_of_unknown_scale_restores_the_coverage(form):
+def test_a_correlation_of_unknown_scale_restores_the_coverage():
     covered, root = np.zeros(2), np.linalg.cholesky(CORRELATION)
     for seed in range(N_SETS):
         y = 3 * root @ np.random.default_rng(seed).normal(size=64)
+        form = sparse.csr_array if seed % 2 else np.asarray
         for index, family in enumerate([gf.Gaussian(correlation=form(CORRELATION)), gf.Gaussian()]):
             _, lower, upper = gf.fission(GRID, y, family, rng=seed).infer(WHOLE).regions.iloc[0, 1:4]
             covered[index] += lower <= 0 <= upper

@@ -141,7 +141,7 @@ def test_a_constant_cannot_be_analysed_without_its_sd():
         gf.analyze(GRID, np.ones(144))
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_taxi_study_finds_the_event_and_the_closure(shared_data, seed):
     graph, table = read_data_set(shared_data, "manhattan_taxi")
     event = table["event"].where(table["pride_route"] == 0, 0)

@@ -30,6 +30,7 @@ def test_the_error_is_unbiased_for_the_held_out_risk_and_the_training_error_is_n
     assert mean + margin < risk + 1
 
 
+@pytest.mark.filterwarnings("ignore:The chosen lam")
 @pytest.mark.parametrize("rule", ["min", "1se"])
 def test_a_search_over_lam_is_trend_filter_cv(rule):
     lams = [0.1, 0.3, 1.0, 3.0, 30.0]
