@@ -92,14 +92,16 @@ class Splitter:
             )
             return selection, HeldBackPart(*held_back)
         noise = stream(seed, Purpose.FISSION, index).normal(scale=self.added_sd, size=len(y))
-        sd: Any = math.hypot(self.bracket.central, self.added_sd)
         shape = family.gradient_covariance(y)
         if (relative := self.relative_sds) is not None:
             # Real spots raise the local sd too, so selection, which may do anything, believes half of it.
-            sd, noise = sd * np.sqrt(relative), noise * relative
+            sd, noise = np.hypot(self.bracket.central, self.added_sd) * np.sqrt(relative), noise * relative
             shape = sparse.diags_array(np.where(self.data.has_data, relative**2, 0.0), format="csr")
-        elif shape is not None:
-            noise = per_pair_arguments(family)["correlation"].correlate(noise)
+        else:
+            if shape is not None:
+                noise = per_pair_arguments(family)["correlation"].correlate(noise)
+            # Estimated anew, since added noise hides heavy tails from the trimming.
+            sd = inference_sd(with_part(self.data, y + noise, family), self.order).sd
         selection = Part(y + noise, with_lineage(family.with_arguments(sd=sd), 1))
         return selection, HeldBackNoise(y, noise, self.added_sd, self.bracket, shape)
 
