@@ -15,6 +15,7 @@ from graphfission.core.options import check_order, finite_number, one_of, positi
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData, with_part
 from graphfission.data.sorting import SortedData
+from graphfission.families.base import Family
 from graphfission.families.negative_binomial import NegativeBinomial
 from graphfission.families.poisson import Poisson
 from graphfission.inference.added_noise import Bracket, HeldBackNoise
@@ -117,9 +118,9 @@ def _allowing_for_batches(data: NodeData, doubts: list[Notice]) -> tuple[NodeDat
     ):
         return data, doubts
     text = f"{found.text} To allow for that, the counts were taken as negative binomial, of size {size:.3g}."
-    family = bind(NegativeBinomial(size, data.family.exposure), data.y, data.labelling)
+    family: Family = NegativeBinomial(size, data.family.exposure)
     doubts = [replace(found, text=text, remedy="") if notice is found else notice for notice in doubts]
-    return with_part(data, data.y, family), doubts
+    return with_part(data, data.y, bind(family, data.y, data.labelling)), doubts
 
 
 def _bounds(noise: Any, data: NodeData, order: int, sd: float, seed: int) -> tuple[float, float]:

@@ -110,7 +110,7 @@ class CountPairs:
             np.arange(edges.size) // 2,
             self.family.pooling_weights(self.counts)[edges],
         )
-        shares = [1, -1] * sizes[:, ::-1] / sizes.sum(axis=1, keepdims=True)
+        shares = np.array([1, -1]) * sizes[:, ::-1] / sizes.sum(axis=1, keepdims=True)
         centred = shares.reshape(-1, 1) * (design[edges[:, 0]] - design[edges[:, 1]])[pairs]
         start = ends.family.link(ends.family.keep_inside(ends.pooled(pairs)))
         coef = fit_effects(ends.family, ends.counts, start, [pairs], centred)[1]

@@ -141,7 +141,7 @@ def _region_finder(pairs: CountPairs, dispersion: float) -> Callable[[FloatArray
     lam = np.sqrt(dispersion * np.mean(weights) * flat) or 1.0
 
     def edges_inside(counts: FloatArray) -> IntArray:
-        values = counts / sizes
+        values: FloatArray = counts / sizes
         if pairs.offsets is not None:  # Half a success and half a failure keep the link finite.
             values = family.inverse_link(family.link((counts + 0.5) / (sizes + 1)) - pairs.offsets)
         levels = FusedLassoPath(cuts, values, weights).solve(lam)
