@@ -155,7 +155,7 @@ def _trimmed_dispersion(pairs: CountPairs) -> float:
     if not len(differences):
         return 0.0
     # Where most pairs tie, trimming leaves only the zeros.
-    trimmed = trimmed_sd(differences) ** 2
+    trimmed = trimmed_sd(differences, 3.0) ** 2
     return trimmed if trimmed > 1e-12 else float(np.mean(differences**2))
 
 

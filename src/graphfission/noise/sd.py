@@ -2,7 +2,7 @@
 
 The differences d are the rows of Δy, scaled to unit norm, less their regression on the covariates. The
 trimmed sd is the fixed point of ``s² = mean{d² : |d| ≤ c·s} / κ``, where κ is the variance of a standard
-normal that is truncated at ±c, and c is 3.
+normal that is truncated at ±c.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ ROUNDING = 8 * np.finfo(float).eps
 _ENOUGH, _FEW_DIFFERENCES = 50, 12
 _MOST_ITERATIONS = 200
 _MANY_TIES = 0.2
-_CUT, _OUTLIER = 3.0, 6.0  # In trimmed sds of the differences that are not ties.
+_OUTLIER = 6.0  # In trimmed sds of the differences that are not ties.
 
 
 class InferenceSd(NamedTuple):
@@ -34,17 +34,17 @@ class InferenceSd(NamedTuple):
 
 
 def tuning_sd(data: NodeData, order: int) -> float:
-    """The trimmed sd, unless a very rough trend has plainly inflated it. Too large an sd would oversmooth."""
+    """Trimmed hard, with a guard for very rough trends, since too large an sd would oversmooth."""
     differences = Differences.of(data, order)
-    trimmed, values = _guarded_sd(differences)
+    trimmed, values = _guarded_sd(differences, 2.5)
     quiet = None if differences.are_tied.mean() >= _MANY_TIES else _quiet_component_sd(values)
     return quiet if quiet is not None and quiet < 0.6 * trimmed else trimmed
 
 
 def inference_sd(data: NodeData, order: int) -> InferenceSd:
-    """The trimmed sd, which for intervals may err on the high side."""
+    """Trimmed gently, so that intervals err on the long side."""
     differences = Differences.of(data, order)
-    sd, values = _guarded_sd(differences)
+    sd, values = _guarded_sd(differences, 3.0)
     if len(values) >= _FEW_DIFFERENCES and not differences.reach_further:
         return InferenceSd(sd, sd)
     # Differences that share a node, and trimming, each cost some degrees of freedom.
@@ -52,38 +52,38 @@ def inference_sd(data: NodeData, order: int) -> InferenceSd:
     return InferenceSd(sd, sd * float(special.stdtrit(freedom, 0.975) / special.ndtri(0.975)))
 
 
-def trimmed_sd(values: FloatArray) -> float:
+def trimmed_sd(values: FloatArray, cut: float) -> float:
     """It starts from the median of the sizes."""
     squares = np.sort(values**2)
     sums = np.cumsum(squares)
-    density = np.exp(-(_CUT**2) / 2) / np.sqrt(2 * np.pi)
-    truncated_variance = 1 - 2 * _CUT * density / special.erf(_CUT / np.sqrt(2))
+    density = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi)
+    truncated_variance = 1 - 2 * cut * density / special.erf(cut / np.sqrt(2))
     variance = (
         np.sqrt(squares[(len(squares) - 1) // 2 : len(squares) // 2 + 1]).mean() / special.ndtri(0.75)
     ) ** 2
     kept = 0
     for _ in range(_MOST_ITERATIONS):
-        previous, kept = kept, int(np.searchsorted(squares, _CUT**2 * variance, side="right"))
+        previous, kept = kept, int(np.searchsorted(squares, cut**2 * variance, side="right"))
         if kept == previous:
             break
         variance = sums[kept - 1] / kept / truncated_variance
     return float(np.sqrt(variance))
 
 
-def _guarded_sd(differences: "Differences") -> tuple[float, FloatArray]:
+def _guarded_sd(differences: "Differences", cut: float) -> tuple[float, FloatArray]:
     """The trimmed sd, safe from outliers, ties and many covariates; and the values that it is of."""
     values, tied = differences.unexplained(), differences.are_tied
     untied, kept = tied if tied.all() else ~tied, np.ones(len(values), dtype=bool)
     while differences.design is not None:  # An outlier must not steer the regression.
-        is_outlier = np.abs(values) > _OUTLIER * trimmed_sd(values[untied])
+        is_outlier = np.abs(values) > _OUTLIER * trimmed_sd(values[untied], cut)
         if not (kept & is_outlier).any():
             break
         kept &= ~is_outlier
         values = differences.unexplained(kept)
     if tied.mean() < _MANY_TIES:
-        sd = trimmed_sd(values)
+        sd = trimmed_sd(values, cut)
     else:  # Trimming would keep only the ties. Where they are the most, the noise is all in its tail.
-        limit = (_CUT if tied.mean() < 0.5 else _OUTLIER) * trimmed_sd(values[untied])
+        limit = (cut if tied.mean() < 0.5 else _OUTLIER) * trimmed_sd(values[untied], cut)
         sd = float(np.sqrt(np.mean(values[np.abs(values) <= limit] ** 2)))
     return sd / differences.share_left() ** 0.5, values
 
