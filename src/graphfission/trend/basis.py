@@ -128,6 +128,24 @@ class Basis:
         columns = counted(self.shape[1], "region" if isinstance(self._span, RegionSpan) else "column")
         return f"<Basis of {columns} on {counted(self.shape[0], 'node')}>"
 
+    def _in_order_of(self, ordered: SortedData, observed: BoolArray) -> Span:
+        span, graph, nodes = self._span, ordered.data.graph, ordered.data.graph.nodes
+        if self._nodes is None or self._nodes.equals(ordered.given.graph.nodes):
+            if span.shape[0] != len(nodes):
+                raise InputError(f"The basis has {span.shape[0]:,} rows, but there are {len(nodes):,} nodes.")
+            return span.at(ordered.order)
+        rows = rows_for(self._nodes, nodes, "the basis")
+        if isinstance(span, RegionSpan):
+            refuse_nodes((rows < 0) & observed, nodes, "The basis has no region")
+            if (rows < 0).any():  # Nodes without data may be left out: they take the nearest region.
+                nearest, steps = nearest_of(rows >= 0, graph.adjacency)
+                refuse_nodes(np.isinf(steps), nodes, "The basis has no region")
+                rows = rows[nearest]
+            regions, kept = pd.factorize(span.regions[rows])
+            return RegionSpan(regions, span.names[kept])
+        refuse_nodes(rows < 0, nodes, "The basis has no row")
+        return MatrixSpan.of_independent_columns(self.toarray()[rows], getattr(span, "names", None))
+
 
 def span_on(basis: Any, ordered: SortedData, observed: BoolArray) -> Span:
     """A user's basis, in the order of the sorted nodes."""
@@ -136,22 +154,7 @@ def span_on(basis: Any, ordered: SortedData, observed: BoolArray) -> Span:
             f"The basis must be a fit's basis_, or come from Basis.from_labels or Basis.from_matrix: "
             f"not a {type(basis).__name__}."
         )
-    span, graph, nodes = basis._span, ordered.data.graph, ordered.data.graph.nodes
-    if basis._nodes is None or basis._nodes.equals(ordered.given.graph.nodes):
-        if span.shape[0] != len(nodes):
-            raise InputError(f"The basis has {span.shape[0]:,} rows, but there are {len(nodes):,} nodes.")
-        return span.at(ordered.order)
-    rows = rows_for(basis._nodes, nodes, "the basis")
-    if isinstance(span, RegionSpan):
-        refuse_nodes((rows < 0) & observed, nodes, "The basis has no region")
-        if (rows < 0).any():  # Nodes without data may be left out: they take the nearest region.
-            nearest, steps = nearest_of(rows >= 0, graph.adjacency)
-            refuse_nodes(np.isinf(steps), nodes, "The basis has no region")
-            rows = rows[nearest]
-        regions, kept = pd.factorize(span.regions[rows])
-        return RegionSpan(regions, span.names[kept])
-    refuse_nodes(rows < 0, nodes, "The basis has no row")
-    return MatrixSpan.of_independent_columns(basis.toarray()[rows], getattr(span, "names", None))
+    return basis._in_order_of(ordered, observed)
 
 
 def has_node_labels(basis: Basis) -> bool:
