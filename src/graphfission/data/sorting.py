@@ -17,8 +17,7 @@ from graphfission.core.errors import InputError
 from graphfission.core.joining import sorting_order
 from graphfission.core.labels import is_labelled
 from graphfission.data.binding import at_nodes
-from graphfission.data.node_data import NodeData, with_stand_ins
-from graphfission.data.origin import Origin
+from graphfission.data.node_data import NodeData, Origin, with_stand_ins
 from graphfission.data.symmetric import symmetric_columns
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, places_of, shape_of, with_places
