@@ -97,7 +97,7 @@ def sorted_graph(graph: Graph) -> tuple[Graph, IntArray]:
     """The graph with its nodes sorted by id, and their old positions. Periods keep their order."""
     if graph not in _sorted_graphs:
         rows = sorting_order((places := places_of(graph)).nodes)
-        order = np.arange(graph.n_nodes).reshape(shape_of(graph))[rows].ravel()
+        order: IntArray = np.arange(graph.n_nodes).reshape(shape_of(graph))[rows].ravel()
         moved = with_places(graph, subgraph(places, rows)) if (np.diff(rows) < 0).any() else None
         _sorted_graphs[graph] = moved, order  # An entry that held its own key would never be freed.
     moved, order = _sorted_graphs[graph]
