@@ -17,8 +17,8 @@ def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, graph=["ohio_lung"], change=["onset"], scale=[1.0])
     return [
-        *cross(400, graph=["ohio_lung"], change=["static"], scale=[1.0, 0.01]),
-        *cross(100, graph=["ohio_lung"], change=["onset"], scale=[1.0]),
+        *cross(300, graph=["ohio_lung"], change=["static"], scale=[1.0, 0.01]),
+        *cross(60, graph=["ohio_lung"], change=["onset"], scale=[1.0]),
     ]
 
 

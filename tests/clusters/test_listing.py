@@ -43,6 +43,24 @@ def test_two_rises_are_not_joined_across_the_ordinary_places_between_them():
     ]
 
 
+@pytest.mark.parametrize(
+    ("count", "direction"), [(750, "above"), (750, "both"), (300, "below"), (300, "both")]
+)
+def test_a_place_with_most_of_the_people_is_itself_the_cluster(count, direction):
+    people = np.where(np.arange(25) == 12, 500, 10)
+    data = gf.Graph.grid(5, 5), np.where(people > 10, count, 10), gf.Poisson(people)
+    assert gf.find_clusters(*data, direction=direction, n_draws=99, rng=0).clusters["nodes"].tolist() == [
+        [12]
+    ]
+
+
+def test_a_district_that_failed_to_report_is_no_ordinary_variation():
+    found = find(np.where(ROW == 0, 0, 50) * (1 + 0.7 * SPOT))
+    assert dice(found.clusters.loc[1, "nodes"], np.flatnonzero(SPOT)) == len(found.clusters) == 1
+    assert found.variation < 0.1
+    assert found.clusters.loc[1, "p_beyond_variation"] <= 0.01
+
+
 def test_the_strongest_candidate_has_a_row_when_nothing_is_listed():
     found = find(np.full(256, 20), alpha=0.01)
     assert found.clusters.empty

@@ -67,6 +67,32 @@ def test_periods_may_be_a_level_of_the_index(study):
     assert data.y.tolist() == nodes["cases"].repeat(2).tolist()
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.to_datetime(["2020-03-01", "2020-03-08"]),
+        pd.period_range("2020-03-01", periods=2, freq="W"),
+        pd.Categorical(["spring", "autumn"], ["spring", "autumn"], ordered=True),
+    ],
+)
+def test_periods_keep_the_order_of_their_type(study, times):
+    table = pd.concat([study[0]] * 2).assign(when=times[::-1].repeat(SIDE * SIDE))
+    periods = gf.read_data(table, "edges.csv", period="when", **POISSON).graph.periods
+    assert periods.astype(str).tolist() == pd.Index(times).astype(str).tolist()
+
+
+def test_ids_may_be_tuples():
+    graph = gf.Graph.from_edges([((0, 0), (0, 1)), ((0, 1), (1, 1))])
+    table = pd.DataFrame({"cases": [3, 2, 1], "expected": 1}, pd.MultiIndex.from_tuples(graph.nodes[::-1]))
+    assert gf.read_data(table, graph, **POISSON).table["cases"].to_dict() == table["cases"].to_dict()
+
+
+def test_rows_of_a_second_table_for_other_places_are_passed_over(study):
+    more = pd.concat([study[0][1:], pd.DataFrame({"id": ["99999"]})])
+    data = gf.read_data("nodes.csv", "edges.csv", attributes=more, **POISSON)
+    assert [notice.code for notice in data.notices] == ["attributes-missing"]
+
+
 def test_categories_get_an_effect_each_from_either_entry(study):
     table = study[0].set_index("id").assign(region=pd.Categorical(COLUMN % 3, [2, 1, 0]))
     data = gf.read_data(table, "edges.csv", covariate=["kind", "region"], **POISSON)
@@ -93,6 +119,7 @@ def test_results_replace_only_their_own_kind_and_never_an_input():
     for result, folder, code in [
         (gf.analyze(data, n_splits=1, rng=0), "out", "folder-taken"),
         (found, ".", "unusable-folder"),
+        (gf.find_clusters(data.graph, data.y, data.family, n_draws=19, rng=0), ".", "unusable-folder"),
     ]:
         with pytest.raises(gf.InputError) as refused:
             result.save(folder)

@@ -37,7 +37,7 @@ BY_CODE = {
 def in_flags(notice: Notice) -> Notice:
     """The notice as the command says it."""
     remedy = BY_CODE.get(notice.code, "{remedy}").format(remedy=notice.remedy)
-    if notice.code == "overdispersed" and notice.remedy:
+    if notice.code == "overdispersed" and notice.remedy and notice.values:
         remedy = f"{notice.remedy} On the command line: {_IF_OVERDISPERSED[notice.values['law']]}."
     return replace(notice, text=_KEYWORD.sub(_as_flag, notice.text), remedy=_KEYWORD.sub(_as_flag, remedy))
 

@@ -33,14 +33,14 @@ Draws = dict[int, NullScores]  # By side.
 class Listing(NamedTuple):
     """``strongest`` is the first cluster or, where there is none, the best set that there is.
 
-    ``n_set_aside`` counts the low places that were left out of the comparison, and are not listed.
+    ``aside`` has any low cells that the high sets were not compared with.
     """
 
     p_value: PValue
     clusters: list[Cluster]
     strongest: Cluster | None
     is_cut_short: bool = False
-    n_set_aside: int = 0
+    aside: BoolArray | None = None
 
     @property
     def rows(self) -> list[Cluster]:
@@ -58,12 +58,16 @@ class _OneSide(NamedTuple):
 
 @dataclass(frozen=True)
 class ClusterTest:
-    """``sides`` are those asked for: 1 for high clusters, and −1 for low ones."""
+    """``sides`` are those asked for: 1 for high clusters, and −1 for low ones.
+
+    Cells that are set ``aside`` are no ordinary variation.
+    """
 
     null: NullModel
     estimator: Estimator
     sides: tuple[int, ...]
     seed: int
+    aside: BoolArray | None = None
 
     @classmethod
     def prepare(
@@ -77,12 +81,16 @@ class ClusterTest:
 
     @cached_property
     def variation(self) -> Variation:
-        return Variation.of(self.null, self.estimator.scatter(self.null.residuals))
+        return Variation.of(self._ordinary, self.estimator.scatter(self._ordinary.residuals))
+
+    @cached_property
+    def _ordinary(self) -> NullModel:
+        return self.null if self.aside is None else self.null.without(self.aside)
 
     @cached_property
     def _source_of_draws(self) -> NullModel:
         """An outbreak would crowd the drawn cases into its margins, and leave too little noise elsewhere."""
-        null, search = self.null, self.estimator.search
+        null, search = self._ordinary, self.estimator.search
         if not (null.family.is_count and null.residuals.by_place and null.residuals.by_period):
             return null
         circles = (
@@ -96,26 +104,23 @@ class ClusterTest:
         return self._by_side(self._draw(range(n_draws), None, n_jobs))
 
     def find(self, draws: Draws, alpha: float) -> Listing:
-        aside = np.zeros(self.null.shape, dtype=bool)
+        test, aside = self, np.zeros(self.null.shape, dtype=bool)
         searches = [self._search(self._searched_sides[0], aside, draws, alpha)]
         # Over time, high from some period on is the same as low until then. One side gets its own reading.
         if len(self.sides) == 2 or not self.null.residuals.by_place:
             aside = self._low_counterpart(searches[0].clusters)
-            searches = [self._search(1, aside, draws, alpha)] if aside.any() else searches
+        if aside.any():
+            test = replace(self, aside=aside)
+            searches = [test._search(1, aside, draws, alpha)]
         if len(self._searched_sides) == 2:
-            searches.append(self._search(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
+            searches.append(test._search(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
         asked = [search for side in self.sides for search in searches if search.side == side]
-        strongest = [each for search in asked for each in search.strongest]
-        best = min(strongest, key=lambda each: (each.p_value.value, -each.merit), default=None)
         listed = [each for search in asked for each in search.clusters]
-        listed += [core for each in listed[:MOST_CLUSTERS] for core in self._cores(each, draws, alpha)]
-        return Listing(
-            PValue(1.0) if best is None else best.p_value,
-            listed[:MOST_CLUSTERS],
-            listed[0] if listed else best,
-            is_cut_short=len(listed) > MOST_CLUSTERS,
-            n_set_aside=int(aside.any(axis=1).sum()) * (self.sides == (1,)),
-        )
+        strongest = [each for search in asked for each in search.strongest] + listed
+        best = min(strongest, key=lambda each: (each.p_value.value, -each.merit), default=None)
+        listed += [core for each in listed[:MOST_CLUSTERS] for core in test._cores(each, draws, alpha)]
+        p_value, first = PValue(1.0) if best is None else best.p_value, listed[0] if listed else best
+        return Listing(p_value, listed[:MOST_CLUSTERS], first, len(listed) > MOST_CLUSTERS, test.aside)
 
     def beyond_variation(
         self, clusters: Collection[Cluster], n_draws: int, n_jobs: int | None
@@ -144,24 +149,21 @@ class ClusterTest:
         return _OneSide(side, strongest, self._listed(side, null, taken, draws, alpha))
 
     def _low_counterpart(self, high: list[Cluster]) -> BoolArray:
-        """Low sets of half the high ones' size, without which most of those lose most of their excess.
+        """A few low cells, without which most of the high ones lose most of their excess.
 
         The high sets are then only the rest of the map, as when a district has failed to report.
         """
-        size, low = self.null.residuals.size, np.zeros(self.null.shape, dtype=bool)
-        if not high or self.estimator.search.scope.is_plain_scan:
+        scope, low = self.estimator.search.scope, np.zeros(self.null.shape, dtype=bool)
+        if not high or scope.is_plain_scan:
             return low
-        sizes = np.array([size.flat[cluster.nodes].sum() for cluster in high])
-        for found in self._lister(-1).worth_their_cost(self.null, sizes.sum() / 2 / size.sum()):
+        sizes = np.array([len(cluster.nodes) for cluster in high])
+        for found in self._lister(-1).worth_their_cost(self.null, scope.max_share):
             low = low | found.window.cells(low.shape)
-            if size[low].sum() > sizes.sum() / 2:
+            if low.flat[self.null.nodes].sum() > sizes.sum() / 2:
                 break
-            rest = self.null.residuals.weighted(~low)
+            rest, sign = self.null.residuals.weighted(~low), self.null.side_of_excess
             # A score goes with the square of the excess.
-            is_explained = [
-                rest.score(each.window, self.null.side_of_excess) < each.score / 4 for each in high
-            ]
-            if sizes @ is_explained > sizes.sum() / 2:
+            if sizes @ [rest.score(each.window, sign) < each.score / 4 for each in high] > sizes.sum() / 2:
                 return low
         return np.zeros_like(low)
 

@@ -115,10 +115,10 @@ def warn_of(notice: Notice) -> None:
 
 
 @contextmanager
-def collecting_notices() -> Iterator[list[Notice]]:
-    """Also keep what this thread warns of meanwhile."""
+def collecting_notices(*, alone: bool = False) -> Iterator[list[Notice]]:
+    """Also keep what this thread warns of meanwhile. If ``alone``, no outer collection gets it."""
     collected: list[Notice] = []
-    token = _collectors.set((*_collectors.get(), collected))
+    token = _collectors.set((collected,) if alone else (*_collectors.get(), collected))
     try:
         yield collected
     finally:

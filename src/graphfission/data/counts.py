@@ -70,7 +70,7 @@ def read_values(main: Joined, roles: Roles, repairs: Repairs, *, whole: bool) ->
 def _check_marks(marks: pd.Series, given: CountRange) -> None:
     """Say what was taken as hidden. Cells that state their own range must agree with the given one."""
     if marks.empty:
-        warn(
+        note(
             "none-suppressed",
             f"No cell of {marks.name!r} is marked as suppressed, so `suppressed` only hides the counts that "
             "lie in its range. Empty cells and absent rows are nodes without data.",

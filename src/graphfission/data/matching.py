@@ -70,7 +70,10 @@ def _refuse_split_nodes(ids: pd.Index, n_rows: IntArray, table: Table) -> None:
 
 def join_quietly(nodes: pd.Index, ids: pd.Index, hint: str) -> tuple[Join, list[Notice]]:
     """The join, and its warnings, for the caller to give where they turn out to apply."""
-    with warnings.catch_warnings(action="ignore", category=GraphFissionWarning), collecting_notices() as held:
+    with (
+        warnings.catch_warnings(action="ignore", category=GraphFissionWarning),
+        collecting_notices(alone=True) as held,
+    ):
         return join(nodes, ids, by_order_hint=hint), held
 
 

@@ -164,7 +164,8 @@ def checked_data(
     y, ranges = (y, None) if hidden is None else read_hidden(hidden, y, family, labelling)
     has_data = family.has_data(y) if ranges is None else family.has_data(y) | ranges.is_hidden
     read = None if covariates is None else read_covariates(covariates, graph, has_data)
-    return NodeData(graph, y, family, labelling, read, ranges)
+    origin = Origin(is_suppressed=None if ranges is None else ranges.is_hidden)
+    return NodeData(graph, y, family, labelling, read, ranges, origin)
 
 
 def with_stand_ins(data: NodeData) -> NodeData:

@@ -24,8 +24,13 @@ def over_time(sources: Sources, places: Graph, roles: Roles) -> Sources:
             f"{list_some(main.table.row_numbers[is_blank])}. Fill in the periods. If those rows are totals, "
             f"leave them out with `where='{roles.period}!='`.",
         )
-    labels = main.table.ids(roles.period or "")
-    if labels.dtype.kind != "i" and labels.unique().str.fullmatch(r"[0-9]{1,9}\.0").all():  # Once floats.
+    labels, given = (
+        main.table.ids(roles.period or ""),
+        main.table.as_given()[main.table.require(roles.period or "")],
+    )
+    if isinstance(given.dtypes, pd.PeriodDtype) or getattr(given.dtypes, "ordered", False):
+        labels = pd.Index(given)  # Their type gives their order.
+    elif labels.dtype.kind != "i" and labels.unique().str.fullmatch(r"[0-9]{1,9}\.0").all():  # Once floats.
         labels = labels.astype(float).astype(np.int64)
     refuse_sparse_periods(len(labels), int((main.rows >= 0).sum()), labels.nunique())
     stated = None if roles.periods is None else _in_stated_order(labels, roles.periods)

@@ -81,6 +81,14 @@ def _check_contents(folder: Path, names: Collection[str], inputs: Collection[Pat
     if folders := [str(folder / name) for name in names if (folder / name).is_dir()]:
         raise refusal("unusable-folder", f"A result cannot replace the folder {list_some(folders)}.")
     earlier_kind, earlier = _recorded_run(folder)
+    if SUMMARY in names and (
+        own := [name for name in names if (folder / name).exists() and name not in earlier]
+    ):
+        raise refusal(
+            "unusable-folder",
+            f"The results would overwrite {list_some(own)} in {folder}, which no earlier run wrote.",
+            "Choose another folder, or move those files.",
+        )
     if set(names).isdisjoint(earlier):
         return
     if earlier_kind != kind:

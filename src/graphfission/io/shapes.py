@@ -75,6 +75,8 @@ def writable(table: pd.DataFrame) -> pd.DataFrame:
     for position, (_, column) in enumerate(table.items()):
         if column.dtype.kind in "iub":
             table.isetitem(position, column.convert_dtypes())
+        elif column.dtype.name == "geometry":  # A layer has one.
+            table.isetitem(position, column.astype(str))
         elif column.dtype == object:
             table.isetitem(position, column.map(_flat))
     return table

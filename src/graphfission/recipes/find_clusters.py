@@ -1,6 +1,7 @@
 """Is there a cluster, and where?"""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -143,12 +144,11 @@ def find_clusters(
     if not is_at_bound(ordered.data):
         with one_blas_thread:
             test = ClusterTest.prepare(ordered.data, direction, scope, settings.seed, settings.adjust or ())
-            variation, overall = (
-                test.variation.sd,
-                float(np.average(test.null.expected, weights=test.null.weights)),
-            )
             listing = test.find(test.draw_null(settings.n_draws, n_jobs), settings.alpha)
+            test = test if listing.aside is None else replace(test, aside=listing.aside)
             second_p_values = test.beyond_variation(listing.rows, settings.n_draws, n_jobs)
+            variation = test.variation.sd
+            overall = float(np.average(test.null.expected, weights=test.null.weights))
 
     table = cluster_table(listing.rows, second_p_values, data, ordered.order, overall)
     result = Clusters(data, settings, listing, table, variation, _check(SortedData.of(data).data))
@@ -169,7 +169,7 @@ def _read_adjust(adjust: Any, data: NodeData) -> list[str] | None:
         one_of("adjust", margin, MARGINS) for margin in ([adjust] if isinstance(adjust, str) else adjust)
     }
     if data.graph.periods is None and given != set(MARGINS):
-        raise InputError("adjust is for data over time, and these have no periods.")
+        raise InputError("`adjust` is for data over time, and these have no periods.")
     return None if data.graph.periods is None else [margin for margin in MARGINS if margin in given]
 
 
@@ -187,9 +187,9 @@ def _read_centre(centre: Any, data: NodeData, ordered: SortedData) -> int:
 
 def _refuse_impossible(settings: ClusterSettings, data: NodeData) -> None:
     if settings.max_periods is not None and data.graph.periods is None:
-        raise InputError("max_periods is for data over time, and these have no periods.")
+        raise InputError("`max_periods` is for data over time, and these have no periods.")
     if settings.max_radius is not None and settings.nearness != "distance":
-        raise InputError("max_radius needs coordinates for every place that has data.")
+        raise InputError("`max_radius` needs coordinates for every place that has data.")
     least = len(DIRECTIONS[settings.direction]) / (settings.n_draws + 1)
     if least > settings.alpha:
         raise InputError(
@@ -202,7 +202,12 @@ def _check(data: NodeData) -> list[Notice]:
     if data.family.needs_sd:  # The values are shuffled, which needs neither their sd nor their law.
         notices = check_sd_is_even(data)
     else:
-        notices = check_noise(data, places_may_differ=True)
+        notices = [
+            replace(notice, remedy="The p beyond variation allows for that.", values={})
+            if notice.code == "overdispersed"
+            else notice
+            for notice in check_noise(data, places_may_differ=True)
+        ]
         notices += describe_wild_values(data, wild_values(data), "It can be a cluster by itself.")
     n_covariates, n_nodes = len(data.covariate_names), int(data.has_data.sum())
     if n_covariates > max(n_nodes / _NODES_PER_COVARIATE, 1):

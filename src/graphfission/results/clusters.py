@@ -190,9 +190,10 @@ class Clusters(Result):
         shown, notes = self._map_of_observed() if self.estimates is None else self._map_of_estimates(), []
         if self.estimates is not None and not self.estimates._settings.reference_is_pooled:
             notes.append("Clusters are judged against the rest of the map, and not against the reference.")
-        if self._listing.n_set_aside:
+        if self._listing.aside is not None and self._settings.direction == "above":
+            n_places = int(self._listing.aside.any(axis=1).sum())
             notes.append(
-                f"The comparison leaves out {counted(self._listing.n_set_aside, 'place')} with values so low "
+                f"The comparison leaves out {counted(n_places, 'place')} with values so low "
                 "that the rest of the map would seem high. Look in both directions to list them."
             )
         return replace(

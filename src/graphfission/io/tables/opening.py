@@ -40,7 +40,8 @@ def open_table(
 
 def as_path(source: Any, keyword: str, or_else: str) -> Path:
     if not isinstance(source, str | PathLike):
-        raise InputError(f"The {keyword} must be a path or {or_else}, and not a {type(source).__name__}.")
+        kind = f"{type(source).__module__}.{type(source).__name__}"
+        raise InputError(f"The {keyword} must be a path or {or_else}, and not a {kind}.")
     return as_typed(source)
 
 
@@ -50,12 +51,12 @@ def as_typed(path: str | PathLike[str]) -> Path:
 
 
 def _with_index_as_columns(frame: pd.DataFrame, wanted: Sequence[str]) -> Any:
-    """Where no column holds the ids, they are the first level of the index that has no other role."""
+    """Where no column holds the ids, they are the levels of the index that have no other role."""
     names = list(frame.index.names)
     has_ids = any(str(name).casefold() == wanted[0].casefold() for name in (*frame.columns, *names))
-    spare = [name for name in names if name not in wanted]
-    if not has_ids and spare and wanted[0] == "id":
-        names[names.index(spare[0])] = "id"
+    with_role = [level for level, name in enumerate(names) if name in wanted]
+    if not has_ids and len(with_role) < len(names) and wanted[0] == "id":
+        frame = frame.assign(id=frame.index.droplevel(with_role).to_flat_index())
     levels = {
         name: frame.index.get_level_values(level)
         for level, name in enumerate(names)

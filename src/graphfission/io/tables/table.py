@@ -114,6 +114,8 @@ class Table:
         padded = self._cells is not None and column.dtype.kind == "i" and self._cells.has_padded_numbers
         if column.dtype.kind == "i" and not padded and not column.hasnans:
             return pd.Index(column.to_numpy(dtype=np.int64), name=self.require(name), copy=False)
+        if column.dtype == object and any(isinstance(label, tuple) for label in column[:1]):
+            return pd.Index(column, name=self.require(name), tupleize_cols=False)
         text = self.text(name)
         blank = text.index[text.isin([""])]
         if len(blank):
@@ -277,5 +279,8 @@ class Table:
 
 
 def _spell(column: pd.Series) -> pd.Series:
-    text = column.astype(object).map(str).astype(object).where(column.notna(), "")
+    as_text = (
+        column.astype(str) if column.dtype.kind == "M" else column.astype(object).map(str)
+    )  # No 00:00:00.
+    text = as_text.astype(object).where(column.notna(), "")
     return text.str.removesuffix(".0") if column.dtype.kind == "f" else text
