@@ -18,7 +18,7 @@ _GRAPHS = ("grid_10", "scotland_lip", "nc_sids")
 def cells(settings: Settings) -> list[Cell]:
     if settings.quick:
         return cross(2, family=FAMILIES[1:3], graph=_GRAPHS[:1], covariate=[False, True])
-    return cross(300, family=[*FAMILIES, _ESTIMATED], graph=_GRAPHS, covariate=[False, True])
+    return cross(120, family=[*FAMILIES, _ESTIMATED], graph=_GRAPHS, covariate=[False, True])
 
 
 def measure(

@@ -5,7 +5,7 @@ import pandas as pd
 
 import graphfission as gf
 from experiments.circular_scan import CircularScan, dice
-from experiments.graphs import load_graph, load_table, with_places
+from experiments.graphs import load_table, with_places
 from experiments.plotting import COLOURS, mean_dots, panels, shared_legend
 from experiments.study import Cell, Report, Row, Settings, Study
 from experiments.tables import mean_and_error, summarise
@@ -18,14 +18,14 @@ GROUPS = {
     "irregular, a to g": ["a", "c", "e", "g"],
     "irregular, eight counties": ["irural08", "imixed08", "iurban08"],
 }
-_METHODS = ["circular scan", "ours", "ours, without coordinates", "ours, both directions"]
+_METHODS = ["circular scan", "ours"]
 
 
 def cells(settings: Settings) -> list[Cell]:
-    graph, methods = "northeast_benchmark", _METHODS[:2] if settings.quick else _METHODS
+    graph = "northeast_benchmark"
     counts = [f"{graph}/counts/{model}.csv.gz" for models in GROUPS.values() for model in models]
     files = (f"{graph}/clusters.csv", *counts)
-    return [Cell({"graph": graph, "method": method}, 1, files) for method in methods]
+    return [Cell({"graph": graph, "method": method}, 1, files) for method in _METHODS]
 
 
 def measure(rng: np.random.Generator, settings: Settings, *, graph: str, method: str) -> list[Row]:
@@ -40,19 +40,15 @@ def measure(rng: np.random.Generator, settings: Settings, *, graph: str, method:
             score, circle = scan.best(counts)
             return circle if score > critical else circle[:0], np.nan
     else:
-        nodes = (load_graph if "without" in method else with_places)(graph, settings.data)
-        direction, seed = "both" if "both" in method else "above", int(rng.integers(2**32))
+        nodes, seed = with_places(graph, settings.data), int(rng.integers(2**32))
         first = as_node_data(nodes, rng.multinomial(600, people / people.sum()), gf.Poisson(people))
-        drawn = ClusterTest.prepare(first, direction, Scope(), seed).draw_null(n_draws, None)
+        drawn = ClusterTest.prepare(first, "above", Scope(), seed).draw_null(n_draws, None)
 
         def top_cluster(counts: np.ndarray) -> tuple[np.ndarray, float]:
             data = with_part(first, counts, first.family)
-            test = ClusterTest.prepare(data, direction, Scope(), int(rng.integers(2**32)))
-            high = [cluster for cluster in test.find(drawn, 0.05).clusters if cluster.side > 0][:1]
-            if not high:
-                return np.empty(0), 0.0 if method == "ours" else np.nan
-            if method != "ours":
-                return high[0].nodes, np.nan
+            test = ClusterTest.prepare(data, "above", Scope(), int(rng.integers(2**32)))
+            if not (high := test.find(drawn, 0.05).clusters[:1]):
+                return np.empty(0), 0.0
             # The default's 999 draws are made only where 99 leave any doubt.
             p_values = (test.beyond_variation(high, n, None)[0].value for n in (99, 999))
             return high[0].nodes, next(p_values) <= 0.01 or next(p_values) <= 0.05
