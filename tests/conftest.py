@@ -10,14 +10,6 @@ for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
-@pytest.fixture(autouse=True, scope="session")
-def few_repeats():
-    """Own values thin a small graph 16 times, which only steadies them. The tests can do with 2."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("graphfission.own_values.estimation._MOST_REPEATS", 2)
-        yield
-
-
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():

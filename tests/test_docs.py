@@ -14,7 +14,6 @@ from click.testing import CliRunner
 
 import graphfission as gf
 from graphfission.cli.main import main
-from graphfission.own_values.estimation import _MOST_REPEATS as USERS_REPEATS
 from support.doc_files import BY_PAGE
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -81,8 +80,6 @@ def test_a_quote_may_leave_out_only_what_it_marks(quote, matches):
 def test_code_blocks_run_and_print_what_is_quoted(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
-    if page.parent.name == "tutorials":  # They quote what a user gets, and conftest.py thins less often.
-        monkeypatch.setattr("graphfission.own_values.estimation._MOST_REPEATS", USERS_REPEATS)
     BY_PAGE.get(name_of(page), lambda: None)()
     names = {"__name__": "manual"}
     for language, code, quote in BLOCK.findall(page.read_text(encoding="utf-8")):

@@ -6,13 +6,10 @@ from scipy import stats
 
 import graphfission as gf
 from experiments.bym2 import fit_bym2, spatial_covariance
-from graphfission.own_values.field import Field, Variances
-from graphfission.own_values.field_posterior import integrate_field
-from graphfission.own_values.held_out import N_FOLDS, HeldOut
+from graphfission.own_values.bym2 import Field, Variances, fit_field
 from graphfission.own_values.likelihood import Likelihood, Normal
-from graphfission.own_values.posterior import Posterior
-from graphfission.own_values.priors import Prior
-from graphfission.own_values.smoother import Smoother
+from graphfission.own_values.neighbours import N_FOLDS, HeldOut
+from graphfission.own_values.posterior import Posterior, Prior
 from support.simulation import read_data_set
 
 LAWS = {
@@ -33,7 +30,7 @@ def test_the_posterior_is_that_of_a_fine_grid(name):
     family, y, density = LAWS[name]
     sds, shares = np.array([0.2, 1.0, 2.0]), np.array([0.9, 0.08, 0.02])
     prior = Prior([Normal(np.full(3, 0.1), np.full(3, sd**2)) for sd in sds], shares)
-    posterior = Posterior(Likelihood(np.array(y), family, 0.0), [(np.ones(3), prior)])
+    posterior = Posterior(Likelihood(np.array(y), family, 0.0), [(np.ones(3), prior)], n_jobs=2, block_size=2)
 
     grid = np.linspace(-12, 12, 48_001)
     fitted = family.inverse_link(grid)
@@ -50,7 +47,8 @@ def test_the_held_out_score_is_the_predictive_density_for_gaussian_noise():
     training, test = gf.thin(y, gf.Gaussian(1.0), (0.75, 0.25), rng=0)
     around = np.array([1.0, -1.0])
     expansion = HeldOut.expand(Likelihood(y, gf.Gaussian(1.0), 0.0), Likelihood(*training, 0.0), around)
-    score = HeldOut(*np.array(expansion)[:, None]).scores(centre, [variance], np.ones((1, 1)))[0]
+    held_out = HeldOut(*np.array(expansion)[:, None])
+    score = held_out.scores(centre, np.full((1, 1, 2), variance), np.ones((1, 1)))[0]
 
     precision = 1 / variance + 0.75
     mean = (centre[0] / variance + 0.75 * training.y) / precision
@@ -62,14 +60,14 @@ def test_the_sparse_field_has_the_dense_models_evidence_and_leave_one_out_laws()
     graph, rng = gf.Graph.grid(5, 6), np.random.default_rng(0)
     y, sd, x = rng.normal(size=30), rng.uniform(0.5, 2, 30), rng.normal(size=(30, 1))
     likelihood = Likelihood(y, gf.Gaussian(sd), 0.0)
-    field = Field(Smoother(graph), likelihood, x, 1.0)
+    field = Field(graph, likelihood, x, 1.0)
 
     def dense(variances):
         prior = variances.smooth * spatial_covariance(graph) + variances.independent * np.eye(30)
         return prior + 100 * (1 + x @ x.T) + 30 * variances.smooth + np.diag(sd**2)
 
     settings = [Variances(0.8, 0.3), Variances(0.1, 1.0)]
-    ours = [field.mode(likelihood, variances, np.zeros(30)).log_evidence for variances in settings]
+    ours = [field.converge(likelihood, variances, np.zeros(30)).log_evidence for variances in settings]
     theirs = [stats.multivariate_normal.logpdf(y, cov=dense(variances)) for variances in settings]
     assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=0.02)
 
@@ -85,8 +83,8 @@ def test_the_field_keeps_the_total_of_sparse_counts():
     graph, rng = gf.Graph.grid(20, 20), np.random.default_rng(0)
     y = rng.poisson(np.exp(rng.normal(-0.5, 0.7, 400))).astype(float)
     likelihood = Likelihood(y, gf.Poisson(), np.log(y.mean()))
-    found = integrate_field(Field(Smoother(graph), likelihood, None, 0.6), likelihood, 0.6)
-    prior = Prior([fit.cavity for fit in found.fits], np.full(3, 1 / 3))
+    _, fits = fit_field(graph, likelihood, None, 0.6, rng)
+    prior = Prior([fit.cavity for fit in fits], np.full(3, 1 / 3))
     assert Posterior(likelihood, [(np.ones(400), prior)]).mean().sum() == pytest.approx(y.sum(), rel=0.01)
 
 

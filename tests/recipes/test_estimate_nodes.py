@@ -1,6 +1,5 @@
 import json
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from experiments.bym2 import fit_bym2
 from experiments.coverage import covers
 from experiments.own_value_scores import score_nodes
 from support.own_poisson import OwnPoisson
-from support.simulation import FAMILIES, mean_and_margin, patches, simulate
+from support.simulation import FAMILIES, STANDARD_ERRORS, mean_and_margin, patches, simulate
 
 GRID = gf.Graph.grid(10, 10)
 RNG = np.random.default_rng(0)
@@ -28,24 +27,26 @@ def values():
     return gf.estimate_nodes(GRID, CASES, gf.Poisson(PEOPLE), rng=1)
 
 
+def coverage_margin(n_nodes):
+    """Nodes share the errors of the fitted variances, which about doubles the variance of their coverage."""
+    return STANDARD_ERRORS * np.sqrt(2 * 0.95 * 0.05 / n_nodes)
+
+
 @pytest.mark.parametrize("name", FAMILIES)
-def test_intervals_cover_own_values_on_a_rough_map_where_a_regions_do_not(name):
-    ours, of_regions, shrinkage = [], [], []
-    for seed in range(8):
+def test_intervals_cover_own_values_on_a_rough_map_and_shorter_ones_do_not(name):
+    graph, rows = gf.Graph.grid(30, 30), []
+    for seed in range(3):
         rng = np.random.default_rng(seed)
-        y, family, truth, _ = simulate(name, patches(10) + rng.normal(scale=0.7, size=100), rng)
-        y[rng.permutation(100)[:10]] = np.nan
-        nodes = gf.estimate_nodes(GRID, y, family, rng=seed).nodes
-        ours.append(covers(nodes, truth).mean())
+        y, family, truth, _ = simulate(name, patches(30) + rng.normal(scale=0.7, size=900), rng)
+        y[rng.permutation(900)[:90]] = np.nan
+        nodes = gf.estimate_nodes(graph, y, family, rng=seed).nodes
+        shorter = (0.8 * nodes[LIMITS]).add(0.2 * nodes["estimate"], axis=0)
         errors = nodes[["estimate", "observed"]].dropna().sub(pd.Series(truth), axis=0).pow(2).mean()
-        shrinkage.append(np.log(errors["estimate"] / errors["observed"]))
-        with warnings.catch_warnings(action="ignore"):
-            regions = gf.fission(GRID, y, family, rng=seed).infer(gf.Basis.from_labels(patches(10)))
-        of_regions.append(covers(regions.nodes, truth).mean())
-    coverage, margin = mean_and_margin(ours)
-    assert coverage == pytest.approx(0.95, abs=margin)
-    assert np.mean(of_regions) < 0.95 - margin
-    assert sum(mean_and_margin(shrinkage)) < 0
+        assert errors["estimate"] < 0.7 * errors["observed"]
+        rows.append([covers(nodes, truth).mean(), covers(shorter, truth).mean()])
+    coverage, of_shorter = np.mean(rows, axis=0)
+    assert coverage == pytest.approx(0.95, abs=coverage_margin(2700))
+    assert of_shorter < 0.95 - coverage_margin(2700)
 
 
 def test_spikes_are_kept_where_bym2_flattens_them():
@@ -86,6 +87,12 @@ def test_a_covariates_effect_and_what_it_leaves_are_both_covered():
     assert 0.1 < np.mean(slopes) < 3.3  # The central 99.9% of a mean of ten squared normals.
     coverage, margin = mean_and_margin(residuals)
     assert coverage == pytest.approx(0.95, abs=margin)
+
+
+def test_another_seed_moves_the_estimates_by_a_small_part_of_their_sds(values):
+    first, second = values.nodes, gf.estimate_nodes(GRID, CASES, gf.Poisson(PEOPLE), rng=2).nodes
+    moves = (first["estimate"] - second["estimate"]) / ((first["upper"] - first["lower"]) / 3.92)
+    assert 0 < np.sqrt(np.mean(moves**2)) < 0.2
 
 
 def test_p_above_agrees_with_the_limits(values):
@@ -176,16 +183,11 @@ def test_an_array_that_a_family_does_not_list_is_not_misread():
 
 @pytest.mark.parametrize("limit", [np.inf, 2, 1])
 def test_a_model_that_only_repeats_the_data_gets_no_say_in_its_own_node(limit):
-    coverages = []
-    for seed in range(8):
-        truth = np.random.default_rng(seed).normal(size=100)
-        y = np.random.default_rng(100 + seed).normal(truth)
-        found = gf.estimate_nodes(
-            GRID, y, gf.Gaussian(1.0), model=lambda graph, y, family: y.clip(-limit, limit), rng=seed
-        )
-        coverages.append(covers(found.nodes, truth).mean())
-    coverage, margin = mean_and_margin(coverages)
-    assert coverage == pytest.approx(0.95, abs=margin)
+    graph, (truth, noise) = gf.Graph.grid(40, 40), np.random.default_rng(0).normal(size=(2, 1600))
+    found = gf.estimate_nodes(
+        graph, truth + noise, gf.Gaussian(1.0), model=lambda graph, y, family: y.clip(-limit, limit), rng=0
+    )
+    assert covers(found.nodes, truth).mean() == pytest.approx(0.95, abs=coverage_margin(1600))
 
 
 def test_a_model_sees_the_users_labels_and_a_good_one_wins():
@@ -285,13 +287,9 @@ def test_a_covariate_that_separates_successes_from_failures_is_followed():
 
 
 def test_one_very_precise_node_does_not_flatten_the_map():
-    sd, coverages = with_one(np.ones(100), 7, 1e-4), []
-    for seed in range(8):
-        truth = np.random.default_rng(seed).normal(size=100)
-        y = np.random.default_rng(100 + seed).normal(truth, sd)
-        coverages.append(covers(gf.estimate_nodes(GRID, y, gf.Gaussian(sd), rng=0).nodes, truth).mean())
-    assert sum(mean_and_margin(coverages)) > 0.95
-    assert np.mean(coverages) > 0.85
+    sd, (truth, noise) = with_one(np.ones(1600), 7, 1e-4), np.random.default_rng(0).normal(size=(2, 1600))
+    nodes = gf.estimate_nodes(gf.Graph.grid(40, 40), truth + sd * noise, gf.Gaussian(sd), rng=0).nodes
+    assert covers(nodes, truth).mean() == pytest.approx(0.95, abs=coverage_margin(1600))
 
 
 @pytest.mark.parametrize("is_cut_off", [False, True])
@@ -355,7 +353,6 @@ def test_a_large_graph_takes_the_fields_sds_from_patches_and_loses_little(monkey
     in_full = gf.estimate_nodes(graph, y, gf.Poisson(), rng=0).nodes
     for constant, value in {"_SAMPLED_ABOVE": 5000, "_LEAST_SAMPLE": 3000}.items():
         monkeypatch.setattr(f"graphfission.graph.parts.{constant}", value)
-    monkeypatch.setattr("graphfission.own_values.posterior._NODES_IN_A_BLOCK", 3000)
     sampled = gf.estimate_nodes(graph, y, gf.Poisson(), n_jobs=2, rng=0).nodes
     assert not sampled.equals(in_full)
     # The change in an estimate, against its own error.

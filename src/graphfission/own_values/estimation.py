@@ -1,43 +1,40 @@
-"""From data to each node's posterior."""
+"""From data to each node's posterior: the mean of those under BYM2's cavity and the neighbours' prior."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.parallel import parallel_map
-from graphfission.core.seeding import Purpose, stream
+from graphfission.core.seeding import Purpose, resolve_seed, stream
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import pooled_value
-from graphfission.own_values.candidates import Candidates
-from graphfission.own_values.field_posterior import FieldPosterior, fit_field
-from graphfission.own_values.held_out import N_FOLDS, HeldOut
-from graphfission.own_values.likelihood import Likelihood, Normal
-from graphfission.own_values.posterior import Posterior, WeightedPriors, recentred
-from graphfission.own_values.priors import Calibration, Prior, field_prior, spike_variances, trust_in_field
-from graphfission.own_values.scales import spread_of
-from graphfission.own_values.smoother import Smoother
-from graphfission.own_values.training import ModelFit, PartFits, Trainer
+from graphfission.own_values.bym2 import Field, FieldFit, fit_field, pooled_coefficients
+from graphfission.own_values.likelihood import Likelihood, Normal, spread_of
+from graphfission.own_values.neighbours import N_FOLDS, HeldOut, PartFits, neighbours_prior, trend_filters
+from graphfission.own_values.posterior import AnyShareReal, Law, Posterior, Prior, as_normal, recentred
 from graphfission.own_values.verdicts import degrees_of_tails
-from graphfission.own_values.widening import AnyShareReal, Law, as_normal
-from graphfission.thinning import Part
+from graphfission.thinning import Part, fold_parts
 
-_MOST_SCORED_NODES = 10_000
+ModelFit = Callable[[Part], FloatArray]
+
 _FEWEST_EVENTS = 20  # With fewer, held-out parts tell nothing, and the field serves alone.
-# Thinning is repeated until the repeats hold about this many nodes in all.
-_NODES_OVER_REPEATS, _MOST_REPEATS = 30_000, 16
+_MOST_SCORED_NODES, _MOST_REPEATS = 10_000, 4  # The nodes are counted over all repeats of the thinning.
+_FIELD_SPIKE_SHARE = 0.01
 
 
 class OwnValues(NamedTuple):
-    """``from_others`` is what the other nodes alone say. Coefficients are of the standardised covariates."""
+    """``cavity`` is what the other nodes alone say. Coefficients are of the standardised covariates."""
 
     posterior: Law
     likelihood: Likelihood
-    from_others: Normal
+    cavity: Normal
     coef: FloatArray
     coef_covariance: FloatArray
-    is_wild: BoolArray
+    is_outlier: BoolArray
     model_weight: float
     baseline: FloatArray | float = 0.0  # The departure that goes with no covariate and no place.
     dispersion: FloatArray | float = 1.0  # The noise's variance over the family's, where repeats show it.
@@ -46,7 +43,7 @@ class OwnValues(NamedTuple):
 
 def fit_own_values(
     data: NodeData,
-    is_wild: BoolArray,
+    is_outlier: BoolArray,
     model: ModelFit | None,
     seed: int,
     n_jobs: int | None,
@@ -56,95 +53,90 @@ def fit_own_values(
 
     ``offset`` is what is known of each node beforehand, on the link scale.
     """
-    y, family = np.where(is_wild, np.nan, data.y), data.family
+    y, family, graph = np.where(is_outlier, np.nan, data.y), data.family, data.graph
     level, level_variance = offset or (float(family.link(np.array(pooled_value(family, y)))), 0.0)
     whole = Likelihood(y, family, level, data.hidden, level_variance)
-    priors, field, model_weight = _find_priors(data, whole, model, seed, n_jobs)
+    spread = spread_of(whole)
+    field, fits = fit_field(graph, whole, data.design, spread, stream(seed, Purpose.OWN_VALUES, 3))
+    of_field = Prior.with_spikes([fit.cavity for fit in fits], _FIELD_SPIKE_SHARE, whole, spread)
+    priors, model_weight = [(np.ones(len(y)), of_field)], 0.0
+
+    hears_neighbours = graph.adjacency @ whole.has_data.astype(float) > 0
+    scored = np.flatnonzero(hears_neighbours & whole.has_data)
+    has_few_events = family.is_count and whole.information(np.zeros(len(y))).sum() < _FEWEST_EVENTS
+    if len(scored) and not has_few_events:
+        scored = np.sort(stream(seed, Purpose.OWN_VALUES, 0).permutation(scored)[:_MOST_SCORED_NODES])
+        trainer = _Trainer(data, whole, spread, field, fits[0], scored, model, seed)
+        indices = range(N_FOLDS * int(np.clip(_MOST_SCORED_NODES // len(y), 1, _MOST_REPEATS)))
+        parts = parallel_map(_Trainer.fit, trainer, indices, n_jobs=n_jobs, label="Training parts")
+        of_neighbours, trust, model_share = neighbours_prior(graph, whole, parts, scored, spread)
+        del parts  # They would add to the peak of memory.
+        # Only the field knows how uncertainty grows with the distance from any data.
+        by_node, model_weight = np.where(hears_neighbours, trust, 1.0), (1 - trust) * model_share
+        priors = [
+            (by_node, recentred(whole, of_field, n_jobs)),
+            (1 - by_node, recentred(whole, of_neighbours, n_jobs)),
+        ]
+
     own = replace(whole, y=data.y)
-    priors = [(weight, _flat_where_wild(prior, is_wild, own)) for weight, prior in priors]
-    from_others = field.fits[len(field.fits) // 2].cavity
-    return OwnValues(
-        Posterior(own, priors, n_jobs), own, from_others, *field.coefficients(), is_wild, model_weight
-    )
+    posterior = Posterior(own, [(weight, prior.flat_at(is_outlier, own)) for weight, prior in priors], n_jobs)
+    return OwnValues(posterior, own, fits[0].cavity, *pooled_coefficients(fits), is_outlier, model_weight)
 
 
-def for_any_share_real(values: OwnValues, sd: float, loudness: FloatArray) -> OwnValues:
+def for_any_share_real(values: OwnValues, sd: float, sd_ratios: FloatArray) -> OwnValues:
     """For Gaussian values that were fitted with an estimated sd, as if all their roughness were noise.
 
-    ``loudness`` is the roughness around each node over that sd. A lone extreme value may be noise too, so the
-    verdicts allow for tails as heavy as the roughness has.
+    ``sd_ratios`` are the local sds over that one. A lone extreme value may be noise too, so the verdicts
+    allow for tails as heavy as the roughness has.
     """
     own, level = values.likelihood.own_best, values.likelihood.level
     centre, variance = as_normal(values.posterior)
     return values._replace(
-        posterior=AnyShareReal(Normal(centre, variance * loudness**2), own, sd * loudness, level),
-        dispersion=loudness**2,
-        degrees=degrees_of_tails(((own - values.from_others.centre) / loudness)[~values.is_wild]),
+        posterior=AnyShareReal(Normal(centre, variance * sd_ratios**2), own, sd * sd_ratios, level),
+        dispersion=sd_ratios**2,
+        degrees=degrees_of_tails(((own - values.cavity.centre) / sd_ratios)[~values.is_outlier]),
     )
 
 
-def _find_priors(
-    data: NodeData, whole: Likelihood, model: ModelFit | None, seed: int, n_jobs: int | None
-) -> tuple[WeightedPriors, FieldPosterior, float]:
-    """Also the field's posterior, and the weight of the user's model."""
-    graph, spread = data.graph, spread_of(whole)
-    hears_neighbours = graph.adjacency @ whole.has_data.astype(float) > 0
-    scored = _sample(np.flatnonzero(hears_neighbours & whole.has_data), seed)
-    field_posterior, parts = _fit_field_and_parts(data, whole, spread, scored, model, seed, n_jobs)
-    of_field = field_prior(field_posterior, spike_variances(whole, spread))
-    if not parts:
-        return [(np.ones(graph.n_nodes), of_field)], field_posterior, 0.0
+@dataclass(frozen=True)
+class _Trainer:
+    """What all training parts share. ``data`` still has the outliers, which ``whole`` leaves out."""
 
-    held_out = HeldOut(*np.array([part.held_out for part in parts]).swapaxes(0, 1))
-    calibration = Calibration(held_out, scored, spread, whole)
-    of_neighbours, scores, model_share = calibration.neighbours_prior(Candidates(graph, parts, spread))
-    trust = trust_in_field(calibration.field_scores([part.cavity for part in parts]) - scores)
-    # Only the field knows how uncertainty grows with the distance from any data.
-    by_node = np.where(hears_neighbours, trust, 1.0)
-    priors = [
-        (by_node, recentred(whole, of_field, n_jobs)),
-        (1 - by_node, recentred(whole, of_neighbours, n_jobs)),
-    ]
-    return priors, field_posterior, (1 - trust) * model_share
+    data: NodeData
+    whole: Likelihood
+    spread: float
+    field: Field
+    field_fit: FieldFit
+    scored: IntArray
+    model: ModelFit | None
+    seed: int
 
+    def fit(self, index: int) -> PartFits:
+        """It depends on the seed and the index alone."""
+        part, whole = self._training_part(*divmod(index, N_FOLDS))
+        training = replace(whole, y=np.where(whole.has_data, part.y, np.nan), family=part.family)
+        mode, response = self.field_fit.mode, None
+        _, _, cavity, coef, _ = self.field.fit(training, self.field_fit.variances, mode)
+        around = whole.mode_under(Normal(cavity.centre, cavity.variance + (self.spread / 2) ** 2))
+        held_out = HeldOut(*(values[self.scored] for values in HeldOut.expand(whole, training, around)))
+        base = self.field.design[:, 1:] @ coef[1:]
+        if self.model is not None:
+            fit, (residuals, information) = self.model(part), training.working_residuals(mode)
+            fit = training.resolvable_departure(np.where(np.isfinite(fit), fit, np.nan), mode)
+            response = fit, np.where(information > 0, mode + residuals, fit)
+        candidates = trend_filters(self.data.graph, training, base)
+        return PartFits(held_out, cavity.at(self.scored), base, candidates, response)
 
-def _fit_field_and_parts(
-    data: NodeData,
-    whole: Likelihood,
-    spread: float,
-    scored: IntArray,
-    model: ModelFit | None,
-    seed: int,
-    n_jobs: int | None,
-) -> tuple[FieldPosterior, list[PartFits]]:
-    n_nodes, smoother = data.graph.n_nodes, Smoother(data.graph)
-    field, posterior = fit_field(smoother, whole, data.design, spread, stream(seed, Purpose.OWN_VALUES, 3))
-    has_few_events = data.family.is_count and whole.information(np.zeros(n_nodes)).sum() < _FEWEST_EVENTS
-    if has_few_events or not len(scored):
-        return posterior, []
-    trainer = Trainer(
-        Part(data.y, data.family), whole, spread, smoother, field, posterior, scored, model, seed
-    )
-    n_parts = N_FOLDS * int(np.clip(_NODES_OVER_REPEATS // n_nodes, 1, _MOST_REPEATS))
-    return posterior, parallel_map(
-        Trainer.fit, trainer, range(n_parts), n_jobs=n_jobs, label="Training parts"
-    )
-
-
-def _sample(nodes: IntArray, seed: int) -> IntArray:
-    if len(nodes) <= _MOST_SCORED_NODES:
-        return nodes
-    return np.sort(stream(seed, Purpose.OWN_VALUES, 0).choice(nodes, _MOST_SCORED_NODES, replace=False))
-
-
-def _flat_where_wild(prior: Prior, is_wild: BoolArray, likelihood: Likelihood) -> Prior:
-    """A wild node's own data alone must speak for it."""
-    if not is_wild.any():
-        return prior
-    own = np.where(is_wild, likelihood.own_best, 0.0)
-    flat = 1e6 / np.where(is_wild, likelihood.curvature(own), 1.0)
-    laws = [
-        Normal(np.where(is_wild, own, centre), np.where(is_wild, flat, variance))
-        for centre, variance in prior.laws
-    ]
-    return prior._replace(laws=laws)
+    def _training_part(self, repeat: int, fold: int) -> tuple[Part, Likelihood]:
+        """Also the likelihood of the whole that it was thinned from."""
+        y, whole = self.data.y, self.whole
+        if whole.range_law is not None:
+            # Thinning needs whole counts, so each repeat draws the hidden ones from the field's posterior.
+            rng, cavity = stream(self.seed, Purpose.OWN_VALUES, 2, repeat), self.field_fit.cavity
+            mode = whole.mode_under(cavity)
+            departure = rng.normal(mode, (whole.curvature(mode) + 1 / cavity.variance) ** -0.5)
+            y = whole.range_law.drawn(whole.level + departure, y, rng)
+            whole = replace(whole, y=np.where(whole.has_data, y, np.nan), hidden=None)
+        seed = resolve_seed(stream(self.seed, Purpose.OWN_VALUES, 1, repeat))
+        part, _ = next(islice(fold_parts(Part(y, whole.family), N_FOLDS, seed), fold, None))
+        return part, whole

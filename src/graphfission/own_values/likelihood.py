@@ -14,6 +14,7 @@ from graphfission.families.base import Family, range_of_fits
 
 _MOST_STEPS = 100
 _SETTLED = 1e-7  # In posterior sds.
+_WIDEST_SPREAD_OF_RATIOS = 0.6
 
 
 class Normal(NamedTuple):
@@ -21,6 +22,9 @@ class Normal(NamedTuple):
 
     centre: FloatArray
     variance: FloatArray
+
+    def at(self, nodes: IntArray) -> "Normal":
+        return Normal(self.centre[nodes], self.variance[nodes])
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,13 @@ class Likelihood:
         """Whether fits have a bound, as rates do. The link scale is then one of ratios, and has no units."""
         return bool(np.isfinite(self.value_range).any())
 
-    def resolvable_fits(self, base: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The range of fits, kept off its bounds by what the data around ``base`` can resolve."""
+    def resolvable_departure(self, fitted: FloatArray, base: FloatArray) -> FloatArray:
+        """That of a fit, kept off its bounds by what the data around ``base`` can resolve; else ``base``."""
         mean, (lowest, highest) = self.fitted(base), self.value_range
         reach = 1 - (1 / (20 + 2 * self.information(base)) if self.family.is_count else 1e-9)
-        return mean + reach * (lowest - mean), mean + reach * (highest - mean)
+        fitted = np.clip(fitted, mean + reach * (lowest - mean), mean + reach * (highest - mean))
+        departure = self.departure_of(fitted)
+        return np.where(np.isfinite(departure), departure, base)
 
     def loss(self, departure: FloatArray) -> FloatArray:
         """The negative log-likelihood, up to a constant."""
@@ -85,6 +91,11 @@ class Likelihood:
 
     def information(self, departure: FloatArray) -> FloatArray:
         return self._evaluate(self.family.expected_curvature, departure)
+
+    def working_residuals(self, around: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each node's step of Fisher scoring from ``around``, and its information."""
+        score, information = -self.gradient(around), self.information(around)
+        return np.divide(score, information, out=np.zeros(len(around)), where=information > 0), information
 
     def fitted(self, departure: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
@@ -101,10 +112,6 @@ class Likelihood:
         if self.hidden is not None:  # A range from 0 is likeliest at a rate of 0, as a count of 0 is.
             y = np.where(self.hidden.is_hidden, np.where(self.hidden.low == 0, 0.0, np.nan), y)
         return self.departure_of(self.family.raw_estimate(y))
-
-    def completed(self, departure: FloatArray) -> FloatArray:
-        """The data, with the mean of each hidden count."""
-        return self.y if self.range_law is None else self.range_law.expected(self.level + departure, self.y)
 
     def mode_under(self, prior: Normal) -> FloatArray:
         """Each node's posterior mode, by Newton's method inside a bracket."""
@@ -136,3 +143,21 @@ class Likelihood:
             if of_ranges and self.range_law:
                 values[self.range_law.nodes] = of_ranges(self.range_law, self.level + departure)
         return values
+
+
+def typical_information(information: FloatArray) -> float:
+    """The mean over the nodes with data."""
+    return float(np.mean(_capped(information[information > 0]))) if information.any() else 1.0
+
+
+def spread_of(likelihood: Likelihood) -> float:
+    """The sd of the raw data on the link scale, and at least that of their noise."""
+    residuals, information = likelihood.working_residuals(np.zeros(len(likelihood.y)))
+    variance = np.average(residuals[information > 0] ** 2, weights=_capped(information[information > 0]))
+    spread = float(np.sqrt(max(variance, 1 / typical_information(information))))
+    return min(spread, _WIDEST_SPREAD_OF_RATIOS) if likelihood.is_bounded else spread
+
+
+def _capped(information: FloatArray) -> FloatArray:
+    """A few very precise nodes must not dominate."""
+    return np.minimum(information, 10 * np.median(information))

@@ -166,9 +166,8 @@ class Rows:
         flat = columns.reshape(len(loads), -1) / passing
         solved = flat - loads * linalg.cho_solve_banded((factor, True), loads * flat) / passing
         log_volume = 2 * np.log(factor[0]).sum() + np.log(fresh).sum()
-        return solved.reshape(columns.shape), log_volume + np.count_nonzero(self.information) * np.log(
-            passing
-        )
+        log_volume += np.count_nonzero(self.information) * np.log(passing)
+        return solved.reshape(columns.shape), log_volume
 
 
 def _log_mixed(degrees: FloatArray, squares: FloatArray) -> FloatArray:

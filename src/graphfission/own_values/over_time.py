@@ -1,25 +1,52 @@
-"""Own values over time, in two stages: the places' and the periods' effects, and then what is left."""
+"""Own values over time, in two stages: the places' and the periods' effects, and then what is left.
+
+On the link scale a cell is ``level + a(place) + b(period) + c(cell)``. The a and b are own values of totals,
+on the graph of places and on the chain of periods. The c are own values on the graph over time.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from graphfission.core.arrays import BoolArray, FloatArray, sum_by
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError, list_some
+from graphfission.core.labels import Labelling
 from graphfission.data.covariates import Covariates, centre_within, collinear_columns
 from graphfission.data.margins import Margins
-from graphfission.data.node_data import NodeData
-from graphfission.families.base import pooled_value
+from graphfission.data.node_data import NodeData, checked_data
+from graphfission.families.base import Family, pooled_value
+from graphfission.families.binomial import Binomial
+from graphfission.families.gaussian import Gaussian
+from graphfission.families.negative_binomial import NegativeBinomial
+from graphfission.families.poisson import Poisson
+from graphfission.families.roots import increasing_root
 from graphfission.graph.graph import Graph, Timeline
-from graphfission.own_values.estimation import OwnValues, fit_own_values
+from graphfission.own_values.estimation import ModelFit, OwnValues, fit_own_values
 from graphfission.own_values.likelihood import Likelihood, Normal
-from graphfission.own_values.scales import typical_information
-from graphfission.own_values.smoother import Smoother
-from graphfission.own_values.totals import Effects, fit_effects
-from graphfission.own_values.training import ModelFit
+from graphfission.own_values.posterior import as_normal
 
-_TIME_WEIGHTS, _TRIAL_LAMS = (1.0, 8.0), (0.5, 4.0, 32.0)
+_TIME_WEIGHT = 4.0  # Of an edge in time, against one in space.
+
+
+class Effects(NamedTuple):
+    """``law`` is each group's posterior, as a departure from the level of its cells."""
+
+    groups: IntArray
+    law: Normal
+    values: OwnValues
+
+    def without_own_data(self, cells: Likelihood, departure: FloatArray) -> Normal:
+        """By cell: what the group's other cells say of its effect. ``departure`` is the cells' joint fit."""
+        centre, variance = self.law
+        information, gradient = cells.information(departure), cells.gradient(departure)
+        of_data = sum_by(self.groups, information, len(centre))
+        # A posterior that hesitates between a spike and none can be wider than the data alone leave it.
+        of_prior = np.maximum(1 / variance - of_data, 1 / (variance + centre.var()) / 10)
+        left = 1 / (of_prior[self.groups] + np.maximum(of_data[self.groups] - information, 0.0))
+        shift = left * gradient
+        return Normal(centre[self.groups] + (shift.clip(-2, 2) if cells.is_bounded else shift), left)
 
 
 class ValuesOverTime(NamedTuple):
@@ -34,28 +61,25 @@ class ValuesOverTime(NamedTuple):
 def fit_over_time(
     data: NodeData,
     timeline: Timeline,
-    is_wild: BoolArray,
+    is_outlier: BoolArray,
     model: ModelFit | None,
     seed: int,
     n_jobs: int | None,
 ) -> ValuesOverTime:
     """Most differences between places last, so one smooth fit to all cells would blur them away."""
-    y, family, margins = (
-        np.where(is_wild, np.nan, data.y),
-        data.family,
-        Margins.of(np.arange(len(data.y)), timeline.shape[1]),
-    )
+    y, family = np.where(is_outlier, np.nan, data.y), data.family
+    margins = Margins.of(np.arange(len(y)), timeline.shape[1])
     level = float(family.link(np.array(pooled_value(family, y))))
     flat = Likelihood(y, family, level)
     weights = flat.information(np.zeros(len(y)))
     between, within = _split_covariates(data.covariates, margins, weights)
 
     rough = _rough_place_effects(flat, margins, timeline)[margins.places]
-    periods = fit_effects(
+    periods = _fit_effects(
         replace(flat, level=level + rough), margins.periods, _chain(timeline), None, seed, n_jobs
     )
     of_period = periods.law.centre[margins.periods]
-    places = fit_effects(
+    places = _fit_effects(
         replace(flat, level=level + of_period), margins.places, timeline.places, between, seed, n_jobs
     )
 
@@ -66,9 +90,9 @@ def fit_over_time(
     stretch = 1 + offset.variance * flat.information(joint)  # How much that magnifies a cell's residual.
     if within is not None:
         within = replace(within, standardised=stretch[:, None] * within.standardised)
-    graph = _with_best_time_weight(timeline, replace(flat, level=offset.centre))
+    graph = timeline.graph(_TIME_WEIGHT)
     cells = fit_own_values(
-        replace(data, graph=graph, covariates=within), is_wild, model, seed, n_jobs, offset
+        replace(data, graph=graph, covariates=within), is_outlier, model, seed, n_jobs, offset
     )
 
     if data.design is not None:
@@ -125,19 +149,54 @@ def _join_coefficients(
     return covariance @ (first @ between.coef + second @ within.coef), covariance
 
 
-def _with_best_time_weight(timeline: Timeline, left: Likelihood) -> Graph:
-    """The graph on which a smooth fit best predicts each cell's residual from the others'."""
-    none = np.zeros(len(left.y))
-    weights, pull = left.information(none), -left.gradient(none)
-    typical = typical_information(weights)
+def _fit_effects(
+    cells: Likelihood,
+    groups: IntArray,
+    graph: Graph,
+    covariates: Covariates | None,
+    seed: int,
+    n_jobs: int | None,
+) -> Effects:
+    """Own values of the groups' totals, on the graph of the groups."""
+    totals = _totals_of_counts if cells.family.is_count else _pooled_departures
+    y, family, level = totals(cells, groups, graph.n_nodes)
+    data = replace(checked_data(graph, y, family, Labelling(graph.nodes)), covariates=covariates)
+    none = np.zeros(len(y))
+    values = fit_own_values(data, none > 0, None, seed, n_jobs, Normal(level, none))
+    return Effects(groups, as_normal(values.posterior), values)
 
-    def error(graph: Graph) -> float:
-        smoother, errors = Smoother(graph), []
-        for lam in _TRIAL_LAMS:
-            factor = smoother.factor(weights + 1e-9 * typical, lam * typical / 4)
-            variance = factor.inverse_forms(len(pull))
-            from_others = (factor.solve(pull) - variance * pull) / np.maximum(1 - weights * variance, 1e-9)
-            errors.append(np.sum(from_others * (weights * from_others - 2 * pull)))
-        return float(min(errors))
 
-    return min(map(timeline.graph, _TIME_WEIGHTS), key=error)
+def _totals_of_counts(
+    cells: Likelihood, groups: IntArray, n_groups: int
+) -> tuple[FloatArray, Family, FloatArray]:
+    """With the law of counts that has their mean and variance."""
+
+    def total(values: FloatArray) -> FloatArray:
+        return sum_by(groups, np.where(cells.has_data, values, 0.0), n_groups)
+
+    weights = cells.family.pooling_weights(cells.y)
+    means = weights * cells.fitted(np.zeros(len(groups)))
+    expected, has_data = total(means), total(weights) > 0
+    y = np.where(has_data, total(cells.y), np.nan)
+    with np.errstate(all="ignore"):
+        if np.isfinite(cells.value_range).all():
+            shares = np.where(has_data, expected / total(weights), 0.5).clip(1e-300, 1 - 1e-15)
+            return y, Binomial(total(weights)), special.logit(shares)
+        if (mixing := cells.family.quadratic_variance(cells.y)) is not None:
+            sizes = np.where(has_data, expected**2 / total(means**2 / mixing.shapes), 1.0)
+            return y, NegativeBinomial(sizes, expected), np.zeros(n_groups)
+    return y, Poisson(expected), np.zeros(n_groups)
+
+
+def _pooled_departures(
+    cells: Likelihood, groups: IntArray, n_groups: int
+) -> tuple[FloatArray, Family, FloatArray]:
+    """Each group's best departure, as a Gaussian value. That is exact for Gaussian cells."""
+    none = np.zeros(n_groups)
+    has_data = sum_by(groups, cells.has_data.astype(float), n_groups) > 0
+    with np.errstate(all="ignore"):
+        sds = np.where(has_data, sum_by(groups, cells.information(none[groups]), n_groups) ** -0.5, 1.0)
+        best = sds * increasing_root(
+            lambda z: sum_by(groups, cells.gradient((sds * z)[groups]), n_groups), none
+        )
+    return np.where(has_data, best, np.nan), Gaussian(sds), none

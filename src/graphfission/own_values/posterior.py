@@ -1,20 +1,59 @@
-"""Each node's posterior: a mixture of normal priors on the link scale, times its own likelihood."""
+"""Each node's posterior: a mixture of normal priors on the link scale, times its own likelihood.
+
+Means and evidence come from Gauss-Hermite quadrature around each mode, and probabilities from
+Barndorff-Nielsen's modified signed root. Two further laws widen a posterior for what its model leaves out.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
-from graphfission.core.arrays import FloatArray, IntArray
+from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.parallel import thread_map
 from graphfission.families.roots import increasing_root
 from graphfission.own_values.likelihood import Likelihood, Normal
-from graphfission.own_values.priors import Prior
 
 _ABSCISSAS, _QUADRATURE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _LARGEST = np.finfo(float).max / 4
 _NEAR_MODE = 0.03  # In sds. Nearer than this, the tail's correction is taken at its limit.
-_NODES_IN_A_BLOCK = 16_000  # Its arrays stay in the processor's cache, and threads share the blocks.
+_BLOCK = 16_000  # Nodes. Their arrays stay in the processor's cache, and threads share the blocks.
+_REAL_SHARES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # Closest at the ends, where the limits bend most.
+
+
+class Prior(NamedTuple):
+    """A mixture of normal laws."""
+
+    laws: list[Normal]
+    shares: FloatArray
+
+    @classmethod
+    def with_spikes(cls, laws: list[Normal], share: float, whole: Likelihood, spread: float) -> "Prior":
+        """Equally likely laws, and wider ones around the first."""
+        wide = [Normal(laws[0].centre, laws[0].variance + added) for added in spike_variances(whole, spread)]
+        ordinary, *of_spikes = spike_shares(np.array([share]))[0]
+        return cls([*laws, *wide], np.append(np.full(len(laws), ordinary / len(laws)), of_spikes))
+
+    def at(self, nodes: IntArray) -> "Prior":
+        return self._replace(laws=[law.at(nodes) for law in self.laws])
+
+    def flat_at(self, is_outlier: BoolArray, likelihood: Likelihood) -> "Prior":
+        """An outlier's own data alone must speak for it."""
+        own = np.where(is_outlier, likelihood.own_best, 0.0)
+        flat = own, 1e6 / np.where(is_outlier, likelihood.curvature(own), 1.0)
+        return self._replace(laws=[Normal(*np.where(is_outlier, flat, law)) for law in self.laws])
+
+
+def spike_variances(likelihood: Likelihood, spread: float) -> FloatArray:
+    """What two kinds of spike add. More, on a scale of ratios, would rule the mean where data are few."""
+    return np.minimum([2.5 * spread, 10 * spread], [1, 2] if likelihood.is_bounded else np.inf) ** 2
+
+
+def spike_shares(in_all: FloatArray) -> FloatArray:
+    """Rows of the shares of no spike and of the two kinds."""
+    return np.column_stack([1 - in_all, 0.8 * in_all, 0.2 * in_all])
+
 
 WeightedPriors = Sequence[tuple[FloatArray, Prior]]
 
@@ -39,12 +78,12 @@ class _Component:
             total += density * likelihood.fitted(at)
         self.mean = total / mass
         # The slope of the log evidence in the prior's centre, and about how fast it falls.
-        self.pull = moved / mass / prior.variance
-        self.stiffness = (1 - self.sd**2 / prior.variance) / prior.variance
+        self.score = moved / mass / prior.variance
+        self.information = (1 - self.sd**2 / prior.variance) / prior.variance
         self.log_evidence = np.log(mass * self.sd / np.sqrt(prior.variance)) - self._least
 
     def normal_score(self, at: FloatArray, loss: FloatArray, gradient: FloatArray) -> FloatArray:
-        """``Φ⁻¹`` of the probability below ``at``: Barndorff-Nielsen's modified signed root."""
+        """``Φ⁻¹`` of the probability below ``at``."""
         root = np.sign(at - self.mode) * np.sqrt(2 * self._excess(at, loss))
         slope = (gradient + (at - self._prior.centre) / self._prior.variance) * self.sd
         with np.errstate(all="ignore"):
@@ -57,22 +96,22 @@ class _Component:
         return (at - self._prior.centre) ** 2 / (2 * self._prior.variance)
 
     def _excess(self, at: FloatArray, loss: FloatArray) -> FloatArray:
-        return np.fmin(
-            np.maximum(loss + self._penalty(at) - self._least, 0.0), _LARGEST
-        )  # NaN too becomes that.
+        excess = np.maximum(loss + self._penalty(at) - self._least, 0.0)
+        return np.fmin(excess, _LARGEST)  # NaN too becomes that.
 
 
 class Posterior:
     """The mean of the posteriors under several priors, each with a weight by node."""
 
-    def __init__(self, likelihood: Likelihood, priors: WeightedPriors, n_jobs: int | None = None) -> None:
-        def at(nodes: IntArray) -> _Block:
-            return _Block(
-                nodes, likelihood.at(nodes), [(weight[nodes], prior.at(nodes)) for weight, prior in priors]
-            )
-
-        self._n_jobs = n_jobs
-        self._blocks = thread_map(at, _blocks_of_nodes(likelihood), n_jobs)
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        priors: WeightedPriors,
+        n_jobs: int | None = None,
+        block_size: int = _BLOCK,
+    ) -> None:
+        self._n_jobs, blocks = n_jobs, _blocks_of_nodes(likelihood, block_size)
+        self._blocks = thread_map(lambda nodes: _Block(nodes, likelihood, priors), blocks, n_jobs)
 
     def mean(self) -> FloatArray:
         """On the scale of a fit."""
@@ -93,13 +132,12 @@ class _Block:
     """The posterior of some nodes."""
 
     def __init__(self, nodes: IntArray, likelihood: Likelihood, priors: WeightedPriors) -> None:
-        self.nodes = nodes
-        self._likelihood = likelihood
+        self.nodes, self._likelihood = nodes, likelihood.at(nodes)
         self._components: list[_Component] = []
         weights = []
         for weight, prior in priors:
-            components, shares = _update(likelihood, prior)
-            weights.append(weight * shares)
+            components, shares = _update(self._likelihood, prior.at(nodes))
+            weights.append(weight[nodes] * shares)
             self._components += components
         self._weights = np.vstack(weights)
 
@@ -129,8 +167,8 @@ class _Block:
         return total
 
 
-def _blocks_of_nodes(likelihood: Likelihood) -> list[IntArray]:
-    return np.array_split(np.arange(len(likelihood.y)), -(-len(likelihood.y) // _NODES_IN_A_BLOCK))
+def _blocks_of_nodes(likelihood: Likelihood, size: int = _BLOCK) -> list[IntArray]:
+    return np.array_split(np.arange(len(likelihood.y)), -(-len(likelihood.y) // size))
 
 
 def _update(likelihood: Likelihood, prior: Prior) -> tuple[list[_Component], FloatArray]:
@@ -145,13 +183,78 @@ def recentred(likelihood: Likelihood, prior: Prior, n_jobs: int | None) -> Prior
 
     def slopes(nodes: IntArray) -> FloatArray:
         components, shares = _update(likelihood.at(nodes), prior.at(nodes))
-        terms = [
-            [component.pull for component in components],
-            [component.stiffness for component in components],
-        ]
+        terms = np.stack([(component.score, component.information) for component in components], axis=1)
         return np.sum(shares * terms, axis=(1, 2), where=likelihood.has_data[nodes])
 
-    pull, stiffness = np.sum(thread_map(slopes, _blocks_of_nodes(likelihood), n_jobs), axis=0)
+    score, information = np.sum(thread_map(slopes, _blocks_of_nodes(likelihood), n_jobs), axis=0)
     longest = np.sqrt(np.median(prior.laws[0].variance)) / 2
-    step = np.clip(pull / stiffness, -longest, longest) if stiffness > 0 else 0.0
+    step = np.clip(score / information, -longest, longest) if information > 0 else 0.0
     return prior._replace(laws=[law._replace(centre=law.centre + step) for law in prior.laws])
+
+
+class Law(Protocol):
+    """What is known of each node's departure. The mean is on the scale of a fit."""
+
+    def mean(self) -> FloatArray: ...
+
+    def below(self, departure: FloatArray) -> FloatArray: ...
+
+    def quantile(self, probability: float) -> FloatArray: ...
+
+
+def as_normal(law: Law) -> Normal:
+    """With the same median, and a central interval of the same length."""
+    lower, median, upper = map(law.quantile, (0.025, 0.5, 0.975))
+    return Normal(median, ((upper - lower) / (2 * special.ndtri(0.025))) ** 2)
+
+
+class Stretched:
+    """A law with ``dispersion`` times its variance, around the same median."""
+
+    def __init__(self, law: Law, median: FloatArray, dispersion: FloatArray) -> None:
+        self._law, self._median, self._stretch = law, median, np.sqrt(dispersion)
+
+    def mean(self) -> FloatArray:
+        return self._law.mean()
+
+    def below(self, departure: FloatArray) -> FloatArray:
+        return self._law.below(self._median + (departure - self._median) / self._stretch)
+
+    def quantile(self, probability: float) -> FloatArray:
+        return self._median + self._stretch * (self._law.quantile(probability) - self._median)
+
+
+class AnyShareReal:
+    """For Gaussian values whose sd s was estimated from the roughness between neighbours.
+
+    One graph cannot tell what share ρ of that roughness is real. Where all of it is noise, a node has the
+    law ``smooth``, with centre c and variance h². At a share ρ, its law has the centre ``c + ρ (y − c)`` and
+    the variance ``(1 − ρ)² h² + ρ (1 − ρ) s²``. Each limit and each chance is that of the least favourable
+    share, and the estimate is that of a half. ``own`` is y less ``level``, and NaN without data.
+    """
+
+    def __init__(self, smooth: Normal, own: FloatArray, sd: FloatArray, level: FloatArray | float) -> None:
+        self._smooth, self._sd, self._level = smooth, sd, level
+        self._has_data, self._gap = ~np.isnan(own), np.nan_to_num(own - smooth.centre)
+
+    def mean(self) -> FloatArray:
+        return self._level + self._smooth.centre + self._gap / 2
+
+    def below(self, departure: FloatArray) -> FloatArray:
+        least, most = np.full(len(departure), np.inf), np.full(len(departure), -np.inf)
+        for centre, sd in map(self._at, _REAL_SHARES):
+            score = (departure - centre) / np.maximum(sd, 1e-12 * self._sd)
+            least, most = np.minimum(least, score), np.maximum(most, score)
+        return special.ndtr(np.clip(0.0, least, most))
+
+    def quantile(self, probability: float) -> FloatArray:
+        score = special.ndtri(probability)
+        side, farthest = np.sign(score), np.full(len(self._gap), -np.inf)
+        for centre, sd in map(self._at, _REAL_SHARES):
+            farthest = np.maximum(farthest, side * (centre + score * sd))
+        return side * farthest if side else self.mean() - self._level
+
+    def _at(self, share: float) -> tuple[FloatArray, FloatArray]:
+        centre, variance = self._smooth
+        kept = 1 - share * self._has_data
+        return centre + share * self._gap, np.sqrt(kept**2 * variance + share * kept * self._sd**2)

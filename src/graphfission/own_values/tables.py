@@ -11,7 +11,7 @@ from graphfission.families.roots import increasing_root
 from graphfission.inference.glm import wald
 from graphfission.inference.thinned import HeldBackPart
 from graphfission.own_values.estimation import OwnValues
-from graphfission.own_values.verdicts import leaning_of, q_values
+from graphfission.own_values.verdicts import q_values
 from graphfission.trend.region_span import RegionSpan
 
 Columns = dict[str, FloatArray]
@@ -38,7 +38,7 @@ def node_columns(values: OwnValues, data: NodeData, level: float, reference: Flo
     estimate = np.clip(estimate, *limits.values())
     at_reference = likelihood.departure_of(reference)
     p_above = np.clip(1 - posterior.below(at_reference), 0, 1)
-    leaning = leaning_of(values.from_others, at_reference)
+    leaning = (values.cavity.centre - at_reference) / np.sqrt(values.cavity.variance)
     q = q_values(data, reference, p_above, leaning, values.dispersion, values.degrees)
     columns = {"estimate": estimate, **limits, "p_above": p_above, "q_value": q}
     if data.design is None:
@@ -52,9 +52,10 @@ def node_columns(values: OwnValues, data: NodeData, level: float, reference: Flo
 
 
 def with_expected_counts(values: OwnValues, data: NodeData) -> NodeData:
-    """The data that the overall value pools: without the wild values, and with the hidden counts' means."""
-    counts = values.likelihood.completed(values.posterior.quantile(0.5))
-    return with_part(data, np.where(values.is_wild, np.nan, counts), data.family)
+    """The data that the overall value pools: without the outliers, and with the hidden counts' means."""
+    whole, median = values.likelihood, values.posterior.quantile(0.5)
+    counts = whole.range_law.expected(whole.level + median, whole.y) if whole.range_law else whole.y
+    return with_part(data, np.where(values.is_outlier, np.nan, counts), data.family)
 
 
 def coefficient_intervals(values: OwnValues, data: NodeData, level: float) -> Intervals:
@@ -86,7 +87,7 @@ def _unexplained(values: OwnValues, design: FloatArray, departures: Intervals, t
     likelihood, explained = values.likelihood, design @ values.coef + values.baseline
 
     def slope(constant: FloatArray) -> FloatArray:
-        return np.sum(likelihood.gradient(explained + constant), where=~values.is_wild, keepdims=True)
+        return np.sum(likelihood.gradient(explained + constant), where=~values.is_outlier, keepdims=True)
 
     explained = explained + increasing_root(slope, np.zeros(1))
     # Where a node's own data outweigh its prior, the coefficients' variance is not yet in its limits.

@@ -1,4 +1,8 @@
-"""The whole map's value in each period, its trend, and which places are rising against it."""
+"""The whole map's value in each period, its trend, and which places are rising against it.
+
+A place's slope is that of its line through the working values of its cells, less the periods'. The slopes
+are then Gaussian data on the graph of places, and get own values.
+"""
 
 from typing import NamedTuple
 
@@ -12,11 +16,11 @@ from graphfission.data.node_data import checked_data
 from graphfission.families.gaussian import Gaussian
 from graphfission.graph.graph import Graph, Timeline
 from graphfission.own_values.estimation import OwnValues, fit_own_values
-from graphfission.own_values.likelihood import Likelihood, Normal
+from graphfission.own_values.likelihood import Normal
 from graphfission.own_values.lines import Rows, Variation
 from graphfission.own_values.over_time import ValuesOverTime
+from graphfission.own_values.posterior import Law, Stretched, as_normal
 from graphfission.own_values.tables import Columns, node_columns
-from graphfission.own_values.widening import Law, Stretched, as_normal
 
 _FEWEST_EVENTS = 1.5  # One case cannot show how cases bunch.
 # Of a place's variance over the usual one. Without a bound, an outbreak would hide itself.
@@ -49,7 +53,7 @@ def fit_trends(
     """
     cells, effects, times = values.cells, values.periods.law.centre, timeline.periods.times
     normal = as_normal(cells.posterior)
-    period_steps, of_periods = _scoring_steps(values.periods.values.likelihood, effects)
+    period_steps, of_periods = values.periods.values.likelihood.working_residuals(effects)
     places = _against_periods(values, normal.centre, times)
     is_count, information = cells.likelihood.family.is_count, places.information
     variation, dispersion = places.variation(_FEWEST_EVENTS * is_count), np.ones_like(information)
@@ -66,10 +70,8 @@ def fit_trends(
     shares = (0.5, (1 - level) / 2, (1 + level) / 2)
     by_period = Intervals(*(_whole_map(values, of_totals.quantile(share)) for share in shares))
 
-    whole, of_periods = (
-        cells.likelihood.family.link(by_period.estimate),
-        (of_periods / period_dispersion)[None],
-    )
+    whole = cells.likelihood.family.link(by_period.estimate)
+    of_periods = (of_periods / period_dispersion)[None]
     overall = _overall_slope(Rows((whole + period_steps)[None], of_periods, times), level)
     # The whole map also changes as its exposure shifts between places, which no period's effect holds.
     shift = Rows((whole - effects)[None], of_periods, times).lines(Variation()).slopes.item()
@@ -84,28 +86,32 @@ def _against_periods(values: ValuesOverTime, median: FloatArray, times: FloatArr
 
     They are expanded around each place's line. Around a fit that follows them, they would seem to vary less.
     """
-    likelihood, is_wild, effects = values.cells.likelihood, values.cells.is_wild, values.periods.law.centre
+    likelihood, is_outlier, effects = (
+        values.cells.likelihood,
+        values.cells.is_outlier,
+        values.periods.law.centre,
+    )
     shape, is_count = (-1, len(times)), likelihood.family.is_count
     offset = likelihood.level - np.resize(effects, len(median))
     totals, around, around_totals = values.periods.values.likelihood, median, effects
     if is_count:
-        weights = np.where(is_wild, 0.0, likelihood.information(median)).reshape(shape)
+        weights = np.where(is_outlier, 0.0, likelihood.information(median)).reshape(shape)
         around = Rows((offset + median).reshape(shape), weights, times).straightened().ravel() - offset
         around = around + _step_to_own_totals(values, around)
         own = likelihood.own_best
         around = np.where(np.isfinite(own), np.maximum(around, own - _FARTHEST_EXPANSION), around)
         means = np.where(
-            is_wild, 0.0, likelihood.family.pooling_weights(likelihood.y) * likelihood.fitted(around)
+            is_outlier, 0.0, likelihood.family.pooling_weights(likelihood.y) * likelihood.fitted(around)
         )
         sizes = totals.family.pooling_weights(totals.y).clip(1e-300)
         around_totals = np.where(
             totals.has_data, totals.departure_of(means.reshape(shape).sum(axis=0) / sizes), effects
         )
     # The periods' effects are smoothed. Their own data must be taken out too, or the slopes would keep them.
-    period_steps = around_totals - effects + _scoring_steps(totals, around_totals)[0]
-    steps, information = _scoring_steps(likelihood, around)
+    period_steps = around_totals - effects + totals.working_residuals(around_totals)[0]
+    steps, information = likelihood.working_residuals(around)
     working = (offset + around + steps).reshape(shape) - period_steps
-    return Rows(working, np.where(is_wild, 0.0, information).reshape(shape), times)
+    return Rows(working, np.where(is_outlier, 0.0, information).reshape(shape), times)
 
 
 def _growth_by_carrying_over(places: Rows, variation: Variation) -> FloatArray:
@@ -137,24 +143,18 @@ def _stretched(law: Law, normal: Normal, dispersion: FloatArray) -> Stretched:
     return Stretched(law, normal.centre, np.minimum(dispersion, most))
 
 
-def _scoring_steps(likelihood: Likelihood, around: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """How far each node's own data lie from ``around``, and their information."""
-    information, pull = likelihood.information(around), -likelihood.gradient(around)
-    return np.divide(pull, information, out=np.zeros(len(around)), where=information > 0), information
-
-
 def _step_to_own_totals(values: ValuesOverTime, around: FloatArray) -> FloatArray:
     """One case where a hundredth was fitted would otherwise give its place a vast and certain slope.
 
     A place without any case keeps half of one.
     """
     likelihood, places = values.cells.likelihood, values.places.groups
-    pull, information = (
-        sum_by(places, np.where(values.cells.is_wild, 0.0, by_cell))
+    score, information = (
+        sum_by(places, np.where(values.cells.is_outlier, 0.0, by_cell))
         for by_cell in (-likelihood.gradient(around), likelihood.information(around))
     )
     information = np.maximum(information, 1e-300)
-    return np.log(np.maximum(information + pull, np.minimum(information, 0.5)) / information)[places]
+    return np.log(np.maximum(information + score, np.minimum(information, 0.5)) / information)[places]
 
 
 def _slopes(
@@ -200,6 +200,6 @@ def _whole_map(values: ValuesOverTime, effects: FloatArray) -> FloatArray:
     if not cells.family.is_count:  # A change in the precisions is no change in the map.
         return usual @ fits / usual.sum()
     is_missing = np.isnan(cells.y).reshape(fits.shape) | ~weights.any(axis=0)
-    filled = np.where(is_missing, usual[:, None], weights * values.cells.is_wild.reshape(fits.shape))
+    filled = np.where(is_missing, usual[:, None], weights * values.cells.is_outlier.reshape(fits.shape))
     of_seen = totals.family.pooling_weights(totals.y) * totals.fitted(effects)
     return (of_seen + np.sum(filled * fits, axis=0)) / np.maximum(weights, filled).sum(axis=0)

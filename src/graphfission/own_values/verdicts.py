@@ -11,16 +11,10 @@ from scipy import special
 from graphfission.core.arrays import FloatArray
 from graphfission.data.node_data import NodeData
 from graphfission.families.base import Family, unit_deviances
-from graphfission.own_values.likelihood import Normal
 
 _MOST_LEANING = 2.0  # In sds. Beyond this, a few nodes would take all the weight.
 _EVEN_SHARE = 0.25  # Of the weight. It keeps a lone departure within reach.
 _MOST_RESIDUALS, _FEWEST_DEGREES = 20_000, 2.0
-
-
-def leaning_of(from_others: Normal, at_reference: FloatArray) -> FloatArray:
-    """By how many sds the other nodes put each node above the reference."""
-    return (from_others.centre - at_reference) / np.sqrt(from_others.variance)
 
 
 def q_values(
@@ -33,6 +27,7 @@ def q_values(
 ) -> FloatArray:
     """For the side that ``p_above`` favours, and NaN without data. Each side is a list of its own.
 
+    ``leaning`` is by how many sds the other nodes put each node above the reference.
     The tests allow for ``dispersion`` times the family's variance, and for tails of Student's law with these
     ``degrees``. No q-value is below the level at which the node's interval would reach the reference.
     """
@@ -60,11 +55,6 @@ def degrees_of_tails(residuals: FloatArray) -> float:
     if not (typical := np.median(np.abs(known))):
         return _FEWEST_DEGREES
     return max(stats.t.fit(known / typical, 5, floc=0, scale=1.5)[0], _FEWEST_DEGREES)
-
-
-def sides_at(level: float, q: FloatArray, p_above: FloatArray) -> FloatArray:
-    """1 for above, −1 for below, and 0 for unclear."""
-    return np.where(q <= 1 - level, np.sign(p_above - 0.5), 0.0)
 
 
 def _own_p_values(data: NodeData, reference: FloatArray) -> tuple[FloatArray, FloatArray]:

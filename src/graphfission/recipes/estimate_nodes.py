@@ -1,6 +1,7 @@
 """Each node's own value, with an interval."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from graphfission.noise.checks import check_noise
 from graphfission.noise.sd import inference_sd
 from graphfission.noise.uneven import as_allowed_for, local_sds
 from graphfission.noise.wild import describe_wild_values, wild_values
-from graphfission.own_values.estimation import OwnValues, fit_own_values, for_any_share_real
+from graphfission.own_values.estimation import ModelFit, OwnValues, fit_own_values, for_any_share_real
 from graphfission.own_values.over_time import fit_over_time
 from graphfission.own_values.tables import (
     coefficient_intervals,
@@ -28,7 +29,6 @@ from graphfission.own_values.tables import (
     node_columns,
     with_expected_counts,
 )
-from graphfission.own_values.training import ModelFit
 from graphfission.own_values.trends import Trends, fit_trends
 from graphfission.results.base import warn_of_new
 from graphfission.results.lost_coefficients import describe_lost_coefficients
@@ -37,7 +37,7 @@ from graphfission.results.settings import NodeSettings
 from graphfission.selection.users_model import UsersModel, check_model, refuse_other_scale, takes_covariates
 from graphfission.thinning import Part
 
-_WHAT_WILD_VALUES_GET = (
+_WHAT_OUTLIERS_GET = (
     "It was estimated from its own data alone, and counts neither for its neighbours nor in the overall "
     "value."
 )
@@ -124,11 +124,11 @@ def estimate_nodes(
     if data.family.needs_sd:
         estimated_sd, upper = inference_sd(SortedData.of(data).data, 0)
         is_uneven = any(notice.code == "uneven-noise" for notice in notices)
-        loudness = np.maximum(local_sds(data) / estimated_sd, 1.0) if is_uneven else np.ones(len(data.y))
+        sd_ratios = np.maximum(local_sds(data) / estimated_sd, 1.0) if is_uneven else np.ones(len(data.y))
         notices = list(map(as_allowed_for, notices))
         data = with_part(data, data.y, data.family.with_arguments(sd=upper))
-    is_wild = wild_values(data)
-    ordinary = with_part(data, np.where(is_wild, np.nan, data.y), data.family)
+    is_outlier = wild_values(data)
+    ordinary = with_part(data, np.where(is_outlier, np.nan, data.y), data.family)
     settings = NodeSettings.of(ordinary, level, reference, per, estimated_sd, model, resolve_seed(rng))
     ordered = SortedData.of_independent(data, "estimate_nodes")
     level, trends = settings.level, None
@@ -138,18 +138,14 @@ def estimate_nodes(
         coefficients = Intervals(*np.full((3, len(settings.covariates)), np.nan))
         notices.append(_describe_bound(data))
     else:
-        fit_model = (
-            None
-            if model is None
-            else _ModelOnSorted(
-                UsersModel(model, data if takes_covariates(model) else replace(data, covariates=None)),
-                ordered,
-            )
-        )
+        fit_model = None
+        if model is not None:
+            shown = data if takes_covariates(model) else replace(data, covariates=None)
+            fit_model = partial(_fit_sorted, UsersModel(model, shown), ordered)
         with one_blas_thread:
-            values, trends = _fit(ordered, is_wild[ordered.order], fit_model, settings, n_jobs)
+            values, trends = _fit(ordered, is_outlier[ordered.order], fit_model, settings, n_jobs)
             if estimated_sd is not None:
-                values = for_any_share_real(values, upper, loudness[ordered.order])
+                values = for_any_share_real(values, upper, sd_ratios[ordered.order])
             if data.hidden and reference is None:
                 pooled = read_reference(None, with_expected_counts(values, ordered.data), settings.per)
                 settings = replace(settings, reference=pooled)
@@ -161,7 +157,7 @@ def estimate_nodes(
             notices = list(map(_with_extra_variation_allowed_for, notices))
         model_weight = values.model_weight
         coefficients = coefficient_intervals(values, ordered.data, level)
-        notices += describe_wild_values(data, is_wild, _WHAT_WILD_VALUES_GET)
+        notices += describe_wild_values(data, is_outlier, _WHAT_OUTLIERS_GET)
         notices += describe_lost_coefficients(data, coefficients.estimate)
 
     by_node = {name: column[ordered.place] for name, column in columns.items()}
@@ -172,35 +168,27 @@ def estimate_nodes(
 
 def _fit(
     ordered: SortedData,
-    is_wild: BoolArray,
+    is_outlier: BoolArray,
     model: ModelFit | None,
     settings: NodeSettings,
     n_jobs: int | None,
 ) -> tuple[OwnValues, Trends | None]:
     data, timeline = ordered.data, timeline_of(ordered.data.graph)
     if timeline is None:
-        return fit_own_values(data, is_wild, model, settings.seed, n_jobs), None
+        return fit_own_values(data, is_outlier, model, settings.seed, n_jobs), None
     refuse_unlinked_periods(data.has_data.reshape(timeline.shape), timeline.periods.labels)
-    values = fit_over_time(data, timeline, is_wild, model, settings.seed, n_jobs)
+    values = fit_over_time(data, timeline, is_outlier, model, settings.seed, n_jobs)
     cells, trends = fit_trends(values, timeline, settings.level, settings.seed, n_jobs)
     place = ordered.place[:: timeline.shape[1]] // timeline.shape[1]
     return cells, trends._replace(slopes={name: column[place] for name, column in trends.slopes.items()})
 
 
-@dataclass(frozen=True)
-class _ModelOnSorted:
+def _fit_sorted(model: UsersModel, ordered: SortedData, part: Part) -> FloatArray:
     """The model sees the nodes in the user's order."""
-
-    model: UsersModel
-    ordered: SortedData
-
-    def __call__(self, part: Part) -> FloatArray:
-        in_users_order = Part(*self.ordered.as_given(*part))
-        fitted = self.model.fitted(
-            {}, in_users_order, needed=in_users_order.family.has_data(in_users_order.y)
-        )
-        refuse_other_scale(fitted, part.family)
-        return fitted[self.ordered.order]
+    given = Part(*ordered.as_given(*part))
+    fitted = model.fitted({}, given, needed=given.family.has_data(given.y))
+    refuse_other_scale(fitted, part.family)
+    return fitted[ordered.order]
 
 
 def _with_extra_variation_allowed_for(notice: Notice) -> Notice:

@@ -11,11 +11,9 @@ from graphfission.core.formats import numbers, percent
 from graphfission.core.intervals import Intervals
 from graphfission.graph.graph import Timeline
 from graphfission.own_values.trends import Trends
-from graphfission.own_values.verdicts import sides_at
 from graphfission.report.description import CardLine, Colouring, Column, Description, Layer
 from graphfission.report.units import Units, describe_range
-from graphfission.results.groups import name_verdicts
-from graphfission.results.single_places import rank_places, tally_places
+from graphfission.results.single_places import EVEN_CHANCES, rank_places, table_of_places, tally_places
 
 _SLOPE = ["slope", "lower", "upper"]
 
@@ -29,6 +27,7 @@ class Change:
     overall: pd.Series
     units: Units
     unit_of_time: str
+    level: float
     shift: float
     dispersion: float
 
@@ -36,9 +35,8 @@ class Change:
     def of(cls, fitted: Trends, timeline: Timeline, units: Units, level: float) -> "Change":
         """Two periods also get the whole change from one to the other."""
         labels, times, unit = timeline.periods
-        trends = pd.DataFrame(fitted.slopes, timeline.places.nodes)
+        trends = table_of_places(fitted.slopes, timeline.places.nodes, level)
         trends = trends.rename(columns={"estimate": "slope", "p_above": "p_rising"})
-        trends["verdict"] = name_verdicts(sides_at(level, fitted.slopes["q_value"], fitted.slopes["p_above"]))
         if len(labels) == 2:
             change = trends[_SLOPE].to_numpy() * np.ptp(times)
             trends[["change", "change_lower", "change_upper"]] = (
@@ -46,7 +44,7 @@ class Change:
             )
         periods = units.per * pd.DataFrame(fitted.by_period._asdict(), labels)
         overall = pd.Series(np.concatenate(fitted.overall_slope), _SLOPE)
-        return cls(trends, periods, overall, units, unit, fitted.shift, fitted.dispersion)
+        return cls(trends, periods, overall, units, unit, level, fitted.shift, fitted.dispersion)
 
     def headline(self) -> str:
         against = tally_places(self.trends, "rising", "falling")
@@ -56,7 +54,8 @@ class Change:
     def _course(self) -> str:
         if self.overall.notna().all():
             slope, lower, upper = numbers(*self._shown(self.overall.to_numpy()))
-            course = f"{self._subject} changed by {slope}{self._suffix} ({lower} to {upper})"
+            subject = "odds" if self.units.words.ratio == "odds ratio" else self.units.words.quantity
+            course = f"{subject} changed by {slope}{self._suffix} ({lower} to {upper})"
             if abs(self.shift) <= self.overall["upper"] - self.overall["slope"]:
                 return course
             shift = numbers(float(self._shown(np.array(self.shift))))[0]
@@ -95,30 +94,27 @@ class Change:
         verdicts, findings = rank_places(
             self.trends.assign(**slopes._asdict()),
             0.0,
-            level=shown.level or 0,
+            level=self.level,
             is_linear=True,
             quantity=slope,
             title="Places whose slope lies above or below the overall trend",
             column=Column("p_rising", "Chance rising", "chance"),
         )
-        even = Colouring("linear", 0.5, "point of even chances", reach=0.5)
+        layer = f"Change against the overall trend ({self._rate})"
         return replace(
             shown,
             values={**shown.values, **values},
             layers=[
                 *shown.layers,
+                Layer("slope", "Slope", layer, Colouring("linear", 0, "overall trend")),
                 Layer(
-                    "slope",
-                    "Slope",
-                    f"Change against the overall trend ({self._rate})",
-                    Colouring("linear", 0, "overall trend"),
+                    "p_rising", "Chance rising", "Chance of rising against the overall trend", EVEN_CHANCES
                 ),
-                Layer("p_rising", "Chance rising", "Chance of rising against the overall trend", even),
             ],
             card=[
                 *shown.card,
                 CardLine(slope.capitalize(), ("slope",), ("slope", *limits)),
-                CardLine(f"Its {percent(shown.level or 0)} interval", limits, ("slope", *limits)),
+                CardLine(f"Its {percent(self.level)} interval", limits, ("slope", *limits)),
                 CardLine("Chance rising", ("p_rising",), style="chance"),
             ],
             verdicts=replace(verdicts, title="Slopes above or below the overall trend"),
@@ -127,11 +123,6 @@ class Change:
             tables={**shown.tables, "trends": self.trends, "periods": self.periods.rename_axis("period")},
             overall=self.periods["estimate"].to_numpy(),
         )
-
-    @property
-    def _subject(self) -> str:
-        words = self.units.words
-        return "odds" if words.ratio == "odds ratio" else words.quantity
 
     @property
     def _suffix(self) -> str:

@@ -12,7 +12,6 @@ from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, with_stand_ins
 from graphfission.graph.graph import timeline_of
 from graphfission.own_values.trends import Trends
-from graphfission.own_values.verdicts import sides_at
 from graphfission.report.description import (
     CardLine,
     Coefficients,
@@ -27,11 +26,9 @@ from graphfission.report.estimates import counts_for_card, estimate_card, estima
 from graphfission.report.units import Units, describe_range, describe_run
 from graphfission.results.base import Result
 from graphfission.results.change import Change
-from graphfission.results.groups import covariate_index, name_verdicts
+from graphfission.results.groups import covariate_index
 from graphfission.results.settings import NodeSettings, shown_settings
-from graphfission.results.single_places import rank_places, tally_places
-
-_IN_UNITS_OF_A_FIT = ["observed", "estimate", "lower", "upper"]
+from graphfission.results.single_places import EVEN_CHANCES, rank_places, table_of_places, tally_places
 
 
 class NodeEstimates(Result):
@@ -110,10 +107,8 @@ class NodeEstimates(Result):
         super().__init__(_data, _settings, _notices)
         self._settings, self._units = _settings, Units.of(_data, _settings.per)
         self.level, self.reference, self.model_weight = _settings.level, _settings.reference, _model_weight
-        self.nodes = pd.DataFrame({"observed": _data.observed, **_columns}, index=_data.graph.nodes)
-        self.nodes[_IN_UNITS_OF_A_FIT] *= _settings.per
-        verdicts = name_verdicts(sides_at(self.level, _columns["q_value"], _columns["p_above"]))
-        self.nodes.insert(list(self.nodes).index("q_value") + 1, "verdict", verdicts)
+        self.nodes = table_of_places({"observed": _data.observed, **_columns}, _data.graph.nodes, self.level)
+        self.nodes[["observed", "estimate", "lower", "upper"]] *= _settings.per
         self.coefficients = pd.DataFrame(_coefficients._asdict(), index=covariate_index(_data))
         timeline = timeline_of(_data.graph)
         self._change = change = _trends and timeline and Change.of(_trends, timeline, self._units, self.level)
@@ -171,31 +166,23 @@ class NodeEstimates(Result):
         )
         title = f"Chance of lying above the {reference_name(words, is_pooled=is_pooled)}"
         title += " of that period" if self._change and is_pooled else ""
-        layers.append(
-            Layer(
-                "p_above", "Chance above", title, Colouring("linear", 0.5, "point of even chances", reach=0.5)
-            )
-        )
+        layers.append(Layer("p_above", "Chance above", title, EVEN_CHANCES))
         if self._data.covariates:
             as_predicted = "value that the covariates predict"
-            colouring = (
-                Colouring("log", 1, as_predicted) if words.ratio else Colouring("linear", 0, as_predicted)
-            )
+            colouring = Colouring("log" if words.ratio else "linear", 1 if words.ratio else 0, as_predicted)
             title = f"What the covariates leave unexplained ({words.ratio or 'difference'})"
             layers.append(Layer("residual", "Unexplained", title, colouring))
         return layers
 
     def _further_card_lines(self) -> list[CardLine]:
         lines = [CardLine("Chance above", ("p_above",), style="chance")]
-        if not self._data.covariates:
-            return lines
-        limits = ("residual_lower", "residual_upper")
-        digits = ("residual", *limits)
-        return [
-            *lines,
-            CardLine("Unexplained", ("residual",), digits),
-            CardLine("Its interval", limits, digits),
-        ]
+        if self._data.covariates:
+            digits = ("residual", "residual_lower", "residual_upper")
+            lines += [
+                CardLine("Unexplained", digits[:1], digits),
+                CardLine("Its interval", digits[1:], digits),
+            ]
+        return lines
 
     def _clear_of_reference(self) -> tuple[Verdicts, Findings | None]:
         words = self._units.words

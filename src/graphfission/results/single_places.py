@@ -1,13 +1,25 @@
 """The places with a verdict, as findings."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import counted
 from graphfission.core.formats import percent
-from graphfission.report.description import Column, Findings, Verdicts
-from graphfission.results.groups import VERDICTS
+from graphfission.report.description import Colouring, Column, Findings, Verdicts
+from graphfission.results.groups import VERDICTS, name_verdicts
+
+EVEN_CHANCES = Colouring("linear", 0.5, "point of even chances", reach=0.5)
+
+
+def table_of_places(columns: Mapping[str, FloatArray], index: pd.Index, level: float) -> pd.DataFrame:
+    """With a verdict after each q-value."""
+    table = pd.DataFrame(columns, index)
+    sides = np.where(columns["q_value"] <= 1 - level, np.sign(columns["p_above"] - 0.5), 0.0)
+    table.insert(list(table).index("q_value") + 1, "verdict", name_verdicts(sides))
+    return table
 
 
 def sides_of_places(places: pd.DataFrame) -> FloatArray:

@@ -1,0 +1,243 @@
+"""The BYM2 model (Riebler, Sørbye, Simpson and Rue, 2016), by Laplace's approximation.
+
+A node's departure is ``Xγ + u + e``: covariates with a constant, an intrinsic autoregression of typical
+variance ``φσ²``, and independent terms of variance ``(1 − φ)σ²``. Those are integrated out node by node, so
+each Newton step takes one sparse factor. The model gives each node its *cavity*: the normal law that all the
+other nodes' data leave for it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from graphfission.core.arrays import FloatArray
+from graphfission.core.errors import InputError
+from graphfission.graph.graph import Graph
+from graphfission.graph.parts import sample_of_patches
+from graphfission.own_values.likelihood import Likelihood, Normal
+from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
+from graphfission.solvers.cholesky.factor import Factor
+from graphfission.solvers.groups import Groups
+
+_MOST_OPERATIONS = 5e11  # A grid of a million nodes takes a twentieth of this.
+_MOST_STEPS = 50
+_SEARCH_UNITS = np.array([1.0, 5.0])  # Of log σ and logit φ, in which the data fix them about equally well.
+# In units of the spread.
+_SETTLED, _LONGEST_STEP, _COEFFICIENT_SD = 0.01, 3.0, 10.0
+# On a scale of ratios: the sd of an effect, which keeps it finite for a category without events; the sd up to
+# which a posterior's skew can be corrected for; and the sd of knowing nothing.
+_EFFECT_SD, _SKEW_SD, _IGNORANT_SD = 2.5, 1.0, 3.0
+
+
+class Variances(NamedTuple):
+    smooth: float
+    independent: float
+
+
+class FieldFit(NamedTuple):
+    """The first coefficient is the constant's."""
+
+    variances: Variances
+    mode: FloatArray
+    cavity: Normal
+    coef: FloatArray
+    coef_covariance: FloatArray
+
+
+@dataclass(frozen=True)
+class _Step:
+    """The Gaussian posterior that a quadratic expansion of the likelihood gives."""
+
+    factor: Factor
+    damping: FloatArray
+    weights: FloatArray
+    weighted_data: FloatArray
+    free_design: FloatArray  # The covariates, less what the field could take up of them.
+    coef_precision: FloatArray
+    departure: FloatArray
+    log_evidence: float
+
+
+class Field:
+    """The model on one graph. ``stiffness`` scales the Laplacian, by default to a typical variance of 1."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        likelihood: Likelihood,
+        design: FloatArray | None,
+        spread: float,
+        stiffness: float | None = None,
+    ) -> None:
+        self._graph, self._spread = graph, spread
+        self._analysis = SymbolicAnalysis(
+            sparse.vstack([sparse.eye_array(graph.n_nodes), graph.difference(0)], format="csr")
+        )
+        if self._analysis.flops > _MOST_OPERATIONS:
+            raise InputError(
+                f"This graph is too tangled for its smooth fits: one takes {self._analysis.flops:.0e} "
+                f"operations, and the limit is {_MOST_OPERATIONS:.0e}. Keep fewer edges for each node, or "
+                "use analyze."
+            )
+        # The level of a large component is nearly free. That of an island, or of a component without
+        # data, varies as much as the field does.
+        components = Groups(graph.components)
+        powers = np.where(components.holds(likelihood.has_data), -2.0, -1.0)
+        self._anchors = (components.sizes**powers)[graph.components]
+        self.stiffness = stiffness or self._typical_variance(components)
+        self.design = np.column_stack([np.ones(graph.n_nodes), *([] if design is None else [design])])
+        self._stiff_design = self._times_precision(self.design)
+        sds = _EFFECT_SD / _steps(self.design) if likelihood.is_bounded else _COEFFICIENT_SD * spread
+        self._coef_prior = np.eye(self.design.shape[1]) / sds**2
+
+    def converge(self, likelihood: Likelihood, variances: Variances, departure: FloatArray) -> _Step:
+        longest = _LONGEST_STEP * self._spread
+        for _ in range(_MOST_STEPS - 1):
+            step = self._step(likelihood, variances, departure)
+            change = step.departure - departure
+            if likelihood.family.is_square_loss or np.mean(change**2) < (_SETTLED * self._spread) ** 2:
+                return step
+            departure = departure + np.clip(change, -longest, longest)
+            del step  # Two factors at once would set the peak of memory.
+        return self._step(likelihood, variances, departure)
+
+    def fit(self, likelihood: Likelihood, variances: Variances, start: FloatArray) -> FieldFit:
+        step = self.converge(likelihood, variances, start)
+        covariance = np.linalg.inv(step.coef_precision)
+        of_coef = np.einsum("ij,ij->i", step.free_design @ covariance, step.free_design)
+        variance = step.factor.inverse_forms(len(start), overwrite=True) + of_coef
+        from_others = np.maximum(1 - step.weights * variance, 1e-9)
+        cavity_variance = variance / from_others + variances.independent + likelihood.level_variance
+        weighted = step.weighted_data - step.damping * _skew(likelihood, step.departure, cavity_variance)
+        if likelihood.is_bounded:
+            cavity_variance = np.minimum(cavity_variance, _IGNORANT_SD**2)
+        coef = covariance @ (step.free_design.T @ weighted)
+        factor = self._factor(step.weights, variances.smooth, step.factor)
+        shared = factor.solve(weighted) + step.free_design @ coef
+        cavity = Normal((shared - variance * weighted) / from_others, cavity_variance)
+        return FieldFit(variances, step.departure, cavity, coef, covariance)
+
+    def _step(self, likelihood: Likelihood, variances: Variances, around: FloatArray) -> _Step:
+        smooth, independent = variances.smooth, variances.independent + likelihood.level_variance
+        curvature = likelihood.curvature(around)
+        damping = 1 / (1 + independent * curvature)
+        weights, weighted = damping * curvature, damping * (curvature * around - likelihood.gradient(around))
+        factor = self._factor(weights, smooth, Factor(self._analysis))
+        solved = factor.solve(np.column_stack([weighted, self._stiff_design / smooth]))
+        free_design = solved[:, 1:]
+        precision = (weights[:, None] * self.design).T @ free_design + self._coef_prior
+        coef = np.linalg.solve(precision, free_design.T @ weighted)
+        shared = solved[:, 0] + free_design @ coef
+        field, score = shared - self.design @ coef, weighted - weights * shared
+        departure = shared + independent * score
+
+        penalty = field @ self._times_precision(field) / smooth + independent * score @ score
+        volume = factor.log_determinant() + len(around) * np.log(smooth) - np.log(damping).sum()
+        complexity = penalty + coef @ self._coef_prior @ coef + volume + np.linalg.slogdet(precision)[1]
+        log_evidence = -float(likelihood.loss(departure).sum() + complexity / 2)
+        return _Step(factor, damping, weights, weighted, free_design, precision, departure, log_evidence)
+
+    def _factor(self, weights: FloatArray, smooth: float, factor: Factor) -> Factor:
+        of_edges = self.stiffness / smooth * self._graph.weights
+        return factor.refactor(np.concatenate([weights + self._anchors / smooth, of_edges]))
+
+    def _times_precision(self, vectors: FloatArray) -> FloatArray:
+        return self.stiffness * (self._graph.laplacian @ vectors) + (self._anchors * vectors.T).T
+
+    def _typical_variance(self, components: Groups) -> float:
+        """The geometric mean of the diagonal of the Laplacian's pseudo-inverse, without the islands."""
+        graph = self._graph
+        if not graph.n_edges:
+            return 1.0
+        springs, unit = np.zeros(graph.n_nodes), graph.weights.mean()
+        springs[np.unique(graph.components, return_index=True)[1]] = 1.0
+        grounded = Factor(self._analysis).refactor(np.concatenate([springs, graph.weights / unit]))
+        sizes = components.sizes[graph.components]
+        row_means = grounded.solve(1 / sizes)
+        diagonal = grounded.inverse_forms(graph.n_nodes, overwrite=True)
+        diagonal = diagonal - 2 * row_means + components.means(row_means)
+        return float(np.exp(np.mean(np.log(np.maximum(diagonal[sizes > 1], 1e-12)))) / unit)
+
+
+def fit_field(
+    graph: Graph, likelihood: Likelihood, design: FloatArray | None, spread: float, rng: np.random.Generator
+) -> tuple[Field, list[FieldFit]]:
+    """With equally likely fits, of which the first is the middle one.
+
+    On a large graph the variances are all but certain, and come from patches.
+    """
+    if (sample := sample_of_patches(graph, likelihood.has_data, rng)) is None:
+        field = Field(graph, likelihood, design, spread)
+        likely, start = _likely_variances(field, likelihood, spread)
+        return field, [field.fit(likelihood, variances, start) for variances in likely]
+    patches, nodes = sample
+    on_patches = Field(patches, likelihood.at(nodes), None if design is None else design[nodes], spread)
+    likely, _ = _likely_variances(on_patches, likelihood.at(nodes), spread)
+    field = Field(graph, likelihood, design, spread, on_patches.stiffness)
+    return field, [field.fit(likelihood, likely[0], _first_mode(likelihood, spread))]
+
+
+def pooled_coefficients(fits: list[FieldFit]) -> tuple[FloatArray, FloatArray]:
+    """The mean and covariance of the covariates' coefficients."""
+    means = np.array([fit.coef for fit in fits])
+    within = np.mean([fit.coef_covariance for fit in fits], axis=0)
+    return means.mean(axis=0)[1:], (within + np.cov(means.T, ddof=0))[1:, 1:]
+
+
+def _likely_variances(
+    field: Field, likelihood: Likelihood, spread: float
+) -> tuple[list[Variances], FloatArray]:
+    """At the middle of the posterior of σ and φ, and at a lower and a higher σ. Also departures to start at.
+
+    φ has the arcsine law, and σ a gamma prior of shape 2. A prior that peaks at 0 lets weak data claim that
+    all nodes are alike, and the intervals then undercover.
+    """
+    from scipy import optimize  # Slow to load.
+
+    mode = _first_mode(likelihood, spread)
+
+    def at(point: FloatArray) -> Variances:
+        log_sd, logit_share = point * _SEARCH_UNITS
+        return Variances(*(spread * np.exp(log_sd)) ** 2 * special.expit([logit_share, -logit_share]))
+
+    def objective(point: FloatArray) -> float:
+        nonlocal mode
+        log_sd, logit_share = point * _SEARCH_UNITS
+        step = field.converge(likelihood, at(point), mode)
+        if not np.isfinite(step.log_evidence):
+            return np.inf
+        mode = step.departure
+        log_prior = 2 * log_sd - 3 * np.exp(log_sd) - np.logaddexp(logit_share / 2, -logit_share / 2)
+        return float(-step.log_evidence - log_prior)
+
+    # The evidence is only as exact as the mode, so the search ends by the size of its steps alone.
+    options = {"initial_simplex": [[-0.5, 0], [-1.3, 0], [-0.5, 0.4]], "xatol": 0.1, "fatol": np.inf}
+    best = optimize.minimize(objective, [-0.5, 0], method="Nelder-Mead", options=options)
+    # The posterior of φ is often skewed, and the coefficients depend on it, so its mean serves.
+    line = best.x + np.outer([-0.8, -0.4, 0, 0.4, 0.8, 1.2], [0, 1])
+    middle, nudge = special.softmax([-objective(point) for point in line]) @ line, np.array([0.3, 0])
+    below, at_middle, above = (objective(middle + side * nudge) for side in (-1, 0, 1))
+    # Three equally likely points with the posterior's variance, which the prior keeps under a half.
+    reach = np.array([np.sqrt(1.5 / max((below + above - 2 * at_middle) / nudge[0] ** 2, 2.0)), 0])
+    return [at(middle), at(middle - reach), at(middle + reach)], mode
+
+
+def _first_mode(likelihood: Likelihood, spread: float) -> FloatArray:
+    return likelihood.mode_under(Normal(np.zeros(len(likelihood.y)), np.full(len(likelihood.y), spread**2)))
+
+
+def _skew(likelihood: Likelihood, mode: FloatArray, cavity_variance: FloatArray) -> FloatArray:
+    """The mode overstates a skewed posterior's mean. Averaging the gradient over it corrects that."""
+    sd = (1 / cavity_variance + likelihood.curvature(mode)) ** -0.5
+    if likelihood.is_bounded:
+        sd = np.minimum(sd, _SKEW_SD)
+    below, at, above = (likelihood.gradient(mode + side * sd) for side in (-1, 0, 1))
+    return (below + above) / 2 - at
+
+
+def _steps(design: FloatArray) -> FloatArray:
+    """The change in each column whose effect has the prior: from one category to the other, or one sd."""
+    low, high = design.min(axis=0), design.max(axis=0)
+    return np.where(((design == low) | (design == high)).all(axis=0) & (low < high), high - low, 1.0)

@@ -1,0 +1,185 @@
+"""The neighbours' prior, which is calibrated by thinning (Leiner and Ramdas, 2024).
+
+Each training part gets a few untuned fits, the *candidates*. At a node, a candidate has a centre c and a
+roughness r: the mean and the variance of its fit over the node's neighbours. With the spread s, the prior is
+``N(c, (τs)² + ρr)``, and a share π of it is wider, for spikes. Each setting of the candidate, τ, ρ and π is
+scored by ``log p(y) − log p(training part)``, and the settings are averaged by their posterior weights.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from graphfission.core.arrays import FloatArray, IntArray, sum_by
+from graphfission.graph.graph import Graph, components_over
+from graphfission.own_values.likelihood import Likelihood, Normal, typical_information
+from graphfission.own_values.posterior import Prior, spike_shares, spike_variances
+from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
+from graphfission.trend.solver_cache import cut_graph
+
+N_FOLDS = 4
+_LAMS = (2.0, 1.0, 0.5)  # In sds of a typical node's score, over the root of the mean degree.
+_SDS, _ROUGHNESS_MULTIPLES = np.geomspace(0.05, 1.5, 9), (0, 1, 3)  # τ and ρ.
+_SPIKE_SHARES = np.array([0.003, 0.02, 0.1])
+# An error in a leverage h is magnified by 1 / (1 − h), so high ones are not corrected for.
+_MOST_LEVERAGE, _MOST_TYPICAL_LEVERAGE = 0.5, 0.35
+
+
+class HeldOut(NamedTuple):
+    """Quadratics that stand for the negative log-likelihoods of the whole and of the training part.
+
+    Both are expansions ``around`` where the node's posterior lies. Arrays are by part and scored node.
+    """
+
+    around: FloatArray
+    gradient: FloatArray
+    curvature: FloatArray
+    training_gradient: FloatArray
+    training_curvature: FloatArray
+
+    @classmethod
+    def expand(cls, whole: Likelihood, training: Likelihood, around: FloatArray) -> "HeldOut":
+        of_whole = whole.gradient(around), whole.curvature(around)
+        return cls(around, *of_whole, training.gradient(around), training.curvature(around))
+
+    def scores(self, centre: FloatArray, variances: FloatArray, shares: FloatArray) -> FloatArray:
+        """The log predictive density of one set of folds, by row of ``shares`` and node.
+
+        Each row of ``shares`` mixes normal priors of these ``variances``, of which the last is the widest.
+        """
+        offset = centre - self.around
+
+        def log_evidence(gradient: FloatArray, curvature: FloatArray) -> FloatArray:
+            kept = 1 / (1 + curvature * variances)
+            exponents = kept * (gradient**2 * variances - offset * (2 * gradient + curvature * offset)) / 2
+            terms = np.sqrt(kept) * np.exp(exponents - exponents[-1])  # The last cannot underflow.
+            return np.log(np.tensordot(shares, terms, 1)) + exponents[-1]
+
+        of_training = log_evidence(self.training_gradient, self.training_curvature)
+        return N_FOLDS * (log_evidence(self.gradient, self.curvature) - of_training).mean(axis=1)
+
+    def recentred(self, centre: FloatArray, scored: IntArray, sd: float, *, are_counts: bool) -> FloatArray:
+        """Moved in each part by Huber's estimate of its residuals' mean, which a spike hardly sways."""
+        gradient, curvature = self.training_gradient, self.training_curvature
+        damping = 1 / (1 + curvature * sd**2)
+        information = np.maximum(np.sum(curvature * damping, axis=1, keepdims=True), 1e-300)
+        reach = 2.5 * np.sqrt(curvature * damping) + are_counts  # One event is never an outlier.
+        offset, shift = centre[:, scored] - self.around, np.zeros((len(centre), 1))
+        for _ in range(3):
+            score = -damping * (gradient + curvature * (offset + shift))
+            shift += np.clip(score, -reach, reach).sum(axis=1, keepdims=True) / information
+        return centre + shift.clip(-10 * sd, 10 * sd)
+
+
+class PartFits(NamedTuple):
+    """What one training part gives. ``held_out`` and ``cavity`` are of the scored nodes alone."""
+
+    held_out: HeldOut
+    cavity: Normal
+    base: FloatArray  # What the covariates explain.
+    trend_filters: list[FloatArray]  # As departures from the base.
+    model: tuple[FloatArray, FloatArray] | None  # A user's fit and the part's data, as departures.
+
+
+def trend_filters(graph: Graph, training: Likelihood, base: FloatArray) -> list[FloatArray]:
+    """A constant, and for each lam a fit of order 0 and its regions refitted, as departures from ``base``.
+
+    All are least-squares fits to the residuals on the scale of the mean. For counts that is exact, and it
+    serves any family.
+    """
+    residuals, weights = training.working_residuals(base)
+    typical = typical_information(weights)
+    unit = np.sqrt(typical / max(2 * graph.n_edges / graph.n_nodes, 1)) / graph.weights.mean()
+    fits = [np.full(graph.n_nodes, weights @ residuals / (weights.sum() or 1.0))]
+    residuals = np.where(weights > 0, residuals - fits[0], 0.0)
+    path = FusedLassoPath(cut_graph(graph), residuals, weights)
+    # Two events' worth of the penalised fit keep a region without events from a rate of zero.
+    prior_weight = 2.0 if training.family.is_count else 1e-9 * typical
+    for lam in _LAMS:
+        fit = path.solve(lam * unit)
+        regions = path.regions() if weights.all() else components_over(graph, np.equal(*fit[graph.edges].T))
+        refit = sum_by(regions, weights * (residuals - fit)) / (sum_by(regions, weights) + prior_weight)
+        fits += [fits[0] + fit, fits[0] + fit + refit[regions]]
+    if not training.is_bounded:
+        return fits
+    mean, slope = training.fitted(base), (training.fitted(base + 1e-4) - training.fitted(base - 1e-4)) / 2e-4
+    departures = training.resolvable_departure(mean + slope * np.array(fits), base)
+    return list(departures - base)
+
+
+def neighbours_prior(
+    graph: Graph, whole: Likelihood, parts: Sequence[PartFits], scored: IntArray, spread: float
+) -> tuple[Prior, float, float]:
+    """Also the chance that the field predicts better, and the share of a user's model in this prior."""
+    held_out = HeldOut(*np.stack([part.held_out for part in parts], axis=1))
+    of_level = np.broadcast_to(whole.level_variance, graph.n_nodes)
+    added = np.append(0, spike_variances(whole, spread))[:, None, None] + of_level[scored]
+    scores, moments = [], []
+    for centre, roughness in _candidates(graph, parts):
+        centre = held_out.recentred(centre, scored, 0.35 * spread, are_counts=whole.family.is_count)
+        scored_centre, scored_roughness = centre[:, scored], roughness[:, scored]
+        for sd, multiple in product(_SDS, _ROUGHNESS_MULTIPLES):
+            variances = (sd * spread) ** 2 + multiple * scored_roughness + added
+            scores.append(held_out.scores(scored_centre, variances, spike_shares(_SPIKE_SHARES)))
+        # A centre's variance over the training parts is about a third of its sampling variance.
+        moments.append([centre.mean(axis=0), (N_FOLDS - 1) * centre.var(axis=0), roughness.mean(axis=0)])
+    centres, sampling, roughnesses = np.stack(moments, axis=1)
+
+    by_setting = np.vstack(scores)
+    settings = product(range(len(moments)), _SDS, _ROUGHNESS_MULTIPLES, _SPIKE_SHARES)
+    which, sds, multiples, shares = map(np.array, zip(*settings, strict=True))
+    log_prior = np.log(sds) - 2 * sds  # Exponential, on a geometric grid.
+    weights = special.softmax(by_setting.sum(axis=1) + log_prior)
+    by_candidate = sum_by(which, weights)
+    centre = by_candidate @ centres
+    around_centre = weights @ (sds * spread) ** 2 + sum_by(which, weights * multiples) @ roughnesses
+    of_centre = by_candidate @ (sampling + (centres - centre) ** 2) + of_level
+    prior = Prior.with_spikes([Normal(centre, around_centre + of_centre)], weights @ shares, whole, spread)
+
+    cavity_centres, cavity_variances = np.stack([part.cavity for part in parts], axis=1)
+    gains = held_out.scores(cavity_centres, cavity_variances[None], np.ones((1, 1)))[0] - weights @ by_setting
+    trust = special.ndtr(gains.sum() / np.sqrt(1 + len(gains) * gains.var()))
+    return prior, float(trust), float(by_candidate[len(parts[0].trend_filters) :].sum())
+
+
+def _candidates(graph: Graph, parts: Sequence[PartFits]) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """Each one's centre and roughness, by part and node. A user's model also offers its fit at the node."""
+    degrees, bases = graph.adjacency.sum(axis=1), np.array([part.base for part in parts])
+    averaging = sparse.diags_array(1 / np.where(degrees > 0, degrees, 1.0)) @ graph.adjacency
+
+    def ask_neighbours(fits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        mean = (averaging @ fits.T).T
+        return bases + mean, np.maximum((averaging @ fits.T**2).T - mean**2, 0.0)
+
+    for by_part in zip(*(part.trend_filters for part in parts), strict=True):
+        yield ask_neighbours(np.array(by_part))
+    if parts[0].model is not None:
+        fits, data = np.array([part.model for part in parts]).swapaxes(0, 1)
+        (around, roughness), here = ask_neighbours(fits - bases), _without_own_data(fits, data)
+        yield around, roughness
+        yield np.where(np.isnan(here), around, here), roughness
+
+
+def _without_own_data(fits: FloatArray, data: FloatArray) -> FloatArray:
+    """By part and node. NaN where the model mostly repeats the node's data, and so has nothing to add.
+
+    Thinning moves each node's data independently of the others'. So the slope of a node's fit on its data,
+    over the parts, is its leverage h, and ``fit = h · data + (1 − h) · centre`` gives the centre.
+    """
+    fit_moves, data_moves = fits - fits.mean(axis=0), data - data.mean(axis=0)
+    squares, products = np.sum(data_moves**2, axis=0), np.sum(fit_moves * data_moves, axis=0)
+    moved = squares > 1e-12 * squares.mean()
+    leverages = np.zeros(len(squares))
+    if moved.any():
+        slopes = products[moved] / squares[moved]
+        errors = np.var(fit_moves[:, moved] - slopes * data_moves[:, moved], axis=0, ddof=2) / squares[moved]
+        # A few parts measure one node's slope roughly, so it is shrunk toward the others'.
+        between = max(float(np.var(slopes) - errors.mean()), 1e-4)
+        leverages[:] = typical = np.average(slopes, weights=1 / (between + errors))
+        leverages[moved] += between / (between + errors) * (slopes - typical)
+    is_high = (leverages > _MOST_LEVERAGE) | (leverages.mean() > _MOST_TYPICAL_LEVERAGE)
+    leverages = np.where(is_high, np.nan, leverages.clip(0))
+    return (fits - leverages * data) / (1 - leverages)
