@@ -10,16 +10,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
 from graphfission.graph.graph import Graph
 from graphfission.graph.parts import sample_of_patches
 from graphfission.own_values.likelihood import Likelihood, Normal
-from graphfission.solvers.cholesky.analysis import SymbolicAnalysis
 from graphfission.solvers.cholesky.factor import Factor
-from graphfission.solvers.groups import Groups
+from graphfission.solvers.laplacian import LaplacianSolver
 
 _MOST_OPERATIONS = 5e11  # A grid of a million nodes takes a twentieth of this.
 _MOST_STEPS = 50
@@ -71,22 +70,19 @@ class Field:
         spread: float,
         stiffness: float | None = None,
     ) -> None:
-        self._graph, self._spread = graph, spread
-        self._analysis = SymbolicAnalysis(
-            sparse.vstack([sparse.eye_array(graph.n_nodes), graph.difference(0)], format="csr")
-        )
-        if self._analysis.flops > _MOST_OPERATIONS:
+        self._solver, self._spread = LaplacianSolver(graph.laplacian, graph.components), spread
+        if (operations := self._solver.analysis.flops) > _MOST_OPERATIONS:
             raise InputError(
-                f"This graph is too tangled for its smooth fits: one takes {self._analysis.flops:.0e} "
+                f"This graph is too tangled for its smooth fits: one takes {operations:.0e} "
                 f"operations, and the limit is {_MOST_OPERATIONS:.0e}. Keep fewer edges for each node, or "
                 "use analyze."
             )
         # The level of a large component is nearly free. That of an island, or of a component without
         # data, varies as much as the field does.
-        components = Groups(graph.components)
+        components = self._solver.components
         powers = np.where(components.holds(likelihood.has_data), -2.0, -1.0)
         self._anchors = (components.sizes**powers)[graph.components]
-        self.stiffness = stiffness or self._typical_variance(components)
+        self.stiffness = stiffness or _typical_variance(self._solver)
         self.design = np.column_stack([np.ones(graph.n_nodes), *([] if design is None else [design])])
         self._stiff_design = self._times_precision(self.design)
         sds = _EFFECT_SD / _steps(self.design) if likelihood.is_bounded else _COEFFICIENT_SD * spread
@@ -124,7 +120,7 @@ class Field:
         curvature = likelihood.curvature(around)
         damping = 1 / (1 + independent * curvature)
         weights, weighted = damping * curvature, damping * (curvature * around - likelihood.gradient(around))
-        factor = self._factor(weights, smooth, Factor(self._analysis))
+        factor = self._factor(weights, smooth)
         solved = factor.solve(np.column_stack([weighted, self._stiff_design / smooth]))
         free_design = solved[:, 1:]
         precision = (weights[:, None] * self.design).T @ free_design + self._coef_prior
@@ -139,26 +135,11 @@ class Field:
         log_evidence = -float(likelihood.loss(departure).sum() + complexity / 2)
         return _Step(factor, damping, weights, weighted, free_design, precision, departure, log_evidence)
 
-    def _factor(self, weights: FloatArray, smooth: float, factor: Factor) -> Factor:
-        of_edges = self.stiffness / smooth * self._graph.weights
-        return factor.refactor(np.concatenate([weights + self._anchors / smooth, of_edges]))
+    def _factor(self, weights: FloatArray, smooth: float, reused: Factor | None = None) -> Factor:
+        return self._solver.factor(weights + self._anchors / smooth, self.stiffness / smooth, reused)
 
     def _times_precision(self, vectors: FloatArray) -> FloatArray:
-        return self.stiffness * (self._graph.laplacian @ vectors) + (self._anchors * vectors.T).T
-
-    def _typical_variance(self, components: Groups) -> float:
-        """The geometric mean of the diagonal of the Laplacian's pseudo-inverse, without the islands."""
-        graph = self._graph
-        if not graph.n_edges:
-            return 1.0
-        springs, unit = np.zeros(graph.n_nodes), graph.weights.mean()
-        springs[np.unique(graph.components, return_index=True)[1]] = 1.0
-        grounded = Factor(self._analysis).refactor(np.concatenate([springs, graph.weights / unit]))
-        sizes = components.sizes[graph.components]
-        row_means = grounded.solve(1 / sizes)
-        diagonal = grounded.inverse_forms(graph.n_nodes, overwrite=True)
-        diagonal = diagonal - 2 * row_means + components.means(row_means)
-        return float(np.exp(np.mean(np.log(np.maximum(diagonal[sizes > 1], 1e-12)))) / unit)
+        return self.stiffness * (self._solver.laplacian @ vectors) + (self._anchors * vectors.T).T
 
 
 def fit_field(
@@ -226,6 +207,18 @@ def _likely_variances(
 
 def _first_mode(likelihood: Likelihood, spread: float) -> FloatArray:
     return likelihood.mode_under(Normal(np.zeros(len(likelihood.y)), np.full(len(likelihood.y), spread**2)))
+
+
+def _typical_variance(solver: LaplacianSolver) -> float:
+    """The geometric mean of the diagonal of the Laplacian's pseudo-inverse, without the islands."""
+    components = solver.components
+    sizes, springs = components.sizes[components.labels], np.zeros(len(components.labels))
+    springs[np.unique(components.labels, return_index=True)[1]] = solver.laplacian.diagonal().mean() or 1.0
+    grounded = solver.factor(springs, 1.0)
+    row_means = grounded.solve(1 / sizes)
+    diagonal = grounded.inverse_forms(len(sizes), overwrite=True)
+    linked = (diagonal - 2 * row_means + components.means(row_means))[sizes > 1]
+    return float(np.exp(np.log(np.maximum(linked, 1e-12 * linked.max())).mean())) if len(linked) else 1.0
 
 
 def _skew(likelihood: Likelihood, mode: FloatArray, cavity_variance: FloatArray) -> FloatArray:

@@ -21,7 +21,7 @@ from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
 from graphfission.trend.solver_cache import cut_graph
 
 N_FOLDS = 4
-_LAMS = (2.0, 1.0, 0.5)  # In sds of a typical node's score, over the root of the mean degree.
+_LAMS = (2.8, 1.4, 0.7)  # In sds of a typical node's score, over the root of the mean degree.
 _SDS, _ROUGHNESS_MULTIPLES = np.geomspace(0.05, 1.5, 9), (0, 1, 3)  # τ and ρ.
 _SPIKE_SHARES = np.array([0.003, 0.02, 0.1])
 # An error in a leverage h is magnified by 1 / (1 − h), so high ones are not corrected for.
