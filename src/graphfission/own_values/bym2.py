@@ -70,8 +70,8 @@ class Field:
         spread: float,
         stiffness: float | None = None,
     ) -> None:
-        self._solver, self._spread = LaplacianSolver(graph.laplacian, graph.components), spread
-        if (operations := self._solver.analysis.flops) > _MOST_OPERATIONS:
+        self.solver, self._spread = LaplacianSolver(graph.laplacian, graph.components), spread
+        if (operations := self.solver.analysis.flops) > _MOST_OPERATIONS:
             raise InputError(
                 f"This graph is too tangled for its smooth fits: one takes {operations:.0e} "
                 f"operations, and the limit is {_MOST_OPERATIONS:.0e}. Keep fewer edges for each node, or "
@@ -79,10 +79,10 @@ class Field:
             )
         # The level of a large component is nearly free. That of an island, or of a component without
         # data, varies as much as the field does.
-        components = self._solver.components
+        components = self.solver.components
         powers = np.where(components.holds(likelihood.has_data), -2.0, -1.0)
         self._anchors = (components.sizes**powers)[graph.components]
-        self.stiffness = stiffness or _typical_variance(self._solver)
+        self.stiffness = stiffness or _typical_variance(self.solver)
         self.design = np.column_stack([np.ones(graph.n_nodes), *([] if design is None else [design])])
         self._stiff_design = self._times_precision(self.design)
         sds = _EFFECT_SD / _steps(self.design) if likelihood.is_bounded else _COEFFICIENT_SD * spread
@@ -136,10 +136,10 @@ class Field:
         return _Step(factor, damping, weights, weighted, free_design, precision, departure, log_evidence)
 
     def _factor(self, weights: FloatArray, smooth: float, reused: Factor | None = None) -> Factor:
-        return self._solver.factor(weights + self._anchors / smooth, self.stiffness / smooth, reused)
+        return self.solver.factor(weights + self._anchors / smooth, self.stiffness / smooth, reused)
 
     def _times_precision(self, vectors: FloatArray) -> FloatArray:
-        return self.stiffness * (self._solver.laplacian @ vectors) + (self._anchors * vectors.T).T
+        return self.stiffness * (self.solver.laplacian @ vectors) + (self._anchors * vectors.T).T
 
 
 def fit_field(

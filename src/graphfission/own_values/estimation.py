@@ -14,7 +14,7 @@ from graphfission.data.node_data import NodeData
 from graphfission.families.base import pooled_value
 from graphfission.own_values.bym2 import Field, FieldFit, fit_field, pooled_coefficients
 from graphfission.own_values.likelihood import Likelihood, Normal, spread_of
-from graphfission.own_values.neighbours import N_FOLDS, HeldOut, PartFits, neighbours_prior, trend_filters
+from graphfission.own_values.neighbours import N_FOLDS, HeldOut, PartFits, neighbours_prior, fit_candidates
 from graphfission.own_values.posterior import AnyShareReal, Law, Posterior, Prior, as_normal, recentred
 from graphfission.own_values.verdicts import degrees_of_tails
 from graphfission.thinning import Part, fold_parts
@@ -124,7 +124,7 @@ class _Trainer:
             fit, (residuals, information) = self.model(part), training.working_residuals(mode)
             fit = training.resolvable_departure(np.where(np.isfinite(fit), fit, np.nan), mode)
             response = fit, np.where(information > 0, mode + residuals, fit)
-        candidates = trend_filters(self.data.graph, training, base)
+        candidates = fit_candidates(self.data.graph, self.field.solver, training, base)
         return PartFits(held_out, cavity.at(self.scored), base, candidates, response)
 
     def _training_part(self, repeat: int, fold: int) -> tuple[Part, Likelihood]:

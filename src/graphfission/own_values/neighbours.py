@@ -18,10 +18,12 @@ from graphfission.graph.graph import Graph, components_over
 from graphfission.own_values.likelihood import Likelihood, Normal, typical_information
 from graphfission.own_values.posterior import Prior, spike_shares, spike_variances
 from graphfission.solvers.cuts.fused_lasso import FusedLassoPath
+from graphfission.solvers.laplacian import LaplacianSolver
 from graphfission.trend.solver_cache import cut_graph
 
 N_FOLDS = 4
-_LAMS = (2.8, 1.4, 0.7)  # In sds of a typical node's score, over the root of the mean degree.
+_SHARP_LAMS = (2.8, 1.4, 0.7)  # In sds of a typical node's score, over the root of the mean degree.
+_SMOOTH_LAM = 4.0  # In a typical node's information, over the mean degree.
 _SDS, _ROUGHNESS_MULTIPLES = np.geomspace(0.05, 1.5, 9), (0, 1, 3)  # τ and ρ.
 _SPIKE_SHARES = np.array([0.003, 0.02, 0.1])
 # An error in a leverage h is magnified by 1 / (1 − h), so high ones are not corrected for.
@@ -80,29 +82,34 @@ class PartFits(NamedTuple):
     held_out: HeldOut
     cavity: Normal
     base: FloatArray  # What the covariates explain.
-    trend_filters: list[FloatArray]  # As departures from the base.
+    candidates: list[FloatArray]  # As departures from the base.
     model: tuple[FloatArray, FloatArray] | None  # A user's fit and the part's data, as departures.
 
 
-def trend_filters(graph: Graph, training: Likelihood, base: FloatArray) -> list[FloatArray]:
-    """A constant, and for each lam a fit of order 0 and its regions refitted, as departures from ``base``.
+def fit_candidates(
+    graph: Graph, solver: LaplacianSolver, training: Likelihood, base: FloatArray
+) -> list[FloatArray]:
+    """A constant, trend filters of order 0 and their refits, and a smoother, as departures from ``base``.
 
     All are least-squares fits to the residuals on the scale of the mean. For counts that is exact, and it
     serves any family.
     """
     residuals, weights = training.working_residuals(base)
     typical = typical_information(weights)
-    unit = np.sqrt(typical / max(2 * graph.n_edges / graph.n_nodes, 1)) / graph.weights.mean()
+    per_edge = typical / max(2 * graph.n_edges / graph.n_nodes, 1)
     fits = [np.full(graph.n_nodes, weights @ residuals / (weights.sum() or 1.0))]
     residuals = np.where(weights > 0, residuals - fits[0], 0.0)
     path = FusedLassoPath(cut_graph(graph), residuals, weights)
     # Two events' worth of the penalised fit keep a region without events from a rate of zero.
     prior_weight = 2.0 if training.family.is_count else 1e-9 * typical
-    for lam in _LAMS:
-        fit = path.solve(lam * unit)
+    for lam in _SHARP_LAMS:
+        fit = path.solve(lam * np.sqrt(per_edge) / graph.weights.mean())
         regions = path.regions() if weights.all() else components_over(graph, np.equal(*fit[graph.edges].T))
         refit = sum_by(regions, weights * (residuals - fit)) / (sum_by(regions, weights) + prior_weight)
         fits += [fits[0] + fit, fits[0] + fit + refit[regions]]
+    # The floor holds a component without data at the constant.
+    smoother = solver.factor(weights + 1e-9 * typical, _SMOOTH_LAM * per_edge / graph.weights.mean())
+    fits.append(fits[0] + smoother.solve(weights * residuals))
     if not training.is_bounded:
         return fits
     mean, slope = training.fitted(base), (training.fitted(base + 1e-4) - training.fitted(base - 1e-4)) / 2e-4
@@ -142,7 +149,7 @@ def neighbours_prior(
     cavity_centres, cavity_variances = np.stack([part.cavity for part in parts], axis=1)
     gains = held_out.scores(cavity_centres, cavity_variances[None], np.ones((1, 1)))[0] - weights @ by_setting
     trust = special.ndtr(gains.sum() / np.sqrt(1 + len(gains) * gains.var()))
-    return prior, float(trust), float(by_candidate[len(parts[0].trend_filters) :].sum())
+    return prior, float(trust), float(by_candidate[len(parts[0].candidates) :].sum())
 
 
 def _candidates(graph: Graph, parts: Sequence[PartFits]) -> Iterator[tuple[FloatArray, FloatArray]]:
@@ -154,7 +161,7 @@ def _candidates(graph: Graph, parts: Sequence[PartFits]) -> Iterator[tuple[Float
         mean = (averaging @ fits.T).T
         return bases + mean, np.maximum((averaging @ fits.T**2).T - mean**2, 0.0)
 
-    for by_part in zip(*(part.trend_filters for part in parts), strict=True):
+    for by_part in zip(*(part.candidates for part in parts), strict=True):
         yield ask_neighbours(np.array(by_part))
     if parts[0].model is not None:
         fits, data = np.array([part.model for part in parts]).swapaxes(0, 1)
