@@ -170,7 +170,7 @@ def pooled_coefficients(fits: list[FieldFit]) -> tuple[FloatArray, FloatArray]:
 def _likely_variances(
     field: Field, likelihood: Likelihood, spread: float
 ) -> tuple[list[Variances], FloatArray]:
-    """At the middle of the posterior of σ and φ, and at a lower and a higher σ. Also departures to start at.
+    """At the posterior mean of log σ and logit φ, and at a lower and a higher σ. Also departures to start at.
 
     φ has the arcsine law, and σ a gamma prior of shape 2. A prior that peaks at 0 lets weak data claim that
     all nodes are alike, and the intervals then undercover.
@@ -193,15 +193,18 @@ def _likely_variances(
         log_prior = 2 * log_sd - 3 * np.exp(log_sd) - np.logaddexp(logit_share / 2, -logit_share / 2)
         return float(-step.log_evidence - log_prior)
 
+    def mean_along(point: FloatArray, step: FloatArray) -> FloatArray:
+        line = point + np.outer(range(-3, 3), step)
+        return special.softmax([-objective(on_line) for on_line in line]) @ line
+
     # The evidence is only as exact as the mode, so the search ends by the size of its steps alone.
     options = {"initial_simplex": [[-0.5, 0], [-1.3, 0], [-0.5, 0.4]], "xatol": 0.1, "fatol": np.inf}
-    best = optimize.minimize(objective, [-0.5, 0], method="Nelder-Mead", options=options)
-    # The posterior of φ is often skewed, and the coefficients depend on it, so its mean serves.
-    line = best.x + np.outer([-0.8, -0.4, 0, 0.4, 0.8, 1.2], [0, 1])
-    middle, nudge = special.softmax([-objective(point) for point in line]) @ line, np.array([0.3, 0])
-    below, at_middle, above = (objective(middle + side * nudge) for side in (-1, 0, 1))
-    # Three equally likely points with the posterior's variance, which the prior keeps under a half.
-    reach = np.array([np.sqrt(1.5 / max((below + above - 2 * at_middle) / nudge[0] ** 2, 2.0)), 0])
+    best, nudge = optimize.minimize(objective, [-0.5, 0], method="Nelder-Mead", options=options), [0.3, 0]
+    curvature = (objective(best.x - nudge) + objective(best.x + nudge) - 2 * best.fun) / nudge[0] ** 2
+    # Three equally likely points this far apart have the posterior's variance. The prior keeps that small.
+    reach = np.array([np.sqrt(1.5 / max(curvature, 2.0)), 0])
+    # The posterior is skewed, toward a low σ and often a high φ.
+    middle = mean_along(mean_along(best.x, np.array([0, -0.4])), reach)
     return [at(middle), at(middle - reach), at(middle + reach)], mode
 
 
