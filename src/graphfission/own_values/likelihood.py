@@ -153,7 +153,9 @@ def typical_information(information: FloatArray) -> float:
 def spread_of(likelihood: Likelihood) -> float:
     """The sd of the raw data on the link scale, and at least that of their noise."""
     residuals, information = likelihood.working_residuals(np.zeros(len(likelihood.y)))
-    variance = np.average(residuals[information > 0] ** 2, weights=_capped(information[information > 0]))
+    variance = float(
+        np.average(residuals[information > 0] ** 2, weights=_capped(information[information > 0]))
+    )
     spread = float(np.sqrt(max(variance, 1 / typical_information(information))))
     return min(spread, _WIDEST_SPREAD_OF_RATIOS) if likelihood.is_bounded else spread
 
