@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError
-from graphfission.core.foreign import refuse_containers
 from graphfission.core.labels import Labelling, as_floats, is_labelled, refuse_class_labels
 from graphfission.core.options import MOST_PARTS, whole_number
 from graphfission.core.seeding import Purpose, RandomSource, resolve_seed, stream
 from graphfission.data.binding import denominators_of, read_family, restore, with_own_arrays
+from graphfission.data.foreign import refuse_containers
 from graphfission.data.signals import merge_sparse, read_sparse, split_sparse
 from graphfission.data.symmetric import mirrored, symmetric_columns
+from graphfission.families.arguments import bind, given_arguments
 from graphfission.families.base import Family, check_family
 
 

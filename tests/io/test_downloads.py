@@ -11,9 +11,9 @@ from scipy import sparse
 import graphfission as gf
 from graphfission import InputError
 from graphfission.core.errors import collecting_notices
-from graphfission.core.joining import join
 from graphfission.io.events.locator import Places
 from graphfission.io.events.snapping import Snapper
+from graphfission.io.joining import join
 from graphfission.io.tables.reading import read_table
 from support.notices import refused_as, warned_of
 

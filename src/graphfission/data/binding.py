@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arguments import per_node_arguments, per_pair_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.labels import Labelling
+from graphfission.families.arguments import per_node_arguments, per_pair_arguments
 from graphfission.families.base import Family, check_family
 from graphfission.families.gaussian import Gaussian
 

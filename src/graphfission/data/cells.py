@@ -5,9 +5,9 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, refusal, warn
-from graphfission.core.joining import join
 from graphfission.graph.graph import Graph, Timeline, with_labels
 from graphfission.graph.operators import label_components
+from graphfission.io.joining import join
 
 _MANY_PAIRS, _LEAST_SHARE_WITH_ROW = 1_000_000, 0.05
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.errors import InputError, counted, list_some, refusal, warn
-from graphfission.core.joining import sorting_order
 from graphfission.data.strata import StratifiedCounts, column_of, labels_of, numbers_of, spell
+from graphfission.io.joining import sorting_order
 
 _IMPLAUSIBLE_RATIO = 10
 

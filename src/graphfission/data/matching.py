@@ -14,12 +14,12 @@ from graphfission.core.errors import (
     list_some,
     refusal,
 )
-from graphfission.core.joining import Join, check_ids, join
 from graphfission.core.notices import Notice
 from graphfission.data.joined import Joined
 from graphfission.data.options import Roles
 from graphfission.data.totals import drop_totals_among
 from graphfission.graph.graph import Graph
+from graphfission.io.joining import Join, check_ids, join
 from graphfission.io.tables.opening import has_ids, id_column
 from graphfission.io.tables.table import Table
 

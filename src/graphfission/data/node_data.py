@@ -10,11 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arguments import bind, given_arguments, per_node_arguments
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import InputError, collecting_notices, counted, list_some, refusal, warn
-from graphfission.core.foreign import refuse_containers
-from graphfission.core.joining import join
 from graphfission.core.labels import (
     Labelling,
     align,
@@ -29,11 +26,14 @@ from graphfission.core.options import finite_number
 from graphfission.data.binding import denominator_name, read_family
 from graphfission.data.cells import join_cells
 from graphfission.data.covariates import Covariates, read_covariates
+from graphfission.data.foreign import refuse_containers
 from graphfission.data.hidden import HiddenCounts, read_hidden
 from graphfission.data.missing_codes import note_missing_codes
 from graphfission.data.signals import one_signal, read_sparse
+from graphfission.families.arguments import bind, given_arguments, per_node_arguments
 from graphfission.families.base import Family, pooled_value
 from graphfission.graph.graph import Graph, timeline_of, with_labels
+from graphfission.io.joining import join
 
 _BY_ORDER_HINT = "To go by position instead, pass y as an array (y.to_numpy())."
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arguments import align_arguments, per_node_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling, refuse_nodes
+from graphfission.families.arguments import align_arguments, per_node_arguments
 from graphfission.families.base import Family
 from graphfission.families.negative_binomial import NegativeBinomial
 from graphfission.families.poisson import Poisson

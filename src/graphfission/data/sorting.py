@@ -10,18 +10,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from graphfission.core.arguments import per_node_arguments, per_pair_arguments
 from graphfission.core.arrays import IntArray
-from graphfission.core.covariance import align_covariance
 from graphfission.core.errors import InputError
-from graphfission.core.joining import sorting_order
 from graphfission.core.labels import is_labelled
 from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData, Origin, with_stand_ins
 from graphfission.data.symmetric import symmetric_columns
+from graphfission.families.arguments import per_node_arguments, per_pair_arguments
 from graphfission.families.base import Family, pooled_value
+from graphfission.families.covariance import align_covariance
 from graphfission.graph.graph import Graph, places_of, shape_of, with_places
 from graphfission.graph.parts import subgraph
+from graphfission.io.joining import sorting_order
 
 # Kept while the graph lives, since the solvers' own preparations hang on the sorted one.
 _sorted_graphs: WeakKeyDictionary[Graph, tuple[Graph | None, IntArray]] = WeakKeyDictionary()

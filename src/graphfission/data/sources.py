@@ -8,7 +8,6 @@ import pandas as pd
 
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn, warn_of
-from graphfission.core.joining import check_ids, sorting_order
 from graphfission.core.notices import Notice
 from graphfission.data.conditions import pick_rows, read_conditions
 from graphfission.data.graphs import (
@@ -28,6 +27,7 @@ from graphfission.graph.graph import Graph, with_drawing, with_labels
 from graphfission.graph.parts import subgraph
 from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.edge_list import NoEdgesError
+from graphfission.io.joining import check_ids, sorting_order
 from graphfission.io.tables.opening import (
     as_path,
     has_ids,

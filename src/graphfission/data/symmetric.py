@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graphfission.core.arguments import per_node_arguments, per_pair_arguments
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling
+from graphfission.families.arguments import per_node_arguments, per_pair_arguments
 from graphfission.families.base import Family
 
 _ROUNDING = 1e-12

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arguments import bind, given_arguments
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray, sum_by
 from graphfission.core.errors import InputError
 from graphfission.core.labels import Labelling
+from graphfission.families.arguments import bind, given_arguments
 from graphfission.families.hook_types import ExactLaw, QuadraticVariance, Wording
 from graphfission.families.roots import increasing_root
 

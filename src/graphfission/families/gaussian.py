@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from graphfission.core.arrays import FloatArray, IntArray
-from graphfission.core.covariance import Covariance
 from graphfission.core.errors import InputError
 from graphfission.core.labels import refuse_nodes
 from graphfission.families.arguments import check_positive
 from graphfission.families.base import Family, weighted_means
+from graphfission.families.covariance import Covariance
 from graphfission.families.hook_types import Wording
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graphfission.core.arguments import bind, per_pair_arguments
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError
 from graphfission.core.notices import Notice
@@ -15,6 +14,7 @@ from graphfission.core.options import check_order, finite_number, one_of, positi
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.node_data import NodeData, with_part
 from graphfission.data.sorting import SortedData
+from graphfission.families.arguments import bind, per_pair_arguments
 from graphfission.families.base import Family
 from graphfission.families.negative_binomial import NegativeBinomial
 from graphfission.families.poisson import Poisson

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.csv_tables import write_guarded_csv
 from graphfission.core.errors import list_some, refusal
+from graphfission.io.csv_tables import write_guarded_csv
 
 SUMMARY = "summary.json"
 SUMMARY_FORMAT = 2

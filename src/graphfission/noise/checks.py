@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import InputError, list_some, warn_of
 from graphfission.core.formats import numbers
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.signals import each_signal, one_signal, signal_names
 from graphfission.data.sorting import SortedData
+from graphfission.families.arguments import per_pair_arguments
 from graphfission.families.base import Family
 from graphfission.families.poisson import Poisson
 from graphfission.graph.graph import Graph

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.arrays import FloatArray, IntArray
 from graphfission.core.notices import Notice
 from graphfission.data.node_data import NodeData
+from graphfission.families.arguments import per_pair_arguments
 from graphfission.families.gaussian import Gaussian
 from graphfission.noise.sd import Differences
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.arguments import align_arguments, per_pair_arguments
 from graphfission.core.errors import InputError, refusal, warn_of
 from graphfission.core.labels import Labelling
 from graphfission.core.options import check_order, one_of, proportion
@@ -14,6 +13,7 @@ from graphfission.core.parallel import one_blas_thread
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.sorting import SortedData
+from graphfission.families.arguments import align_arguments, per_pair_arguments
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.inference.comparison import compare_regions

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from graphfission.core.arguments import bind
 from graphfission.core.errors import collecting_notices, warn
 from graphfission.data.assembly import assemble
 from graphfission.data.binding import denominators_of
@@ -16,6 +15,7 @@ from graphfission.data.counts import are_counts
 from graphfission.data.node_data import NodeData
 from graphfission.data.options import GraphRules, Repairs, Roles
 from graphfission.data.sources import Sources, read_sources
+from graphfission.families.arguments import bind
 from graphfission.families.base import Family
 from graphfission.families.negative_binomial import NegativeBinomial
 from graphfission.io.tables.opening import as_typed

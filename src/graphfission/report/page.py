@@ -16,10 +16,10 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from graphfission.core.csv_tables import write_guarded_csv
 from graphfission.core.errors import InputError
 from graphfission.core.formats import percent
 from graphfission.graph.graph import places_of
+from graphfission.io.csv_tables import write_guarded_csv
 from graphfission.io.text import reading
 from graphfission.report import sections
 from graphfission.report.colours import VERDICT_LAYER, Colours

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfission.core.csv_tables import in_one_cell
 from graphfission.data.node_data import NodeData
 from graphfission.data.options import NOISE_ARGUMENTS
 from graphfission.graph.graph import Graph, places_of
+from graphfission.io.csv_tables import in_one_cell
 from graphfission.io.shapes import RESERVED_COLUMNS, with_free_names
 from graphfission.thinning import Part
 

@@ -3,13 +3,13 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.errors import refusal
 from graphfission.core.formats import numbers
 from graphfission.core.options import positive_number, proportion
 from graphfission.core.version import VERSION
 from graphfission.data.binding import denominators_of
 from graphfission.data.node_data import NodeData, read_reference
+from graphfission.families.arguments import per_pair_arguments
 from graphfission.graph.graph import timeline_of
 from graphfission.inference.splitter import Splitter
 

@@ -11,7 +11,6 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import ParameterGrid
 
-from graphfission.core.arguments import per_node_arguments
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, warn
 from graphfission.core.options import one_of
@@ -19,6 +18,7 @@ from graphfission.core.parallel import parallel_map
 from graphfission.core.seeding import RandomSource, resolve_seed
 from graphfission.data.node_data import NodeData, as_node_data, with_part
 from graphfission.data.sorting import SortedData
+from graphfission.families.arguments import per_node_arguments
 from graphfission.families.base import Family
 from graphfission.graph.graph import Graph
 from graphfission.selection.error_estimators import mean_deviance, thinned_folds

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphfission.core.arguments import per_pair_arguments
 from graphfission.core.arrays import BoolArray, FloatArray
 from graphfission.core.labels import Labelling
 from graphfission.core.seeding import Purpose, stream
 from graphfission.data.binding import at_nodes
 from graphfission.data.node_data import NodeData
+from graphfission.families.arguments import per_pair_arguments
 from graphfission.graph.graph import Graph
 from graphfission.graph.parts import patches_among, sample_of_patches, subgraph
 from graphfission.selection.error_estimators import Folds, thinned_folds

@@ -8,8 +8,8 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, FloatArray, IntArray
 from graphfission.core.errors import counted, list_some, refusal, warn
-from graphfission.core.joining import sorting_order
 from graphfission.graph import earth, ground
+from graphfission.io.joining import sorting_order
 
 TOO_FAR = -1
 INVALID = -2

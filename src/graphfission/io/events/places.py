@@ -9,7 +9,6 @@ import pandas as pd
 
 from graphfission.core.arrays import FloatArray
 from graphfission.core.errors import InputError, import_extra, list_some, note, refusal
-from graphfission.core.joining import check_ids
 from graphfission.graph.coordinates import crs_text
 from graphfission.io.events.locator import Places
 from graphfission.io.events.points import USUAL_COLUMNS, column_pair, coordinates_of, table_of_points
@@ -18,6 +17,7 @@ from graphfission.io.graphs.detect import detect_format
 from graphfission.io.graphs.end_columns import named_ends
 from graphfission.io.graphs.polygons import is_polygon_file
 from graphfission.io.graphs.read import read_graph
+from graphfission.io.joining import check_ids
 from graphfission.io.tables.opening import has_ids, id_column, open_table, refuse_layer
 from graphfission.io.tables.reading import read_table
 from graphfission.io.tables.table import Table

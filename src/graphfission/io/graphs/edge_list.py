@@ -8,7 +8,6 @@ import pandas as pd
 
 from graphfission.core.arrays import IntArray
 from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
-from graphfission.core.joining import written_out
 from graphfission.graph.blueprint import Merge, link
 from graphfission.graph.graph import Graph
 from graphfission.graph.pairs import in_numbered_order
@@ -17,6 +16,7 @@ from graphfission.io.graphs.fields import Weight, as_labels
 from graphfission.io.graphs.matrix_table import as_matrix, may_start_with_ids
 from graphfission.io.graphs.neighbour_table import as_neighbours
 from graphfission.io.graphs.polygons import holds_lines, read_polygons
+from graphfission.io.joining import written_out
 from graphfission.io.tables.layout import is_number, name_key
 from graphfission.io.tables.reading import as_table, load
 from graphfission.io.tables.table import Table

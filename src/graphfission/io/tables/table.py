@@ -9,7 +9,7 @@ import pandas as pd
 
 from graphfission.core.arrays import BoolArray, IntArray
 from graphfission.core.errors import InputError, counted, list_some, note, refusal, warn
-from graphfission.core.formulas import restore_text
+from graphfission.io.csv_tables import restore_text
 from graphfission.io.tables.cells import Cells
 from graphfission.io.tables.layout import Layout, name_key
 from graphfission.io.tables.numbers import (

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from graphfission import GraphFissionWarning, InputError
-from graphfission.core.joining import join
+from graphfission.io.joining import join
 
 
 def joined(nodes, ids):
