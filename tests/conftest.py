@@ -29,6 +29,6 @@ def pytest_make_collect_report():
 
 def _failing_if_skipped(report):
     """Where everything that the tests need is present, a skip means that a test has lost its way to it."""
-    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("GRAPHFISSION_NO_SKIPS"):
+    if report.skipped and os.environ.get("GRAPHFISSION_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"No test may skip here. {report.longrepr[2]}"
     return report

@@ -44,8 +44,8 @@ def test_the_periods_are_the_whole_maps_rate_while_its_people_shift():
     values, pooled = estimate(counts, people, range(2001, 2007)), counts.sum(axis=0) / people.sum(axis=0)
     assert values.periods["estimate"].to_numpy() == pytest.approx(pooled, rel=0.002)
     # No place changed.
-    assert (values.overall_trend["slope"] + values.trends["slope"]).abs().max() < 0.001
-    assert (values.trends["verdict"] == "below").all()
+    assert values.trends["slope"].abs().max() < 0.001
+    assert (values.trends["verdict"] == "unclear").all()
     assert "A shift of the exposure between places accounts for 7" in repr(values)
 
     counts[:5, -1] = np.nan

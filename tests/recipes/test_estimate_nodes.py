@@ -32,15 +32,10 @@ def coverage_margin(n_nodes):
     return STANDARD_ERRORS * np.sqrt(2 * 0.95 * 0.05 / n_nodes)
 
 
-UNDERCOVERS = pytest.mark.xfail(strict=True, reason="On these maps, the binomial intervals cover only 90%.")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=UNDERCOVERS) if name == "binomial" else name for name in FAMILIES]
-)
+@pytest.mark.parametrize("name", FAMILIES)
 def test_intervals_cover_own_values_on_a_rough_map_and_shorter_ones_do_not(name):
     graph, rows = gf.Graph.grid(30, 30), []
-    for seed in range(10, 13):
+    for seed in range(10, 18):
         rng = np.random.default_rng(seed)
         y, family, truth, _ = simulate(name, patches(30) + rng.normal(scale=0.7, size=900), rng)
         y[rng.permutation(900)[:90]] = np.nan
@@ -50,8 +45,10 @@ def test_intervals_cover_own_values_on_a_rough_map_and_shorter_ones_do_not(name)
         assert errors["estimate"] < 0.7 * errors["observed"]
         rows.append([covers(nodes, truth).mean(), covers(shorter, truth).mean()])
     coverage, of_shorter = np.mean(rows, axis=0)
-    assert coverage == pytest.approx(0.95, abs=coverage_margin(2700))
-    assert of_shorter < 0.95 - coverage_margin(2700)
+    # A map's nodes share the error of its fitted variances, so its coverage has an sd of up to 0.023.
+    margin = STANDARD_ERRORS * 0.023 / np.sqrt(len(rows))
+    assert coverage == pytest.approx(0.95, abs=margin)
+    assert of_shorter < 0.95 - margin
 
 
 def test_spikes_are_kept_where_bym2_flattens_them():

@@ -73,9 +73,9 @@ def fit_trends(
     whole = cells.likelihood.family.link(by_period.estimate)
     of_periods = (of_periods / period_dispersion)[None]
     overall = _overall_slope(Rows((whole + period_steps)[None], of_periods, times), level)
-    # The whole map also changes as its exposure shifts between places, which no period's effect holds.
+    # The whole map also changes as its exposure shifts between places, which changes no place's own rate.
     shift = Rows((whole - effects)[None], of_periods, times).lines(Variation()).slopes.item()
-    slopes = _slopes(places, variation, shared, shift, timeline.places, level, seed, n_jobs)
+    slopes = _slopes(places, variation, shared, timeline.places, level, seed, n_jobs)
     return cells, Trends(
         slopes, overall, shift, by_period, float(np.average(dispersion, weights=information))
     )
@@ -161,7 +161,6 @@ def _slopes(
     rows: Rows,
     variation: Variation,
     shared: float,
-    shift: float,
     graph: Graph,
     level: float,
     seed: int,
@@ -170,7 +169,7 @@ def _slopes(
     """Each place's slope is a Gaussian value, which then borrows as any does."""
     lines, none = rows.lines(variation), np.zeros(graph.n_nodes)
     variances = lines.own_factors(variation.degrees) / np.where(lines.precisions > 0, lines.precisions, 1.0)
-    data = checked_data(graph, lines.slopes - shift, Gaussian(np.sqrt(variances)), Labelling(graph.nodes))
+    data = checked_data(graph, lines.slopes, Gaussian(np.sqrt(variances)), Labelling(graph.nodes))
     own = fit_own_values(data, none > 0, None, seed, n_jobs)
     if shared:
         median, variance = as_normal(own.posterior)
