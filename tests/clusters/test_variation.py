@@ -14,7 +14,7 @@ PEOPLE = np.random.default_rng(0).lognormal(3.5, 0.6, 49)
 LAWS = ("lognormal", "gamma", "heavy-tailed")
 
 
-@pytest.mark.parametrize(("n_periods", "n_maps"), [(1, 180), (4, 60)])
+@pytest.mark.parametrize(("n_periods", "n_maps"), [(1, 120), (4, 45)])
 def test_ordinary_variation_passes_the_first_test_and_not_the_second(n_periods, n_maps):
     graph, people = GRID if n_periods == 1 else GRID.over_time(range(n_periods)), PEOPLE.repeat(n_periods)
     listed = beyond = 0

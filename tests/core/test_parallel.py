@@ -39,15 +39,17 @@ def test_a_back_end_that_cannot_give_a_generator_gives_the_same_results():
         assert parallel_map(pow, 2, [1, 2, 3], n_jobs=2, label="Work") == [2, 4, 8]
 
 
-def test_the_loss_of_the_last_worker_is_an_error():
+def test_the_loss_of_the_last_worker_is_an_error(monkeypatch):
     distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0, "processes": False}
     options |= {"protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
+    # The local cluster's own list of workers can raise a KeyError when one leaves.
+    monkeypatch.setattr(distributed.LocalCluster, "_update_worker_status", lambda *_: None, raising=False)
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster),
         joblib.parallel_config(backend="dask", wait_for_workers_timeout=0.3),
-        reporting_progress(lambda _, done, __: done == 1 and cluster.scale(0)),
+        reporting_progress(lambda _, done, __: done == 1 and cluster.sync(cluster.workers[0].close)),
         pytest.raises(TimeoutError, match="workers"),
     ):
         parallel_map(lambda pause, _: time.sleep(pause), 0.1, range(600), n_jobs=None, label="Work")

@@ -7,6 +7,7 @@ from scipy import stats
 
 import graphfission as gf
 from experiments.circular_scan import dice
+from support.first_test import first_listing, p_value_of
 from support.own_poisson import OwnPoisson
 from support.simulation import FAMILIES, simulate
 
@@ -42,7 +43,7 @@ def test_maps_without_a_cluster_are_rejected_at_the_level():
     graph = gf.Graph.grid(6, 6)
     p_values = np.array(
         [
-            [find(graph, y, law, n_draws=19, rng=seed).p_value for seed, y, law in null_maps(graph, name)]
+            [p_value_of(graph, y, law, seed) for seed, y, law in null_maps(graph, name)]
             for name in [*FAMILIES, "unknown-sd"]
         ]
     )
@@ -53,8 +54,8 @@ def test_maps_without_a_cluster_are_rejected_at_the_level():
 def test_a_test_that_forgets_the_search_rejects_far_too_often():
     rejections = 0
     for seed, y, family in null_maps(gf.Graph.grid(6, 6), "poisson"):
-        best = find(gf.Graph.grid(6, 6), y, family, n_draws=19, rng=seed).strongest
-        rejections += best is not None and stats.chi2.sf(2 * best["log_likelihood_ratio"], 1) <= 0.05
+        best = first_listing(gf.Graph.grid(6, 6), y, family, seed).strongest
+        rejections += best is not None and stats.chi2.sf(2 * best.score, 1) <= 0.05
     assert rejections > 4 * MOST_REJECTIONS
 
 
@@ -161,8 +162,7 @@ def test_groups_are_shuffled_apart_so_their_noise_may_differ():
     is_loud, rejections = CORNERS[0], 0
     for seed in range(N_MAPS):
         y = np.random.default_rng(seed).random(144) < np.where(is_loud, 0.5, 0.02)
-        found = find(y=y * 1.0, family=gf.Gaussian(), covariates=is_loud * 1.0, n_draws=19, rng=seed)
-        rejections += found.p_value <= 0.05
+        rejections += p_value_of(GRID, y * 1.0, gf.Gaussian(), seed, is_loud * 1.0) <= 0.05
     assert rejections <= MOST_REJECTIONS
 
 

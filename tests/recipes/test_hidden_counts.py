@@ -6,6 +6,7 @@ from scipy import stats
 import graphfission as gf
 from graphfission.data.complementary import above_their_range
 from graphfission.data.hidden import HiddenCounts, RangeLaw
+from support.first_test import p_value_of
 from support.own_poisson import OwnPoisson
 
 GRID = gf.Graph.grid(12, 12)
@@ -55,8 +56,7 @@ def test_the_cluster_test_keeps_its_level_where_dropping_does_not():
     for seed in range(60):
         y = hide(np.random.default_rng(seed).poisson(people))
         for hidden in rejections:
-            found = gf.find_clusters(GRID, y, gf.Poisson(people), hidden=hidden, n_draws=19, rng=seed)
-            rejections[hidden] += found.p_value <= 0.05
+            rejections[hidden] += p_value_of(GRID, y, gf.Poisson(people), seed, hidden=hidden) <= 0.05
     assert rejections[0, 9] <= stats.binom.isf(1e-3, 60, 0.05) < rejections[None]
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 import graphfission as gf
 from experiments.over_time import real_cells
 from graphfission.data.margins import Margins
+from support.first_test import p_value_of
 from support.simulation import FAMILIES, simulate
 
 PLACES = gf.Graph.grid(6, 6)
@@ -94,9 +95,7 @@ def test_the_order_of_the_edges_changes_nothing():
 @pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
 def test_lasting_differences_and_a_trend_are_no_cluster_in_time(name):
     maps = [simulate(name, LASTING.ravel(), np.random.default_rng(seed))[:2] for seed in range(60)]
-    p_values = [
-        gf.find_clusters(TIMED, *data, n_draws=19, rng=seed).p_value for seed, data in enumerate(maps)
-    ]
+    p_values = [p_value_of(TIMED, *data, seed) for seed, data in enumerate(maps)]
     assert np.count_nonzero(np.less_equal(p_values, 0.05)) <= stats.binom.isf(1e-3, 60, 0.05)
     assert (
         gf.find_clusters(gf.Graph.from_sparse(TIMED.adjacency), *maps[0], n_draws=19, rng=0).p_value <= 0.05

@@ -105,15 +105,15 @@ class ClusterTest:
 
     def find(self, draws: Draws, alpha: float) -> Listing:
         test, aside = self, np.zeros(self.null.shape, dtype=bool)
-        searches = [self._search(self._searched_sides[0], aside, draws, alpha)]
+        searches = [self._one_side(self._searched_sides[0], aside, draws, alpha)]
         # Over time, high from some period on is the same as low until then. One side gets its own reading.
         if len(self.sides) == 2 or not self.null.residuals.by_place:
             aside = self._low_counterpart(searches[0].clusters)
         if aside.any():
             test = replace(self, aside=aside)
-            searches = [test._search(1, aside, draws, alpha)]
+            searches = [test._one_side(1, aside, draws, alpha)]
         if len(self._searched_sides) == 2:
-            searches.append(test._search(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
+            searches.append(test._one_side(-1, _cells(searches[0].clusters, aside.shape), draws, alpha))
         asked = [search for side in self.sides for search in searches if search.side == side]
         listed = [each for search in asked for each in search.clusters]
         strongest = [each for search in asked for each in search.strongest] + listed
@@ -140,7 +140,7 @@ class ClusterTest:
         """Low sets are searched without the high ones, or they would just be the rest of the map."""
         return (1, -1) if self.sides == (-1,) and not self.null.residuals.by_place else self.sides
 
-    def _search(self, side: int, taken: BoolArray, draws: Draws, alpha: float) -> _OneSide:
+    def _one_side(self, side: int, taken: BoolArray, draws: Draws, alpha: float) -> _OneSide:
         """Of the cells that are not taken, against their own level."""
         if taken.flat[self.null.nodes].all():
             return _OneSide(side, [], [])
