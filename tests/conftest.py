@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,9 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # The tests run in several processes, whose BLAS threads would only spin against each other.
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+# As in the command: by default, Python searches the libraries' millions of objects for cycles far too often.
+gc.set_threshold(200_000)
 
 
 @pytest.fixture(scope="session")
