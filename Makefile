@@ -7,7 +7,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/graphfission demo --out demo-results
 
 test: .venv/installed
-	.venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	.venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -25,7 +25,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet uv
 	.venv-oldest/bin/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable ".[test]"
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba-cache .venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba-cache .venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 clean:
 	rm -rf .venv .venv-demo .venv-oldest demo-results site

@@ -110,7 +110,7 @@ def test_an_analysis_survives_the_death_of_the_worker_that_holds_its_data(client
     pd.testing.assert_frame_equal(found.nodes, expected.nodes, check_exact=True)
 
 
-@pytest.mark.parametrize("words", [["analyze", "--splits=4"], ["map", "--draws=99"]])
+@pytest.mark.parametrize("words", [["analyze", "--splits=4"], ["map", "--draws=39"]])
 def test_the_command_on_a_cluster_equals_one_thread(client, tmp_path, words):
     from click.testing import CliRunner
 

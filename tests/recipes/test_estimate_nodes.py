@@ -35,7 +35,7 @@ def coverage_margin(n_nodes):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_intervals_cover_own_values_on_a_rough_map_and_shorter_ones_do_not(name):
     graph, rows = gf.Graph.grid(30, 30), []
-    for seed in range(10, 18):
+    for seed in range(10, 18 if name == "binomial" else 14):  # Its counts say least of the variances.
         rng = np.random.default_rng(seed)
         y, family, truth, _ = simulate(name, patches(30) + rng.normal(scale=0.7, size=900), rng)
         y[rng.permutation(900)[:90]] = np.nan

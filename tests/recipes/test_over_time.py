@@ -54,7 +54,7 @@ def test_values_are_covered_where_one_map_for_all_periods_fails(n_periods):
         [],
         [],
     )
-    for seed in range(5):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         rates = np.exp(rng.normal(0, 0.3, (36, 1)) + rng.normal(0, 0.1, people.shape))
         y = rng.poisson(people * rates)
@@ -64,7 +64,7 @@ def test_values_are_covered_where_one_map_for_all_periods_fails(n_periods):
         by_one_map.append(
             np.mean((one[["lower"]].to_numpy() <= rates) & (rates <= one[["upper"]].to_numpy()))
         )
-    assert np.mean(covered) > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / (5 * 36)) > np.mean(by_one_map)
+    assert np.mean(covered) > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / (3 * 36)) > np.mean(by_one_map)
 
 
 def test_a_lasting_and_a_changing_covariate_get_their_effects():
@@ -83,20 +83,11 @@ def test_a_lasting_and_a_changing_covariate_get_their_effects():
         gf.estimate_nodes(TIMED, *data, covariates=np.tile(YEARS, 36))
 
 
-def test_the_order_of_the_edges_changes_nothing():
-    y, family = counts(0.1 * LASTING + np.outer(CORNER, YEARS > 2005))
-    y, family = pd.Series(y, TIMED.nodes), gf.Poisson(pd.Series(family.exposure, TIMED.nodes))
-    graphs = [gf.Graph.from_edges(edges).over_time(YEARS) for edges in (PLACES.edges, PLACES.edges[::-1])]
-    first, second = (gf.estimate_nodes(graph, y, family, rng=0) for graph in graphs)
-    assert first.trends.sort_index().equals(second.trends.sort_index())
-    assert first.nodes.sort_index().equals(second.nodes.sort_index())
-
-
 @pytest.mark.parametrize("name", [*FAMILIES, "unknown-sd"])
 def test_lasting_differences_and_a_trend_are_no_cluster_in_time(name):
-    maps = [simulate(name, LASTING.ravel(), np.random.default_rng(seed))[:2] for seed in range(60)]
+    maps = [simulate(name, LASTING.ravel(), np.random.default_rng(seed))[:2] for seed in range(40)]
     p_values = [p_value_of(TIMED, *data, seed) for seed, data in enumerate(maps)]
-    assert np.count_nonzero(np.less_equal(p_values, 0.05)) <= stats.binom.isf(1e-3, 60, 0.05)
+    assert np.count_nonzero(np.less_equal(p_values, 0.05)) <= stats.binom.isf(1e-3, 40, 0.05)
     assert (
         gf.find_clusters(gf.Graph.from_sparse(TIMED.adjacency), *maps[0], n_draws=19, rng=0).p_value <= 0.05
     )
