@@ -13,7 +13,7 @@ from graphfission.cli.terminal import shell_line
 if TYPE_CHECKING:
     import pandas as pd
 
-_SEED = 1
+_SEED, _DRAWS = 1, 199
 _INPUT_FLAGS: dict[str, Any] = {"value": "simulated_trips", "family": "poisson", "exposure": "usual_trips"}
 
 
@@ -49,12 +49,12 @@ def demo(out: Path) -> None:
     result = run("analyze", data, lambda: gf.analyze(data, reference=1.0, **common), out, command)
     click.echo("\n" + "\n".join(_against_truth(result.nodes, city.truth)))
 
-    command = _command("map", files, out / "map")
+    command = _command("map", files, out / "map", draws=_DRAWS)
     click.echo(f"\nThen each junction's own ratio:\n\n$ {command}\n")
 
     def own_values_and_clusters() -> Any:
         values = gf.estimate_nodes(data, reference=1.0, **common)
-        return gf.find_clusters(data, **common).with_estimates(values)
+        return gf.find_clusters(data, n_draws=_DRAWS, **common).with_estimates(values)
 
     own = run("map", data, own_values_and_clusters, out / "map", command)
     click.echo(f"\nAgainst the truth:\n{_coverage(own.nodes, city.truth)}")
@@ -63,8 +63,8 @@ def demo(out: Path) -> None:
     )
 
 
-def _command(name: str, files: list[Path], out: Path) -> str:
-    flags = {**_INPUT_FLAGS, "reference": 1, "seed": _SEED, "out": out}
+def _command(name: str, files: list[Path], out: Path, **more: int) -> str:
+    flags = {**_INPUT_FLAGS, "reference": 1, **more, "seed": _SEED, "out": out}
     words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
     return shell_line(["graphfission", name, *map(str, files), *words])
 
