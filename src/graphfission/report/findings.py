@@ -55,7 +55,7 @@ def coefficient_rows(coefficients: Coefficients) -> list[list[str]]:
 
 def _spell_column(values: pd.Series, style: Style) -> list[str]:
     if style == "number":
-        return [cell for (cell,) in _in_columns(values.to_numpy(float)[:, None])]
+        return [cell for (cell,) in _in_columns(values.to_numpy(float, na_value=np.nan)[:, None])]
     return [_spell(value, style) for value in values]
 
 

@@ -34,7 +34,11 @@ def finding_rows(description: Description, names: pd.Series | None) -> list[dict
     groups = verdicts.labels.get_indexer(listed.index).tolist()
     rows, shown = [], np.arange(len(listed))
     for group, found, figures, (values, others) in zip(
-        groups, listed.itertuples(), sorted_by.to_numpy(float), cells_of(findings, shown), strict=True
+        groups,
+        listed.itertuples(),
+        sorted_by.to_numpy(float, na_value=np.nan),
+        cells_of(findings, shown),
+        strict=True,
     ):
         includes = name_members(found.nodes, names)
         if names is None and includes.lstrip("(")[:1].isdigit():  # Bare numbers would read as values.
