@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graphfission.core.labels import Labelling
-from graphfission.data.columns import number_or_column, read_covariate_columns, read_names, with_places
+from graphfission.data.columns import locate_nodes, number_or_column, read_covariate_columns, read_names
 from graphfission.data.counts import (
     counts_of_percentages,
     offer_lengths,
@@ -49,7 +49,7 @@ _REMEDIES = {
 def assemble(sources: Sources, roles: Roles, repairs: Repairs) -> NodeData:
     """A size that is to be estimated is still lacking, so those counts are Poisson."""
     family = "poisson" if roles.estimates_size else roles.family or "gaussian"
-    places, layout = with_places(sources, roles)
+    places, layout = locate_nodes(sources, roles)
     origin = Origin(
         names=read_names(sources, roles),
         layout=layout,

@@ -110,7 +110,7 @@ def read_names(sources: Sources, roles: Roles) -> pd.DataFrame | None:
     return pd.DataFrame(known) if known else None
 
 
-def with_places(sources: Sources, roles: Roles) -> tuple[Graph, FloatArray | None]:
+def locate_nodes(sources: Sources, roles: Roles) -> tuple[Graph, FloatArray | None]:
     """The graph with its nodes' true places, and failing those a layout that is only for drawing."""
     graph = sources.graph
     if roles.x and roles.y:

@@ -61,10 +61,9 @@ def find_clusters(
     Parameters
     ----------
     graph : Graph or NodeData
-        The graph that says which nodes are neighbours, or all the data from `read_data`.
-        Circles are by distance where it has coordinates, and
-        else by steps along its edges. On one from `Graph.over_time`, a cluster is a set of places in a run of
-        periods.
+        The graph that says which nodes are neighbours, or all the data from `read_data`. Circles are by
+        distance where it has coordinates, and else by steps along its edges. On one from `Graph.over_time`, a
+        cluster is a set of places in a run of periods.
     y : array or Series
         One value for each node, with NaN where there is none. A Series is matched to the nodes by label, and
         an array follows ``graph.nodes``.
